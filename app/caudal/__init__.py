@@ -1,0 +1,1 @@
+"""Forecasts and scenarios of river inflow, electric load and wind."""

@@ -1,0 +1,1 @@
+"""Pure numerics: no web, SQL, files or global state."""

@@ -1,0 +1,1 @@
+"""Backtests, adherence statistics and residual tests."""

@@ -1,0 +1,1 @@
+"""Forecasting methods: a spec and its fitted model in each file."""

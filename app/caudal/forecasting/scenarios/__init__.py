@@ -1,0 +1,1 @@
+"""From errors to quantiles and sample paths, and what planners draw from the paths."""

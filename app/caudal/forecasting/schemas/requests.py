@@ -1,0 +1,85 @@
+"""Bodies of the requests that forecast and score.
+
+Each has an options half without the series, which is what travels beside one series to a process.
+"""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from caudal.forecasting.base import Frozen
+from caudal.forecasting.holidays import check_calendar
+from caudal.forecasting.methods.presets import Method
+from caudal.forecasting.schemas.series import Name, SeriesInput, SeriesList
+
+DEFAULT_SCENARIOS = 1024
+
+Sampler = Literal["sobol", "hybrid", "monte_carlo"]
+Steps = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
+Levels = Annotated[
+    list[Annotated[float, Field(ge=0.0001, le=0.9999)]],
+    Field(max_length=199),
+    AfterValidator(lambda levels: sorted(set(levels))),
+]
+
+
+class ScenarioOptions(Frozen):
+    count: Steps | None = Field(
+        default=None, description="Left out: 1,024, or fewer where that would pass the service's limit."
+    )
+    sampler: Sampler | None = Field(
+        default=None, description="Left out: `hybrid` for `ssa_wavelet_minimax`, otherwise `sobol`."
+    )
+
+
+class BacktestOptions(Frozen):
+    test_size: Steps | None = Field(default=None, description="Left out: the last 10% of the history.")
+    horizon: Steps | None = Field(default=None, description="Left out: the request's horizon.")
+    step: Steps | None = Field(
+        default=None, description="Distance between origins. Left out: enough for at most 200 origins."
+    )
+    refit_every: Steps | None = Field(
+        default=None, description="Fit again after this many origins. Left out: fit once."
+    )
+    protocol: Literal["causal", "whole_series"] = Field(
+        default="causal", description="`whole_series` adds the look-ahead audit; all else stays causal."
+    )
+
+
+class OutputOptions(Frozen):
+    """What any forecast is asked to give, from a new fit or a stored model."""
+
+    horizon: Steps = Field(description="Steps to forecast.")
+    quantiles: Levels = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
+    scenarios: ScenarioOptions | None = Field(default=ScenarioOptions(), description="null keeps no paths.")
+    seed: int = Field(default=0, ge=0, le=2**53, strict=True)
+    label: Name | None = Field(default=None, description="Free text; the lists filter by it.")
+
+
+class ForecastOptions(OutputOptions):
+    method: Method = Field(default="auto", description="A preset's name or a spec tree.")
+    backtest: BacktestOptions | None = Field(default=BacktestOptions(), description="null skips it.")
+    calendar: Annotated[str, Field(max_length=32), AfterValidator(check_calendar)] | None = Field(
+        default=None, description="Country or region of the public holidays: `BR`, `AU-VIC`."
+    )
+    holidays: list[date] = Field(default=[], max_length=10_000, description="Further holidays.")
+
+
+class ForecastRequest(ForecastOptions):
+    series: SeriesList
+
+
+class ModelForecastRequest(OutputOptions):
+    observations: list[SeriesInput] = Field(
+        default=[],
+        fail_fast=True,
+        description="All values since the model's history ended, matched by name. Only the series named are "
+        "forecast; with none, every series is forecast from the end of its history.",
+    )
+
+
+class ScoreRequest(Frozen):
+    observations: list[SeriesInput] = Field(
+        min_length=1, fail_fast=True, description="What then happened, matched by name and by time."
+    )

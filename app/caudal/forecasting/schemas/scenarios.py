@@ -1,0 +1,98 @@
+"""Sample paths, and the summaries drawn from them."""
+
+from pydantic import Field
+
+from caudal.forecasting.base import Frozen
+
+
+class SeriesPaths(Frozen):
+    name: str
+    timestamps: list[str] | None
+    paths: list[list[float]] = Field(description="One row for each path, one column for each step.")
+
+
+class Reduction(Frozen):
+    kept: list[int] = Field(description="Positions of the kept paths among all paths.")
+    distance: float = Field(description="Kantorovich distance from all paths, in the series' unit.")
+    relative_distance: float = Field(description="`distance` as a share of that of the best single path.")
+
+
+class ScenarioPaths(Frozen):
+    """Path i of every series belongs to the same future."""
+
+    probabilities: list[float]
+    series: list[SeriesPaths]
+    reduction: Reduction | None = None
+
+
+class TreeNode(Frozen):
+    id: int
+    parent: int | None
+    stage: int = Field(description="0 for the root, which is the present and has no values.")
+    probability: float
+    conditional_probability: float = Field(description="Given the parent.")
+    values: dict[str, list[float]] = Field(description="By series: the values over this stage's steps.")
+
+
+class Stage(Frozen):
+    first_step: int = Field(description="From 1.")
+    last_step: int
+
+
+class ScenarioTree(Frozen):
+    stages: list[Stage]
+    nodes: list[TreeNode]
+
+
+class Risk(Frozen):
+    """The distribution of a total over the horizon."""
+
+    name: str
+    mean: float
+    quantiles: dict[str, float]
+    var_low: float = Field(description="The total falls below this with probability `alpha`.")
+    cvar_low: float = Field(description="The mean of the lowest `alpha` of totals.")
+    var_high: float = Field(description="The total rises above this with probability `alpha`.")
+    cvar_high: float = Field(description="The mean of the highest `alpha` of totals.")
+    probability_below: float | None = Field(default=None, description="That the total is under `below`.")
+    probability_above: float | None = Field(default=None, description="That the total is over `above`.")
+    probability_below_by_step: list[float] | None = Field(
+        default=None, description="That each step's value is under `below`."
+    )
+    probability_above_by_step: list[float] | None = None
+
+
+class RiskSummary(Frozen):
+    alpha: float
+    total: Risk = Field(description="Summed over the series as well.")
+    series: list[Risk]
+
+
+class Behaviour(Frozen):
+    """Statistics of a history or of its scenarios. Lists run over the positions of the season."""
+
+    mean: list[float | None]
+    sd: list[float | None]
+    skewness: list[float | None]
+    lag1_correlation: float | None = Field(description="Of seasonally standardised values (logs if positive).")
+    dry_run_length: float | None = Field(description="Mean steps in a run below history's seasonal mean.")
+    dry_run_deficit: float | None = Field(description="Mean shortfall summed over such a run.")
+
+
+class SeriesValidation(Frozen):
+    name: str
+    history: Behaviour
+    scenarios: Behaviour
+
+
+class CrossCorrelation(Frozen):
+    names: list[str]
+    history: list[list[float | None]]
+    scenarios: list[list[float | None]]
+    mean_absolute_difference: float | None
+
+
+class ValidationSummary(Frozen):
+    first_step: int
+    series: list[SeriesValidation]
+    cross_correlation: list[CrossCorrelation] = Field(description="One for each joint group of two or more.")

@@ -1,0 +1,109 @@
+"""A time series as callers send it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, StrictFloat, model_validator
+
+from caudal.forecasting.base import Frozen
+from caudal.forecasting.timeparse import canonical_frequency, check_stamp, check_timezone
+
+LARGEST_VALUE = 1e30  # scenarios are stored as 32-bit floats, which end at 3e38
+
+
+def _storable(text: str) -> str:
+    if any(char < " " or "\ud800" <= char <= "\udfff" for char in text):
+        raise ValueError("holds a control character, such as NUL or a line break; remove it")
+    return text
+
+
+def _in_range(values: list[float | None]) -> list[float | None]:
+    if max(map(abs, filter(None, values)), default=0) > LARGEST_VALUE:
+        raise ValueError(f"holds a value beyond {LARGEST_VALUE:g}; send null for a gap, or use a larger unit")
+    return values
+
+
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_storable)]
+Number = Annotated[StrictFloat, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
+Values = Annotated[list[StrictFloat | None], Field(fail_fast=True), AfterValidator(_in_range)]
+SeasonLength = Annotated[int, Field(ge=1, le=500_000)]
+
+
+class Bounds(Frozen):
+    """Limits that hold for every output."""
+
+    lower: Number | None = Field(
+        default=None, description="Left out: 0 if the history is never negative. null: no lower bound."
+    )
+    upper: Number | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ValueError("lower must be less than upper")
+        return self
+
+
+class PowerHistory(Frozen):
+    """What a turbine or farm produced at each of a series' wind speeds."""
+
+    values: Values = Field(description="One for each wind speed; null is a gap.")
+    capacity: Annotated[Number, Field(gt=0)] | None = Field(
+        default=None, description="Left out: the largest power in the history."
+    )
+
+
+class SeriesInput(Frozen):
+    """Time is `start` and `frequency`, or `timestamps`, or absent."""
+
+    name: Name | None = Field(default=None, description="Left out: series_1, series_2 and so on.")
+    values: Values = Field(min_length=1, description="Oldest first; null is a gap.")
+    start: Annotated[str, Field(max_length=64), AfterValidator(check_stamp)] | None = Field(
+        default=None, description="ISO 8601 date or time of the first value."
+    )
+    frequency: Annotated[str, Field(max_length=32), AfterValidator(canonical_frequency)] | None = Field(
+        default=None, description="A pandas alias (`MS`, `h`, `30min`) or a plain word (`monthly`)."
+    )
+    timestamps: list[Annotated[str, Field(max_length=64)]] | None = Field(
+        default=None, fail_fast=True, description="ISO 8601, one for each value, in any order."
+    )
+    timezone: Annotated[str, Field(max_length=64), AfterValidator(check_timezone)] | None = Field(
+        default=None, description="IANA zone whose clock sets the daily shape, such as `America/Sao_Paulo`."
+    )
+    season_length: SeasonLength | Annotated[list[SeasonLength], Field(max_length=4)] | None = Field(
+        default=None, description="Overrides the seasons that the frequency implies; 1 means none."
+    )
+    bounds: Bounds | None = None
+    regressors: dict[Name, Values] = Field(
+        default={}, max_length=50, description="By name: values that cover the history and the horizon."
+    )
+    power: PowerHistory | None = Field(
+        default=None, description="Marks the series as wind speed, and adds a power forecast to its result."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.start is not None and self.timestamps is not None:
+            raise ValueError("give start or timestamps, not both")
+        if self.start is not None and self.frequency is None:
+            raise ValueError("start needs a frequency, such as 'monthly' or 'h'")
+        for field, other in (("timestamps", self.timestamps), ("power.values", self.power and self.power.values)):
+            if isinstance(other, list) and len(other) != len(self.values):
+                raise ValueError(f"{field} has {len(other)} entries but values has {len(self.values)}")
+        return self
+
+
+def named(series: Sequence[SeriesInput]) -> list[SeriesInput]:
+    """The same series, each with a name of its own."""
+    result = [
+        one if one.name else one.model_copy(update={"name": f"series_{number}"})
+        for number, one in enumerate(series, start=1)
+    ]
+    for name, count in Counter(one.name for one in result).items():
+        if count > 1:
+            raise ValueError(f"{count} series are named {name!r}; give each a name of its own")
+    return result
+
+
+SeriesList = Annotated[list[SeriesInput], Field(min_length=1, fail_fast=True), AfterValidator(named)]

@@ -1,0 +1,1 @@
+"""SSA, wavelets and shrinkage."""
