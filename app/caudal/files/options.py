@@ -1,0 +1,105 @@
+"""What the reader is told, and what it answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from caudal.forecasting.base import Frozen
+from caudal.forecasting.schemas.series import SeriesInput
+from caudal.forecasting.timeparse import canonical_frequency, check_stamp, check_timezone
+
+Text = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class FileError(ValueError):
+    """The file cannot be read with confidence. The message names the cause, and options in backticks."""
+
+
+class ReadOptions(Frozen):
+    """Each field settles something that a file can leave open. Most files need none."""
+
+    series: list[Text] = Field(
+        default=[],
+        max_length=1000,
+        description="Keep only these: a series' name, a column's name or a key's value. `*` is a wildcard.",
+    )
+    sheet: Text | None = Field(default=None, description="A workbook's sheet. Left out: the first with data.")
+    encoding: Text | None = Field(default=None, description="The text's encoding, such as `cp1251`.")
+    separator: Literal["comma", "semicolon", "tab", "pipe", "space", "none"] | None = Field(
+        default=None, description="What stands between columns; `none` for a single column."
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        default=None, description="The decimal mark; the other one then marks thousands."
+    )
+    missing: list[Text] = Field(
+        default=[], max_length=50, description="Further cell values that mean a gap, such as `9999`."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="How to read a date such as 01/02/03."
+    )
+    time_column: Text | None = Field(default=None, description="The column that holds the dates.")
+    keys: list[Text] = Field(
+        default=[], max_length=20, description="The columns that say which series a row belongs to."
+    )
+    timezone: Annotated[Text, AfterValidator(check_timezone)] | None = Field(
+        default=None, description="IANA zone of the local clock, such as `America/Sao_Paulo`."
+    )
+    start: Annotated[str, Field(max_length=64), AfterValidator(check_stamp)] | None = Field(
+        default=None, description="ISO 8601 time of the first value, for a file without dates."
+    )
+    frequency: Annotated[Text, AfterValidator(canonical_frequency)] | None = Field(
+        default=None,
+        description="The step, such as `monthly` or `h`. Dated values that fall in one step are averaged.",
+    )
+    duplicates: Literal["first", "last", "mean", "sum"] | None = Field(
+        default=None, description="What to make of several values for one time or step."
+    )
+
+
+class ReadLimits(Frozen):
+    max_bytes: int = 64 * 2**20
+    max_series: int = 1000
+    max_series_values: int = 500_000
+    max_total_values: int = 5_000_000
+
+    @property
+    def max_cells(self) -> int:
+        """Dates, keys and flags stand beside the values."""
+        return max(4 * self.max_total_values, 100_000)
+
+    @property
+    def max_unpacked_bytes(self) -> int:
+        return 2 * self.max_bytes
+
+
+class Reading(Frozen):
+    series: list[SeriesInput] = Field(description="In the shape that a forecast request takes.")
+    notes: list[str] = Field(description="What was assumed, changed or left out.")
+
+
+@dataclass
+class Context:
+    """One reading's options and limits, and the notes made so far."""
+
+    options: ReadOptions
+    limits: ReadLimits
+    notes: dict[str, list[str]] = field(default_factory=dict)
+
+    def note(self, text: str, *subjects: str) -> None:
+        """Subjects given with the same text are listed after it, in one note."""
+        self.notes.setdefault(text, []).extend(subjects)
+
+    def written_notes(self) -> list[str]:
+        return [f"{text}: {listed(names)}." if names else text for text, names in self.notes.items()]
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    distinct = list(dict.fromkeys(names))
+    more = f" and {len(distinct) - most} more" if len(distinct) > most else ""
+    return ", ".join(map(quoted, distinct[:most])) + more

@@ -1,0 +1,81 @@
+"""A user's file as series: the one entry to the reader."""
+
+import numpy as np
+
+from caudal.files import newave
+from caudal.files.decoding import decode, is_binary, refuse_other_formats
+from caudal.files.delimited import split
+from caudal.files.naming import Found, pick, with_distinct_names
+from caudal.files.options import Context, FileError, Reading, ReadLimits, ReadOptions, listed, quoted
+from caudal.files.tabular import find_series
+from caudal.files.workbook import is_workbook, read_sheet
+from caudal.forecasting.base import nullable
+from caudal.forecasting.schemas.series import LARGEST_VALUE, SeriesInput
+
+
+def read(
+    data: bytes, filename: str | None, options: ReadOptions, limits: ReadLimits, postos: bytes | None = None
+) -> Reading:
+    """The series in a file, whose format is told from its content. Raises only `FileError`.
+
+    `postos` is the POSTOS.DAT that names the gauges of a VAZOES.DAT.
+    """
+    if len(data) > limits.max_bytes:
+        raise FileError(f"The file has {len(data):,} bytes, and the limit is {limits.max_bytes:,}; split it.")
+    context = Context(options, limits)
+    found = with_distinct_names(_find(data, filename or "", postos, context))
+    return Reading(series=_load(pick(found, context), context), notes=context.written_notes())
+
+
+def _find(data: bytes, filename: str, postos: bytes | None, context: Context) -> list[Found]:
+    if is_workbook(data):
+        return find_series(*read_sheet(data, context), context)
+    refuse_other_formats(data)
+    if newave.is_gauge_list(data):
+        raise FileError(
+            f"{quoted(filename or 'POSTOS.DAT')} holds the names of NEWAVE's gauges, but no flows; read "
+            "VAZOES.DAT, with this file as `postos`."
+        )
+    if is_binary(data):
+        return newave.find_flows(data, postos, context)
+    return find_series(*split(decode(data, context), context), context)
+
+
+def _load(found: list[Found], context: Context) -> list[SeriesInput]:
+    limits, options = context.limits, context.options
+    series, total = [], 0
+    for one in found:
+        regular = one.load()
+        if regular is None:
+            context.note("Series without a single value were left out", one.name)
+            continue
+        total += len(regular.values)
+        if len(regular.values) > limits.max_series_values or total > limits.max_total_values:
+            raise FileError(
+                f"{quoted(one.name)} passes the limit of {limits.max_series_values:,} values a series or "
+                f"{limits.max_total_values:,} in all; pick fewer with `series`, or shorten the history."
+            )
+        if (np.abs(regular.values) > LARGEST_VALUE).any():
+            raise FileError(f"{quoted(one.name)} adds up to more than {LARGEST_VALUE:g}; use a larger unit.")
+        if regular.start and not regular.frequency:
+            raise FileError("`start` needs a `frequency`, such as monthly or h.")
+        if regular.start is None:
+            context.note(
+                "The file has no dates, so rows were taken oldest first; `start` and `frequency` date them."
+            )
+        elif options.start not in (None, regular.start):
+            context.note("The file has its own dates, so `start` was not used.")
+        if np.isnan(regular.values).any():
+            context.note("Series with gaps", one.name)
+        series.append(
+            SeriesInput(
+                name=one.name,
+                values=nullable(regular.values),
+                start=regular.start,
+                frequency=regular.frequency,
+                timezone=regular.timezone,
+            )
+        )
+    if not series:
+        raise FileError(f"There are only gaps in {listed([one.name for one in found])}; check the export.")
+    return series

@@ -1,0 +1,148 @@
+"""The series in a sheet of cells."""
+
+import re
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from caudal.files.cells import Cells, Column
+from caudal.files.clocks import Clock, read_clock_times
+from caudal.files.keys import combine, find_keys, revision_column
+from caudal.files.layouts import Layout, find_layout
+from caudal.files.naming import Found
+from caudal.files.numbers import NumberReader
+from caudal.files.options import Context, FileError, listed, quoted
+from caudal.files.regular import Regular, make_regular
+from caudal.files.shapes import Kind
+from caudal.files.table import Table, find_table
+from caudal.files.words import fold, names_an_identifier
+from caudal.forecasting.base import Floats, Ints
+
+_ROW_NUMBER = re.compile(r"|#|unnamed.*|index|indice|row|linha|obs|step|[int]|n[o.]\.?|num(ber|ero)?")
+_MOST_FOUND = 200_000
+
+
+def find_series(sheet: Cells, separator: str, context: Context) -> list[Found]:
+    table = find_table(sheet, context)
+    layout = find_layout(table, context)
+    keys = find_keys(table, layout, layout.rest, context)
+    revision = revision_column(layout.rest)
+    rest = [column for column in layout.rest if column not in [revision, *(key.column for key in keys)]]
+    measures = [layout.matrix] if layout.matrix else [[c] for c in rest if _holds_values(c, table, layout)]
+    if not measures:
+        labels = listed([column.label for column in table.columns])
+        raise FileError(
+            f"None of the columns {labels} holds values to forecast; check `separator` and `keys`."
+        )
+    if unused := [column.label for column in rest if [column] not in measures]:
+        context.note("Columns left out, as they hold no values to forecast", *unused)
+    codes = combine(keys, len(table.block))
+    if (codes.max() + 1) * len(measures) > _MOST_FOUND:
+        raise FileError(f"The file holds more than {_MOST_FOUND:,} series; set `keys`, or split the file.")
+    if codes.max():
+        context.note(
+            "Series were told apart by", *(key.column.label if key.column else "block" for key in keys)
+        )
+    elif layout.wall is None and table.block.max():
+        context.note("Empty lines were skipped; without dates, a gap has to be written as NA.")
+    numbers = NumberReader([column for measure in measures for column in measure], separator, context)
+    loader = _Loader(layout, numbers, revision, context)
+    found = []
+    for rows in np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]):
+        labels = [key.labels[key.codes[rows[0]]] for key in keys]
+        for measure in measures:
+            measured = layout.name if layout.matrix else measure[0].name
+            if len(measures) == 1:
+                name = " / ".join(labels) or measured
+            else:
+                name = " / ".join([*labels, measure[0].label]) if codes.max() else measured
+            found.append(
+                Found(name, [*labels, measured], partial(loader.load, name or "series", measure, rows))
+            )
+    return found
+
+
+def _holds_values(column: Column, table: Table, layout: Layout) -> bool:
+    if column.kind != Kind.NUMBER:
+        if column.kind == Kind.TEXT and (column.cells.kind == Kind.NUMBER).mean() > 0.2:
+            return True  # so that its faulty cells are reported
+        return False
+    if column.integers is None or sum(other.kind == Kind.NUMBER for other in layout.rest) == 1:
+        return True
+    counts_rows = len(column.integers) > 1 and (np.diff(column.integers) == 1).all()
+    if counts_rows and _ROW_NUMBER.fullmatch(fold(column.name)):
+        return bool(column.name == "" and column is not table.columns[0])
+    return not names_an_identifier(column.name)
+
+
+@dataclass
+class _Loader:
+    layout: Layout
+    numbers: NumberReader
+    revision: Column | None
+    context: Context
+    parsed: dict[Column, Floats] = field(default_factory=dict)
+
+    def load(self, name: str, measure: list[Column], rows: Ints) -> Regular | None:
+        layout = self.layout
+        if measure[0] not in self.parsed:
+            self.parsed[measure[0]] = np.column_stack([self.numbers.read(column) for column in measure])
+        values = self.parsed[measure[0]][rows]  # [row, slot]
+        if layout.wall is None:
+            known = np.flatnonzero(~np.isnan(values))
+            options = self.context.options
+            return (
+                Regular(values[: known[-1] + 1, 0], options.start, options.frequency, options.timezone)
+                if len(known)
+                else None
+            )
+        wall = layout.wall[rows]
+        lines = np.column_stack([column.cells.line[rows] for column in measure])
+        if self.revision is not None:
+            values = self._latest_revision(values, rows)
+        if layout.by_month:
+            self._blank_padding(name, values, np.argsort(wall[:, 0]))
+        if (impossible := np.isnat(wall) & (np.nan_to_num(values) != 0)).any():
+            row, slot = np.argwhere(impossible)[0]
+            raise FileError(f"{measure[slot].cite(rows[row])}, but there is no such day; delete the value.")
+        real = ~np.isnat(wall)
+        if np.isnan(values[real]).all():
+            return None
+        clock = read_clock_times(
+            wall[real],
+            None if layout.offset is None else layout.offset[rows],
+            None if layout.elapsed is None else layout.elapsed[rows][real],
+            np.nan_to_num(values[real]) != 0,
+            layout.time_labels,
+            self.context,
+        )
+        kept = ~np.isnat(clock.times)
+        if np.isnan(values[real][kept]).all():
+            return None
+        clock = Clock(clock.times[kept], clock.zone)
+        return make_regular(name, clock, values[real][kept], lines[real][kept], self.context)
+
+    def _latest_revision(self, values: Floats, rows: Ints) -> Floats:
+        """Blank each value for which a higher revision has one."""
+        assert self.revision is not None
+        assert self.revision.integers is not None
+        assert self.layout.wall is not None
+        level = np.where(np.isnan(values), -1, np.nan_to_num(self.revision.integers[rows, None]))
+        best = (
+            pd.DataFrame(level)
+            .groupby(self.layout.wall[rows, 0].astype(np.int64))
+            .transform("max")
+            .to_numpy()
+        )
+        self.context.note(f"Where a time has several values, the highest {quoted(self.revision.label)} wins.")
+        return np.where(level == best, values, np.nan)
+
+    def _blank_padding(self, name: str, values: Floats, order: Ints) -> None:
+        """Zeros that end the last year are padding, unless those months are often dry."""
+        last, earlier = values[order[-1]], values[order[:-1]]
+        tail = np.logical_and.accumulate(np.nan_to_num(last[::-1]) == 0)[::-1] & (last == 0)
+        if tail.any() and (earlier[:, tail] == 0).all(axis=1).sum() < 0.1 * len(earlier):
+            self.context.note("Zeros that fill out the last year were dropped", name)
+            last[tail] = np.nan
