@@ -6,6 +6,8 @@ from datetime import datetime
 
 from pandas.tseries.frequencies import to_offset
 
+from caudal.forecasting.base import ForecastError
+
 _WORDS = {
     "half-hourly": "30min", "halfhourly": "30min", "half_hourly": "30min", "hourly": "h", "hour": "h",
     "daily": "D", "day": "D", "weekly": "W", "week": "W", "monthly": "MS", "month": "MS",
@@ -49,11 +51,11 @@ def parse_stamp(text: str) -> datetime:
     try:
         stamp = datetime.fromisoformat(full)
     except ValueError:
-        raise ValueError(
+        raise ForecastError(
             f"{text!r} is not an ISO 8601 date or time, such as 2024-01-31 or 2024-01-31T13:00:00-03:00"
         ) from None
     if not EARLIEST_YEAR <= stamp.year <= LATEST_YEAR:
-        raise ValueError(f"{text!r} is outside the years {EARLIEST_YEAR} to {LATEST_YEAR}")
+        raise ForecastError(f"{text!r} is outside the years {EARLIEST_YEAR} to {LATEST_YEAR}")
     return stamp
 
 

@@ -11,11 +11,11 @@ from pydantic import AfterValidator, Field
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.holidays import check_calendar
 from caudal.forecasting.methods.presets import Method
+from caudal.forecasting.scenarios.samplers import Sampler
 from caudal.forecasting.schemas.series import Name, SeriesInput, SeriesList
 
 DEFAULT_SCENARIOS = 1024
 
-Sampler = Literal["sobol", "hybrid", "monte_carlo"]
 Steps = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
 Levels = Annotated[
     list[Annotated[float, Field(ge=0.0001, le=0.9999)]],

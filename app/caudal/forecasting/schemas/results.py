@@ -119,6 +119,9 @@ class SeriesResult(Frozen):
     point: list[float] = Field(default=[], description="The central (median) forecast.")
     mean: list[float] = Field(default=[], description="The expectation over the scenarios.")
     quantiles: dict[str, list[float]] = {}
+    baselines: dict[str, list[float]] = Field(
+        default={}, description="What `naive` and `seasonal_naive` forecast; scoring reports them too."
+    )
     power: PowerForecast | None = None
     history: History | None = None
     adherence: Adherence | None = None

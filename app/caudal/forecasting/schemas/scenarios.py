@@ -74,7 +74,9 @@ class Behaviour(Frozen):
     mean: list[float | None]
     sd: list[float | None]
     skewness: list[float | None]
-    lag1_correlation: float | None = Field(description="Of seasonally standardised values (logs if positive).")
+    lag1_correlation: float | None = Field(
+        description="Of seasonally standardised values (logs if positive)."
+    )
     dry_run_length: float | None = Field(description="Mean steps in a run below history's seasonal mean.")
     dry_run_deficit: float | None = Field(description="Mean shortfall summed over such a run.")
 

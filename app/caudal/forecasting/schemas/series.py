@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, StrictFloat, model_validator
 
-from caudal.forecasting.base import Frozen
+from caudal.forecasting.base import ForecastError, Frozen
 from caudal.forecasting.timeparse import canonical_frequency, check_stamp, check_timezone
 
 LARGEST_VALUE = 1e30  # scenarios are stored as 32-bit floats, which end at 3e38
@@ -33,14 +33,14 @@ SeasonLength = Annotated[int, Field(ge=1, le=500_000)]
 class Bounds(Frozen):
     """Limits that hold for every output."""
 
-    lower: Number | None = Field(
-        default=None, description="Left out: 0 if the history is never negative. null: no lower bound."
+    lower: Number | Literal["auto"] | None = Field(
+        default="auto", description="`auto`: 0 if the history is never negative. null: no lower bound."
     )
     upper: Number | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+        if isinstance(self.lower, float | int) and self.upper is not None and self.lower >= self.upper:
             raise ValueError("lower must be less than upper")
         return self
 
@@ -88,7 +88,10 @@ class SeriesInput(Frozen):
             raise ValueError("give start or timestamps, not both")
         if self.start is not None and self.frequency is None:
             raise ValueError("start needs a frequency, such as 'monthly' or 'h'")
-        for field, other in (("timestamps", self.timestamps), ("power.values", self.power and self.power.values)):
+        for field, other in (
+            ("timestamps", self.timestamps),
+            ("power.values", self.power and self.power.values),
+        ):
             if isinstance(other, list) and len(other) != len(self.values):
                 raise ValueError(f"{field} has {len(other)} entries but values has {len(self.values)}")
         return self
@@ -102,8 +105,20 @@ def named(series: Sequence[SeriesInput]) -> list[SeriesInput]:
     ]
     for name, count in Counter(one.name for one in result).items():
         if count > 1:
-            raise ValueError(f"{count} series are named {name!r}; give each a name of its own")
+            raise ForecastError(f"{count} series are named {name!r}; give each a name of its own")
     return result
+
+
+def matched(observations: Sequence[SeriesInput], names: Sequence[str]) -> dict[str, SeriesInput]:
+    """Observations by the name of the series that they continue. A lone series needs no name."""
+    if len(observations) == len(names) == 1 and observations[0].name is None:
+        return {names[0]: observations[0]}
+    by_name = {str(one.name): one for one in named(observations)}
+    if unknown := [name for name in by_name if name not in names]:
+        raise ForecastError(
+            f"observations: no series is named {unknown[0]!r}; the names are {list(names[:20])}"
+        )
+    return by_name
 
 
 SeriesList = Annotated[list[SeriesInput], Field(min_length=1, fail_fast=True), AfterValidator(named)]

@@ -1,0 +1,1 @@
+"""Estimation of ARMA models and the search for their orders."""

@@ -1,0 +1,108 @@
+"""MINIMAX goal programming: weights whose worst relative shortfall from each statistic's own best is least.
+
+Every statistic is convex in the weights, so each problem is a second-order cone program with one optimum.
+"""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from caudal.forecasting.base import Floats, Frozen
+
+Statistic = Literal["mape", "mse", "mae", "rmse"]
+_ZERO_GOAL = 1e-7  # of the statistic of the plain rule: a goal below it is taken to be this
+
+
+class Minimax(Frozen):
+    """On the sample that the weights were fitted to. Q is the largest (achieved - goal) / goal."""
+
+    goals: dict[str, float]
+    achieved: dict[str, float]
+    q: float
+    achieved_after_shrinking: dict[str, float]
+    q_after_shrinking: float
+
+
+class Problem:
+    """Errors are `errors - basis @ x`, for an orthonormal `basis`: [sample, direction]."""
+
+    def __init__(self, errors: Floats, basis: Floats, sizes: Floats, statistics: Sequence[Statistic]) -> None:
+        """`sizes` are the actual values; MAPE leaves out those that are zero."""
+        self.errors, self.basis = errors, basis
+        counted = np.abs(sizes) > 1e-9 * np.abs(sizes).max()
+        # What each absolute error weighs in the statistics that are linear in them.
+        self.linear: dict[str, Floats] = {"mae": np.full(len(errors), 1 / len(errors))}
+        if counted.any():
+            self.linear["mape"] = counted * 100 / counted.sum() / np.where(counted, np.abs(sizes), 1)
+        self.statistics = [s for s in dict.fromkeys(statistics) if s != "mape" or counted.any()] or ["mae"]
+        self.least_squares: Floats = basis.T @ errors
+        plain = self.measure(np.zeros(basis.shape[1]))
+        self.goals = {
+            name: max(self.measure(self._best_for(name, plain[name]))[name], _ZERO_GOAL * plain[name])
+            for name in self.statistics
+        }
+
+    def measure(self, x: Floats) -> dict[str, float]:
+        errors = self.errors - self.basis @ x
+        every = {name: float(weights @ np.abs(errors)) for name, weights in self.linear.items()}
+        every |= {"mse": float(np.mean(errors**2)), "rmse": float(np.sqrt(np.mean(errors**2)))}
+        return {name: every[name] for name in self.statistics}
+
+    def shortfall(self, x: Floats) -> float:
+        achieved = self.measure(x)
+        return max([0.0, *((achieved[name] - goal) / goal for name, goal in self.goals.items() if goal)])
+
+    def solve(self) -> Floats:
+        if self.shortfall(self.least_squares) < 1e-9:
+            return self.least_squares
+        return min(self._minimise(self.goals), self.least_squares, key=self.shortfall)
+
+    def report(self, best: Floats, shrunk: Floats) -> Minimax:
+        return Minimax(
+            goals=self.goals,
+            achieved=self.measure(best),
+            q=self.shortfall(best),
+            achieved_after_shrinking=self.measure(shrunk),
+            q_after_shrinking=self.shortfall(shrunk),
+        )
+
+    def _best_for(self, name: str, size: float) -> Floats:
+        if name not in self.linear or size == 0:
+            return self.least_squares
+        return min(self._minimise({name: size}), self.least_squares, key=lambda x: self.measure(x)[name])
+
+    def _minimise(self, goals: dict[str, float]) -> Floats:
+        """Minimise r subject to statistic <= goal * r. Variables: x, r, and a bound on each absolute error."""
+        count, width = self.basis.shape
+        unit = float(np.sqrt(np.mean(self.errors**2)))  # the solver works on errors of size 1
+        errors, identity = self.errors / unit, sparse.identity(count)
+        rows = [[-self.basis, None, -identity], [self.basis, None, -identity]]
+        limits = [-errors, errors]
+        for name in (name for name in goals if name in self.linear):
+            rows.append([None, [[-1.0]], self.linear[name][None] * unit / goals[name]])
+            limits.append(np.zeros(1))
+        cones = [clarabel.NonnegativeConeT(sum(map(len, limits)))]
+        # The squared error is that of least squares plus the squared distance from its solution.
+        nearest = self.least_squares / unit
+        floor = float(np.linalg.norm(errors - self.basis @ nearest))
+        for name in (name for name in goals if name not in self.linear):
+            root = np.sqrt(count * (goals[name] if name == "mse" else goals[name] ** 2)) / unit
+            # MSE: |v|^2 <= r, which is |(v, (r - 1) / 2)| <= (r + 1) / 2. RMSE: |v| <= r.
+            slopes, offsets = ([-0.5, -0.5], [0.5, -0.5]) if name == "mse" else ([-1.0, 0.0], [0.0, 0.0])
+            rows += [[None, np.array([*slopes, 0.0])[:, None], None], [np.eye(width) / root, None, None]]
+            limits += [np.array([*offsets, floor / root]), nearest / root]
+            cones.append(clarabel.SecondOrderConeT(width + 3))
+        matrix = sparse.bmat(
+            [[b if b is None else sparse.coo_matrix(b) for b in row] for row in rows], format="csc"
+        )
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        size = matrix.shape[1]
+        objective = (np.arange(size) == width).astype(float)
+        solver = clarabel.DefaultSolver(
+            sparse.csc_matrix((size, size)), objective, matrix, np.concatenate(limits), cones, settings
+        )
+        return np.nan_to_num(np.array(solver.solve().x[:width])) * unit

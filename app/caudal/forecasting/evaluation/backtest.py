@@ -1,0 +1,129 @@
+"""Rolling-origin backtests, and the audit that repeats one with look-ahead."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import gcd
+
+import numpy as np
+
+from caudal.forecasting.base import Floats, Ints, nullable
+from caudal.forecasting.evaluation import adherence
+from caudal.forecasting.forecaster import bounded, fit
+from caudal.forecasting.gaps import plausible_limit
+from caudal.forecasting.methods.contract import Context, Spec
+from caudal.forecasting.methods.naive import baselines
+from caudal.forecasting.record import Record
+from caudal.forecasting.scenarios.distribution import EVEN_LEVELS, level_key
+from caudal.forecasting.schemas.requests import BacktestOptions, ForecastOptions
+from caudal.forecasting.schemas.results import Backtest, BandStatistics, Label, LookAheadAudit, Statistics
+from caudal.forecasting.schemas.series import Bounds
+from caudal.forecasting.series import ahead
+
+USUAL_ORIGINS = 200
+MOST_FORECASTS = 400_000  # origins times steps
+ALWAYS_SCORED = (0.005, 0.05, 0.1, 0.9, 0.95, 0.995)  # the 99%, 90% and 80% bands
+
+AUDIT_WARNING = (
+    "These figures use look-ahead: the whole series, test window included, was decomposed before it was split, "
+    "so each forecast saw later values. They cannot be had in operation. Plan with adherence.test."
+)
+
+
+@dataclass(frozen=True)
+class Scores:
+    test: BandStatistics
+    baselines: dict[str, Statistics]
+    backtest: Backtest
+    audit: LookAheadAudit | None
+
+
+def run(
+    spec: Spec, record: Record, bounds: Bounds, options: ForecastOptions, notes: list[str]
+) -> Scores | None:
+    """Every choice, from slips and bounds to band widths, is made from values before the origin it serves."""
+    plan = options.backtest and _schedule(options.backtest, record, options.horizon, notes)
+    if not plan or not options.backtest:
+        return None
+    origins, horizon = plan
+    sent = record.values[record.first :]
+    levels = sorted({*options.quantiles, *ALWAYS_SCORED, *EVEN_LEVELS.round(8).tolist()})
+    audits = options.backtest.protocol == "whole_series"
+
+    points, quantiles, audited = [], [], []
+    every = options.backtest.refit_every or len(origins)
+    for block in np.split(origins, range(every, len(origins), every)):
+        series = record.series(horizon, plausible_limit(sent[: block[0]]))
+        context = Context(horizon, options.seed)
+        distribution = fit(spec, series.head(block[0]), bounds, context).forecaster.distribution(
+            series, block, horizon
+        )
+        points.append(distribution.point)
+        quantiles.append(distribution.quantiles(levels))
+        if audits:
+            leaky = replace(series, hindsight=series.values)
+            audited.append(bounded(spec.fit(leaky.head(block[0]), context), leaky, block, horizon, bounds))
+
+    actual, point = ahead(sent, origins, horizon), np.concatenate(points)
+    series = record.series(horizon)
+    scale = adherence.mase_scale(sent[: origins[0]], series.season)
+
+    def score(forecast: Floats) -> Statistics:
+        return adherence.statistics(actual, forecast, series.values[origins - 1, None], scale)
+
+    test = adherence.with_bands(score(point), actual, point, levels, np.concatenate(quantiles, axis=1))
+    asked = {level_key(round(abs(1 - 2 * p), 8)) for p in (*options.quantiles, *ALWAYS_SCORED)}
+    shown = {
+        name: {k: v for k, v in getattr(test, name).items() if k in asked}
+        for name in ("coverage", "mean_interval_width")
+    }
+    positions = origins + record.first
+    labels: list[Label] = [*(record.labels(positions) or positions.tolist())]
+    return Scores(
+        test=test.model_copy(update=shown),
+        baselines={name: score(forecast) for name, forecast in baselines(series, origins, horizon).items()},
+        backtest=Backtest(
+            origins=labels,
+            point=point.tolist(),
+            actual=nullable(actual),
+            notes=["The backtest used the regressors' actual values; forecasts of them will add error."]
+            * bool(record.regressors),
+        ),
+        audit=LookAheadAudit(**dict(score(np.concatenate(audited))), warning=AUDIT_WARNING)
+        if audits
+        else None,
+    )
+
+
+def _schedule(
+    options: BacktestOptions, record: Record, horizon: int, notes: list[str]
+) -> tuple[Ints, int] | None:
+    """Origins, as positions in the series, and the horizon."""
+    length = len(record) - record.first
+    size = options.test_size or length // 10
+    if not 0 < size < length:
+        notes.append(
+            f"The backtest was skipped: test_size is {size}, but the history has only {length} values."
+            if size
+            else "The backtest was skipped: the history has fewer than 10 values."
+        )
+        return None
+    horizon = options.horizon or horizon
+    if horizon > size:
+        notes.append(
+            f"The backtest covers only {size} of the {horizon} steps, the length of its test window."
+        )
+        horizon = size
+    count = size - horizon + 1
+    step = options.step or -(-count // USUAL_ORIGINS)
+    if not options.step:
+        while (
+            record.seasons and gcd(step, record.seasons[0]) > 1
+        ):  # or all origins would share an hour or a month
+            step += 1
+    if (least := -(-count * horizon // MOST_FORECASTS)) > step:
+        notes.append(
+            f"The backtest's step was raised to {least}, to stay within {MOST_FORECASTS:,} forecasts."
+        )
+        step = least
+    return np.arange(length - size, length - horizon + 1, step), horizon

@@ -1,0 +1,67 @@
+"""Score an issued forecast against what then happened."""
+
+import numpy as np
+
+from caudal.forecasting.base import Floats, ForecastError
+from caudal.forecasting.evaluation import adherence
+from caudal.forecasting.record import Record
+from caudal.forecasting.schemas.requests import ScoreRequest
+from caudal.forecasting.schemas.results import ForecastResult, ScoreResult, SeriesResult, SeriesScore
+from caudal.forecasting.schemas.series import SeriesInput, matched
+from caudal.forecasting.timeparse import parse_stamp
+
+
+def score(result: ForecastResult, request: ScoreRequest) -> ScoreResult:
+    issued = {series.name: series for series in result.series if series.error is None}
+    return ScoreResult(
+        series=[
+            _score(issued[name], sent) for name, sent in matched(request.observations, list(issued)).items()
+        ]
+    )
+
+
+def _score(issued: SeriesResult, sent: SeriesInput) -> SeriesScore:
+    notes: list[str] = []
+    actual, point = _aligned(issued, sent, notes)[None], np.array([issued.point])
+    if np.isnan(actual).all():
+        span = f" from {issued.timestamps[0]} to {issued.timestamps[-1]}" if issued.timestamps else ""
+        raise ForecastError(f"no observation of {issued.name!r} falls within its forecast{span}")
+    history = np.array(issued.history.values if issued.history else [], dtype=float)
+    last = np.append(np.nan, history[np.isfinite(history)])[-1:]
+    scale = issued.adherence.mase_scale if issued.adherence else None
+    scores = adherence.with_bands(
+        adherence.statistics(actual, point, last, scale),
+        actual,
+        point,
+        [float(level) for level in issued.quantiles],
+        np.array(list(issued.quantiles.values())).reshape(-1, *point.shape),
+    )
+    baselines = {
+        name: adherence.statistics(actual, np.array([values]), last, scale)
+        for name, values in issued.baselines.items()
+    }
+    return SeriesScore(
+        name=issued.name, warnings=notes + adherence.undefined(scores), adherence=scores, baselines=baselines
+    )
+
+
+def _aligned(issued: SeriesResult, sent: SeriesInput, notes: list[str]) -> Floats:
+    """[step]: the observation at each of the forecast's times. Those without time start at step 1."""
+    actual = np.full(len(issued.point), np.nan)
+    values = np.array(sent.values, dtype=float)
+    if issued.timestamps is None or not (sent.start or sent.timestamps):
+        values = values[: len(actual)]
+        actual[: len(values)] = values
+    else:
+        texts = sent.timestamps
+        if texts is None or len(texts) > 1:
+            record = Record.read(sent, notes)
+            texts, values = record.labels(np.arange(len(record))) or [], record.values
+        due, given = ([parse_stamp(text) for text in stamps] for stamps in (issued.timestamps, texts))
+        if due[0].tzinfo is None or given[0].tzinfo is None:
+            due, given = ([stamp.replace(tzinfo=None) for stamp in stamps] for stamps in (due, given))
+        by_time = dict(zip(given, values, strict=True))
+        actual[:] = [by_time.get(stamp, np.nan) for stamp in due]
+    if unused := sum(value is not None for value in sent.values) - int(np.isfinite(actual).sum()):
+        notes.append(f"{unused} observations fall outside the forecast and were not scored.")
+    return actual

@@ -1,0 +1,156 @@
+"""Seasonal ARIMA, with given orders, lists of lags or automatic orders."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.signal import lfilter
+
+from caudal.forecasting.arma import search
+from caudal.forecasting.arma.estimation import Estimate, Structure, conditional, refined
+from caudal.forecasting.arma.likelihood import cholesky_band, innovations
+from caudal.forecasting.base import Floats, ForecastError, Ints
+from caudal.forecasting.linear import recurse
+from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
+from caudal.forecasting.methods.transformed import without_season
+from caudal.forecasting.series import Series, behind
+
+LONGEST_SEARCHED_SEASON = 24  # the cost of a fit grows with the season, so a longer one becomes a fixed shape
+LONGEST_GIVEN_SEASON = 400
+MOST_VALUES = 5000  # the latest are used to estimate
+EXACT_VALUES, EXACT_LAG = 1500, 60  # beyond either, conditional least squares is as good and far cheaper
+
+Order = Annotated[int, Field(ge=0, le=24)]
+SeasonalOrder = Annotated[int, Field(ge=0, le=2)]
+Lags = Annotated[list[Annotated[int, Field(ge=1, le=400)]], Field(max_length=24)]
+
+
+class Arima(Spec):
+    """With no orders and no lags given, all are chosen by the corrected AIC."""
+
+    type: Literal["arima"] = "arima"
+    order: tuple[Order, SeasonalOrder, Order] | None = Field(default=None, description="p, d, q.")
+    seasonal_order: tuple[SeasonalOrder, Annotated[int, Field(ge=0, le=1)], SeasonalOrder] | None = Field(
+        default=None, description="P, D, Q, at the series' shortest season."
+    )
+    ar_lags: Lags | None = Field(default=None, description="In place of lags 1 to p, such as [1, 9, 10].")
+    ma_lags: Lags | None = Field(default=None, description="In place of lags 1 to q.")
+    constant: bool | None = Field(
+        default=None,
+        description="A mean, or a drift after differencing. Left out: given orders have one if d = D = 0.",
+    )
+    max_order: int = Field(default=5, ge=1, le=12, description="The largest p and q that the search tries.")
+
+    @property
+    def is_automatic(self) -> bool:
+        return all(part is None for part in (self.order, self.seasonal_order, self.ar_lags, self.ma_lags))
+
+    def _fit(self, series: Series, context: Context) -> Model:
+        seasonal = self.is_automatic or any(self.seasonal_order or ())
+        if series.season == 1 and any(self.seasonal_order or ()):
+            raise ForecastError("seasonal_order needs a season; give the series a frequency or season_length")
+        season = usable_season(series, context) if seasonal else 1
+        if season > (LONGEST_SEARCHED_SEASON if self.is_automatic else LONGEST_GIVEN_SEASON):
+            context.notes.append(
+                f"A season of {season} is too long for ARIMA terms; its mean shape was taken out."
+            )
+            plain = self if self.is_automatic else self.model_copy(update={"seasonal_order": (0, 0, 0)})
+            return without_season(plain, series, context)
+
+        scale = float(series.values.std())
+        values = series.values[-MOST_VALUES:] / scale
+        if self.is_automatic:
+            seasonal_d = search.seasonal_differences(values, season)
+        else:
+            seasonal_d = self.seasonal_order[1] if self.seasonal_order and season > 1 else 0
+        values = values[season:] - values[:-season] if seasonal_d else values
+        d = self.order[1] if self.order else min(search.differences(values), 2 - seasonal_d)
+        values = np.diff(values, d)
+        centre = float(values.mean()) if d + seasonal_d == 0 and self.constant is not False else 0.0
+        estimate, exact = self._estimate(values - centre, season, d + seasonal_d, context)
+        structure, coefficients = estimate.structure, iter(estimate.parameters.tolist())
+        ar, seasonal_ar, ma, seasonal_ma = (
+            {lag: next(coefficients) for lag in lags} for lags in structure.lags
+        )
+        return ArimaModel(
+            order=(max(ar, default=0), d, max(ma, default=0)),
+            seasonal_order=(len(seasonal_ar), seasonal_d, len(seasonal_ma)),
+            season_length=season,
+            ar=ar,
+            seasonal_ar=seasonal_ar,
+            ma=ma,
+            seasonal_ma=seasonal_ma,
+            mean=(centre + structure.level(estimate.parameters)) * scale,
+            exact_likelihood=exact,
+        )
+
+    def _estimate(
+        self, values: Floats, season: int, differences: int, context: Context
+    ) -> tuple[Estimate, bool]:
+        exact = len(values) <= EXACT_VALUES
+        if self.is_automatic:
+            may_drift = differences == 1 and self.constant is not False
+            return search.search(values, season, may_drift, self.max_order, exact), exact
+        p, _, q = self.order or (0, 0, 0)
+        seasonal_p, _, seasonal_q = self.seasonal_order if self.seasonal_order and season > 1 else (0, 0, 0)
+        mean = differences == 0 if self.constant is None else self.constant
+        structure = search.Orders(p, q, seasonal_p, seasonal_q, mean).structure(season)
+        if self.ar_lags is not None:
+            structure = replace(structure, ar=tuple(sorted(set(self.ar_lags))))
+        if self.ma_lags is not None:
+            structure = replace(structure, ma=tuple(sorted(set(self.ma_lags))))
+        if structure.size + max(structure.ar, default=0) + 2 > len(values):
+            context.notes.append(
+                "The history is too short for the ARIMA orders given, so only its differences were kept."
+            )
+            structure = Structure((), (), (), (), mean)
+        exact = exact and max(map(len, structure.polynomials(np.zeros(structure.size)))) <= EXACT_LAG
+        estimate = conditional(values, structure, exact)
+        return refined(values, estimate) if exact else estimate, exact
+
+
+class ArimaModel(Model):
+    """(1 - sum ar B^lag)(1 - sum seasonal_ar B^lag)(differences - mean) = (1 + sum ma B^lag)(...) e."""
+
+    type: Literal["arima"] = "arima"
+    order: tuple[int, int, int]
+    seasonal_order: tuple[int, int, int]
+    season_length: int
+    ar: dict[int, float]
+    seasonal_ar: dict[int, float]
+    ma: dict[int, float]
+    seasonal_ma: dict[int, float]
+    mean: float
+    exact_likelihood: bool
+
+    def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        factors = self.ar, self.seasonal_ar, self.ma, self.seasonal_ma
+        structure = Structure(
+            tuple(self.ar), tuple(self.seasonal_ar), tuple(self.ma), tuple(self.seasonal_ma), False
+        )
+        ar, ma = structure.polynomials(np.array([value for factor in factors for value in factor.values()]))
+        differencing = np.ones(1)
+        for lag in [1] * self.order[1] + [self.season_length] * self.seasonal_order[1]:
+            differencing = np.convolve(differencing, np.r_[1, np.zeros(lag - 1), -1])
+        lost = len(differencing) - 1
+        centred = np.convolve(series.values, differencing)[lost : len(series)] - self.mean
+
+        # [lag, time]: how the shock at a time enters the moving average `lag` steps later.
+        band = (
+            cholesky_band(ar, ma, len(centred) + horizon) if self.exact_likelihood and len(centred) else None
+        )
+        if band is not None:
+            shocks = innovations(centred, ar, band)
+        else:
+            band, shocks = np.broadcast_to(ma[:, None], (len(ma), len(centred) + 1)), lfilter(ar, ma, centred)
+        forcing = np.full((len(origins), horizon), self.mean * ar.sum())
+        for age in range(1, len(ma)):
+            times = origins - lost - age
+            steps, known = min(horizon, len(ma) - age), times >= 0
+            forcing[known, :steps] += (band[age : age + steps, times[known]] * shocks[times[known]]).T
+        whole = np.convolve(ar, differencing)
+        padding = series.values[0] if lost else self.mean
+        return recurse(behind(series.values, origins, len(whole) - 1, padding), -whole[1:], forcing)

@@ -1,0 +1,117 @@
+"""The contract that every method keeps: a spec fits a series, and the fitted model predicts from origins."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel
+
+from caudal.forecasting.base import Floats, Frozen, Ints, nullable
+from caudal.forecasting.series import Series, is_constant, targets
+
+FEWEST_VALUES = 4
+_MOST_SHOWN = 60  # a longer array is a parameter, not a choice, and stays out of descriptions
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a fit is for. Methods add to `notes` whatever the caller should be warned of."""
+
+    horizon: int
+    seed: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    def quiet(self) -> Context:
+        """For a fit on part of the history, whose notes would mislead."""
+        return replace(self, notes=[])
+
+
+class Spec(Frozen):
+    def fit(self, series: Series, context: Context) -> Model:
+        if len(series) < FEWEST_VALUES:
+            context.notes.append(
+                f"Fewer than {FEWEST_VALUES} values cannot be modelled; the last one is repeated."
+            )
+        elif not is_constant(series.values):
+            return self._fit(series, context)
+        return NaiveModel()
+
+    @abstractmethod
+    def _fit(self, series: Series, context: Context) -> Model:
+        """The series has at least FEWEST_VALUES values, and they are not all the same."""
+
+    def children(self) -> list[Spec]:
+        """The specs inside this one, each as often as it is fitted."""
+        return []
+
+
+class Model(Frozen):
+    """Plain data. Its fields are a stored format: see `SeriesModel.format_version` before changing one."""
+
+    @abstractmethod
+    def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        """[origin, step]. A row reads only values before its origin, and 1 <= origin <= len(series)."""
+
+    def parts(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        """[part, origin, step]: forecasts that add up to `predict`."""
+        return self.predict(series, origins, horizon)[None]
+
+
+class NaiveModel(Model):
+    """The value one season back. With a season of 1 it is what any method falls back on."""
+
+    type: Literal["naive"] = "naive"
+    season_length: int = 1
+
+    def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        last = origins[:, None] - 1
+        if self.season_length == 1:
+            return np.repeat(series.values[last], horizon, axis=1)
+        lags = (np.arange(horizon) // self.season_length + 1) * self.season_length
+        sources = series.earlier(targets(origins, horizon), lags)
+        return np.asarray(series.values[np.where(sources < 0, last, np.minimum(sources, last))])
+
+
+def describe(value: Any) -> Any:
+    """What a fit chose, as JSON, without its long arrays of parameters."""
+    if isinstance(value, BaseModel):
+        shown = {name: describe(item) for name, item in value}
+        return {name: item for name, item in shown.items() if item is not None}
+    if isinstance(value, np.ndarray):
+        return nullable(value) if 0 < value.size <= _MOST_SHOWN else None
+    if isinstance(value, dict):
+        return {key: describe(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        items = [describe(item) for item in value]
+        return items if any(item is not None for item in items) else None
+    return value
+
+
+def reads(value: Any, name: Literal["regressors", "holidays"]) -> bool:
+    """Whether any part of a fitted model lists that input among its `inputs`."""
+    if isinstance(value, BaseModel):
+        return name in getattr(value, "inputs", ()) or any(reads(item, name) for _, item in value)
+    return isinstance(value, list) and any(reads(item, name) for item in value)
+
+
+def holdout_origins(series: Series, size: int, horizon: int, most_cells: int) -> Ints:
+    """Origins in the last `size` values, thinned to about `most_cells` forecasts."""
+    return np.arange(len(series) - size, len(series), stride(size * horizon, most_cells))
+
+
+def stride(cells: int, most_cells: int) -> int:
+    """A power of 5, which shares no factor with 7, 12 or 24, so thinned origins still meet every phase."""
+    return int(5 ** max(0, np.ceil(np.log(cells / most_cells) / np.log(5))))
+
+
+def usable_season(series: Series, context: Context, cycles: float = 2) -> int:
+    """The shortest season if the history covers it `cycles` times; otherwise 1, with a note."""
+    if len(series) >= cycles * series.season:
+        return series.season
+    context.notes.append(
+        f"The history is shorter than {cycles:g} seasons of {series.season} steps, so no season was modelled."
+    )
+    return 1

@@ -1,0 +1,78 @@
+"""Forecast each wavelet component with a model of its own, and add the forecasts up."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from caudal.forecasting.base import Floats, Ints
+from caudal.forecasting.methods.contract import Context, Model, Spec
+from caudal.forecasting.series import Series
+from caudal.forecasting.signal.wavelets import Basis, Level, causal_components, dwt_nodes, whole_components
+
+if TYPE_CHECKING:
+    from caudal.forecasting.methods.union import AnyModel, AnySpec
+
+
+class Decomposed(Spec):
+    """Split the series into causal wavelet components and forecast each. Give `model` or `components`."""
+
+    type: Literal["decomposed"] = "decomposed"
+    basis: Basis = "db10"
+    level: Level = 2
+    model: AnySpec | None = Field(default=None, description="Fitted to every component.")
+    components: list[AnySpec] | None = Field(
+        default=None, max_length=9, description="One for each component, in the order A2, D2, D1."
+    )
+
+    @model_validator(mode="after")
+    def _one_for_each(self) -> Self:
+        if (self.model is None) == (self.components is None):
+            raise ValueError("give model or components, and not both")
+        if self.components is not None and len(self.components) != self.level + 1:
+            raise ValueError(
+                f"level {self.level} has {self.level + 1} components, not {len(self.components)}"
+            )
+        return self
+
+    def children(self) -> list[Spec]:
+        return [self.model] * (self.level + 1) if self.model else list(self.components or [])
+
+    def _fit(self, series: Series, context: Context) -> Model:
+        padding = float(series.values.mean())
+        components = _components(series, self.basis, self.level, padding)
+        return DecomposedModel(
+            basis=self.basis,
+            level=self.level,
+            padding=padding,
+            names=list(dwt_nodes(self.level)),
+            components=[
+                spec.fit(part, context) for spec, part in zip(self.children(), components, strict=True)
+            ],
+        )
+
+
+class DecomposedModel(Model):
+    type: Literal["decomposed"] = "decomposed"
+    basis: str
+    level: int
+    padding: float
+    names: list[str]
+    components: list[AnyModel]
+
+    def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        return np.asarray(self.parts(series, origins, horizon).sum(axis=0))
+
+    def parts(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        pairs = zip(self.components, _components(series, self.basis, self.level, self.padding), strict=True)
+        return np.array([model.predict(part, origins, horizon) for model, part in pairs])
+
+
+def _components(series: Series, basis: str, level: int, padding: float) -> list[Series]:
+    if series.hindsight is None:
+        components = causal_components(series.values, basis, level, padding)
+    else:
+        components = whole_components(series.hindsight, basis, level)
+    return [series.derived(values) for values in components]

@@ -1,0 +1,70 @@
+"""Take the noise out of a series, and forecast what is left."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from caudal.forecasting.base import Floats, Ints
+from caudal.forecasting.evaluation.diagnostics import NoiseCheck, check_noise
+from caudal.forecasting.methods.contract import Context, Model, Spec
+from caudal.forecasting.series import Series
+from caudal.forecasting.signal.shrinkage import Shrinkage, Shrinker
+from caudal.forecasting.signal.ssa_filter import SsaFilter, SsaProjection
+
+if TYPE_CHECKING:
+    from caudal.forecasting.methods.union import AnyModel, AnySpec
+
+
+class Filtered(Spec):
+    """Filter the series causally, by SSA or wavelet shrinkage, and forecast the result with `model`."""
+
+    type: Literal["filtered"] = "filtered"
+    filter: Annotated[SsaFilter | Shrinkage, Field(discriminator="type")]
+    model: AnySpec
+    remainder: AnySpec | None = Field(
+        default=None, description="Forecasts what the filter removed, if that fails the tests of white noise."
+    )
+
+    def children(self) -> list[Spec]:
+        return [self.model, self.remainder] if self.remainder else [self.model]
+
+    def _fit(self, series: Series, context: Context) -> Model:
+        if isinstance(self.filter, SsaFilter) and 2 * (self.filter.window or 0) > len(series.visible) + 1:
+            context.notes.append(f"The SSA window was cut from {self.filter.window} to half the history.")
+        fitted = self.filter.fit(series.visible)
+        kept, removed = _separate(series, fitted)
+        noise = check_noise(removed.values)
+        return FilteredModel(
+            filter=fitted,
+            removed=noise,
+            model=self.model.fit(kept, context),
+            remainder=self.remainder.fit(removed, context) if self.remainder and not noise.is_white else None,
+        )
+
+
+class FilteredModel(Model):
+    type: Literal["filtered"] = "filtered"
+    filter: Annotated[SsaProjection | Shrinker, Field(discriminator="type")]
+    removed: NoiseCheck
+    model: AnyModel
+    remainder: AnyModel | None
+
+    def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        return np.asarray(self.parts(series, origins, horizon).sum(axis=0))
+
+    def parts(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        kept, removed = _separate(series, self.filter)
+        parts = self.model.parts(kept, origins, horizon)
+        if self.remainder is None:
+            return parts
+        return np.concatenate([parts, self.remainder.parts(removed, origins, horizon)])
+
+
+def _separate(series: Series, fitted: SsaProjection | Shrinker) -> tuple[Series, Series]:
+    kept = fitted.causal(series.values) if series.hindsight is None else fitted.whole(series.hindsight)
+    removed = series.visible - kept
+    removed[np.abs(removed) < 1e-10 * abs(fitted.padding)] = 0  # rounding error is nothing to model
+    return series.derived(kept), series.derived(removed)

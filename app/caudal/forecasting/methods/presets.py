@@ -1,0 +1,172 @@
+"""Named spec trees: the pipelines of the five studies, and the plain methods."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Discriminator, Tag
+
+from caudal.forecasting.base import Frozen
+from caudal.forecasting.methods.contract import Spec
+from caudal.forecasting.methods.union import AnySpec
+
+Tree = dict[str, Any]
+
+
+class Preset(Frozen):
+    name: str
+    description: str
+    spec: AnySpec
+
+
+def _standardised(model: Tree) -> Tree:
+    """Seasonally standardised logs. The studies work on raw values, where causal components forecast worse."""
+    return {
+        "type": "transformed",
+        "box_cox": "log",
+        "seasonal": "standardise",
+        "regressors": True,
+        "model": model,
+    }
+
+
+def _plain(model: Tree, **transform: Any) -> Tree:
+    return {"type": "transformed", "regressors": True, "model": model, **transform}
+
+
+def _wavelet(basis: str, model: Tree) -> Tree:
+    return {"type": "decomposed", "basis": basis, "level": 2, "model": model}
+
+
+def _combination(rule: str, *members: Tree, **options: Any) -> Tree:
+    return {"type": "combination", "rule": rule, "members": members, **options}
+
+
+def _thesis_networks(basis: str, *shapes: tuple[int, int]) -> Tree:
+    networks = [
+        {"type": "ann", "window": window, "hidden": hidden, "restarts": 1} for window, hidden in shapes
+    ]
+    return {"type": "decomposed", "basis": basis, "level": 2, "components": networks}
+
+
+def _ssa_filtered(model: Tree) -> Tree:
+    return {"type": "filtered", "filter": {"type": "ssa"}, "model": model}
+
+
+_ARIMA = {"type": "arima"}
+_ANN = {"type": "ann", "window": 12, "hidden": 10}
+_COMPONENT_ARIMA = {"type": "arima", "max_order": 8}
+
+_TREES: dict[str, tuple[str, Tree]] = {
+    "auto": ("An ensemble chosen from the series' own past. The default.", {"type": "auto"}),
+    "ssa_wavelet_minimax": (
+        "SSA filter, three wavelet bases, nine networks and MINIMAX weights (Teixeira Júnior 2013).",
+        _standardised(
+            _combination(
+                "minimax",
+                _ssa_filtered(_thesis_networks("db10", (20, 10), (18, 10), (20, 15))),
+                _ssa_filtered(_thesis_networks("db40", (22, 12), (12, 12), (22, 14))),
+                _ssa_filtered(_thesis_networks("db30", (18, 15), (18, 15), (22, 15))),
+                by_component=True,
+                holdout=0.11,
+                refit=False,
+            )
+        ),
+    ),
+    "wavelet_arima_ann": (
+        "Haar shrinkage, then ARIMA and a network joined on each db10 component (Teixeira, Teixeira Jr and Siqueira).",
+        _standardised(
+            {
+                "type": "filtered",
+                "filter": {
+                    "type": "shrinkage",
+                    "basis": "haar",
+                    "level": 2,
+                    "rule": "soft",
+                    "threshold": "sure",
+                },
+                "model": _wavelet("db10", _combination("unconstrained", _COMPONENT_ARIMA, _ANN)),
+                "remainder": _ANN,
+            }
+        ),
+    ),
+    "wavelet_ann": (
+        "A network on each db10 level 2 component, summed.",
+        _standardised(_wavelet("db10", _ANN)),
+    ),
+    "wavelet_arima": (
+        "ARIMA on each db10 level 2 component, summed.",
+        _standardised(_wavelet("db10", _COMPONENT_ARIMA)),
+    ),
+    "geometric_wavelet_ssa": (
+        "Geometric combination of ARIMA on db40 components and ARIMA on the SSA-filtered series (Cassiano and others).",
+        _combination(
+            "geometric",
+            _standardised(_wavelet("db40", _COMPONENT_ARIMA)),
+            _standardised(_ssa_filtered(_ARIMA)),
+        ),
+    ),
+    "ssa_arima": ("ARIMA on the SSA-filtered series.", _standardised(_ssa_filtered(_ARIMA))),
+    "denoised_hw_arima": (
+        "Wavelet-packet denoising, then Holt-Winters and ARIMA with convex weights (Rocha 2008).",
+        {
+            "type": "filtered",
+            "filter": {
+                "type": "shrinkage",
+                "basis": "auto",
+                "level": 1,
+                "packets": True,
+                "threshold": "sure",
+            },
+            "model": _combination(
+                "convex",
+                {"type": "ets", "trend": "additive", "seasonal": "multiplicative"},
+                _plain(_ARIMA, box_cox="auto"),
+            ),
+        },
+    ),
+    "ssa": ("Recurrent SSA forecast of the trend and harmonics.", {"type": "ssa"}),
+    "sequential_ssa": (
+        "SSA of the trend with a short window, then of the cycles.",
+        {"type": "sequential_ssa"},
+    ),
+    "arima": ("Seasonal ARIMA with automatic orders and Box-Cox power.", _plain(_ARIMA, box_cox="auto")),
+    "ets": ("Exponential smoothing with automatic trend and season.", _plain({"type": "ets"})),
+    "theta": ("The dynamic optimised Theta method.", _plain({"type": "theta"})),
+    "par": (
+        "PAR(p), the periodic autoregression of Brazilian hydro planning, on logs.",
+        _plain({"type": "par"}, box_cox="log"),
+    ),
+    "par_a": (
+        "PAR(p)-A, which adds an annual term, on logs.",
+        _plain({"type": "par", "annual": True}, box_cox="log"),
+    ),
+    "ann": ("A network on the last 12 seasonally standardised logs.", _standardised(_ANN)),
+    "naive": ("The last value.", {"type": "naive"}),
+    "seasonal_naive": ("The last season.", {"type": "seasonal_naive"}),
+}
+
+PRESETS = {
+    name: Preset.model_validate({"name": name, "description": description, "spec": tree})
+    for name, (description, tree) in _TREES.items()
+}
+
+if TYPE_CHECKING:
+    Method = str | Spec
+else:
+    Method = Annotated[
+        Annotated[Literal[tuple(PRESETS)], Tag("preset")] | Annotated[AnySpec, Tag("spec")],
+        Discriminator(lambda value: "preset" if isinstance(value, str) else "spec"),
+    ]
+
+
+def resolve(method: Method) -> Spec:
+    return PRESETS[method].spec if isinstance(method, str) else method
+
+
+def spec_size(method: Method) -> tuple[int, int]:
+    """Leaf models and levels."""
+    children = resolve(method).children()
+    # A child that stands many times is measured once, or nested decompositions would take for ever.
+    sizes = {key: spec_size(child) for key, child in {id(child): child for child in children}.items()}
+    return sum(sizes[id(child)][0] for child in children) or 1, 1 + max(
+        (s[1] for s in sizes.values()), default=0
+    )

@@ -1,0 +1,48 @@
+"""Every spec and every fitted model, told apart by `type`. A new method adds one line here."""
+
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import Field
+
+from caudal.forecasting.methods.arima import Arima, ArimaModel
+from caudal.forecasting.methods.auto import Auto
+from caudal.forecasting.methods.combination import Combination, CombinationModel
+from caudal.forecasting.methods.contract import Model, NaiveModel, Spec
+from caudal.forecasting.methods.decomposed import Decomposed, DecomposedModel
+from caudal.forecasting.methods.ets import Ets, EtsModel
+from caudal.forecasting.methods.filtered import Filtered, FilteredModel
+from caudal.forecasting.methods.naive import Naive, SeasonalNaive
+from caudal.forecasting.methods.network import Network, NetworkModel
+from caudal.forecasting.methods.par import Par, ParModel
+from caudal.forecasting.methods.ssa import SequentialSsa, SequentialSsaModel, Ssa, SsaModel
+from caudal.forecasting.methods.theta import Theta, ThetaModel
+from caudal.forecasting.methods.transformed import Transformed, TransformedModel
+
+METHODS: dict[type[Spec], type[Model]] = {
+    Auto: CombinationModel,
+    Naive: NaiveModel,
+    SeasonalNaive: NaiveModel,
+    Arima: ArimaModel,
+    Ets: EtsModel,
+    Theta: ThetaModel,
+    Par: ParModel,
+    Network: NetworkModel,
+    Ssa: SsaModel,
+    SequentialSsa: SequentialSsaModel,
+    Transformed: TransformedModel,
+    Filtered: FilteredModel,
+    Decomposed: DecomposedModel,
+    Combination: CombinationModel,
+}
+
+if TYPE_CHECKING:
+    AnySpec = Spec
+    AnyModel = Model
+else:
+    AnySpec = Annotated[reduce(or_, METHODS), Field(discriminator="type")]
+    AnyModel = Annotated[reduce(or_, METHODS.values()), Field(discriminator="type")]
+
+for wrapper in (*METHODS, *METHODS.values()):
+    wrapper.model_rebuild()  # the wrappers name the unions that they belong to

@@ -1,0 +1,208 @@
+"""Estimate an error model from a model's forecasts of its own history.
+
+Forecasts of the inner holdout are out of sample, and set how large the errors are. The earlier
+forecasts are in sample: scaled up by the optimism that the holdout shows, they add the many origins
+that seasons, shapes and correlations need.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtr, ndtri, stdtrit
+
+from caudal.forecasting.base import Bools, Floats, Ints
+from caudal.forecasting.methods.contract import Model
+from caudal.forecasting.scenarios.error_model import (
+    KNOTS,
+    LARGEST_ERROR,
+    ErrorModel,
+    SeasonalSpread,
+    StepStructure,
+    octaves,
+    ratio,
+)
+from caudal.forecasting.series import Series, ahead, targets
+from caudal.forecasting.signal.power import POWERS, BoxCox
+
+# Each is how many independent errors it takes for the data to count as much as the default. They were
+# set on monthly inflow, consumption and M3 series together.
+STEP_PRIOR = 6  # default: errors grow with the step as the impulse response says
+SEASON_PRIOR = 15  # default: the same spread all through the season
+SHAPE_PRIOR = 100  # default: Student's t
+OPTIMISM = 1.0
+HALF_LIFE = 2.0
+DOF = 10
+LONGEST_SAMPLE_CORRELATION = 170  # steps; a longer horizon uses the structure alone
+_PROBES = 3  # origins at which the impulse response is measured
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Forecasts [origin, step] of the history. `inner` is from the model that has not seen the holdout."""
+
+    origins: Ints
+    fitted: Floats
+    held_out: Bools  # [origin]
+    inner: Floats  # [held-out origin, step]
+    stride: int
+
+
+def calibrate(model: Model, series: Series, trials: Trials) -> tuple[ErrorModel, Floats]:
+    """The error model, and the normal scores [origin, step] of the errors that it was estimated from."""
+    origins, horizon = trials.origins, trials.fitted.shape[1]
+    actual = ahead(series.actual, origins, horizon)
+    box_cox = _scale(series, actual, trials.fitted)
+    errors = box_cox.forward(actual) - box_cox.forward(trials.fitted)
+    inner = box_cox.forward(actual[trials.held_out]) - box_cox.forward(trials.inner)
+    errors[np.abs(errors) < 1e-13] = 0
+    optimism = _optimism(inner, errors[trials.held_out])
+    errors *= optimism
+
+    # Errors at neighbouring origins share most of their shocks, so far fewer than all are independent.
+    steps = np.arange(1, horizon + 1)
+    independent = np.isfinite(errors).sum(axis=0) / np.maximum(1, (steps + 1) / 2 / trials.stride)
+    first = np.nan_to_num(errors[:, 0])
+    persistence = first[1:] @ first[:-1] / (first @ first or 1) * len(first) / (len(first) + 10)
+    structure = StepStructure(
+        impulse=_impulse(model, series, box_cox, _rms(errors[:, 0]).item(), horizon),
+        persistence=float(np.clip(persistence, 0, 0.99)) if trials.stride == 1 else 0.0,
+    )
+    sd = _step_sd(errors, structure, independent)
+    standardised, seasonal = ratio(errors, sd, np.nan), []
+    for season in _spread_seasons(series):
+        seasonal.append(_seasonal_spread(series, origins, standardised, season, trials.stride))
+        standardised = ratio(standardised, seasonal[-1].at(series, targets(origins, horizon)), np.nan)
+
+    scores = _normal_scores(standardised)
+    weight = independent.mean() / (independent.mean() + horizon + 20)
+    sizes = np.minimum(np.abs(standardised[np.isfinite(standardised)]), LARGEST_ERROR)
+    error_model = ErrorModel(
+        box_cox=box_cox,
+        sd=sd,
+        seasonal=seasonal,
+        shapes=_shapes(standardised, independent),
+        structure=structure,
+        sample_correlation=_correlation(scores) if 1 < horizon <= LONGEST_SAMPLE_CORRELATION else None,
+        sample_weight=weight,
+        history_sd=box_cox.forward(series.values).std(),
+        half_life=HALF_LIFE * max(horizon, 12, min(series.season, 48)),
+        usual_size=float(sizes.mean()) if sizes.any() else 1.0,
+        recent_size=1.0,
+    )
+    recent = error_model.sizes(standardised, origins, 0, len(series), 1.0)[-1]
+    return error_model.model_copy(update={"recent_size": float(recent)}), scores
+
+
+def _rms(errors: Floats) -> Floats:
+    """Over the first axis, without NaN; 0 where there is nothing else."""
+    return np.sqrt(ratio(np.nansum(errors**2, axis=0), np.isfinite(errors).sum(axis=0), 0.0))
+
+
+def _scale(series: Series, actual: Floats, fitted: Floats) -> BoxCox:
+    """The Box-Cox power under which the errors are likeliest, whatever scale the method itself works on."""
+    counted = actual > 0
+    if counted.sum() < 8:
+        return BoxCox.fit(series.values, 1)
+    actual, fitted = (values[counted][:: 1 + counted.sum() // 20_011] for values in (actual, fitted))
+
+    def deviance(box_cox: BoxCox) -> float:
+        size = np.abs(box_cox.forward(actual) - box_cox.forward(fitted)).mean()
+        return float(np.log(size + 1e-9) + np.log(box_cox.slope(actual)).mean())
+
+    return min((BoxCox.fit(series.values, power) for power in reversed(POWERS)), key=deviance)
+
+
+def _optimism(outside: Floats, inside: Floats) -> Floats:
+    """[step]: how much larger the holdout's errors are when the model has not seen it."""
+    pooled = [np.cumsum(np.nansum(np.abs(errors), axis=0)) for errors in (outside, inside)]
+    return np.asarray(np.clip(ratio(*pooled, default=1.0), 1, 1e3) ** OPTIMISM)  # type: ignore[call-arg, misc]
+
+
+def _impulse(model: Model, series: Series, box_cox: BoxCox, size: float, horizon: int) -> Floats:
+    """How a surprise in the last value carries into later ones: the model's own account of its variance."""
+    if horizon == 1 or size == 0:
+        return np.ones(horizon)
+    origins = np.maximum(len(series) - np.arange(_PROBES) * max(1, series.season // _PROBES), 1)
+    usual = box_cox.forward(model.predict(series, origins, horizon - 1))
+    responses = []
+    for origin, before in zip(origins, usual, strict=True):
+        values = series.values.copy()
+        values[origin - 1] = box_cox.inverse(box_cox.forward(values[origin - 1]) + size)
+        responses.append(
+            box_cox.forward(model.predict(series.derived(values), origin[None], horizon - 1)[0]) - before
+        )
+    return np.append(1, np.clip(np.nan_to_num(np.mean(responses, axis=0) / size), -3, 3))
+
+
+def _step_sd(errors: Floats, structure: StepStructure, independent: Floats) -> Floats:
+    """Each step's observed size, drawn toward what the structure and the earlier steps imply."""
+    observed, implied = _rms(errors), np.sqrt(structure.variances())
+    if not observed.any():
+        return observed
+    excess = np.log(np.maximum(observed, 1e-3 * observed.max()) / implied)
+    earlier = ratio(np.cumsum(independent * excess), np.cumsum(independent), float(excess.max()))
+    return np.asarray(
+        implied * np.exp(earlier + independent / (independent + STEP_PRIOR) * (excess - earlier))
+    )
+
+
+def _spread_seasons(series: Series) -> list[int]:
+    """The shortest season and the longest: a week adds little to a day."""
+    seasons = series.seen_seasons(cycles=3)
+    return sorted({*seasons[:1], *seasons[-1:]})
+
+
+def _seasonal_spread(
+    series: Series, origins: Ints, errors: Floats, season: int, stride: int
+) -> SeasonalSpread:
+    bins, groups = series.bins(season), octaves(errors.shape[1])
+    known = np.isfinite(errors)
+    cells = (groups * bins + series.phase(season, targets(origins, errors.shape[1]), bins))[known]
+    totals, counts = (
+        np.bincount(cells, weights, (groups[-1] + 1) * bins).reshape(-1, bins)
+        for weights in (np.minimum(np.abs(errors[known]), LARGEST_ERROR), None)
+    )
+    sizes = ratio(ratio(totals, counts, np.nan), ratio(totals.sum(1), counts.sum(1), 0.0)[:, None], 1.0)
+    cycles = np.minimum(counts, len(origins) * stride / season)
+    factors = np.nan_to_num(sizes, nan=1.0) ** (cycles / (cycles + SEASON_PRIOR))
+    # No error at all in many cycles, as with solar power at night, is believed; in a few it is chance.
+    factors = np.where(cycles < SEASON_PRIOR, np.maximum(factors, 0.5), factors)
+    return SeasonalSpread(season=season, factors=factors)
+
+
+def _shapes(errors: Floats, independent: Floats) -> Floats:
+    """[octave, knot]: the errors' own quantiles about a median of zero, drawn toward Student's t."""
+    groups, shapes = octaves(errors.shape[1]), []
+    for group in range(groups[-1] + 1):
+        sample = errors[:, groups == group]
+        sample, count = sample[np.isfinite(sample)], independent[groups == group].mean()
+        freedom = float(np.clip(independent[0], 3, DOF))
+        student = stdtrit(freedom, ndtr(KNOTS)) * np.sqrt((DOF - 2) / DOF)
+        if len(sample) < 10:
+            shapes.append(student)
+            continue
+        # Past the last few errors the sample says nothing, so its tails go on in proportion.
+        inside = np.clip(KNOTS, ndtri(3 / len(sample)), -ndtri(3 / len(sample)))
+        own = np.quantile(sample, ndtr(inside)) * ratio(np.abs(KNOTS), np.abs(inside), 1.0)
+        own -= np.median(sample) * np.exp(-(KNOTS**2))
+        own = np.where(KNOTS < 0, np.minimum(own, 0), np.maximum(own, 0))
+        shapes.append(np.sort(student + count / (count + SHAPE_PRIOR) * (own - student)))
+    return np.array(shapes)
+
+
+def _normal_scores(errors: Floats) -> Floats:
+    known = np.isfinite(errors)
+    ranks = stats.rankdata(np.where(known, errors, np.inf), axis=0)
+    return np.where(known, ndtri(np.minimum(ranks / (known.sum(axis=0) + 1), 1)), np.nan)
+
+
+def _correlation(scores: Floats) -> Floats | None:
+    complete = scores[np.isfinite(scores).mean(axis=1) > 0.3]
+    complete = np.nan_to_num(complete)
+    norms = np.linalg.norm(complete, axis=0)
+    if len(complete) < 3 or not norms.all():
+        return None
+    return np.asarray((complete / norms).T @ (complete / norms))

@@ -1,0 +1,128 @@
+"""The distribution of a fitted model's errors: by step, by season, and jointly across the steps."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg
+from scipy.signal import lfilter
+
+from caudal.forecasting.base import Array, Floats, Frozen, Ints
+from caudal.forecasting.series import Series, targets
+from caudal.forecasting.signal.power import BoxCox
+
+KNOTS = np.linspace(-4.5, 4.5, 37)  # normal scores at which the shape of the errors is kept
+LARGEST_ERROR = 4.0  # in standard deviations: one wild value must not widen the bands for long
+FOLLOWING = 0.6  # how far the spread follows the size of recent errors
+
+
+def octaves(horizon: int) -> Ints:
+    """The group of each step: 1; 2-3; 4-7; ... Steps in a group share a shape and a seasonal spread."""
+    return np.log2(np.arange(1, horizon + 1)).astype(int)
+
+
+class SeasonalSpread(Frozen):
+    season: int
+    factors: Array  # [octave, bin]
+
+    def at(self, series: Series, times: Ints) -> Floats:
+        """`times` is [origin, step]."""
+        return self.factors[octaves(times.shape[1]), series.phase(self.season, times, self.factors.shape[1])]
+
+
+class StepStructure(Frozen):
+    """Errors over the horizon as the model's impulse response to one-step errors that follow an AR(1)."""
+
+    impulse: Array  # [step]
+    persistence: float
+
+    def _responses(self) -> tuple[Floats, Floats]:
+        """To a new shock, and to the part of the first error that earlier errors foretold."""
+        response = lfilter([1.0], [1.0, -self.persistence], self.impulse)
+        return response * np.sqrt(1 - self.persistence**2), response * self.persistence
+
+    def variances(self) -> Floats:
+        fresh, inherited = self._responses()
+        return np.asarray(np.cumsum(fresh**2) + inherited**2)
+
+    def correlation(self, horizon: int) -> Floats:
+        fresh, inherited = (response[:horizon] for response in self._responses())
+        covariance = np.outer(fresh, fresh)
+        for step in range(1, horizon):
+            covariance[step, 1:] += covariance[step - 1, :-1]
+        covariance += np.outer(inherited, inherited)
+        sd = np.sqrt(np.diag(covariance))
+        return np.asarray(covariance / sd / sd[:, None])
+
+
+class ErrorModel(Frozen):
+    """On the scale of `box_cox`: error = sd[step] * seasonal factors * volatility * shape(normal score)."""
+
+    box_cox: BoxCox
+    sd: Array  # [step]
+    seasonal: list[SeasonalSpread]
+    shapes: Array  # [octave, knot]
+    structure: StepStructure
+    sample_correlation: Array | None  # [step, step]; None where the horizon is too long for it to count
+    sample_weight: float
+    history_sd: float  # which no gap, however long, widens the errors beyond
+    half_life: float  # of the memory of recent errors, in steps
+    usual_size: float  # mean absolute standardised error
+    recent_size: float  # its moving average at the end of the history, relative to the usual
+
+    def spread(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        """[origin, step], before volatility."""
+        spread = np.tile(self.sd[:horizon], (len(origins), 1))
+        for seasonal in self.seasonal:
+            spread *= seasonal.at(series, targets(origins, horizon))
+        return spread
+
+    def widening(self, gap: int, horizon: int) -> Floats:
+        """[step]: the factor on the spread when the last `gap` values are unknown."""
+        leads = np.arange(horizon) + gap
+        last = len(self.sd) - 1
+        beyond = np.minimum(
+            self.sd[last] * np.sqrt((leads + 1) / (last + 1)), max(self.sd[last], self.history_sd)
+        )
+        wanted = np.where(leads <= last, self.sd[np.minimum(leads, last)], beyond)
+        return np.maximum(ratio(wanted, self.sd[:horizon], 1.0), 1)
+
+    def shape(self, scores: Floats) -> Floats:
+        """Standardised errors at normal scores [..., step]."""
+        groups, errors = octaves(scores.shape[-1]), np.empty(scores.shape)
+        for group in range(groups[-1] + 1):
+            steps = slice(2**group - 1, 2 ** (group + 1) - 1)
+            errors[..., steps] = np.interp(scores[..., steps], KNOTS, self.shapes[group])
+        return errors
+
+    def cholesky(self, horizon: int) -> Floats:
+        """The lower factor of the correlation of normal scores across the steps."""
+        correlation = self.structure.correlation(horizon)
+        if self.sample_correlation is not None:
+            correlation += self.sample_weight * (self.sample_correlation[:horizon, :horizon] - correlation)
+        correlation *= 1 - 1e-8
+        np.fill_diagonal(correlation, 1)
+        return np.asarray(linalg.cholesky(correlation, lower=True, overwrite_a=True))
+
+    def sizes(self, standardised: Floats, origins: Ints, start: int, stop: int, initial: float) -> Floats:
+        """The moving average of error size, relative to the usual, as known at each time from `start` to `stop`."""
+        times = targets(origins, standardised.shape[1]) - start
+        counted = np.isfinite(standardised) & (times >= 0) & (times < stop - start)
+        totals = np.bincount(
+            times[counted], np.minimum(np.abs(standardised[counted]), LARGEST_ERROR), stop - start
+        )
+        counts = np.bincount(times[counted], minlength=stop - start)
+        kept, informed = 0.5 ** (1 / self.half_life), counts > 0
+        news = totals[informed] / counts[informed] / self.usual_size
+        averages = np.append(
+            initial, lfilter([1 - kept], [1, -kept], news, zi=[kept * initial])[0] if len(news) else []
+        )
+        return np.asarray(averages[np.append(0, np.cumsum(informed))])
+
+
+def volatility(sizes: Floats) -> Floats:
+    return 1 + FOLLOWING * (sizes - 1)
+
+
+def ratio(top: Floats, bottom: Floats, default: float) -> Floats:
+    """`top / bottom`, or `default` where `bottom` is not positive."""
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), default)

@@ -1,0 +1,44 @@
+"""Quantiles, value at risk and conditional value at risk of totals over the horizon."""
+
+import numpy as np
+
+from caudal.forecasting.base import Floats
+from caudal.forecasting.scenarios.distribution import level_key
+from caudal.forecasting.scenarios.paths import Scenarios
+from caudal.forecasting.schemas.scenarios import Risk, RiskSummary
+
+
+def summarise_risk(
+    scenarios: Scenarios, alpha: float, levels: list[float], below: float | None, above: float | None
+) -> RiskSummary:
+    weights = scenarios.probabilities
+
+    def risk(name: str, paths: Floats) -> Risk:
+        totals = paths.sum(axis=1)
+        var_low, cvar_low = _tail(totals, weights, alpha)
+        var_high, cvar_high = _tail(-totals, weights, alpha)
+        return Risk(
+            name=name,
+            mean=weights @ totals,
+            quantiles={level_key(level): _tail(totals, weights, level)[0] for level in levels},
+            var_low=var_low,
+            cvar_low=cvar_low,
+            var_high=-var_high,
+            cvar_high=-cvar_high,
+            probability_below=None if below is None else weights @ (totals < below),
+            probability_above=None if above is None else weights @ (totals > above),
+            probability_below_by_step=None if below is None else (weights @ (paths < below)).tolist(),
+            probability_above_by_step=None if above is None else (weights @ (paths > above)).tolist(),
+        )
+
+    return RiskSummary(
+        alpha=alpha,
+        total=risk("total", scenarios.cube.sum(axis=1, dtype=float)),
+        series=[risk(site.name, site.paths.astype(float)) for site in scenarios.series],
+    )
+
+
+def _tail(values: Floats, weights: Floats, alpha: float) -> tuple[float, float]:
+    """The lower `alpha` quantile, and the mean below it (Rockafellar and Uryasev 2002)."""
+    quantile = float(np.quantile(values, alpha * (1 - 1e-12), weights=weights, method="inverted_cdf"))
+    return quantile, quantile - float(weights @ np.maximum(quantile - values, 0)) / alpha

@@ -1,0 +1,57 @@
+"""Standard normal shocks: quasi-random or pseudo-random."""
+
+import warnings
+from typing import Literal
+
+import numpy as np
+from numpy.polynomial import chebyshev, polynomial
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from caudal.forecasting.base import Floats
+
+Sampler = Literal["sobol", "hybrid", "monte_carlo"]
+
+_BEASLEY_SPRINGER_A = (2.50662823884, -18.61500062529, 41.39119773534, -25.44106049637)
+_BEASLEY_SPRINGER_B = (1, -8.47351093090, 23.08336743743, -21.06224101826, 3.13082909833)
+_MORO_C = (
+    7.7108870705487895, 2.7772013533685169, 0.3614964129261002, 0.0373418233434554, 0.0028297143036967,
+    0.0001625716917922, 0.0000080173304740, 0.0000003840919865, 0.0000000129707170,
+)  # fmt: skip
+
+
+def normal_shocks(sampler: Sampler, count: int, dimensions: int, rng: np.random.Generator) -> Floats:
+    """[path, dimension]. Sobol's first dimensions are its most even, so put what matters most there."""
+    if sampler == "monte_carlo":
+        return rng.standard_normal((count, dimensions))
+    if sampler == "hybrid":
+        shocks = np.repeat(moro(van_der_corput(count))[:, None], dimensions, axis=1)
+        shocks[:, 1:] = rng.permuted(shocks[:, 1:], axis=0)
+        return shocks
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # a count that is no power of two
+        points = qmc.Sobol(min(dimensions, qmc.Sobol.MAXDIM), rng=rng).random(count)
+    if extra := dimensions - points.shape[1]:
+        points = np.hstack([points, qmc.LatinHypercube(extra, rng=rng).random(count)])
+    return np.asarray(ndtri(np.clip(points, 1e-10, 1 - 1e-10, out=points), out=points))
+
+
+def van_der_corput(count: int) -> Floats:
+    """The binary digits of 1 to `count`, mirrored about the point."""
+    numbers, points = np.arange(1, count + 1), np.zeros(count)
+    for digit in range(count.bit_length()):
+        points += (numbers >> digit & 1) / 2 ** (digit + 1)
+    return points
+
+
+def moro(probabilities: Floats) -> Floats:
+    """The inverse normal distribution of Moro (1995)."""
+    centred = probabilities - 0.5
+    middle = (
+        centred
+        * polynomial.polyval(centred**2, _BEASLEY_SPRINGER_A)
+        / polynomial.polyval(centred**2, _BEASLEY_SPRINGER_B)
+    )
+    tail = np.minimum(probabilities, 1 - probabilities)
+    x = 0.4179886424926431 * (2 * np.log(-np.log(tail)) - 4.2454686881376569)
+    tails = chebyshev.chebval(x, _MORO_C) - _MORO_C[0] / 2
+    return np.where(np.abs(centred) <= 0.42, middle, np.sign(centred) * tails)

@@ -1,0 +1,28 @@
+"""One series' fitted model as it is stored."""
+
+from typing import Literal
+
+from caudal.forecasting.base import Frozen
+from caudal.forecasting.forecaster import Forecaster
+from caudal.forecasting.record import Record
+from caudal.forecasting.scenarios.samplers import Sampler
+from caudal.forecasting.scenarios.wind_power import PowerCurve
+from caudal.forecasting.schemas.results import Diagnostics
+
+
+class SeriesModel(Frozen):
+    """Every release must open what earlier ones stored, and forecast the same from it.
+
+    So a new field needs a default that keeps the old behaviour. Any other change, to the fields here or
+    beneath or to what `predict` makes of them, needs a new `format_version` and an upgrade from the old one.
+    """
+
+    format_version: Literal[1] = 1
+    name: str
+    horizon: int
+    history: Record
+    plausible_limit: float | None
+    forecaster: Forecaster
+    diagnostics: Diagnostics
+    power_curve: PowerCurve | None
+    sampler: Sampler  # unless a request names another
