@@ -1,0 +1,92 @@
+"""Settings, read from CAUDAL_* environment variables."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+from platformdirs import user_data_path
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+ROOT_DATA_DIR = Path("/var/lib/caudal")
+
+
+class StartupError(Exception):
+    """A command cannot start. The message names the cause and the remedy."""
+
+
+def _default_data_dir() -> Path:
+    return ROOT_DATA_DIR if os.geteuid() == 0 else user_data_path("caudal")
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+class Limits(BaseSettings):
+    """What one request may ask for. It holds no secret, so it can travel to other processes."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="CAUDAL_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    max_body_bytes: PositiveInt = 64 * 2**20
+    max_series: PositiveInt = 1_000
+    max_series_values: PositiveInt = 500_000
+    max_total_values: PositiveInt = 5_000_000
+    max_horizon: PositiveInt = 2_000
+    max_scenario_values: PositiveInt = 20_000_000
+    max_spec_leaves: PositiveInt = 200
+    max_spec_depth: PositiveInt = 8
+    max_queued_jobs: PositiveInt = 10_000
+    max_job_seconds: PositiveFloat = 900
+    max_request_seconds: PositiveFloat = 120
+
+
+class Settings(Limits):
+    database_url: SecretStr | None = None
+    data_dir: Path = Field(default_factory=_default_data_dir)
+    host: str = "127.0.0.1"
+    port: int = Field(default=8000, ge=0, le=65535)
+    workers: PositiveInt = Field(default_factory=_usable_cores)
+    api_keys: Annotated[list[tuple[str, SecretStr]], NoDecode] = []
+    allow_no_keys: bool = False
+    retention_days: float | None = Field(default=None, gt=0, le=36_500)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(**self.model_dump(include=set(Limits.model_fields)))
+
+    def require_database_url(self) -> str:
+        if self.database_url is None:
+            raise StartupError("Set CAUDAL_DATABASE_URL, or run `caudal serve`, which brings a database.")
+        return self.database_url.get_secret_value()
+
+    @field_validator("database_url")
+    @classmethod
+    def _libpq_url(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is None:
+            return None
+        scheme, _, rest = url.get_secret_value().partition("://")
+        if scheme.partition("+")[0] not in ("postgres", "postgresql"):
+            raise ValueError("write it as postgresql://USER:PASSWORD@HOST:PORT/DATABASE")
+        return SecretStr(f"postgresql://{rest}")
+
+    @field_validator("api_keys", mode="before")
+    @classmethod
+    def _named_keys(cls, text: object) -> object:
+        if not isinstance(text, str):
+            return text
+        pairs = [tuple(part.strip() for part in entry.split(":", 1)) for entry in text.split(",")]
+        if not all(len(pair) == 2 and all(pair) and pair[1].isascii() for pair in pairs):
+            raise ValueError("write it as name:key,name:key with ASCII keys")
+        if len({key for _, key in pairs}) < len(pairs):
+            raise ValueError("a key appears twice; give each entry a key of its own")
+        return pairs
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _any_case(cls, level: str) -> str:
+        return level.lower()

@@ -1,0 +1,20 @@
+"""Alembic's entry point. `caudal migrate` passes a connection; the `alembic` command uses the setting."""
+
+from alembic import context
+from sqlalchemy import Connection
+
+from caudal.settings import Settings
+from caudal.storage.schema import connect, is_ours
+from caudal.storage.tables import metadata
+
+
+def run(connection: Connection) -> None:
+    context.configure(connection, target_metadata=metadata, include_name=is_ours)
+    context.run_migrations()
+
+
+if "connection" in context.config.attributes:
+    run(context.config.attributes["connection"])
+else:
+    with connect(Settings().require_database_url()) as connection:
+        run(connection)

@@ -1,0 +1,64 @@
+"""Reading, listing and deleting jobs and models, always within one owner's rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from uuid import UUID
+
+from sqlalchemy import ColumnElement, RowMapping, Table, delete, select
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from caudal.storage.tables import Kind, jobs, models, series_models, summary_columns
+
+
+@dataclass(frozen=True)
+class Records:
+    """The rows of one table that a caller may see."""
+
+    engine: AsyncEngine
+    table: Table
+    visible: ColumnElement[bool]
+
+    async def get(self, id: UUID, *blobs: str) -> RowMapping | None:
+        """The row, with only those of its large columns that are named."""
+        query = select(*summary_columns(self.table), *(self.table.c[name] for name in blobs))
+        async with self.engine.connect() as connection:
+            rows = await connection.execute(query.where(self.visible, self.table.c.id == id))
+        return rows.mappings().first()
+
+    async def page(
+        self, limit: int, cursor: str | None, **equal: str | None
+    ) -> tuple[Sequence[RowMapping], str | None]:
+        """Newest first, with the cursor of the next page if there is one."""
+        number = self.table.c.number
+        query = (
+            select(*summary_columns(self.table)).where(self.visible).order_by(number.desc()).limit(limit + 1)
+        )
+        query = query.filter_by(**{name: value for name, value in equal.items() if value is not None})
+        if cursor is not None:
+            query = query.where(number < int(cursor))
+        async with self.engine.connect() as connection:
+            rows = (await connection.execute(query)).mappings().all()
+        return rows[:limit], str(rows[limit - 1]["number"]) if len(rows) > limit else None
+
+    async def delete(self, id: UUID) -> bool:
+        async with self.engine.begin() as connection:
+            result = await connection.execute(delete(self.table).where(self.visible, self.table.c.id == id))
+        return result.rowcount > 0
+
+
+def jobs_of(engine: AsyncEngine, owner: str, *kinds: Kind) -> Records:
+    return Records(engine, jobs, (jobs.c.owner == owner) & jobs.c.kind.in_(kinds))
+
+
+def models_of(engine: AsyncEngine, owner: str) -> Records:
+    return Records(engine, models, models.c.owner == owner)
+
+
+async def model_documents(engine: AsyncEngine, model_id: UUID, names: Sequence[str]) -> list[bytes] | None:
+    """The packed models of the named series, in that order; None once the model is deleted."""
+    query = select(series_models.c.name, series_models.c.document).where(
+        series_models.c.model_id == model_id, series_models.c.name.in_(names)
+    )
+    async with engine.connect() as connection:
+        documents = {row.name: row.document for row in await connection.execute(query)}
+    return [documents[name] for name in names] if documents else None

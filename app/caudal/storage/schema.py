@@ -1,0 +1,78 @@
+"""Bringing a database to this release's schema, and checking that it is there."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import psycopg
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection, NullPool, create_engine, exc, func, select
+
+from caudal.settings import StartupError
+from caudal.storage.database import RETRY_SECONDS, conninfo
+
+MIGRATION_LOCK = 0xCA0DA1_01
+CONNECT_WAIT_SECONDS = 10  # a database started at the same moment may not be up yet
+
+
+def migrate(url: str) -> None:
+    """Any number of processes may do this at once: they take turns, each in one transaction."""
+    with connect(url) as connection:
+        connection.execute(select(func.pg_advisory_xact_lock(MIGRATION_LOCK)))
+        if not _is_current(connection):
+            command.upgrade(_config(connection), "head")
+
+
+def require_current(url: str) -> None:
+    with connect(url) as connection:
+        if not _is_current(connection):
+            raise StartupError("The database lacks this release's tables. Run `caudal migrate` first.")
+
+
+def is_ours(name: str | None, kind: str, _parents: object) -> bool:
+    """Keeps the queue's tables out of Alembic's comparison."""
+    return not (kind == "table" and str(name).startswith("procrastinate_"))
+
+
+@contextmanager
+def connect(url: str) -> Iterator[Connection]:
+    """A blocking connection, in one transaction."""
+    engine = create_engine("postgresql+psycopg://", creator=lambda: _dial(url), poolclass=NullPool)
+    try:
+        with engine.begin() as connection:
+            yield connection
+    except exc.DBAPIError as error:
+        raise StartupError(f"The database refused a statement: {error.orig}") from error
+
+
+def _dial(url: str) -> psycopg.Connection:
+    deadline = time.monotonic() + CONNECT_WAIT_SECONDS
+    while True:
+        try:
+            return psycopg.connect(conninfo(url))
+        except psycopg.ProgrammingError:  # its message may quote the password
+            raise StartupError("CAUDAL_DATABASE_URL is malformed; percent-encode its password.") from None
+        except psycopg.OperationalError as error:
+            if time.monotonic() > deadline:
+                raise StartupError(f"Cannot reach the database at CAUDAL_DATABASE_URL: {error}") from None
+        time.sleep(RETRY_SECONDS)
+
+
+def _config(connection: Connection) -> Config:
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", "caudal.storage:migrations")
+    return config
+
+
+def _is_current(connection: Connection) -> bool:
+    scripts = ScriptDirectory.from_config(_config(connection))
+    current = MigrationContext.configure(connection).get_current_revision()
+    if current and current not in {script.revision for script in scripts.walk_revisions()}:
+        raise StartupError(
+            f"The database is at revision {current}, which this release does not know. Upgrade Caudal, "
+            "or give it a database of its own."
+        )
+    return current == scripts.get_current_head()
