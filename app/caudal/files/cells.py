@@ -119,7 +119,7 @@ class Column:
         rows = rows[np.argsort(self.cells.shape[rows], kind="stable")]
         codes, starts = np.unique(self.cells.shape[rows], return_index=True)
         for code, group in zip(codes, np.split(rows, starts[1:]), strict=False):
-            yield self.cells.shapes[code], group
+            yield self.cells.shapes[int(code)], group
 
     def cite(self, row: int | np.integer[Any]) -> str:
         """A cell and its place, to open an error message."""

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from caudal.files.dates import Times, seconds, time_of_day
+from caudal.files.dates import Times, distinct, seconds, time_of_day
 from caudal.files.options import Context, FileError
 from caudal.forecasting.base import Bools, Floats
 
@@ -61,7 +61,7 @@ def _utc(wall: Times, zone: tzinfo) -> Times:
 
 def _repeats(times: Times) -> int:
     known = times[~np.isnat(times)]
-    return len(known) - len(np.unique(known))
+    return len(known) - len(distinct(known))
 
 
 def read_clock_times(
@@ -70,7 +70,7 @@ def read_clock_times(
     """`observed` marks the times that have a value other than zero: a skipped hour has none."""
     asked = ZoneInfo(context.options.timezone) if context.options.timezone else None
     clock = time_of_day(wall)
-    if (clock == clock[0]).all() or np.median(np.diff(np.unique(wall)).astype(np.int64)) > 22 * 3600:
+    if (clock == clock[0]).all() or np.median(np.diff(distinct(wall)).astype(np.int64)) > 22 * 3600:
         return Clock(wall)  # a day or more apart, so the hour is of no account
     if offset is None and re.search(r"(?<![a-z])(utc|gmt)(?![a-z])", labels, re.IGNORECASE):
         shift = re.search(r"(?:utc|gmt) ?([-+])([01]?\d)(?::([0-5]\d))?\b", labels, re.IGNORECASE)
@@ -123,7 +123,7 @@ def _infer_zone(wall: Times, observed: Bools, labels: str, context: Context) -> 
     repeats = _repeats(wall)
     for name in named + (_ZONES if repeats else []):
         utc = _utc(wall, ZoneInfo(name))
-        explains = name in named or (_repeats(utc) < repeats and _repeats(utc) < 0.5 * len(np.unique(wall)))
+        explains = name in named or (_repeats(utc) < repeats and _repeats(utc) < 0.5 * len(distinct(wall)))
         if explains and not (np.isnat(utc) & observed).any():
             cause = "as the header says" if name in named else "whose clock changes match the repeated hours"
             context.note(f"Times were read as local time in {name}, {cause}; `timezone` names another zone.")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from caudal.files.cells import Column
 from caudal.files.options import Context, FileError
 from caudal.files.shapes import Kind, classify
-from caudal.files.words import month_number
+from caudal.files.words import month_number, time_role, words
 from caudal.forecasting.base import Floats
 from caudal.forecasting.timeparse import EARLIEST_YEAR, LATEST_YEAR
 
@@ -41,6 +41,12 @@ def compose(year: Any, month: Any, day: Any) -> Times:
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype("timedelta64[D]")
     return np.where(valid & (days.astype("datetime64[M]") == months), days.astype("datetime64[s]"), NO_TIME)
+
+
+def distinct(times: Times) -> Times:
+    """In order. `np.unique` hashes them, which is many times slower on times that are nearly sorted."""
+    ordered = np.sort(times, kind="stable")
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
 
 
 def time_of_day(times: Times) -> NDArray[np.int64]:
@@ -170,11 +176,14 @@ def read_numeric_dates(column: Column, announced: bool) -> tuple[Times, str] | N
     Unless the column's name announces dates, only evenly spaced numbers are taken for them.
     """
     shapes = {shape for shape, _ in column.by_shape()}
-    if not shapes or not all(re.fullmatch(r"9{1,14}([.,]9+(e9)?)?", shape) for shape in shapes):
+    if not shapes or not all(re.fullmatch(r"9{1,14}([.,]9+([eE]\+?99?)?)?", shape) for shape in shapes):
         return None
     text = "\n".join(np.where(column.filled, column.cells.text, "nan"))
     values = np.array(text.replace(",", ".").split("\n"), dtype=float)
-    for form, times in _numeric_readings(values, shapes, announced):
+    hinted = not column.name or any(time_role(word) == "date" for word in words(column.name))
+    for form, times in _numeric_readings(
+        values, shapes, announced or (hinted and np.nanmin(values) > 10_000)
+    ):
         known = np.unique(times[column.filled])
         if np.isnat(known).any() or known[0] < np.datetime64("1800") or known[-1] > np.datetime64("2200"):
             continue
@@ -187,13 +196,14 @@ def read_numeric_dates(column: Column, announced: bool) -> tuple[Times, str] | N
 def _numeric_readings(values: Floats, shapes: set[str], announced: bool) -> list[tuple[str, Times]]:
     low, high = np.nanmin(values), np.nanmax(values)
     readings = []
-    width = len(next(iter(shapes)))
-    if shapes == {"9" * width} and width in (6, 8, 10, 12, 14):
+    whole = not (values % 1 > 0).any()
+    width = len(f"{high:.0f}")
+    if whole and width in (6, 8, 10, 12, 14):
         full = values * 10 ** (14 - width) + (1e6 if width == 6 else 0)
         month, day, hour, minute = (full // 10**power % 100 for power in (8, 6, 4, 2))
         clock = np.where((hour <= 24) & (minute < 60), 3600 * hour + 60 * minute, np.nan)
         readings.append(("YYYYMMDDhhmmss"[:width], compose(full // 1e10, month, day) + seconds(clock)))
-    if announced and low >= 1800 and high < 2200 and (values % 1 > 0).any():
+    if announced and low >= 1800 and high < 2200 and not whole:
         readings.append(("year.month", compose(values // 1, np.round(values % 1 * 100), 1)))
         readings.append(("decimal years", compose(values // 1, np.floor(values % 1 * 12 + 0.1) + 1, 1)))
     if announced and shapes <= {"99.9999", "9.9999"}:

@@ -27,20 +27,24 @@ def split(text: str, context: Context) -> tuple[Cells, str]:
     lines = text.rstrip("\n").split("\n")
     if re.fullmatch(r'"?sep=."?\W*', lines[0], re.IGNORECASE):
         lines[0] = ""
+    lines = _unwrapped(lines)
     separator = context.options.separator or _detect(lines, context)
     if separator == "space":
         return to_cells(_split_aligned(lines), range(1, len(lines) + 1), context), separator
     rows, numbers = _split_marked(lines, _MARKS[separator])
-    if not context.options.separator and separator == "none" and _wrapped(rows):
-        return split("\n".join(row[0] if row else "" for row in rows).replace("\n\n", "\n \n"), context)
     return to_cells(rows, numbers, context), separator
 
 
-def _wrapped(rows: list[list[str]]) -> bool:
+def _unwrapped(lines: list[str]) -> list[str]:
     """A spreadsheet that opened a CSV as one column saves each whole line in quotes."""
-    cells = [row[0] for row in rows[-_SAMPLE_LINES:] if row]
-    plain_share = _data_share(cells, "none")
-    return any(_data_share(cells, name) > 2 * plain_share for name in ("comma", "semicolon"))
+
+    def inside(line: str) -> str:
+        return line[1:-1].replace('""', '"') if re.fullmatch(r'"(?:[^"]|"")*+"', line) else line
+
+    sample = [inside(line) for line in lines[-_SAMPLE_LINES:] if inside(line) != line]
+    divided = max(_data_digits(sample, name) for name in ("comma", "semicolon"))
+    wrapped = 2 * len(sample) > len(lines[-_SAMPLE_LINES:]) and divided > 2 * _data_digits(sample, "none")
+    return list(map(inside, lines)) if wrapped else lines
 
 
 def _fields(line: str, separator: str) -> list[str]:
@@ -49,49 +53,51 @@ def _fields(line: str, separator: str) -> list[str]:
     return next(csv.reader([line[:100_000]], delimiter=_MARKS[separator], skipinitialspace=True), [])
 
 
-def _data_share(lines: Sequence[str], separator: str) -> int:
+def _data_digits(lines: Sequence[str], separator: str) -> int:
     """How many digits end up in cells that are numbers or dates."""
+    is_data = _is_number if separator == "none" else holds_data
     cells = (cell for line in lines for cell in _fields(line, separator)[:200])
-    return sum(shape_of(cell).count("9") for cell in cells if holds_data(plain(cell)))
+    return sum(shape_of(cell).count("9") for cell in cells if is_data(plain(cell)))
 
 
 def _detect(lines: list[str], context: Context) -> str:
     sample = [line for line in lines[:: 1 + len(lines) // _SAMPLE_LINES] if not line.startswith("#")]
-    shares = {
-        name: _data_share(sample, name) for name in ("tab", "semicolon", "pipe", "comma", "space", "none")
-    }
-    # A mark is preferred to spaces, which also pick numbers out of titles and names.
+    digits = {name: _data_digits(sample, name) for name in [*_MARKS, "space"]}
     numeric = [line for line in sample if re.search(r"\d", line)]
-    for name in ("tab", "semicolon", "pipe", "comma"):
+    best = max(digits.values())
+    # A mark is preferred to spaces, which also pick numbers out of titles and names.
+    for name in ("tab", "semicolon", "pipe", "comma", "space"):
         divided = [line for line in numeric if len(_fields(line, name)) > 1]
-        if name == "comma" and divided and shares["none"] >= 0.8 * shares["comma"] > 0:
-            return _commas_in_lone_numbers(lines, context)
-        rivals = shares["space"] if name == "comma" else shares["comma"]
-        if 2 * len(divided) >= len(numeric) and divided and shares[name] >= 0.6 * rivals:
+        if name in ("comma", "space") and any(map(_is_number, divided)) and digits["none"] >= 0.8 * best:
+            return _one_number_or_several(lines, name, context)
+        if divided and 2 * len(divided) >= len(numeric) and digits[name] >= 0.6 * best:
             return name
-    best = max(("none", "semicolon", "tab", "pipe", "comma", "space"), key=lambda name: shares[name])
-    return "none" if shares["none"] >= 0.6 * shares[best] else best
+    return max(["none", *digits], key=lambda name: digits[name] * (1.5 if name == "none" else 1))
 
 
-def _commas_in_lone_numbers(lines: list[str], context: Context) -> str:
-    """Whether lines such as `12,5` hold one number or two."""
-    head = [plain(line.strip()) for line in lines[:2000] if line.strip()]
-    numbers = [line for line in head if holds_data(line)]
-    if not numbers:
-        return "comma"
-    above = head[: head.index(numbers[0])]
-    if above and len(_fields(above[-1], "comma")) > 1:
-        return "comma"
-    if context.options.decimal == "comma" or not all("," in line for line in numbers):
+def _is_number(line: str) -> bool:
+    return classify(shape_of(plain(line.strip()))).kind == Kind.NUMBER
+
+
+def _one_number_or_several(lines: list[str], separator: str, context: Context) -> str:
+    """For lines such as `12,5` and `1 250`."""
+    head = [line.strip() for line in lines[:2000] if line.strip()]
+    rows = [line for line in head if any(map(_is_number, [line, *_fields(line, separator)]))]
+    if not rows or not all(map(_is_number, rows[1:-1])):
+        return separator
+    widths = {len(_fields(line, separator)) for line in rows}
+    if len(widths) > 1 or (separator == context.options.decimal == "comma"):
         return "none"
-    firsts = [line.partition(",")[0] for line in numbers]
-    if len(firsts) > 3 and all(a.isdecimal() and b == str(int(a) + 1) for a, b in pairwise(firsts)):
-        return "comma"
+    above = head[: head.index(rows[0])]
+    firsts = [_fields(line, separator)[0] for line in rows]
+    counts = len(rows) > 3 and all(a.isdecimal() and b == str(int(a) + 1) for a, b in pairwise(firsts))
+    if counts or (above and len(_fields(above[-1], separator)) in widths):
+        return separator
     if above:
         return "none"
     raise FileError(
-        f"Lines such as {quoted(numbers[0])} may hold one number or two; add a header, or set `separator` "
-        "to none or comma."
+        f"Lines such as {quoted(rows[0])} may hold one number or several; add a header, or set `separator` "
+        f"to none or {separator}."
     )
 
 
@@ -128,7 +134,10 @@ def _split_aligned(lines: list[str]) -> list[list[str]]:
     if not body:
         return rows
     usual = Counter(len(rows[i]) for i in body).most_common(1)[0][0]
-    first = next(i for i in body if len(rows[i]) == usual or holds_data(rows[i][0]))
+    fewest = 3 if usual > 12 else 1  # above a matrix, two numbers are its span of years
+    first = next(
+        i for i in body if len(rows[i]) == usual or (holds_data(rows[i][0]) and len(rows[i]) >= fewest)
+    )
     body = [i for i in body if i >= first and (len(rows[i]) == usual or not _is_title(rows[i], usual))]
     if any(len(rows[i]) != usual for i in body):
         _even_out(lines, rows, body)
@@ -146,7 +155,7 @@ def _is_data_line(shape: str) -> bool:
 def _is_title(tokens: list[str], width: int) -> bool:
     data = sum(holds_data(token) or bool(MISSING.fullmatch(token)) for token in tokens)
     if data == len(tokens):
-        return data == 1 and tokens[0].isdecimal() and width > 12
+        return data == 1 and width > 12
     starts_with_date = classify(shape_of(tokens[0])).kind == Kind.DATE
     return bool(SUMMARY.match(fold(tokens[0]))) or (2 * data < width + 1 and not starts_with_date)
 
@@ -198,7 +207,8 @@ def _aligned_spans(lines: list[str]) -> list[tuple[int, int]]:
         return []
     used = np.zeros(width + 2, dtype=bool)
     for shape in set(map(shape_of, lines)):
-        used[1 : len(shape) + 1] |= np.array(list(shape)) != " "
+        joined = re.sub(r"(?<=[^\W\d]) (?=[^\W\d])", "_", shape)
+        used[1 : len(shape) + 1] |= np.array(list(joined)) != " "
     edges = np.flatnonzero(np.diff(used)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 

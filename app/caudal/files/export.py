@@ -1,6 +1,6 @@
 """Forecasts and scenarios as long CSV, in chunks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -45,7 +45,8 @@ def forecast_csv(result: "ForecastResult") -> Iterator[str]:
     yield ",".join(["series", "step", "timestamp", *names]) + "\n"
     for one, table in tables:
         name, horizon = _text_cell(one.name), len(one.point)
-        rows = zip(*(table.get(column) or [""] * horizon for column in names), strict=True)
+        blank: Sequence[object] = [""] * horizon
+        rows = zip(*(table.get(column) or blank for column in names), strict=True)
         yield "".join(
             f"{name},{step}{','.join(map(str, row))}\n"
             for step, row in zip(_steps(one.timestamps, horizon), rows, strict=True)

@@ -18,6 +18,7 @@ from caudal.forecasting.base import Bools, Ints
 _REVISION = re.compile(
     r"(nivel|level|num)?(de)?(consistencia|consistency|version|versao|revision|revisao)(level)?"
 )
+_KINDS_OF_LABEL = {"id", "cod", "code", "codigo", "name", "nom", "nome", "nombre"}
 _MOST_CANDIDATES = 30
 
 
@@ -53,8 +54,9 @@ def find_keys(table: Table, layout: Layout, columns: list[Column], context: Cont
     if context.options.keys:
         return [_key(table.column(name, "keys")) for name in context.options.keys]
     rows = len(table.block)
-    texts = [column for column in columns if column.kind in (Kind.TEXT, Kind.CLOCK)]
-    codes = [column for column in columns if column.integers is not None]
+    texts = [column for column in columns if column.kind in (Kind.TEXT, Kind.CLOCK, Kind.DATE)]
+    spare = layout.matrix or sum(column.kind == Kind.NUMBER for column in columns) > 1
+    codes = [column for column in columns if spare and column.integers is not None]
     if layout.matrix:  # what follows the matrix is a summary of it
         codes = [c for c in codes if c.position < layout.matrix[0].position or names_an_identifier(c.name)]
     codes.sort(key=lambda column: not names_an_identifier(column.name))
@@ -101,6 +103,8 @@ def _keys_by_time(table: Table, layout: Layout, candidates: list[Key], revision:
     keys = [
         key for key in candidates if _is_identifier(key) and (2 * len(key.labels) <= rows or layout.matrix)
     ]
+    if not repeats([]):  # then a label that comes and goes is a flag
+        keys = [key for key in keys if _runs(key) == len(key.labels)]
     left = repeats(keys)
     blocks = _block_key(table)
     for key in [*candidates, blocks]:
@@ -121,9 +125,31 @@ def _keys_by_time(table: Table, layout: Layout, candidates: list[Key], revision:
             helps = after < left and (key is blocks or len(key.labels) < rows or left > 0.2 * rows)
         if helps:
             keys, left = [*keys, key], after
+    # Names get spelt in new ways over the years, while their codes stay.
+    for simplify in (_without_twins, _ignoring_case):
+        if repeats(simplify(keys)) == left:
+            keys = simplify(keys)
     if any(len(key.labels) > 1 for key in keys):
         return sorted(keys, key=lambda key: key.column.position if key.column else 0)
     return [key for key in [*candidates, blocks] if _names_separate_spans(key, times, layout)][:1] or keys
+
+
+def _without_twins(keys: list[Key]) -> list[Key]:
+    """Of `plant_id` and `plant_name`, the first."""
+    subjects: dict[frozenset[str], Key] = {}
+    for key in keys:
+        subjects.setdefault(frozenset(words(key.column.label if key.column else "")) - _KINDS_OF_LABEL, key)
+    return list(subjects.values())
+
+
+def _ignoring_case(keys: list[Key]) -> list[Key]:
+    merged = []
+    for key in keys:
+        _, first, same = np.unique(
+            [fold(label) for label in key.labels], return_index=True, return_inverse=True
+        )
+        merged.append(Key(same[key.codes], [key.labels[i] for i in first], key.column))
+    return merged
 
 
 def _factorized(times: Times) -> tuple[Ints, list[str]]:

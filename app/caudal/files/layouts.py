@@ -18,6 +18,7 @@ from caudal.files.time_columns import RowTime, part_values, row_time, time_parts
 from caudal.files.words import fold, month_number, time_role
 from caudal.forecasting.base import Floats
 
+_YEAR = r"(?<!\d)(?:1[89]|2[01])\d\d(?!\d)"
 _MONTH_PREFIX = re.compile(r"(m|mo|mes|month)?\W*#")
 _HOUR_PREFIX = re.compile(r"(h|he|hr|hora|hour|p|period|periodo)?[\W_]*#h?")
 
@@ -52,23 +53,29 @@ def find_layout(table: Table, context: Context) -> Layout:
 
 def _without_unread_time(columns: list[Column], context: Context) -> list[Column]:
     """A table without dates may count its rows, but a column of times that we cannot read is an error."""
-    timed = [
-        column for column in columns if time_role(column.name) or column in time_parts([column]).values()
-    ]
-    timed = [column for column in timed if column.kind != Kind.BLANK and len(columns) > 1]
+    timed = [column for column in columns if _looks_like_time(column)] if len(columns) > 1 else []
     for column in timed:
-        counts = (
-            column.integers is not None and np.mean(np.diff(column.integers) == 1) > 0.5
-            if len(column.filled) > 1
-            else True
-        )
-        if not counts and not context.options.start:
+        counts_rows = column.integers is not None and _counts_up(column.integers)
+        if not counts_rows and not context.options.start:
             raise FileError(
                 f"{column.cite(0)}, which is not a full date; write dates as 2024-01-31, or set `start` and "
                 "`frequency` to take the rows in order."
             )
         context.note("Columns left out, as they hold no values to forecast", column.label)
     return [column for column in columns if column not in timed]
+
+
+def _counts_up(numbers: Floats) -> bool:
+    """By one at a time; it may start again for the next series."""
+    steps = np.diff(numbers)
+    return bool((steps <= 1).all() and 3 * np.sum(steps < 0) < len(numbers))
+
+
+def _looks_like_time(column: Column) -> bool:
+    cells = column.cells.text[:50]
+    with_years = len(set(cells)) == len(cells) and all(re.search(_YEAR, cell) for cell in cells)
+    announced = time_role(column.name) or time_parts([column])
+    return column.kind != Kind.BLANK and bool(announced or (with_years and column.kind != Kind.NUMBER))
 
 
 def _numbered(columns: list[Column]) -> dict[str, dict[int, Column]]:
@@ -84,8 +91,8 @@ def _month_columns(table: Table) -> dict[int, Column]:
     """By month, in the file's order."""
     named = [(month_number(re.split(r"[ (\[_]", column.name)[0]), column) for column in table.columns]
     named = [(month, column) for month, column in named if month]
-    if len(dict(named)) == 12:
-        if len(named) > 12:
+    if len(dict(named)) >= 4:
+        if len(named) > len(dict(named)):
             raise FileError("The header names each month more than once; stack the tables one below another.")
         return dict(named)
     for pattern, family in _numbered(table.columns).items():
@@ -114,8 +121,8 @@ def _year_by_month(table: Table, context: Context) -> Layout | None:
         return None
     year_column, years = found
     months = np.array(list(by_month))
-    rolled = np.zeros(12, dtype=int)
-    if (np.diff(months) % 12 == 1).all() and months[0] != 1:
+    rolled = np.zeros(len(months), dtype=int)
+    if (np.diff(months) % 12 == 1).all() and months[0] > months[-1]:
         rolled = (months < months[0]).astype(int)
         context.note(f"Each row was taken to start in {quoted(matrix[0].name)} of the first year it names.")
     days = part_values(parts["day"])[:, None] if "day" in parts else 1
@@ -133,13 +140,10 @@ def _years(
     if "year" in parts:
         return parts["year"], part_values(parts["year"])
     for column in columns:  # 1990/91, or 2024* for an unfinished year
-        found = [
-            re.fullmatch(r"((?:1[89]|2[01])\d\d)(?:[-/]\d{2,4}|\*|-01-01)?", cell)
-            for cell in column.cells.text
-        ]
+        found = [re.fullmatch(rf"({_YEAR})(?:[-/]\d{{2,4}}|\*|-01-01)?", cell) for cell in column.cells.text]
         if all(found):
             return column, np.array([float(match[1]) for match in found if match])
-    titled = [re.findall(r"\b(?:1[89]|20)\d\d\b", " ".join(lines)) for lines in table.headings]
+    titled = [re.findall(_YEAR, " ".join(lines)) for lines in table.headings]
     if "day" in parts and all(len(set(years)) == 1 for years in titled):
         return None, np.array([float(years[0]) for years in titled])[table.block]
     return None
@@ -147,7 +151,7 @@ def _years(
 
 def _month_by_day(wall: Times, rest: list[Column], time: RowTime, context: Context) -> Layout | None:
     months = wall.astype("datetime64[M]")
-    if (wall.astype("datetime64[D]") != months).any():
+    if np.mean(wall.astype("datetime64[D]") == months) < 0.8:  # a record may begin in mid-month
         return None
     families = _numbered(rest)
     if not any(column.name for column in rest) and len(rest) == 31:

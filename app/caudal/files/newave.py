@@ -31,12 +31,7 @@ def _gauge_names(data: bytes) -> list[str] | None:
 
 
 def is_gauge_list(data: bytes) -> bool:
-    return (
-        b"\0" in data[:20]
-        and _gauge_names(data) is not None
-        and data[:2].isascii()
-        and data[1:4] != b"\0\0\0"
-    )
+    return b"\0" not in data[:3] and _gauge_names(data) is not None
 
 
 def _unevenness(flows: Ints) -> float:

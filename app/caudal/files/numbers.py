@@ -45,8 +45,11 @@ class NumberReader:
             mark for column in self.columns if column.kind == Kind.NUMBER for mark in _shown_marks(column)
         }
 
-    def read(self, column: Column) -> Floats:
-        """The values, with NaN for a gap."""
+    def read(self, measure: Sequence[Column]) -> Floats:
+        """Columns of one quantity, as [row, column], with NaN for a gap."""
+        return self._without_sentinels(np.column_stack([self._read(column, measure) for column in measure]))
+
+    def _read(self, column: Column, measure: Sequence[Column]) -> Floats:
         values = np.full(len(column.filled), np.nan)
         open_mark = None
         for shape, rows in column.by_shape():
@@ -54,7 +57,7 @@ class NumberReader:
                 self._accept_as_gaps(column, shape, rows)
                 continue
             if _EITHER.fullmatch(shape):
-                mark = open_mark = open_mark or self._settle(column, shape, rows[0])
+                mark = open_mark = open_mark or self._settle(column, measure, rows[0])
             else:
                 mark = self._evident_mark(column, shape, rows[0])
             values[rows] = _convert(column.cells.text[rows].tolist(), shape, mark)
@@ -62,7 +65,7 @@ class NumberReader:
                 self.context.note("Numbers were read with a decimal comma, and points as thousands marks.")
         if (huge := np.abs(values) > LARGEST_VALUE).any():
             raise FileError(f"{column.cite(huge.argmax())}, which is too large; list it in `missing`.")
-        return self._without_sentinels(values)
+        return values
 
     def _evident_mark(self, column: Column, shape: str, row: int) -> str:
         if "e" in shape.lower():
@@ -75,17 +78,17 @@ class NumberReader:
             raise FileError(f"{column.cite(row)}, which has no decimal {asked}; change `decimal`.")
         return fits[0]
 
-    def _settle(self, column: Column, shape: str, row: int) -> str:
+    def _settle(self, column: Column, measure: Sequence[Column], row: int) -> str:
         """The decimal mark for cells such as 1.234."""
         if self.context.options.decimal:
             return self.context.options.decimal
         marks = set(_shown_marks(column)) or self._table_marks
         if len(marks) == 1:
             return next(iter(marks))
-        written = "point" if "." in shape else "comma"
+        written = "point" if "." in column.cells.text[row] else "comma"
         if self.separator == "comma" and written == "point" and "comma" not in marks:
             return "point"
-        mark = None if marks else self._likely_mark(column, written)
+        mark = None if marks else self._likely_mark(measure, written)
         if mark is None:
             raise FileError(
                 f"{column.cite(row)}, where the {written} may mark decimals or thousands; set `decimal` to "
@@ -98,15 +101,15 @@ class NumberReader:
         )
         return mark
 
-    def _likely_mark(self, column: Column, written: str) -> str | None:
-        shapes = [shape.lstrip("-") for shape, _ in column.by_shape()]
+    def _likely_mark(self, measure: Sequence[Column], written: str) -> str | None:
+        shapes = {shape for column in measure for shape, _ in column.by_shape()}  # -9999 proves nothing
         if any(re.fullmatch("9{4,}", shape) for shape in shapes):  # thousands go unmarked here
             return written
         if "999" in shapes:  # 987 beside 1.234
             return _OTHER[written]
-        if written == "point":
-            return None if self.separator == "semicolon" else "point"
-        return {"semicolon": "comma", "comma": "point"}.get(self.separator)
+        # Files with semicolons come from both conventions, and those with commas rarely have decimal commas.
+        usual = self.separator == "comma" or (written == "point" and self.separator != "semicolon")
+        return "point" if usual else None
 
     def _accept_as_gaps(self, column: Column, shape: str, rows: Ints) -> None:
         if "9" in shape:
@@ -129,15 +132,13 @@ class NumberReader:
 
 
 def _convert(cells: list[str], shape: str, mark: str) -> Floats:
-    """Cells of one shape."""
-    signs = re.split("[eE]", shape)[0]
+    """Cells of one shape, so the digits stand at the same place in each."""
+    digits = re.search(r"[.,]?9.*9|[.,]?9", shape)
+    assert digits is not None
+    if digits[0] != shape:
+        cells = [cell[digits.start() : digits.end()] for cell in cells]
     text = "\n".join(cells)
-    thousands = "." if mark == "comma" else ","
-    for extra in set(shape) - set("9-+eE.,") | {thousands}:
-        text = text.replace(extra, "")
-    if signs != shape:
-        text = "\n".join(cell.strip("-+") for cell in text.split("\n")).replace("+-", "")
-    else:
-        text = text.replace("-", "").replace("+", "")
+    for thousands in (" ", "'", "." if mark == "comma" else ","):
+        text = text.replace(thousands, "")
     values = np.array(text.replace(",", ".").split("\n"), dtype=float)
-    return -values if "-" in signs or "(" in signs or shape.endswith("-") else values
+    return -values if {"-", "("} & set(shape[: digits.start()] + shape[digits.end() :]) else values

@@ -8,9 +8,10 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from caudal.files.clocks import Clock
-from caudal.files.dates import DAY, Times, time_of_day
+from caudal.files.dates import DAY, Times, distinct, time_of_day
 from caudal.files.options import Context, FileError, quoted
 from caudal.forecasting.base import Floats, Ints
+from caudal.forecasting.timeparse import EARLIEST_YEAR, LATEST_YEAR
 
 _WEEKDAYS = ["THU", "FRI", "SAT", "SUN", "MON", "TUE", "WED"]  # 1970 began on a Thursday
 _MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
@@ -38,27 +39,38 @@ def make_regular(name: str, clock: Clock, values: Floats, lines: Ints, context: 
     if by_day:
         clock = Clock(clock.local())
     times = (clock.times + np.timedelta64(30, "s")).astype("datetime64[m]").astype("datetime64[s]")
+    observed = ~np.isnan(values)
+    if times.max() > times[observed].max():
+        context.note("Blanks after the last value were dropped, so the forecast starts there", name)
+    if _has_a_step_of_its_own(times[observed]):
+        times, lines, values = times[observed], lines[observed], values[observed]
     grid = _asked_grid(times, asked, clock) if asked else _find_grid(name, times, lines, context)
     known = np.flatnonzero(~np.isnan(values))
     slots = grid.slots[known] - grid.slots[known].min()
     if slots.max() >= context.limits.max_series_values:
         raise FileError(
-            f"{quoted(name)} spans {slots.max() + 1:,} steps of {grid.frequency}, from {times[known].min()} to "
-            f"{times[known].max()}, and the limit is {context.limits.max_series_values:,}; check the dates, or "
-            "set a coarser `frequency`."
+            f"{quoted(name)} spans {slots.max() + 1:,} steps of {grid.frequency}, from "
+            f"{times[known].min()} to {times[known].max()}, and the limit is "
+            f"{context.limits.max_series_values:,}; check the dates, or set a coarser `frequency`."
         )
     regular = np.full(slots.max() + 1, np.nan)
     regular[slots] = values[known]
     if np.count_nonzero(~np.isnan(regular)) < len(known):
         merged = _merge(name, slots, times[known], values[known], lines[known], context)
         regular[merged.index] = merged
-    if grid.slots.max() > grid.slots[known].max():
-        context.note("Blanks after the last value were dropped, so the forecast starts there", name)
     first = grid.times[known[slots.argmin()]]
+    if not np.datetime64(f"{EARLIEST_YEAR}-01-02") < first < np.datetime64(f"{LATEST_YEAR}"):
+        raise FileError(f"{quoted(name)} would start at {first}; check its dates and `frequency`.")
     whole_days = not grid.frequency.endswith(("h", "min")) and first == first.astype("datetime64[D]")
     start = str(first.astype("datetime64[D]")) if whole_days else clock.write(first)
     zone = clock.zone.key if isinstance(clock.zone, ZoneInfo) else context.options.timezone
     return Regular(regular, start, grid.frequency, zone)
+
+
+def _has_a_step_of_its_own(times: Times) -> bool:
+    """Whether values are regular without the blank rows, like a daily column in an hourly table."""
+    steps = np.diff(distinct(times)).astype(np.int64)
+    return len(steps) >= 12 and bool(np.mean(steps < 1.11 * steps.min()) > 0.5)
 
 
 def _merge(
@@ -73,9 +85,9 @@ def _merge(
         clash = frame[frame.duplicated("time", keep=False)].sort_values("time", kind="stable")
         if len(clash) and not context.options.frequency:
             raise FileError(
-                f"Lines {clash.line.iloc[0]} and {clash.line.iloc[1]} give {quoted(name)} different values for "
-                f"{clash.time.iloc[0]}; set `keys` to the columns that tell series apart, `timezone` if the "
-                "clock went back, or `duplicates` to first, last, mean or sum."
+                f"Lines {clash.line.iloc[0]} and {clash.line.iloc[1]} give {quoted(name)} different values "
+                f"for {clash.time.iloc[0]}; set `keys` to the columns that tell series apart, `timezone` if "
+                "the clock went back, or `duplicates` to first, last, mean or sum."
             )
     if frame.slot.duplicated().any():
         context.note(f"Several values for one step were replaced by their {rule or 'mean'}", name)
@@ -87,24 +99,24 @@ def _multiple(count: int, unit: str) -> str:
 
 
 def _find_grid(name: str, times: Times, lines: Ints, context: Context) -> _Grid:
-    distinct = np.unique(times)
-    days = distinct.astype("datetime64[D]")
-    months = distinct.astype("datetime64[M]")
-    steps = np.diff(distinct).astype(np.int64)
+    moments = distinct(times)
+    days = moments.astype("datetime64[D]")
+    months = moments.astype("datetime64[M]")
+    steps = np.diff(moments).astype(np.int64)
     if not len(steps):
         context.note("One date shows no frequency, so it was assumed; `frequency` overrides that", name)
     if (
         (days == months).all()
-        and len(np.unique(days)) == len(days)
+        and len(distinct(days)) == len(days)
         and (len(steps) or not time_of_day(times).any())
     ):
         return _monthly_grid(times, "S")
-    if len(steps) and len(np.unique(months)) == len(months) and not _in_weeks(steps):
+    if len(steps) and len(distinct(months)) == len(months) and not _in_weeks(steps):
         at_end = ((days + np.timedelta64(1, "D")).astype("datetime64[M]") != months).all()
         if not at_end:
             context.note("There is one date a month, so each value was stamped at its month's start", name)
         return _monthly_grid(times, "E" if at_end else "S")
-    if len(np.unique(days)) == len(days) and (steps % DAY).any() and np.median(steps) > 0.9 * DAY:
+    if len(distinct(days)) == len(days) and (steps % DAY).any() and np.median(steps) > 0.9 * DAY:
         context.note("There is one value a day, so the times of day were dropped", name)
         times, steps = (
             times.astype("datetime64[D]").astype("datetime64[s]"),
@@ -114,7 +126,7 @@ def _find_grid(name: str, times: Times, lines: Ints, context: Context) -> _Grid:
     sizes, counts = np.unique(steps, return_counts=True)
     usual = int(sizes[counts.argmax()]) if len(steps) else DAY
     if (step != usual and np.mean(steps == step) < 0.1) or step // (DAY if step % DAY == 0 else 60) > 9999:
-        odd = distinct[1:][(steps % usual != 0).argmax()]
+        odd = moments[1:][(steps % usual != 0).argmax()]
         raise FileError(
             f"The times of {quoted(name)} are mostly {pd.Timedelta(seconds=usual)} apart, but line "
             f"{lines[(times == odd).argmax()]} ({odd}) is off that step; correct it, or set `frequency` to "
@@ -152,7 +164,8 @@ def _monthly_grid(times: Times, edge: str) -> _Grid:
 
 def _month_edges(months: Ints, edge: str) -> Times:
     starts = (months + (edge == "E")).astype("datetime64[M]").astype("datetime64[s]")
-    return starts - np.timedelta64(DAY * (edge == "E"), "s")
+    edges: Times = starts - np.timedelta64(DAY * (edge == "E"), "s")
+    return edges
 
 
 def _asked_grid(times: Times, frequency: str, clock: Clock) -> _Grid:

@@ -1,7 +1,9 @@
 """Finding the table among titles, metadata, repeated headers and footers."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +19,8 @@ _METADATA_ROWS = 30
 _YEAR = re.compile(r"(1[89]|2[01])\d\d(\.0+)?\*?")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[kmgt]?(w|wh|va|var)( ?(med|medio|avg|mes))?|[hkcm]?m[23]?(/[shd])?|[lw]/\w+|cfs|%|[°º].?|"
-    r"deg ?[cf]?|[kh]?pa|mb(ar)?|kg|units?|unidades?|text|\d+[sdn]|(r?\$|usd|eur|brl)(/\w+)?|[-ymdah/: ]{7,}|-+"
+    r"deg ?[cf]?|[kh]?pa|mb(ar)?|kg|units?|unidades?|text|\d+[sdn]|(r?\$|usd|eur|brl)(/\w+)?|"
+    r"[-ymdah/: ]{7,}|-+"
 )
 
 
@@ -40,7 +43,8 @@ def find_table(sheet: Cells, context: Context) -> Table:
     sheet = sheet[:, (sheet.kind != Kind.BLANK).any(axis=0)]
     if not (sheet.kind == Kind.NUMBER).any():
         raise FileError(
-            "The file holds no numbers to forecast; check that the export has data rows, or set `separator`."
+            "The file holds no numbers to forecast; check that it has data rows, with no units in the cells, "
+            "or set `separator`."
         )
     if _runs_across(sheet):
         context.note("Time runs across the columns, so each row was read as a series.")
@@ -54,6 +58,8 @@ def find_table(sheet: Cells, context: Context) -> Table:
     names, header_rows = _header(sheet, rows[0], used)
     _check_widths(sheet, rows, names, header_rows)
     skipped = np.setdiff1d(np.flatnonzero((sheet.kind != Kind.BLANK).any(axis=1)), rows, assume_unique=True)
+    if sheet.kind[rows[0], anchor] == Kind.DATE:
+        _check_ends(sheet, rows, anchor)
     _account_for(sheet, np.setdiff1d(skipped, header_rows), rows, header_rows, anchor, context)
     starts = np.diff(rows, prepend=-2) > 1
     above = np.split(skipped, np.searchsorted(skipped, rows[starts]))[:-1]
@@ -67,6 +73,10 @@ def _line(sheet: Cells, row: int, months: bool = True) -> str:
     return " ".join(cell for cell in sheet.text[row] if cell and (months or not month_number(cell)))
 
 
+def _months(cells: Iterable[str]) -> int:
+    return sum(bool(month_number(cell)) for cell in cells)
+
+
 def _runs_across(sheet: Cells) -> bool:
     """Whether a top row holds dates or successive years, or the only row holds all the values."""
     numbers = sheet.kind == Kind.NUMBER
@@ -77,8 +87,11 @@ def _runs_across(sheet: Cells) -> bool:
             return True
         cells = sheet.text[row, numbers[row]]
         if len(cells) >= 2 and dates_down <= 2 and all(map(_YEAR.fullmatch, cells)):
-            by_month = sum(map(bool, map(month_number, sheet.text[row : row + 15, 0]))) >= 12
-            steps = {int(b[:4]) - int(a[:4]) for a, b in zip(cells, cells[1:], strict=False)}  # noqa: RUF007
+            by_month = (
+                _months(sheet.text[row : row + 15, 0]) >= 12
+                or _months(sheet.text[row + 1 : row + 2].ravel()) > 12
+            )
+            steps = {int(b[:4]) - int(a[:4]) for a, b in pairwise(cells)}
             if steps in ({1}, {-1}) and (by_month or (len(cells) >= 4 and numbers[row + 1 :].any())):
                 return True
     only_row = (
@@ -106,7 +119,7 @@ def _anchor(sheet: Cells, comment: Bools) -> tuple[int, Bools, bool]:
         column = int((dated >= 0.9 * dated.max()).argmax())
         return column, dates[:, column], True
     for column in range(min(kind.shape[1], 4)):
-        sample = sheet.text[numbers[:, column], column][:500]
+        sample = sheet.text[numbers[:, column] & (weight > 1), column][:500]
         if kind.shape[1] > 1 and 0.8 * len(sample) < sum(bool(_YEAR.fullmatch(cell)) for cell in sample) > 1:
             years = np.array([bool(_YEAR.fullmatch(cell)) for cell in sheet.text[:, column]]) & ~comment
             if (
@@ -150,7 +163,7 @@ def _data_rows(sheet: Cells, anchor: int, anchored: Bools, comment: Bools, dated
     summaries = [row for row in doubtful if _is_summary(sheet, row)]
     if not dated and len({_line(sheet, row).split()[0] for row in summaries}) < len(summaries):
         summaries = []
-    return np.setdiff1d(rows, summaries) if len(summaries) < len(rows) else rows
+    return rows[~np.isin(rows, summaries)] if len(summaries) < len(rows) else rows
 
 
 def _counts_up(cells: Ints) -> bool:
@@ -173,6 +186,8 @@ def _is_summary(sheet: Cells, row: int) -> bool:
 def _first_data_row(sheet: Cells, anchor: int, anchored: Bools, width: Ints) -> int:
     """The first anchored row, passing over metadata that has a date or a number in the same column."""
     rows = np.flatnonzero(anchored)
+    first_value = np.argmax(anchored & (sheet.kind[:, anchor] != Kind.MISSING))
+    rows = rows[rows > np.flatnonzero(sheet.kind[:first_value, anchor] == Kind.TEXT).max(initial=-1)]
     usual = np.median(width[rows])
     first = int(rows[0])
     for count, row in enumerate(rows[1 : _METADATA_ROWS + 1], start=1):
@@ -213,6 +228,11 @@ def _header(sheet: Cells, first: int, used: Bools) -> tuple[list[str], list[int]
     wide = [row for row in wide if used.sum() == 1 or filled[row, 1:].any()]
     if not wide:
         return [""] * len(used), []
+    nearest = sheet.text[first - 1, used][0]
+    if used.sum() == 1 and len(wide) > 1 and re.fullmatch(r"\D{0,8}\d+([.,]\d+\D{0,3}|[*?])", nearest):
+        raise FileError(
+            f"Line {sheet.line[first - 1, 0]} has {quoted(nearest)}, which is not a number; correct it."
+        )
     named = [row for row in wide if not is_units(row)] or wide
     main = named[0] if distinct(named[0]) >= used.sum() - 1 else max(named, key=distinct)
     names = [re.sub(r"^(#|//) *| +(?= )", "", cell) for cell in sheet.text[main]]
@@ -237,7 +257,7 @@ def _check_widths(sheet: Cells, rows: Ints, names: list[str], header_rows: list[
         return
     named = max(i for i, name in enumerate(names) if name) + 1
     extra = (sheet.kind[rows, named:] == Kind.NUMBER).any(axis=1)
-    if not extra.any() or sum(map(bool, map(month_number, names))) >= 12:
+    if not extra.any() or _months(names) >= 12:
         return
     labels = sheet.text[rows, 0]
     if named == len(names) - 1 and extra.all() and list(labels[:3]) == ["1", "2", "3"]:
@@ -247,6 +267,17 @@ def _check_widths(sheet: Cells, rows: Ints, names: list[str], header_rows: list[
         f"Line {sheet.line[rows[extra.argmax()], 0]} has more values than the header has names; name every "
         "column, quote numbers that hold the separator, or set `separator`."
     )
+
+
+def _check_ends(sheet: Cells, rows: Ints, anchor: int) -> None:
+    """A mistyped date on the first or last line must not pass for a header or a footer."""
+    for row, beside in ((rows[0] - 1, rows[0]), (rows[-1] + 1, rows[-1])):
+        if 0 <= row < len(sheet.text) and (sheet.kind[row] != sheet.kind[beside]).sum() == 1:
+            cell, date = sheet.text[row, anchor], sheet.text[beside, anchor]
+            if sum(map(str.__eq__, cell, date)) > 0.6 * len(date):
+                raise FileError(
+                    f"Line {sheet.line[row, 0]} has {quoted(cell)}, which is not a date; correct it."
+                )
 
 
 def _account_for(

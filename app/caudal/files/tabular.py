@@ -32,9 +32,9 @@ def find_series(sheet: Cells, separator: str, context: Context) -> list[Found]:
     rest = [column for column in layout.rest if column not in [revision, *(key.column for key in keys)]]
     measures = [layout.matrix] if layout.matrix else [[c] for c in rest if _holds_values(c, table, layout)]
     if not measures:
-        labels = listed([column.label for column in table.columns])
+        names = listed([column.label for column in table.columns])
         raise FileError(
-            f"None of the columns {labels} holds values to forecast; check `separator` and `keys`."
+            f"None of the columns {names} holds values to forecast; check `separator` and `keys`."
         )
     if unused := [column.label for column in rest if [column] not in measures]:
         context.note("Columns left out, as they hold no values to forecast", *unused)
@@ -66,9 +66,8 @@ def find_series(sheet: Cells, separator: str, context: Context) -> list[Found]:
 
 def _holds_values(column: Column, table: Table, layout: Layout) -> bool:
     if column.kind != Kind.NUMBER:
-        if column.kind == Kind.TEXT and (column.cells.kind == Kind.NUMBER).mean() > 0.2:
-            return True  # so that its faulty cells are reported
-        return False
+        # A column with some numbers is read, so that its faulty cells are reported.
+        return bool(column.kind == Kind.TEXT and (column.cells.kind == Kind.NUMBER).mean() > 0.2)
     if column.integers is None or sum(other.kind == Kind.NUMBER for other in layout.rest) == 1:
         return True
     counts_rows = len(column.integers) > 1 and (np.diff(column.integers) == 1).all()
@@ -88,7 +87,7 @@ class _Loader:
     def load(self, name: str, measure: list[Column], rows: Ints) -> Regular | None:
         layout = self.layout
         if measure[0] not in self.parsed:
-            self.parsed[measure[0]] = np.column_stack([self.numbers.read(column) for column in measure])
+            self.parsed[measure[0]] = self.numbers.read(measure)
         values = self.parsed[measure[0]][rows]  # [row, slot]
         if layout.wall is None:
             known = np.flatnonzero(~np.isnan(values))
@@ -106,7 +105,9 @@ class _Loader:
             self._blank_padding(name, values, np.argsort(wall[:, 0]))
         if (impossible := np.isnat(wall) & (np.nan_to_num(values) != 0)).any():
             row, slot = np.argwhere(impossible)[0]
-            raise FileError(f"{measure[slot].cite(rows[row])}, but there is no such day; delete the value.")
+            if impossible.sum() > 0.1 * np.isnat(wall).sum():
+                raise FileError(f"{measure[slot].cite(rows[row])}, but there is no such day; delete it.")
+            self.context.note("Values on days that do not exist, such as 30 February, were dropped", name)
         real = ~np.isnat(wall)
         if np.isnan(values[real]).all():
             return None
@@ -140,9 +141,11 @@ class _Loader:
         return np.where(level == best, values, np.nan)
 
     def _blank_padding(self, name: str, values: Floats, order: Ints) -> None:
-        """Zeros that end the last year are padding, unless those months are often dry."""
-        last, earlier = values[order[-1]], values[order[:-1]]
-        tail = np.logical_and.accumulate(np.nan_to_num(last[::-1]) == 0)[::-1] & (last == 0)
-        if tail.any() and (earlier[:, tail] == 0).all(axis=1).sum() < 0.1 * len(earlier):
+        """Zeros that run to the end of the last year are padding, unless those months are often dry."""
+        years = values[order]
+        tail = np.logical_and.accumulate(np.nan_to_num(years.ravel()[::-1]) == 0)[::-1].reshape(years.shape)
+        padding = tail & (years == 0)
+        earlier = years[~tail.any(axis=1)][:, padding.any(axis=0)]
+        if padding.any() and (earlier == 0).all(axis=1).sum() < 0.1 * len(earlier):
             self.context.note("Zeros that fill out the last year were dropped", name)
-            last[tail] = np.nan
+            values[order] = np.where(padding, np.nan, years)

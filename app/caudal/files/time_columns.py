@@ -12,6 +12,7 @@ from caudal.files.dates import (
     Stamps,
     Times,
     compose,
+    distinct,
     read_clock,
     read_dates,
     read_numeric_dates,
@@ -57,13 +58,16 @@ def time_parts(columns: list[Column]) -> dict[str, Column]:
             parts.setdefault(role, column)
         elif role in ("date", "day", None) and "year" not in parts and _are_years(column, columns, role):
             parts["year"] = column
-        elif role == "date" and column.within(0, 2400):
-            parts.setdefault("hour", column)
+        elif role == "date" and column.within(0, 2400):  # "period" or "time", of the day or of the year
+            of_year = list(parts) == ["year"] and column.within(1, 12)
+            parts.setdefault(("quarter" if column.within(1, 4) else "month") if of_year else "hour", column)
         elif fold(column.name) == "min" and "hour" in parts and column.within(0, 59):
             parts.setdefault("minute", column)
     if "year" in parts and not parts["year"].name:
-        following = columns[columns.index(parts["year"]) + 1 :]
-        for role, column in zip(("month", "day", "hour"), following[:-1], strict=False):
+        at = columns.index(parts["year"])
+        day_first = at in (1, 2) and len(columns) < 13 and _cycles(columns[at - 1], "month")
+        beside = columns[at - 1 :: -1] if day_first and len(columns) == at + 2 else columns[at + 1 : -1]
+        for role, column in zip(("month", "day", "hour"), beside, strict=False):
             if parts.get(role) is not column and not _cycles(column, role):
                 break
             parts[role] = column
@@ -76,9 +80,9 @@ def _are_years(column: Column, columns: list[Column], role: str | None) -> bool:
     steps = np.abs(np.diff(part_values(column)))
     if role or (len(steps) < 2 and len(columns) > 12):
         return True
-    return (
-        column in columns[:4] and len(steps) > 1 and np.mean(steps <= 1) >= 0.7 and bool((steps == 1).any())
-    )
+    beside_days = not column.name and len(columns) > 2 and any(_cycles(other, "day") for other in columns[:3])
+    advances = beside_days or (steps == 1).any()
+    return bool(column in columns[:4] and len(steps) > 1 and np.mean(steps <= 1) >= 0.7 and advances)
 
 
 def _cycles(column: Column, role: str) -> bool:
@@ -87,7 +91,7 @@ def _cycles(column: Column, role: str) -> bool:
     if not column.within(low, high):
         return False
     steps = np.abs(np.diff(part_values(column)))
-    return len(steps) > 0 and np.mean(steps <= 1) > 0.8
+    return bool(len(steps) and np.mean(steps <= 1) > 0.8)
 
 
 def part_values(column: Column) -> Floats:
@@ -103,20 +107,22 @@ def row_time(table: Table, columns: list[Column], context: Context) -> RowTime:
     dated = _date_columns(table, columns, context)
     if not dated and "year" not in parts:
         return RowTime()
-    time = RowTime(columns=[*dated, *parts.values()])
+    time = RowTime(columns=list(parts.values()))
     if dated:
         source, stamps = _most_detailed(dated, context)
+        time.columns = [source, *(column for column in dated if column.kind == Kind.NUMBER), *time.columns]
         if "day" in parts and (stamps.wall == stamps.wall.astype("datetime64[M]")).all():
             stamps = Stamps(stamps.wall + seconds(DAY * (part_values(parts["day"]) - 1)))
     else:
         source, stamps = parts["year"], Stamps(_from_parts(parts))
-    if "hour" in parts and not time_of_day(stamps.wall[~np.isnat(stamps.wall)]).any():
+    known = stamps.wall[~np.isnat(stamps.wall)]
+    if "hour" in parts and not time_of_day(known).any() and len(distinct(known)) < len(stamps.wall):
         stamps = _with_hours(stamps.wall[last_filled(~np.isnat(stamps.wall))], parts, time, context)
     if (undated := np.isnat(stamps.wall)).any():
         # Rows that share a merged date are told apart by a key; without one, a date has gone missing.
         if not source.filled[0] or undated.mean() < 0.4 or not dated:
             raise FileError(
-                f"Line {source.cells.line[undated.argmax()]} has values but no valid date; correct or delete it."
+                f"Line {source.cells.line[undated.argmax()]} has values but no valid date; correct it."
             )
         above = last_filled(~undated)
         stamps = Stamps(stamps.wall[above], None if stamps.offset is None else stamps.offset[above])
@@ -132,19 +138,22 @@ def _date_columns(
     found: dict[Column, tuple[Times, str] | None] = {}
     for column in sorted(columns, key=lambda column: column is not asked):
         announced = column is asked or time_role(column.name) in ("date", "month", "day")
+        leads = column is columns[0] and len(columns) > 1
         if column.kind == Kind.DATE:
             found[column] = None
-        elif column.kind == Kind.NUMBER and (announced or (column is columns[0] and len(columns) > 1)):
-            if reading := read_numeric_dates(column, announced):
-                found[column] = reading
+        elif (announced or leads) and (reading := read_numeric_dates(column, announced)):
+            found[column] = reading
     if asked and asked not in found and not asked.within(*_RANGES["year"]):
         raise FileError(f"{asked.cite(0)}, which is not a date; set `time_column` to a column of dates.")
     return found
 
 
 def _most_detailed(dated: dict[Column, tuple[Times, str] | None], context: Context) -> tuple[Column, Stamps]:
-    counts = {column: len(pd.unique(column.cells.text)) for column in dated}
-    column = next(c for c in dated if context.options.time_column or counts[c] == max(counts.values()))
+    def merit(column: Column) -> tuple[int, bool]:
+        year_first = re.match(r"\d{4}", column.cells.text[0]) is not None
+        return len(pd.unique(column.cells.text)), year_first
+
+    column = next(iter(dated)) if context.options.time_column else max(dated, key=merit)
     if len(dated) > 1:
         context.note(f"Time was taken from {quoted(column.label)}; `time_column` picks another column.")
     if (reading := dated[column]) is None:
@@ -161,8 +170,8 @@ def _from_parts(parts: dict[str, Column]) -> Times:
         return compose(year, values["month"], values.get("day", 1))
     if days := [values[role] for role in ("day_of_year", "day") if role in values]:
         return compose(year, 1, 1) + seconds(DAY * (days[0] - 1))
-    if "week" in values:
-        raise FileError("Weeks are numbered in several ways; add a column with each week's first date.")
+    if unclear := [parts[role].label for role in ("week", "hour") if role in parts]:
+        raise FileError(f"The year and {quoted(unclear[0])} do not make a date; add a column of full dates.")
     return compose(year, 3 * values.get("quarter", 1) - 2, 1)
 
 

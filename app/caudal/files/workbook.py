@@ -37,7 +37,7 @@ def read_sheet(data: bytes, context: Context) -> tuple[Cells, str]:
         raise FileError(f"The workbook has {cause}; set `sheet` to one of {listed(list(sheets), 30)}.")
     numbers = {name: int((cells.kind == Kind.NUMBER).sum()) for name, cells in filled.items()}
     # A cover sheet has a stray number or two.
-    name = next(name for name, count in numbers.items() if 5 * count >= min(max(numbers.values()), 100))
+    name = next(name for name, count in numbers.items() if 2 * count >= min(max(numbers.values()), 48))
     if len(filled) > 1:
         others = [other for other in filled if other != name]
         context.note(f"Sheet {quoted(name)} was read; `sheet` picks another", *others)
