@@ -1,0 +1,98 @@
+"""From a request's body to a job that may be queued: validation, and the limits that are settings."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from uuid import UUID
+
+from caudal.api.bodies import parse, validate
+from caudal.api.problems import invalid
+from caudal.api.replies import ModelSummary
+from caudal.forecasting.methods.presets import spec_size
+from caudal.forecasting.schemas.analysis import AnalysisRequest
+from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRequest, OutputOptions
+from caudal.forecasting.schemas.series import SeriesInput, matched
+from caudal.settings import Limits
+from caudal.storage.queue import Submission
+from caudal.storage.tables import Kind, pack
+
+
+def forecast(body: bytes, limits: Limits) -> Submission:
+    request = validate(ForecastRequest, document := parse(body, limits))
+    check_series("series", request.series, limits)
+    _check_output(request, len(request.series), limits)
+    if request.backtest and request.backtest.horizon:
+        _at_most("backtest.horizon", request.backtest.horizon, "steps", limits, "max_horizon")
+    leaves, depth = spec_size(request.method)
+    _at_most("method", leaves, "leaf models", limits, "max_spec_leaves")
+    _at_most("method", depth, "levels", limits, "max_spec_depth")
+    return _submission(Kind.FORECAST, body, document, _names(request.series), request.label)
+
+
+def model_forecast(body: bytes, limits: Limits, model: ModelSummary) -> Submission:
+    request = validate(ModelForecastRequest, document := parse(body, limits))
+    check_series("observations", request.observations, limits)
+    if request.horizon > model.horizon:
+        remedy = "ask for no more, or fit a new model with the longer horizon"
+        raise invalid(
+            "horizon", f"is {request.horizon}, but the model was fitted for {model.horizon}; {remedy}"
+        )
+    names = _to_forecast(request.observations, model.series_names)
+    _check_output(request, len(names), limits)
+    return _submission(Kind.MODEL_FORECAST, body, document, names, request.label, model.id)
+
+
+def analysis(body: bytes, limits: Limits) -> Submission:
+    request = validate(AnalysisRequest, document := parse(body, limits))
+    check_series("series", request.series, limits)
+    if request.ssa and request.ssa.rank:
+        size = request.ssa.rank * sum(len(one.values) for one in request.series)
+        _at_most("ssa.rank", size, "values of components", limits, "max_scenario_values")
+    return _submission(Kind.ANALYSIS, body, document, _names(request.series), request.label)
+
+
+def check_series(field: str, series: Sequence[SeriesInput], limits: Limits) -> None:
+    _at_most(field, len(series), "series", limits, "max_series")
+    total = 0
+    for position, one in enumerate(series):
+        _at_most(f"{field}[{position}].values", len(one.values), "values", limits, "max_series_values")
+        total += len(one.values) * (2 if one.power else 1) + sum(map(len, one.regressors.values()))
+    _at_most(field, total, "values in all", limits, "max_total_values")
+
+
+def _check_output(options: OutputOptions, series: int, limits: Limits) -> None:
+    _at_most("horizon", options.horizon, "steps", limits, "max_horizon")
+    paths = options.scenarios.count if options.scenarios else None
+    for field, count in (("scenarios.count", paths or 0), ("quantiles", len(options.quantiles))):
+        unit = f"values ({count:,} for each of {series:,} series and {options.horizon:,} steps)"
+        _at_most(field, count * series * options.horizon, unit, limits, "max_scenario_values")
+
+
+def _at_most(field: str, amount: int, unit: str, limits: Limits, setting: str) -> None:
+    if amount > (limit := getattr(limits, setting)):
+        remedy = f"ask for less, or raise CAUDAL_{setting.upper()}"
+        raise invalid(field, f"comes to {amount:,} {unit}, and the limit is {limit:,}; {remedy}")
+
+
+def _to_forecast(observations: Sequence[SeriesInput], known: list[str]) -> list[str]:
+    """The model's series to forecast, in the order of the observations."""
+    try:
+        return list(matched(observations, known)) or known
+    except ValueError as error:
+        raise invalid("observations", str(error).removeprefix("observations: ")) from None
+
+
+def _names(series: Sequence[SeriesInput]) -> list[str]:
+    return [str(one.name) for one in series]
+
+
+def _submission(
+    kind: Kind,
+    body: bytes,
+    document: object,
+    names: list[str],
+    label: str | None,
+    model_id: UUID | None = None,
+) -> Submission:
+    fingerprint = hashlib.sha256(f"{kind} {model_id} {json.dumps(document, sort_keys=True)}".encode())
+    return Submission(kind, pack(body), fingerprint.digest(), names, label, model_id)

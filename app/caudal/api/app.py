@@ -1,0 +1,65 @@
+"""The application, put together."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+from importlib.metadata import version
+
+from fastapi import Depends, FastAPI
+from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+
+from caudal.api import openapi, problems
+from caudal.api.metrics import Metrics
+from caudal.api.middleware import RequestMiddleware
+from caudal.api.routes import analyses, files, forecasts, models, operations, scenarios
+from caudal.api.service import Service, authenticate
+from caudal.jobs.pool import Pool
+from caudal.settings import Settings
+from caudal.storage.database import create_engine
+from caudal.storage.endings import Endings
+
+POOL_SIZE = 2  # so that one long reduction leaves room for other requests
+DESCRIPTION = """Forecasts and scenarios of river inflow, electric load and wind, without look-ahead.
+
+To begin, open **POST /v1/forecasts**, press **Try it out**, set `wait` to 30 and execute. The reply's `id`
+and `model_id` work in the other routes, with their own examples."""
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """The routes. They answer only inside `connected`."""
+    app = FastAPIOffline(
+        title="Caudal",
+        version=version("caudal"),
+        description=DESCRIPTION,
+        redoc_url=None,
+        static_url="/docs/static",
+        swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+        exception_handlers={HTTPException: problems.respond, RequestValidationError: problems.respond},
+    )
+    for module in (forecasts, scenarios, models, files, analyses):
+        responses = problems.documented(401, 422, 503)
+        app.include_router(module.router, dependencies=[Depends(authenticate)], responses=responses)
+    app.include_router(operations.router)
+    app.add_middleware(RequestMiddleware)
+    app.openapi = cache(lambda: openapi.describe(app, bool(settings.api_keys)))  # type: ignore[method-assign]
+    return app
+
+
+@asynccontextmanager
+async def connected(app: FastAPI, url: str, settings: Settings) -> AsyncIterator[Service]:
+    """Give the routes their database and their processes."""
+    engine, metrics = create_engine(url), Metrics()
+    endings = Endings(url, metrics.job_ended)
+    listening = asyncio.create_task(endings.listen())
+    try:
+        async with Pool(POOL_SIZE) as pool:
+            app.state.service = Service(settings.limits, settings.api_keys, engine, endings, metrics, pool)
+            yield app.state.service
+    finally:
+        listening.cancel()
+        await asyncio.wait([listening])
+        await engine.dispose()

@@ -1,0 +1,48 @@
+"""Replies that another process computes. It writes a temporary file, from which the reply streams."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, Any
+
+from fastapi.responses import StreamingResponse
+
+from caudal.api.service import Service
+
+JSON, CSV, HTML = "application/json", "text/csv", "text/html"
+CHUNK_BYTES = 2**20
+# Pages hold callers' names and labels, and need neither scripts nor outside requests.
+PAGE_HEADERS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
+
+View = Callable[..., Iterable[str | bytes]]
+
+
+async def download(
+    service: Service, media_type: str, view: View, *args: Any, filename: str | None = None
+) -> StreamingResponse:
+    descriptor, path = tempfile.mkstemp(prefix="caudal-")
+    file = os.fdopen(descriptor, "rb")
+    try:
+        await service.offload(_write, path, view, args)
+    except BaseException:
+        file.close()
+        raise
+    finally:
+        os.unlink(path)  # the open file outlives its name, so a dropped connection leaves nothing behind
+    headers = {"Content-Length": str(os.fstat(descriptor).st_size)}
+    if media_type == HTML:
+        headers |= PAGE_HEADERS
+    if filename:
+        headers["Content-Disposition"] = f'attachment; filename="{filename}"'
+    return StreamingResponse(_read(file), headers=headers, media_type=media_type)
+
+
+def _write(path: str, view: View, args: tuple[Any, ...]) -> None:
+    with open(path, "r+b") as file:
+        file.writelines(part.encode() if isinstance(part, str) else part for part in view(*args))
+
+
+def _read(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        while chunk := file.read(CHUNK_BYTES):
+            yield chunk

@@ -1,0 +1,40 @@
+"""Request bodies for /docs. They share one synthetic river, so each follows from the first."""
+
+from typing import Any
+
+# fmt: off
+_FLOWS = [
+    1714, 1614, 1561, 1067, 915, 596, 534, 529, 469, 707, 1057, 1269,
+    1799, 2008, 1212, 1009, 757, 622, 487, 480, 508, 698, 905, 1208,
+    1918, 1860, 1533, 909, 871, 769, 732, 721, 702, 770, 899, 1172,
+    1550, 2096, 1885, 1321, 855, 617, 686, 674, 666, 690, 745, 1045,
+    1592, 1668, 1451, 1077, 810, 525, 482, 441, 551, 572, 813, 1367,
+    1646, 1661, 1528, 1148, 735, 640, 742, 645, 624, 602, 815, 955,
+    1155, 1656, 1322, 1195, 1048, 799, 717, 839, 750, 727, 748, 1063,
+    1743, 2118, 1563, 1044, 733, 625, 547, 554, 598, 644, 815, 1154,
+]
+# fmt: on
+_HISTORY = {"name": "synthetic_river", "start": "2016-01-01", "frequency": "monthly", "values": _FLOWS}
+_SINCE = {**_HISTORY, "start": "2024-01-01", "values": [1480, 1725, 1510]}
+
+FORECASTS: dict[str, Any] = {
+    "A year ahead": {"series": [_HISTORY], "horizon": 12},
+    "A preset, with the look-ahead audit": {
+        "series": [_HISTORY],
+        "horizon": 12,
+        "method": "ssa_wavelet_minimax",
+        "backtest": {"test_size": 12, "horizon": 1, "protocol": "whole_series"},
+    },
+    "A spec tree": {
+        "series": [_HISTORY],
+        "horizon": 6,
+        "method": {"type": "arima", "order": [1, 1, 1]},
+        "quantiles": [0.05, 0.5, 0.95],
+        "scenarios": {"count": 256},
+    },
+}
+MODEL_FORECASTS: dict[str, Any] = {"Three months later": {"observations": [_SINCE], "horizon": 6}}
+SCORES: dict[str, Any] = {"Three months later": {"observations": [_SINCE]}}
+ANALYSES: dict[str, Any] = {
+    "SSA and wavelets": {"series": [_HISTORY], "ssa": {"window": 36}, "wavelet": {"basis": "db4", "level": 2}}
+}

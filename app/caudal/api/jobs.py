@@ -1,0 +1,148 @@
+"""Starting a job, and waiting for it."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Annotated, Any
+from uuid import UUID
+
+from fastapi import Depends, Header, Query, Response
+from pydantic import BaseModel
+from sqlalchemy import RowMapping
+
+from caudal import logs
+from caudal.api.problems import ProblemError, documented, invalid, not_found
+from caudal.api.queries import WaitQuery
+from caudal.api.replies import AnalysisJob, ForecastJob, Job, with_stored
+from caudal.api.service import Owner, Service, ServiceDep
+from caudal.storage import queue
+from caudal.storage.database import is_outage
+from caudal.storage.records import Records, jobs_of
+from caudal.storage.tables import UNFINISHED, Kind, Status
+
+logger = logging.getLogger(__name__)
+
+INLINE_BYTES = 64 * 1024  # a body this small is validated faster than it is sent to another process
+RECHECK_SECONDS = 2  # in case a notification is lost
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        pattern=r"^[ -~]{1,200}$",
+        description="Sending the same request with the same key again gives the first job.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Collection:
+    """The jobs under one path."""
+
+    noun: str
+    path: str
+    kinds: tuple[Kind, ...]
+    reply: type[BaseModel]
+
+    @property
+    def starts_job(self) -> dict[str, Any]:
+        """What OpenAPI says about a route that starts one of these jobs."""
+        ended = {"model": self.reply, "description": "The job has ended."}
+        return {
+            "status_code": 202,
+            "response_model": self.reply,
+            "response_description": "The job is queued or running; `Location` says where to read it.",
+            "responses": {200: ended, **documented(400, 413, 415, 429)},
+        }
+
+    def records(self, service: Service, owner: str) -> Records:
+        return jobs_of(service.engine, owner, *self.kinds)
+
+    async def get(self, service: Service, owner: str, id: UUID, *blobs: str) -> RowMapping:
+        if job := await self.records(service, owner).get(id, *blobs):
+            return job
+        raise not_found(self.noun)
+
+    async def succeeded(self, service: Service, owner: str, id: UUID, *blobs: str) -> RowMapping:
+        job = await self.get(service, owner, id, *blobs)
+        if job["status"] in UNFINISHED:
+            remedy = f"Wait for it with GET {self.path}/{id}?wait=60."
+            raise ProblemError(409, f"The {self.noun} is still {job['status']}. {remedy}")
+        if job["status"] != Status.SUCCEEDED:
+            cause = job["error"] or "It was cancelled; submit it again."
+            raise ProblemError(409, f"The {self.noun} has no result. {cause}")
+        return job
+
+    async def wait(self, service: Service, owner: str, id: UUID, seconds: float) -> RowMapping:
+        """The job, as soon as it has ended or the time is up."""
+        deadline = time.monotonic() + seconds
+        with service.endings.watch(id) as changed:
+            while True:
+                changed.clear()
+                job = await self.get(service, owner, id, "result")
+                left = deadline - time.monotonic()
+                if job["status"] not in UNFINISHED or left <= 0 or service.endings.closed:
+                    return job
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(changed.wait(), min(left, RECHECK_SECONDS))
+
+
+FORECASTS = Collection("forecast", "/v1/forecasts", (Kind.FORECAST, Kind.MODEL_FORECAST), ForecastJob)
+ANALYSES = Collection("analysis", "/v1/analyses", (Kind.ANALYSIS,), AnalysisJob)
+
+
+async def job_reply(job: RowMapping, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    return await with_stored(Job.model_validate(job), "result", job.get("result"), status, headers)
+
+
+@dataclass(frozen=True)
+class _Starter:
+    service: Service
+    owner: str
+    wait: float
+    idempotency_key: str | None
+
+    async def admit(
+        self, check: Callable[..., queue.Submission], body: bytes, *args: Any
+    ) -> queue.Submission:
+        if len(body) <= INLINE_BYTES:
+            return check(body, self.service.limits, *args)
+        return await self.service.offload(check, body, self.service.limits, *args)
+
+    async def start(self, collection: Collection, submission: queue.Submission) -> Response:
+        job = await self._submit(submission)
+        logs.job_id.set(str(job["id"]))
+        logger.info("Job accepted", extra={"fields": {"kind": job["kind"], "owner": self.owner or None}})
+        try:
+            if self.wait:
+                job = await collection.wait(self.service, self.owner, job["id"], self.wait)
+        except Exception as error:
+            if not is_outage(error):  # the job is accepted, so its caller must learn the id
+                raise
+        location = {"Location": f"{collection.path}/{job['id']}"}
+        return await job_reply(job, 202 if job["status"] in UNFINISHED else 200, location)
+
+    async def _submit(self, submission: queue.Submission) -> RowMapping:
+        engine, limit = self.service.engine, self.service.limits.max_queued_jobs
+        try:
+            return await queue.submit(engine, submission, self.owner, self.idempotency_key, limit)
+        except queue.QueueFullError:
+            detail = f"The queue is at its limit of {limit:,} waiting jobs. Try again later, or add workers."
+            raise ProblemError(429, detail) from None
+        except queue.KeyReusedError:
+            raise invalid("Idempotency-Key", "was used for a different request; send a new key") from None
+
+
+async def _starter(
+    service: ServiceDep,
+    owner: Owner,
+    query: Annotated[WaitQuery, Query()],
+    idempotency_key: IdempotencyKey = None,
+) -> _Starter:
+    return _Starter(service, owner, query.wait, idempotency_key)
+
+
+Starter = Annotated[_Starter, Depends(_starter)]

@@ -1,0 +1,58 @@
+"""What every request gets: an id, a log line, a metric, and a problem document if it fails."""
+
+import logging
+import re
+import time
+from dataclasses import dataclass
+from uuid import uuid4
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from caudal import logs
+from caudal.api import problems
+
+logger = logging.getLogger(__name__)
+
+CALLERS_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
+PROBES = ("/health/", "/metrics")
+
+
+@dataclass
+class RequestMiddleware:
+    app: ASGIApp
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+        request = Request(scope)
+        given = request.headers.get("x-request-id", "")
+        request_id = given if CALLERS_ID.fullmatch(given) else uuid4().hex
+        logs.request_id.set(request_id)
+        started, status = time.perf_counter(), 0
+
+        async def send_with_id(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                headers = MutableHeaders(scope=message)
+                headers.update({"X-Request-ID": request_id, "X-Content-Type-Options": "nosniff"})
+            await send(message)
+
+        try:
+            await self.app(scope, receive, send_with_id)
+        except Exception as error:
+            if status:
+                raise
+            await (await problems.respond(request, error))(scope, receive, send_with_id)
+        finally:
+            self._record(scope, status, time.perf_counter() - started)
+
+    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+        scope["app"].state.service.metrics.request_answered(
+            getattr(scope.get("route"), "name", "other"), status, seconds
+        )
+        level = logging.DEBUG if scope["path"].startswith(PROBES) else logging.INFO
+        fields = {"status": status, "seconds": round(seconds, 4)}
+        logger.log(level, "%s %s", scope["method"], scope["raw_path"].decode(), extra={"fields": fields})

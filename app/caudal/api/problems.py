@@ -1,0 +1,149 @@
+"""Errors, as RFC 9457 problem documents."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from caudal import logs
+from caudal.forecasting.base import ForecastError
+from caudal.storage.database import is_outage
+
+logger = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+LISTED_ERRORS = 20
+MEANINGS = {
+    400: "The body cannot be read.",
+    401: "The key is missing or wrong.",
+    404: "There is no such thing, or it belongs to another key's name.",
+    409: "The job's state does not allow this.",
+    413: "The body is too large.",
+    415: "The body has the wrong content type.",
+    422: "A field is invalid or passes a limit.",
+    429: "The queue is full; try again after `Retry-After` seconds.",
+    503: "The service cannot answer for now; try again after `Retry-After` seconds.",
+}
+HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "10"}, 503: {"Retry-After": "2"}}
+REMEDIES = {
+    "missing": "is required; add it",
+    "extra_forbidden": "is not a known field; remove it, or look up its name at /docs",
+    "model_type": "is not a JSON object; send one, in braces",
+    "finite_number": "is NaN or infinite; send a finite number, or null for a gap in a series",
+    "float_type": "is not a number; send one without quotes, or null for a gap in a series",
+}
+
+
+class FieldError(BaseModel):
+    field: str = Field(examples=["series[0].values[3]"])
+    message: str = Field(examples=[REMEDIES["float_type"]])
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str = Field(description="The cause and the remedy.")
+    errors: list[FieldError] = []
+    request_id: str | None = Field(description="Finds this request in the logs.")
+
+
+class ProblemError(Exception):
+    """A refusal. It can be raised in a pool process too."""
+
+    def __init__(self, status: int, detail: str, errors: Sequence[FieldError] = ()) -> None:
+        super().__init__(status, detail, errors)
+        self.status, self.detail, self.errors = status, detail, list(errors)
+
+
+def invalid(field: str, message: str) -> ProblemError:
+    return _unprocessable([FieldError(field=_printable(field), message=_printable(message))])
+
+
+def not_found(noun: str) -> ProblemError:
+    return ProblemError(404, f"There is no {noun} with this id. It may have been deleted; check the id.")
+
+
+def from_validation(errors: Sequence[Mapping[str, Any]], document: object) -> ProblemError:
+    """Pydantic's errors about the document, in the caller's terms."""
+    return _unprocessable(
+        [
+            FieldError(field=_field(error, document), message=_message(error))
+            for error in errors[:LISTED_ERRORS]
+        ]
+    )
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """For a route's `responses`."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {status: {"description": MEANINGS[status], "content": content} for status in statuses}
+
+
+async def respond(request: Request, error: Exception) -> Response:
+    """The reply to any exception."""
+    problem = _as_problem(request, error)
+    document = Problem(
+        title=HTTPStatus(problem.status).phrase,
+        status=problem.status,
+        detail=problem.detail,
+        errors=problem.errors,
+        request_id=logs.request_id.get(),
+    )
+    headers = error.headers if isinstance(error, HTTPException) else HEADERS.get(problem.status)
+    return Response(document.model_dump_json(), problem.status, headers, MEDIA_TYPE)
+
+
+def _as_problem(request: Request, error: Exception) -> ProblemError:
+    match error:
+        case ProblemError():
+            return error
+        case ForecastError():
+            return ProblemError(422, _printable(str(error)))
+        case RequestValidationError() if error.errors()[0]["loc"][0] == "path":
+            return not_found("job or model")
+        case RequestValidationError():
+            errors = [{**one, "loc": one["loc"][1:2]} for one in error.errors()]
+            return from_validation(errors, dict.fromkeys(name for one in errors for name in one["loc"]))
+        case HTTPException(status_code=404 | 405):
+            return ProblemError(error.status_code, f"This is not a {request.method} route; /docs lists them.")
+        case HTTPException():
+            return ProblemError(error.status_code, error.detail)
+        case ClientDisconnect():
+            return ProblemError(400, "The connection closed before the body ended.")
+    if is_outage(error):
+        return ProblemError(503, "The database is away. Accepted jobs are safe; try again shortly.")
+    logger.error("A request failed", exc_info=error)
+    return ProblemError(500, "An internal error. The service's log has the details under this request_id.")
+
+
+def _unprocessable(errors: list[FieldError]) -> ProblemError:
+    return ProblemError(422, " ".join(f"{e.field}: {e.message.rstrip('.')}." for e in errors[:3]), errors)
+
+
+def _field(error: Mapping[str, Any], document: Any) -> str:
+    """Like `series[0].values[3]`. Pydantic's location also names union members, which no document holds."""
+    path = ""
+    for position, part in enumerate(error["loc"], start=1):
+        if isinstance(document, list) and isinstance(part, int) and part < len(document):
+            path, document = f"{path}[{part}]", document[part]
+        elif isinstance(document, dict) and part in document:
+            path, document = f"{path}.{part}", document[part]
+        elif error["type"] == "missing" and position == len(error["loc"]):
+            path = f"{path}.{part}"
+    return _printable(path.removeprefix(".")) or "body"
+
+
+def _message(error: Mapping[str, Any]) -> str:
+    return _printable(REMEDIES.get(error["type"]) or error["msg"].removeprefix("Value error, "))
+
+
+def _printable(text: str) -> str:
+    """Text that quotes the input may be long, or may not be valid Unicode."""
+    return text[:1000].encode(errors="replace").decode()

@@ -1,0 +1,65 @@
+from uuid import UUID
+
+from fastapi import APIRouter, Response
+
+from caudal.api import admission, examples, views
+from caudal.api.bodies import JsonBytes
+from caudal.api.downloads import CSV, HTML, JSON, download
+from caudal.api.jobs import FORECASTS, Starter
+from caudal.api.openapi import also_answers, json_body
+from caudal.api.problems import documented
+from caudal.api.replies import Methods
+from caudal.api.routes.lifecycle import add_lifecycle
+from caudal.api.service import Owner, ServiceDep
+from caudal.forecasting.methods.presets import PRESETS
+from caudal.forecasting.schemas.requests import ForecastRequest, ScoreRequest
+from caudal.forecasting.schemas.results import ScoreResult
+
+router = APIRouter(tags=["forecasts"])
+
+
+@router.post(
+    "/v1/forecasts", openapi_extra=json_body(ForecastRequest, examples.FORECASTS), **FORECASTS.starts_job
+)
+async def create_forecast(starter: Starter, body: JsonBytes) -> Response:
+    """Fit a model to each series, backtest it, and forecast. Set `wait` to get the result in this reply."""
+    return await starter.start(FORECASTS, await starter.admit(admission.forecast, body))
+
+
+add_lifecycle(router, FORECASTS)
+
+
+@router.get(
+    "/v1/forecasts/{id}/table", response_class=Response, responses=also_answers(CSV) | documented(404, 409)
+)
+async def read_forecast_table(service: ServiceDep, owner: Owner, id: UUID) -> Response:
+    """The forecast as CSV: a row for each series and step."""
+    job = await FORECASTS.succeeded(service, owner, id, "result")
+    return await download(service, CSV, views.table, job["result"], filename=f"forecast-{id}.csv")
+
+
+@router.get(
+    "/v1/forecasts/{id}/report", response_class=Response, responses=also_answers(HTML) | documented(404, 409)
+)
+async def read_forecast_report(service: ServiceDep, owner: Owner, id: UUID) -> Response:
+    """One self-contained HTML page: charts, scores beside the baselines, and diagnostics."""
+    job = await FORECASTS.succeeded(service, owner, id, "result", "scenarios")
+    return await download(service, HTML, views.forecast_page, job["result"], job["scenarios"], job["label"])
+
+
+@router.post(
+    "/v1/forecasts/{id}/score",
+    response_model=ScoreResult,
+    openapi_extra=json_body(ScoreRequest, examples.SCORES),
+    responses=documented(400, 404, 409, 413, 415),
+)
+async def score_forecast(service: ServiceDep, owner: Owner, id: UUID, body: JsonBytes) -> Response:
+    """How well the forecast matched what then happened."""
+    job = await FORECASTS.succeeded(service, owner, id, "result")
+    return await download(service, JSON, views.scores, job["result"], body, service.limits)
+
+
+@router.get("/v1/methods")
+async def list_methods() -> Methods:
+    """The names that `method` accepts, each with the spec tree it stands for."""
+    return Methods(presets=list(PRESETS.values()))

@@ -1,0 +1,52 @@
+"""Listing, reading, cancelling and deleting, which are the same for forecasts and analyses."""
+
+from typing import Annotated
+from uuid import UUID
+
+from fastapi import APIRouter, Query, Response
+
+from caudal.api.jobs import Collection, job_reply
+from caudal.api.problems import ProblemError, documented, not_found
+from caudal.api.queries import JobPageQuery, WaitQuery
+from caudal.api.replies import Job, JobPage
+from caudal.api.service import Owner, ServiceDep
+from caudal.storage import queue
+from caudal.storage.tables import Status
+
+
+def add_lifecycle(router: APIRouter, collection: Collection) -> None:
+    path, noun, missing = collection.path, collection.noun, documented(404)
+
+    @router.get(path, name=f"list_{path.rpartition('/')[2]}")
+    async def page(service: ServiceDep, owner: Owner, query: Annotated[JobPageQuery, Query()]) -> JobPage:
+        """Newest first, without results."""
+        rows, cursor = await collection.records(service, owner).page(**query.model_dump())
+        return JobPage(items=[Job.model_validate(row) for row in rows], next_cursor=cursor)
+
+    @router.get(path + "/{id}", name=f"read_{noun}", response_model=collection.reply, responses=missing)
+    async def read(
+        service: ServiceDep, owner: Owner, id: UUID, query: Annotated[WaitQuery, Query()]
+    ) -> Response:
+        """The job, with its result once it has ended."""
+        return await job_reply(await collection.wait(service, owner, id, query.wait))
+
+    @router.post(
+        path + "/{id}/cancel",
+        name=f"cancel_{noun}",
+        response_model=collection.reply,
+        responses=documented(404, 409),
+    )
+    async def cancel(service: ServiceDep, owner: Owner, id: UUID) -> Response:
+        """Stop a queued or running job."""
+        await collection.get(service, owner, id)
+        await queue.cancel(service.engine, id)
+        job = await collection.get(service, owner, id)
+        if job["status"] != Status.CANCELLED:
+            raise ProblemError(409, f"The {noun} has already {job['status']}, so there is nothing to stop.")
+        return await job_reply(job)
+
+    @router.delete(path + "/{id}", name=f"delete_{noun}", status_code=204, responses=missing)
+    async def delete(service: ServiceDep, owner: Owner, id: UUID) -> None:
+        """Delete the job, and stop it if it is running. A model that it fitted stays."""
+        if not await collection.records(service, owner).delete(id):
+            raise not_found(noun)

@@ -1,0 +1,44 @@
+"""Routes that need no key."""
+
+from fastapi import APIRouter
+from fastapi.responses import HTMLResponse, PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from caudal.api.problems import documented
+from caudal.api.replies import Health
+from caudal.api.service import ServiceDep
+from caudal.report import landing_page
+from caudal.storage import queue
+from caudal.storage.database import is_outage
+
+router = APIRouter(tags=["operations"])
+
+
+@router.get("/", include_in_schema=False)
+async def home() -> HTMLResponse:
+    return HTMLResponse(landing_page())
+
+
+@router.get("/health/live")
+async def live() -> Health:
+    """The API process answers."""
+    return Health()
+
+
+@router.get("/health/ready", responses=documented(503))
+async def ready(service: ServiceDep) -> Health:
+    """The database answers too, so jobs can be accepted."""
+    await queue.depth(service.engine)
+    return Health()
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def metrics(service: ServiceDep) -> PlainTextResponse:
+    """Prometheus metrics."""
+    try:
+        depth = await queue.depth(service.engine)
+    except Exception as error:
+        if not is_outage(error):
+            raise
+        depth = None
+    return PlainTextResponse(service.metrics.render(depth), media_type=CONTENT_TYPE_LATEST)

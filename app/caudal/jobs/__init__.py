@@ -1,0 +1,1 @@
+"""Running jobs: the worker, its processes, and the work they do."""

@@ -1,0 +1,118 @@
+"""Warm processes for numerics, whose work stops when the caller is cancelled."""
+
+import asyncio
+import multiprocessing
+import multiprocessing.forkserver
+import os
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
+from typing import Any, Self, TypeVar
+
+from pebble import ProcessExpired, ProcessPool
+
+T = TypeVar("T")
+
+ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+class ProcessDiedError(Exception):
+    """The process ended in the middle of a call."""
+
+
+def start_template(modules: list[str]) -> None:
+    """Start the process that every pool process is forked from.
+
+    It imports the modules once, so replacing a process after a cancellation or a crash costs no imports.
+    Call this before NumPy is imported.
+    """
+    os.environ.update(dict.fromkeys(ONE_THREAD, "1"), PYTHONSAFEPATH="1")
+    multiprocessing.set_forkserver_preload(modules)
+    # The template inherits this, so Ctrl-C cannot break into its imports.
+    interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    multiprocessing.forkserver.ensure_running()
+    signal.signal(signal.SIGINT, interrupt)
+
+
+class Pool:
+    """Calls are served in the order they came.
+
+    Each process is a pebble pool of one, thrown away after any mishap. Processes of one pebble pool share
+    a pipe and its lock, so one that is killed while using them would hang the rest.
+    """
+
+    def __init__(self, size: int, warm_up: Callable[[], object] | None = None) -> None:
+        self.size = size
+        self._warm_up = warm_up
+        self._turns = asyncio.Semaphore(size)
+        self._idle: list[ProcessPool] = []
+        self._stopping: set[asyncio.Future[None]] = set()
+
+    async def __aenter__(self) -> Self:
+        self._idle = [await asyncio.to_thread(self._start) for _ in range(self.size)]
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        while self._idle:
+            self._discard(self._idle.pop())
+        await asyncio.gather(*self._stopping)
+
+    async def run(self, function: Callable[..., T], *args: Any, seconds: float | None = None) -> T:
+        """Call the function in a process. `seconds` limits the call, not the wait for a turn."""
+        async with self._turns:
+            process = await self._take()
+            reusable = True
+            try:
+                async with asyncio.timeout(seconds):
+                    return await asyncio.wrap_future(process.schedule(function, args))
+            except (ProcessExpired, BrokenExecutor) as error:
+                reusable = False
+                raise ProcessDiedError from error
+            except (asyncio.CancelledError, TimeoutError, MemoryError):
+                reusable = False
+                raise
+            finally:
+                if reusable:
+                    self._idle.append(process)
+                else:
+                    self._discard(process)
+
+    async def _take(self) -> ProcessPool:
+        while self._idle:
+            if (process := self._idle.pop()).active:
+                return process
+            self._discard(process)  # it died while idle
+        starting = asyncio.get_running_loop().run_in_executor(None, self._start)
+        try:
+            return await asyncio.shield(starting)
+        except asyncio.CancelledError:
+            self._discard(await starting)
+            raise
+
+    def _start(self) -> ProcessPool:
+        context: Any = multiprocessing.get_context("forkserver")
+        process = ProcessPool(1, initializer=_prepare, initargs=[self._warm_up], context=context)
+        if not process.active:  # asking starts it
+            raise ProcessDiedError
+        return process
+
+    def _discard(self, process: ProcessPool) -> None:
+        process.stop()  # type: ignore[no-untyped-call]
+        stopped = asyncio.get_running_loop().run_in_executor(None, process.join)
+        self._stopping.add(stopped)
+        stopped.add_done_callback(self._stopping.discard)
+
+
+def _prepare(warm_up: Callable[[], object] | None) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a Python handler would wait for LAPACK to return
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    if warm_up:
+        warm_up()
+
+
+def _die_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)

@@ -1,0 +1,109 @@
+"""The worker: it takes tickets from the queue's lanes, and recovers the jobs of workers that died."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from datetime import timedelta
+from uuid import UUID
+
+from procrastinate import App, JobContext
+from procrastinate.exceptions import ConnectorException
+from procrastinate.jobs import Status as TicketStatus
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from caudal import logs
+from caudal.forecasting.pipeline import warm_up
+from caudal.jobs.connector import PatientConnector
+from caudal.jobs.pool import Pool
+from caudal.jobs.runner import Runner
+from caudal.settings import Settings
+from caudal.storage import queue
+from caudal.storage.database import RETRY_SECONDS, create_engine, is_outage
+
+logger = logging.getLogger(__name__)
+
+HEARTBEAT_SECONDS = 1
+STALLED_SECONDS = 8  # without a heartbeat, after which a worker counts as dead
+GRACE_SECONDS = 5  # for running jobs at shutdown; under STALLED_SECONDS, as heartbeats stop meanwhile
+POLL_SECONDS = 0.5  # only a fallback: a notification starts a job at once
+
+
+@asynccontextmanager
+async def running_worker(url: str, settings: Settings) -> AsyncIterator[None]:
+    """Run jobs in the background. On leaving, jobs that do not end soon go back to the queue."""
+    stopping = asyncio.Event()
+    engine = create_engine(url)
+    app = App(connector=PatientConnector(url, stopping))
+    pools = {lane: Pool(settings.workers, warm_up) for lane in set(queue.LANES.values())}
+    limits = settings.limits
+
+    @app.task(name=queue.TASK, pass_context=True)
+    async def run_job(context: JobContext, job_id: str) -> None:
+        assert context.job.id is not None
+        logs.job_id.set(job_id)
+        await Runner(
+            queue.Attempt(engine, UUID(job_id), context.job.id), pools[context.job.queue], limits
+        ).run()
+
+    async with AsyncExitStack() as stack:
+        stack.push_async_callback(engine.dispose)
+        await stack.enter_async_context(app.open_async())
+        for pool in pools.values():
+            await stack.enter_async_context(pool)
+        tasks = [asyncio.create_task(_serve_lane(app, lane, settings.workers, stopping)) for lane in pools]
+        tasks.append(asyncio.create_task(_keep_house(app, engine, settings.retention_days)))
+        logger.info("Worker ready", extra={"fields": {"processes": settings.workers}})
+        try:
+            yield
+        finally:
+            stopping.set()
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def _serve_lane(app: App, lane: str, concurrency: int, stopping: asyncio.Event) -> None:
+    while not stopping.is_set():
+        try:
+            await app.run_worker_async(
+                queues=[lane],
+                concurrency=concurrency,
+                delete_jobs="always",
+                install_signal_handlers=False,
+                fetch_job_polling_interval=POLL_SECONDS,
+                update_heartbeat_interval=HEARTBEAT_SECONDS,
+                shutdown_graceful_timeout=GRACE_SECONDS,
+                stalled_worker_timeout=3600,  # only tidies the table of workers
+            )
+        except Exception as error:
+            logger.warning("The %s lane stopped", lane, exc_info=not is_outage(error))
+        if not stopping.is_set():
+            await asyncio.sleep(RETRY_SECONDS)
+
+
+async def _keep_house(app: App, engine: AsyncEngine, retention_days: float | None) -> None:
+    last_round = trust_from = time.monotonic()
+    while True:
+        try:
+            for id in await queue.recover(engine):
+                logger.warning("Recovered a job that had lost its worker", extra={"fields": {"job_id": id}})
+            now = time.monotonic()
+            if now - last_round > STALLED_SECONDS / 2:
+                trust_from = now + STALLED_SECONDS  # after an outage, live workers look dead for a while
+            last_round = now
+            if now >= trust_from:
+                await _drop_stalled_tickets(app)
+            if retention_days:
+                await queue.delete_expired(engine, timedelta(days=retention_days))
+        except Exception as error:
+            if not is_outage(error):
+                logger.exception("Housekeeping failed")
+        await asyncio.sleep(HEARTBEAT_SECONDS)
+
+
+async def _drop_stalled_tickets(app: App) -> None:
+    for ticket in await app.job_manager.get_stalled_jobs(seconds_since_heartbeat=STALLED_SECONDS):
+        with suppress(ConnectorException):  # another worker dropped it first
+            await app.job_manager.finish_job(ticket, TicketStatus.FAILED, delete_job=True)

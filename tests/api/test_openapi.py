@@ -1,0 +1,59 @@
+"""The OpenAPI document tells the truth."""
+
+import re
+import subprocess
+import sys
+
+from tests.support.processes import new_database
+from tests.support.requests import succeed
+
+
+def examples(client, path):
+    body = client.get("/openapi.json").json()["paths"][path]["post"]["requestBody"]
+    return [example["value"] for example in body["content"]["application/json"]["examples"].values()]
+
+
+def test_the_examples_run_as_they_stand(client):
+    for body in examples(client, "/v1/analyses"):
+        succeed(client, body, "/v1/analyses")
+    for body in examples(client, "/v1/forecasts"):
+        job = succeed(client, body)
+        for update in examples(client, "/v1/models/{id}/forecasts"):
+            succeed(client, update, f"/v1/models/{job['model_id']}/forecasts")
+        for score in examples(client, "/v1/forecasts/{id}/score"):
+            assert client.post(f"/v1/forecasts/{job['id']}/score", json=score).is_success
+
+
+def test_swagger_ui_is_served_from_here(client):
+    assets = re.findall(r'(?:src|href)="([^"]+)"', client.get("/docs").text)
+    assert any(asset.endswith(".js") for asset in assets)
+    assert all(asset.startswith("/") and client.get(asset).is_success for asset in assets)
+
+
+def test_schemathesis_finds_no_server_error_and_no_mismatch(caudal, postgres, tmp_path):
+    server = caudal("serve", database_url=new_database(postgres), max_job_seconds=30)
+    client = server.client()
+    job = succeed(client, examples(client, "/v1/forecasts")[0] | {"scenarios": {"count": 16}})
+    analysis = succeed(client, examples(client, "/v1/analyses")[0], "/v1/analyses")
+    # Real ids, so that generated requests get past the 404; DELETE keeps generated ones.
+    config = '[parameters]\n"query.wait" = 0\n'
+    for collection, id in {
+        "forecasts": job["id"],
+        "models": job["model_id"],
+        "analyses": analysis["id"],
+    }.items():
+        config += f"""
+            [[operations]]
+            include-path-regex = "^/v1/{collection}/.id."
+            exclude-method = "DELETE"
+            parameters = {{ "path.id" = "{id}" }}
+        """
+    (tmp_path / "schemathesis.toml").write_text(config)
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    options = ["--checks", checks, "--phases", "examples,fuzzing", "--max-examples", "15", "--seed", "1"]
+    command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json", *options]
+    run = subprocess.run(
+        [*command, "--suppress-health-check", "all"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert [record for record in server.records if record["level"] == "error"] == []

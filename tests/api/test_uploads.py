@@ -1,0 +1,44 @@
+import pytest
+
+from tests.support.requests import problem, succeed
+
+ROWS = "".join(f"15/{month:02}/2020;{month},5;{20 - month},0\n" for month in range(1, 13))
+FILE = {"file": ("flows.csv", "data;norte;sul\n" + ROWS)}
+
+
+def test_forecasting_a_file_is_forecasting_its_preview(client):
+    preview = client.post("/v1/series/parse", files=FILE, data={"series": ["sul"], "sheet": ""}).json()
+    assert [one["values"][:2] for one in preview["series"]] == [[19, 18]]
+
+    options = {"horizon": 2, "method": {"type": "naive"}, "quantiles": [0.1, 0.9], "backtest": None}
+    form = {"horizon": "2", "method": '{"type": "naive"}', "quantiles": "0.1,0.9", "backtest": "null"}
+    form |= {"series": "sul", "label": "2024", "calendar": ""}
+    job = client.post("/v1/forecasts/from-file?wait=60", files=FILE, data=form).json()
+    assert job["result"] == succeed(client, {"series": preview["series"], **options})["result"]
+    assert (job["label"], job["notes"]) == ("2024", preview["notes"])
+
+
+@pytest.mark.parametrize(
+    ("files", "form", "field"),
+    [
+        (FILE, {}, "horizon"),
+        (FILE, {"horizon": "soon"}, "horizon"),
+        (FILE, {"horizon": "2001"}, "horizon"),
+        (FILE, {"horizon": "2", "colour": "red"}, "colour"),
+        (FILE, {"horizon": "2", "decimal": "dot"}, "decimal"),
+        ({"file": ("empty.csv", "")}, {"horizon": "2"}, "file"),
+        ({"upload": FILE["file"]}, {"horizon": "2"}, "upload"),
+        ({"horizon": (None, "2")}, {}, "file"),
+    ],
+)
+def test_a_bad_form_is_refused_by_field(client, files, form, field):
+    reply = client.post("/v1/forecasts/from-file", files=files, data=form)
+    assert problem(reply, 422)["errors"][0]["field"] == field
+
+
+@pytest.mark.parametrize(
+    ("content_type", "status"),
+    [("text/csv", 415), ("multipart/form-data", 400), ("multipart/form-data; boundary=x", 400)],
+)
+def test_a_body_that_is_no_form_is_refused(client, content_type, status):
+    problem(client.post("/v1/series/parse", content=ROWS, headers={"Content-Type": content_type}), status)
