@@ -78,7 +78,8 @@ def _run(command: str, **options: Any) -> None:
     from caudal.jobs.pool import start_template
 
     with _configured(**options) as settings:
-        start_template(["caudal.main"])  # first, so that its imports run beside ours
+        # First, so that its imports run beside ours.
+        start_template([__name__, "caudal.main", "caudal.jobs.template"])
         from caudal import main
 
         getattr(main, command)(settings)

@@ -25,7 +25,6 @@ def start_template(modules: list[str]) -> None:
     """Start the process that every pool process is forked from.
 
     It imports the modules once, so replacing a process after a cancellation or a crash costs no imports.
-    Call this before NumPy is imported.
     """
     os.environ.update(dict.fromkeys(ONE_THREAD, "1"), PYTHONSAFEPATH="1")
     multiprocessing.set_forkserver_preload(modules)
@@ -42,9 +41,8 @@ class Pool:
     a pipe and its lock, so one that is killed while using them would hang the rest.
     """
 
-    def __init__(self, size: int, warm_up: Callable[[], object] | None = None) -> None:
+    def __init__(self, size: int) -> None:
         self.size = size
-        self._warm_up = warm_up
         self._turns = asyncio.Semaphore(size)
         self._idle: list[ProcessPool] = []
         self._stopping: set[asyncio.Future[None]] = set()
@@ -92,7 +90,7 @@ class Pool:
 
     def _start(self) -> ProcessPool:
         context: Any = multiprocessing.get_context("forkserver")
-        process = ProcessPool(1, initializer=_prepare, initargs=[self._warm_up], context=context)
+        process = ProcessPool(1, initializer=_prepare, context=context)
         if not process.active:  # asking starts it
             raise ProcessDiedError
         return process
@@ -104,11 +102,9 @@ class Pool:
         stopped.add_done_callback(self._stopping.discard)
 
 
-def _prepare(warm_up: Callable[[], object] | None) -> None:
+def _prepare() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a Python handler would wait for LAPACK to return
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    if warm_up:
-        warm_up()
 
 
 def _die_with_parent() -> None:

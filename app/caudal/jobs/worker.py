@@ -14,7 +14,6 @@ from procrastinate.jobs import Status as TicketStatus
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from caudal import logs
-from caudal.forecasting.pipeline import warm_up
 from caudal.jobs.connector import PatientConnector
 from caudal.jobs.pool import Pool
 from caudal.jobs.runner import Runner
@@ -36,7 +35,7 @@ async def running_worker(url: str, settings: Settings) -> AsyncIterator[None]:
     stopping = asyncio.Event()
     engine = create_engine(url)
     app = App(connector=PatientConnector(url, stopping))
-    pools = {lane: Pool(settings.workers, warm_up) for lane in set(queue.LANES.values())}
+    pools = {lane: Pool(settings.workers) for lane in set(queue.LANES.values())}
     limits = settings.limits
 
     @app.task(name=queue.TASK, pass_context=True)
