@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -26,35 +27,35 @@ _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VE
 _FLAGS = {"quantiles": "quantile", "keys": "key", "backtest": "test-size"}
 
 
-def _reading(text: str, metavar: str = "TEXT") -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="If the file leaves it open")
+def _option(text: str, metavar: str, *flags: str, **settings: Any) -> Any:
+    return typer.Option(*flags, help=text, metavar=metavar, **settings)
+
+
+_output = partial(_option, rich_help_panel="Output")
+_model = partial(_option, rich_help_panel="Method and backtest")
+_reading = partial(_option, metavar="TEXT", rich_help_panel="If the file leaves it open")
 
 
 def forecast(
     file: Annotated[Path, typer.Argument(help="CSV, text table, xlsx, xls or VAZOES.DAT.", metavar="FILE")],
-    horizon: Annotated[int, typer.Option(help="Steps to forecast.")],
+    horizon: Annotated[int, _option("Steps to forecast.", "N")],
     series: Annotated[
-        list[str] | None, typer.Option(help="A series, column or key to keep; * is a wildcard. Repeatable.")
+        list[str] | None, _option("A series, column or key to keep; * is a wildcard. Repeatable.", "NAME")
     ] = None,
+    workers: Annotated[int | None, _option("Series to fit at a time; by default, one a core.", "N")] = None,
     output: Annotated[
         list[Path] | None,
-        typer.Option("--output", "-o", help="Write .json, .csv or the .html report. Repeatable."),
+        _output("Write .json, .csv or the .html report. Repeatable.", "FILE", "--output", "-o"),
     ] = None,
-    scenarios_output: Annotated[Path | None, typer.Option(help="Write the sample paths as CSV.")] = None,
-    method: Annotated[str, typer.Option(help="A preset's name, or a spec tree as JSON.")] = "auto",
-    quantile: Annotated[
-        list[float] | None,
-        typer.Option(help="A level such as 0.05. Repeatable.", show_default="seven levels"),
-    ] = None,
-    scenarios: Annotated[int | None, typer.Option(help="Sample paths to draw.", show_default="1024")] = None,
-    backtest: Annotated[bool, typer.Option(help="Score the method on the end of the history.")] = True,
-    test_size: Annotated[int | None, typer.Option(help="Values to backtest on.", show_default="10%")] = None,
-    audit: Annotated[bool, typer.Option("--audit", help="Add the look-ahead audit to the backtest.")] = False,
-    calendar: Annotated[str | None, typer.Option(help="Public holidays of a place: BR, AU-VIC.")] = None,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Series to fit at a time.", show_default="one for each core")
-    ] = None,
+    scenarios_output: Annotated[Path | None, _output("Write the sample paths as CSV.", "FILE")] = None,
+    scenarios: Annotated[int | None, _output("Sample paths to draw; by default, 1,024.", "N")] = None,
+    quantile: Annotated[list[float] | None, _output("A level such as 0.05. Repeatable.", "P")] = None,
+    method: Annotated[str, _model("A preset's name, or a spec tree as JSON.", "TEXT")] = "auto",
+    calendar: Annotated[str | None, _model("Public holidays of a place: BR, AU-VIC.", "TEXT")] = None,
+    seed: Annotated[int, _model("The same seed gives the same result.", "N")] = 0,
+    test_size: Annotated[int | None, _model("Values to backtest on; by default, the last 10%.", "N")] = None,
+    audit: Annotated[bool, _model("Add the look-ahead audit.", "", "--audit")] = False,
+    no_backtest: Annotated[bool, _model("Skip the backtest.", "", "--no-backtest")] = False,
     sheet: Annotated[str | None, _reading("The workbook's sheet.")] = None,
     encoding: Annotated[str | None, _reading("Such as cp1251.")] = None,
     separator: Annotated[str | None, _reading("comma, semicolon, tab, pipe, space or none.")] = None,
@@ -73,7 +74,7 @@ def forecast(
 ) -> None:
     """Forecast the series in a file, without a server or a database."""
     _check_outputs(output or [], scenarios_output, file)
-    if not backtest and (audit or test_size is not None):
+    if no_backtest and (audit or test_size is not None):
         sys.exit("--audit and --test-size need the backtest; leave out --no-backtest.")
     os.environ.update(dict.fromkeys(_ONE_THREAD, "1"))  # before numpy loads, here and in the workers
 
@@ -94,7 +95,7 @@ def forecast(
         calendar=calendar,
         seed=seed,
     )
-    options = options if backtest else options.model_copy(update={"backtest": None})
+    options = options.model_copy(update={"backtest": None}) if no_backtest else options
     if horizon > limits.max_horizon:
         sys.exit(f"--horizon: the limit is {limits.max_horizon:,}; CAUDAL_MAX_HORIZON raises it.")
     layout = {
@@ -188,7 +189,7 @@ def _read(file: Path, postos: Path | None, options: "ReadOptions", limits: "Limi
 
 def _fit(series: list["SeriesInput"], options: "ForecastOptions", workers: int | None) -> list["Outcome"]:
     import multiprocessing
-    from concurrent.futures import as_completed
+    from concurrent.futures import Future, as_completed
 
     from pebble import ProcessExpired, ProcessPool
 
@@ -196,12 +197,12 @@ def _fit(series: list["SeriesInput"], options: "ForecastOptions", workers: int |
     from caudal.forecasting.pipeline import failed, forecast_series
 
     workers = min(workers or os.cpu_count() or 1, len(series))
-    if workers == 1:
+    if workers <= 1:
         return [forecast_series(one, options) for one in terminal.progress(series, len(series))]
     pool = ProcessPool(workers, context=multiprocessing.get_context("spawn"))
     try:
         futures = [pool.schedule(forecast_series, (one, options)) for one in series]
-        outcomes = {
+        outcomes: dict[Future[Outcome], Outcome] = {
             future: failed(str(one.name), "Its process died, perhaps for lack of memory; lower --workers.")
             for future, one in zip(futures, series, strict=True)
         }

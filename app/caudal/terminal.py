@@ -27,8 +27,15 @@ def _console(stderr: bool = False) -> Console:
     if isinstance(stream, io.TextIOWrapper):
         stream.reconfigure(errors="replace")
     # Names come from the user's file, so nothing in them may be taken for markup.
-    width = None if stream.isatty() else 120
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+    piped = not stream.isatty()
+    return Console(
+        stderr=stderr,
+        markup=False,
+        highlight=False,
+        emoji=False,
+        soft_wrap=piped,
+        width=300 if piped else None,
+    )
 
 
 def show_reading(reading: Reading, notes: list[str]) -> None:

@@ -100,7 +100,7 @@ class Column:
     @cached_property
     def integers(self) -> Floats | None:
         """The values, NaN where blank, if the column holds nothing but plain whole numbers."""
-        shapes = (self.cells.shapes[code] for code in pd.unique(self.cells.shape[self.filled]))
+        shapes = (self.cells.shapes[int(code)] for code in pd.unique(self.cells.shape[self.filled]))
         if self.kind != Kind.NUMBER or not all(
             re.fullmatch(r"9{1,15}(\.9{1,2})?", shape) for shape in shapes
         ):

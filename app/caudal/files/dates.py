@@ -46,7 +46,7 @@ def compose(year: Any, month: Any, day: Any) -> Times:
 def distinct(times: Times) -> Times:
     """In order. `np.unique` hashes them, which is many times slower on times that are nearly sorted."""
     ordered = np.sort(times, kind="stable")
-    return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
+    return np.delete(ordered, np.flatnonzero(ordered[1:] == ordered[:-1]))
 
 
 def time_of_day(times: Times) -> NDArray[np.int64]:

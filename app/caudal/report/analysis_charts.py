@@ -9,7 +9,8 @@ from caudal.forecasting.schemas.analysis import SeriesAnalysis, SsaAnalysis
 from caudal.report.charts import HALF, STRIP, TILE, WIDE, Chart, Mark, draw, time_ticks
 from caudal.report.formats import number, share
 
-_MOST_PAIRS, _MOST_CORRELATED, _MOST_GROUPS = 12, 40, 10
+_MOST_PAIRS, _MOST_CORRELATED, _MOST_HARMONICS = 12, 40, 6
+_NOTABLE_SHARE = 0.005
 _SHADES = 10
 
 
@@ -31,8 +32,10 @@ def series_chart(one: SeriesAnalysis) -> Chart | None:
 
 def group_charts(one: SeriesAnalysis) -> list[Chart | None]:
     charts = []
-    for group in one.ssa.groups[:_MOST_GROUPS] if one.ssa else []:
-        period = f", period {number(group.period, 3)}" if group.period else ""
+    groups = one.ssa.groups if one.ssa else []
+    minor = sorted((g for g in groups if g.kind == "harmonic"), key=lambda g: -g.share)[_MOST_HARMONICS:]
+    for group in (group for group in groups if group not in minor):
+        period = f", period {number(group.period, 3)}" if group.period and group.kind == "given" else ""
         members = ", ".join(map(str, group.eigentriples[:8])) + (
             " and more" if len(group.eigentriples) > 8 else ""
         )
@@ -96,7 +99,9 @@ def describe(one: SeriesAnalysis) -> str:
     if one.statistics:
         sentence += f" from {number(one.statistics.minimum)} to {number(one.statistics.maximum)}"
     periods = [
-        number(g.period, 3) for g in (one.ssa.groups if one.ssa else []) if g.kind == "harmonic" and g.period
+        number(g.period, 3)
+        for g in (one.ssa.groups if one.ssa else [])
+        if g.kind == "harmonic" and g.period and g.share > _NOTABLE_SHARE
     ]
     if periods:
         sentence += f", with cycles of {', '.join(periods[:4])} steps"

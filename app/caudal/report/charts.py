@@ -61,17 +61,17 @@ def draw(
     low, high = _span(np.append(ys, 0) if barred else ys, 0.05)
     first, last = _span(xs, 0.5 / (1 + np.ptp(xs)) if barred else 0.008)
     (width, height), bare = size, size in (TILE, SPARK)
-    levels = [] if bare else _round_values(low, high, 2 + height // 70, whole=log and high - low > 2)
+    levels = [] if bare else _log_levels(low, high) if log else _round_values(low, high, 4 + height // 100)
     labels = [number(10**level, 2) if log else _tick_label(level, levels) for level in levels]
     left, bottom = (
         (2, 2) if bare else (max(58 if width > 500 else 0, 12 + 7 * max(map(len, labels), default=0)), 24)
     )
 
     def to_x(x: ArrayLike) -> Floats:
-        return left + (np.asarray(x, dtype=float) - first) / (last - first) * (width - left - 4)
+        return np.asarray(np.interp(np.asarray(x, dtype=float), [first, last], [left, width - 4]))
 
     def to_y(y: ArrayLike) -> Floats:
-        return 4 + (high - np.asarray(y, dtype=float)) / (high - low) * (height - bottom - 4)
+        return np.asarray(np.interp(np.asarray(y, dtype=float), [low, high], [height - bottom, 4]))
 
     paths = [
         (
@@ -113,6 +113,13 @@ def _round_values(low: float, high: float, most: int, whole: bool = False) -> li
     return [i * step for i in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
+def _log_levels(low: float, high: float) -> list[float]:
+    if high - low > 2.5:
+        return _round_values(low, high, 7, whole=True)
+    levels = (power + math.log10(m) for power in range(math.floor(low), math.ceil(high)) for m in (1, 2, 5))
+    return [level for level in levels if low <= level <= high]
+
+
 def _tick_label(level: float, levels: list[float]) -> str:
     step = levels[1] - levels[0] if len(levels) > 1 else level
     return number(level, 2 + max(0, math.floor(math.log10(abs(level / step))))) if level else "0"
@@ -144,7 +151,7 @@ def _points(x: Floats, y: Floats) -> list[str]:
 
 def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """The lowest and highest point in each two pixels, which is all that a screen can show."""
-    size = int(2 * len(x) / max(np.ptp(x), 1)) if len(x) else 0
+    size = int(2 * len(x) / max(float(np.ptp(x)), 1)) if len(x) else 0
     if size < 3 or (np.diff(x) < 0).any():
         return x, y
     groups = np.pad(y, (0, -len(y) % size), "edge").reshape(-1, size)

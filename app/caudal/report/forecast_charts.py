@@ -2,7 +2,7 @@
 
 import math
 from datetime import datetime
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -30,35 +30,35 @@ def _past(one: SeriesResult, most: int | None = None) -> tuple[Mark, list[Tick] 
     return mark, time_ticks(dict(enumerate([*earlier, *one.timestamps], start=1 - len(earlier))))
 
 
-def _fan(forecast: SeriesResult | PowerForecast, most_bands: int = 3) -> list[Mark]:
-    steps = np.arange(1, len(forecast.point) + 1)
-    marks = [
-        Mark(
-            "band",
-            f"fan{depth}",
-            steps,
-            forecast.quantiles[low],
-            forecast.quantiles[high],
-            f"{100 * float(low):g}\u2013{100 * float(high):g}%",
-        )
-        for depth, (low, high) in enumerate(bands(forecast.quantiles)[:most_bands])
-    ]
-    return [
-        *marks,
-        Mark("line" if len(steps) > 1 else "dots", "forecast", steps, forecast.point, label="Forecast"),
-    ]
+def _ahead(values: "list[float] | Floats", past: Mark | None) -> tuple[Floats, Floats]:
+    """Steps and values, joined to the last value of the history if there is one."""
+    joint = [value for value in past.y[-1:] if value is not None] if past else []
+    return np.arange(1.0 - len(joint), len(values) + 1), np.append(joint, values)
+
+
+def _fan(forecast: SeriesResult | PowerForecast, past: Mark | None, most_bands: int = 3) -> list[Mark]:
+    marks = []
+    for depth, (low, high) in enumerate(bands(forecast.quantiles)[:most_bands]):
+        (steps, lower), (_, upper) = (_ahead(forecast.quantiles[level], past) for level in (low, high))
+        label = f"{100 * float(low):g}\u2013{100 * float(high):g}%"
+        marks.append(Mark("band", f"fan{depth}", steps, lower, upper, label))
+    steps, point = _ahead(forecast.point, past)
+    return [*marks, Mark("line" if len(steps) > 1 else "dots", "forecast", steps, point, label="Forecast")]
 
 
 def fan_chart(one: SeriesResult) -> Chart | None:
     past, ticks = _past(one)
     return draw(
-        "Forecast" if ticks else "Forecast, by steps from the last value", [past, *_fan(one)], WIDE, ticks
+        "Forecast" if ticks else "Forecast, by steps from the last value",
+        [past, *_fan(one, past)],
+        WIDE,
+        ticks,
     )
 
 
 def sparkline(one: SeriesResult) -> Chart | None:
     past, _ = _past(one, max(2 * len(one.point), 24))
-    return draw(f"Forecast of {one.name}", [past, *_fan(one, 1)], SPARK)
+    return draw(f"Forecast of {one.name}", [past, *_fan(one, past, 1)], SPARK)
 
 
 def power_chart(one: SeriesResult) -> Chart | None:
@@ -66,24 +66,23 @@ def power_chart(one: SeriesResult) -> Chart | None:
         return None
     capacity = Mark("line", "limit", [0.5, len(one.point) + 0.5], [one.power.capacity] * 2, label="Capacity")
     ticks = time_ticks(dict(enumerate(one.timestamps, start=1))) if one.timestamps else None
-    return draw("Power", [*_fan(one.power), capacity], WIDE, ticks)
+    return draw("Power", [*_fan(one.power, None), capacity], WIDE, ticks)
 
 
 def paths_chart(one: SeriesResult, scenarios: "Scenarios | None") -> Chart | None:
-    paths = (
-        next((site.paths for site in scenarios.series if site.name == one.name), None) if scenarios else None
-    )
-    if paths is None:
+    sites = [site for site in scenarios.series if site.name == one.name] if scenarios else []
+    if not sites:
         return None
-    steps = np.arange(1, len(one.point) + 1)
-    shown = paths[: _PATHS_SHOWN if len(steps) <= 200 else _PATHS_SHOWN // 4]
-    past, ticks = _past(one, max(len(steps) // 2, 6))
-    kind: Literal["line", "dots"] = "line" if len(steps) > 1 else "dots"
+    paths, horizon = sites[0].paths, len(one.point)
+    shown = paths[: _PATHS_SHOWN if horizon <= 200 else _PATHS_SHOWN // 4]
+    past, ticks = _past(one, max(horizon // 2, 6))
     marks = [
-        Mark(kind, "path", steps, path, label="" if i else "Sample path") for i, path in enumerate(shown)
+        Mark("line", "path", *_ahead(path, past), label="" if i else "Sample path")
+        for i, path in enumerate(shown)
     ]
-    title = f"{len(shown)} of {len(paths):,} sample paths"
-    return draw(title, [past, *marks, _fan(one)[-1]], WIDE, ticks)
+    return draw(
+        f"{len(shown)} of {len(paths):,} sample paths", [past, *marks, *_fan(one, past, 0)], WIDE, ticks
+    )
 
 
 def _mean_spacing(labels: list[Label] | list[str]) -> float:

@@ -8,6 +8,17 @@ from caudal.report.tables import TextTable
 
 _CHILDREN = ("model", "members", "components", "remainder")
 _DRAWN_APART = ("type", "weights", "minimax", "names", *_CHILDREN)
+_SCALING = (
+    "centre",
+    "scale",
+    "shift",
+    "low",
+    "high",
+    "width",
+    "padding",
+    "limits",
+    "start",
+)  # of no interest
 _MOST_FACTS, _LONGEST_LIST = 9, 4
 _MOST_OPEN = 12  # nodes
 
@@ -68,12 +79,14 @@ def to_node(model: dict[str, Any], role: str = "") -> Node:
 
 def _facts(fields: dict[str, Any], nested: bool = True) -> dict[str, str]:
     """Scalars and short lists; the scalars of a nested part follow under its name."""
-    facts, inner = {}, {}
+    facts: dict[str, str] = {}
+    inner: dict[str, str] = {}
     for key, value in fields.items():
-        name = key.replace("_", " ")
+        name = str(key).replace("_", " ")
         if isinstance(value, dict):
-            inner |= {f"{name} {part}".removesuffix(" type"): text for part, text in _facts(value).items()}
-        elif text := _written(value):
+            prefix = "" if key == "transform" else f"{name} "
+            inner |= {(prefix + part).removesuffix(" type"): text for part, text in _facts(value).items()}
+        elif key not in _SCALING and (text := _written(value)):
             facts[name] = text
     return facts | inner if nested else facts
 

@@ -101,7 +101,7 @@ def hypothesis_table(diagnostics: Diagnostics) -> TextTable | None:
         ("Ljung-Box", diagnostics.ljung_box, "autocorrelated", "no sign of autocorrelation"),
         *(
             (f"BDS, dimension {m}", test, "dependent", "no sign of dependence")
-            for m, test in diagnostics.bds.items()
+            for m, test in list(diagnostics.bds.items())[::4]
         ),
         ("Dickey-Fuller", diagnostics.dickey_fuller, "stationary", "may have a unit root"),
         ("Anderson-Darling", diagnostics.anderson_darling, "not normal", "may be normal"),

@@ -50,12 +50,14 @@ def judge(one: SeriesResult) -> Verdict:
         exact = f", and {rival} made no error" if best else ""
         return Verdict("unknown", "No comparison", f"There is no baseline to beat: {error}{exact}.")
     if skill < -LEVEL_WITHIN:
-        sentence = f"Do not rely on this forecast: {error}, {share(-skill)} more than {rival}{bands}."
+        sentence = (
+            f"Do not rely on this forecast: {error}, with {share(-skill)} more error than {rival}{bands}."
+        )
         return Verdict("poor", "Worse than naive", sentence, skill)
     if skill < LEVEL_WITHIN:
         sentence = f"This forecast adds little: {error}, about the same as {rival}{bands}."
         return Verdict("fair", "Level with naive", sentence, skill)
-    evidence = f"{error}, {share(skill)} less than {rival}{bands}."
+    evidence = f"{error}, with {share(skill)} less error than {rival}{bands}."
     if narrow:
         return Verdict(
             "fair", "Narrow bands", f"Use this forecast, but allow a wider margin: {evidence}", skill

@@ -1,0 +1,134 @@
+import re
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from caudal.forecasting.analysis import analyse_series
+from caudal.forecasting.pipeline import assemble, forecast_series
+from caudal.forecasting.schemas.analysis import AnalysisOptions, AnalysisResult, SeriesAnalysis
+from caudal.forecasting.schemas.requests import ForecastOptions
+from caudal.forecasting.schemas.results import ForecastResult, SeriesResult
+from caudal.forecasting.schemas.series import SeriesInput
+from caudal.report import analysis_report, forecast_report
+
+HOSTILE = '<script>alert("x")</script><img src=//example.invalid/a>'
+NOISE = np.random.default_rng(0).normal(size=240)
+SEASONAL = (100 + 30 * np.sin(np.arange(240) * np.pi / 6) + 5 * NOISE).tolist()
+MONTHLY = {"start": "2000-01", "frequency": "MS"}
+
+
+class Page(HTMLParser):
+    """A report's text and figures. Parsing fails on anything that would load, run or not draw."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.text, self.figures, self.tags = "", [], []
+        self.feed(html.split("</style>")[1])
+        assert not re.search(r"url\(|@import", html)
+        assert not re.search(r"\b(nan|inf|None)\b", self.text)
+
+    def handle_starttag(self, tag, attrs):
+        attrs = dict(attrs)
+        assert tag not in ("script", "img", "link", "iframe")
+        assert re.fullmatch(r"[-MHVhvz\d., ]*", attrs.get("d", ""))
+        self.tags.append(tag)
+        if tag == "svg":
+            self.figures.append(attrs["aria-label"])
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def report(*series, label=None, **options):
+    options = ForecastOptions(**{"horizon": 12, "method": "theta", **options})
+    made = assemble([forecast_series(SeriesInput(**one), options) for one in series], options, 200_000)
+    return Page(forecast_report(made.result, made.scenarios, label))
+
+
+def test_a_forecast_shows_its_evidence():
+    page = report({"values": SEASONAL, **MONTHLY})
+    assert page.figures == [
+        "Forecast",
+        "Backtest against what happened",
+        "Mean absolute error by step ahead",
+        "24 of 1,024 sample paths",
+        "Autocorrelation by lag",
+    ]
+    for expected in ("less error than repeating the last season", "Seasonal naive", "Ljung-Box", "2020-12"):
+        assert expected in page.text
+
+
+def test_weights_goals_and_the_audit_are_shown():
+    members = [
+        {"type": "decomposed", "basis": "db2", "level": 1, "model": {"type": "par"}},
+        {"type": "theta"},
+    ]
+    method = {"type": "combination", "rule": "minimax", "members": members}
+    page = report({"values": SEASONAL, **MONTHLY}, method=method, backtest={"protocol": "whole_series"})
+    for expected in ("1. par", "2. theta", "Goals", "Look-ahead audit"):
+        assert expected in page.text
+
+
+def test_wind_has_a_power_chart():
+    speed = np.abs(8 + 3 * NOISE)
+    series = {"values": speed.tolist(), "power": {"values": np.minimum(speed**3, 1500).tolist()}}
+    assert "Power" in report({**series, "start": "2020-01-01T00:00-03:00", "frequency": "h"}).figures
+
+
+@pytest.mark.parametrize(
+    ("series", "options"),
+    [
+        ({"values": [5.0]}, {}),
+        ({"values": [5.0], **MONTHLY}, {"horizon": 1}),
+        ({"values": [0.0] * 90}, {"horizon": 2}),
+        ({"values": [-1e25] * 60, **MONTHLY}, {}),
+        ({"values": [1e-20 * value for value in SEASONAL]}, {"horizon": 1}),
+        ({"values": [*SEASONAL[:-9], None, 90.0, None, None], **MONTHLY}, {}),
+        (
+            {"values": SEASONAL, "start": "2020-03-20", "frequency": "h", "timezone": "Europe/Lisbon"},
+            {"horizon": 2000},
+        ),
+        (
+            {"values": SEASONAL, "start": "2020-01-01", "frequency": "B"},
+            {"backtest": {"step": 7, "horizon": 2}},
+        ),
+        ({"values": SEASONAL}, {"backtest": {"step": 5}, "horizon": 1}),
+        ({"values": SEASONAL}, {"backtest": {"test_size": 1}, "quantiles": [0.3]}),
+        ({"values": SEASONAL}, {"backtest": None, "scenarios": None, "quantiles": []}),
+        ({"values": SEASONAL}, {"quantiles": [level / 100 for level in range(1, 100)]}),
+    ],
+)
+def test_awkward_forecasts_draw(series, options):
+    assert report(series, **options).figures[0].startswith("Forecast")
+
+
+def test_every_optional_field_may_be_absent():
+    result = ForecastResult(
+        series=[SeriesResult(name="bare"), SeriesResult(name="failed", error="too short")]
+    )
+    assert "1 had no backtest, and 1 could not be forecast" in Page(forecast_report(result, None, None)).text
+    analyses = AnalysisResult(
+        series=[SeriesAnalysis(name="bare"), SeriesAnalysis(name="failed", error="too short")]
+    )
+    assert "There is no analysis: too short" in Page(analysis_report(analyses, None)).text
+
+
+def test_many_series_are_rows_and_names_stay_text():
+    series = [{"name": f"{HOSTILE} {number}", "values": SEASONAL[number:]} for number in range(25)]
+    page = report(*series, label=HOSTILE, method="naive", scenarios={"count": 8})
+    assert page.tags.count("h2") == 25
+    assert f"{HOSTILE} 24" in page.text
+
+
+@pytest.mark.parametrize("values", [SEASONAL, [3.0] * 40, [3.0]], ids=["seasonal", "constant", "one value"])
+def test_an_analysis_draws_what_it_has(values):
+    options = AnalysisOptions(ssa={}, wavelet={"basis": "db2"}, denoise={})
+    result = AnalysisResult(
+        series=[analyse_series(SeriesInput(name=HOSTILE, values=values, **MONTHLY), options)]
+    )
+    page = Page(analysis_report(result, HOSTILE))
+    assert HOSTILE in page.text
+    if values is SEASONAL:
+        assert "with cycles of 12 steps" in page.text
+        assert {"W-correlation between eigentriples", "1 and 2, period 12", "A2", "D1"} < set(page.figures)
