@@ -158,6 +158,11 @@ def test_a_daily_column_in_an_hourly_table_is_daily():
     assert (found["wind"][1], found["rain"]) == ("12h", ("2020-01-01", "D", list(range(1, 21))))
 
 
+def test_codes_may_mix_numbers_and_letters():
+    rows = [[code, f"2020-0{month}", month + 0.5] for code in (12, 13, "A5") for month in (1, 2)]
+    assert list(summary(lines([["cod_posto", "data", "vazao"], *rows]))) == ["12", "13", "A5"]
+
+
 def test_numeric_keys_are_not_values():
     rows = [[f"2020-01-0{day}", gauge, 3 * day + gauge] for day in (1, 2, 3) for gauge in (6, 18)]
     assert summary(lines([["date", "g", "flow"], *rows])) == {
@@ -254,7 +259,7 @@ def test_a_hydrological_year_runs_into_the_next():
 
 def block(title, flows, header=True):
     heading = [["ANO", *PORTUGUESE, "MED"]] if header else []
-    return [[title], *heading, *years(flows, mean=True), ["MED", *flows[:13]], []]
+    return [[title], *heading, *years(flows, mean=True), ["MED", *flows[:13]], ["DP", *flows[:13]], []]
 
 
 BLOCKS = {

@@ -113,6 +113,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(content, message, op
     [
         ("", "empty"),
         ("date,flow\n", "no numbers"),
+        ("d,x\n\n2020-01,1\n\n2020-01,2\n\n2020-02,3\n", "Lines 3 and 5"),
         (column("12,5", "13,25", separator=","), "Line 2 has more values than the header"),
         ("d,x\n2020-01-01,1\n2020-02-30,2\n2020-01-03,3\n", "Line 3 has '2020-02-30'"),
         ("d,x\n2020-01-01,1\n2020-O1-02,2\n2020-01-03,3\n", "Line 3 has values, but '2020-O1-02'"),

@@ -50,11 +50,17 @@ def revision_column(columns: list[Column]) -> Column | None:
     return next((c for c in columns if _REVISION.fullmatch("".join(words(c.name))) and c.within(0, 99)), None)
 
 
+def holds_labels(column: Column) -> bool:
+    """Codes such as 12 and A5 may share a column."""
+    mixed = names_an_identifier(column.name) and (column.cells.kind == Kind.TEXT).any()
+    return bool(mixed) or column.kind in (Kind.TEXT, Kind.CLOCK, Kind.DATE)
+
+
 def find_keys(table: Table, layout: Layout, columns: list[Column], context: Context) -> list[Key]:
     if context.options.keys:
         return [_key(table.column(name, "keys")) for name in context.options.keys]
     rows = len(table.block)
-    texts = [column for column in columns if column.kind in (Kind.TEXT, Kind.CLOCK, Kind.DATE)]
+    texts = [column for column in columns if holds_labels(column)]
     spare = layout.matrix or sum(column.kind == Kind.NUMBER for column in columns) > 1
     codes = [column for column in columns if spare and column.integers is not None]
     if layout.matrix:  # what follows the matrix is a summary of it
@@ -121,8 +127,10 @@ def _keys_by_time(table: Table, layout: Layout, candidates: list[Key], revision:
                 and 2 * (combine([*keys, key], rows).max() + 1) <= rows
             )
             helps = helps and len(key.labels) <= 2 * np.bincount(moment[0].codes).max()
+        elif key is blocks:
+            helps = not after and (3 * len(key.labels) <= rows or bool(layout.matrix))
         else:
-            helps = after < left and (key is blocks or len(key.labels) < rows or left > 0.2 * rows)
+            helps = after < left and (len(key.labels) < rows or left > 0.2 * rows)
         if helps:
             keys, left = [*keys, key], after
     # Names get spelt in new ways over the years, while their codes stay.
@@ -196,4 +204,5 @@ def _block_key(table: Table) -> Key:
 
 
 def _is_summary_line(line: str) -> bool:
-    return bool(SUMMARY.match(fold(line))) and len(re.findall(r"\d+", line)) > 0
+    numbers = len(re.findall(r"\d+", line))
+    return numbers >= 12 or bool(numbers and SUMMARY.match(fold(line)))

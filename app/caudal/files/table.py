@@ -295,7 +295,10 @@ def _account_for(
         if header is not None and cells[anchor] and cells[anchor] == header[anchor]:
             raise FileError(f"{place} starts a second table with other columns; keep one table in a file.")
         values = (sheet.kind[row] == Kind.NUMBER) & numeric
-        if 2 * values.sum() >= numeric.sum() and not _counts_up(cells[values]):
+        labelled = (
+            re.fullmatch(r"\D+", cells[anchor]) and numeric.sum() > 12
+        )  # a statistic of a matrix's block
+        if 2 * values.sum() >= numeric.sum() and not labelled and not _counts_up(cells[values]):
             raise FileError(
                 f"{place} has values, but {quoted(cells[anchor])} where other lines have their time; correct "
                 "or delete the line."

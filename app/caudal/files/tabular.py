@@ -9,14 +9,14 @@ import pandas as pd
 
 from caudal.files.cells import Cells, Column
 from caudal.files.clocks import Clock, read_clock_times
-from caudal.files.keys import combine, find_keys, revision_column
+from caudal.files.keys import combine, find_keys, holds_labels, revision_column
 from caudal.files.layouts import Layout, find_layout
 from caudal.files.naming import Found
 from caudal.files.numbers import NumberReader
 from caudal.files.options import Context, FileError, listed, quoted
 from caudal.files.regular import Regular, make_regular
 from caudal.files.shapes import Kind
-from caudal.files.table import Table, find_table
+from caudal.files.table import find_table
 from caudal.files.words import fold, names_an_identifier
 from caudal.forecasting.base import Floats, Ints
 
@@ -30,13 +30,16 @@ def find_series(sheet: Cells, separator: str, context: Context) -> list[Found]:
     keys = find_keys(table, layout, layout.rest, context)
     revision = revision_column(layout.rest)
     rest = [column for column in layout.rest if column not in [revision, *(key.column for key in keys)]]
-    measures = [layout.matrix] if layout.matrix else [[c] for c in rest if _holds_values(c, table, layout)]
+    measures = [layout.matrix] if layout.matrix else [[c] for c in _value_columns(rest, table.columns[0])]
     if not measures:
         names = listed([column.label for column in table.columns])
         raise FileError(
             f"None of the columns {names} holds values to forecast; check `separator` and `keys`."
         )
-    if unused := [column.label for column in rest if [column] not in measures]:
+    measured_columns = [column for measure in measures for column in measure]
+    if unused := [
+        column.label for column in sorted(set(rest) - set(measured_columns), key=lambda c: c.position)
+    ]:
         context.note("Columns left out, as they hold no values to forecast", *unused)
     codes = combine(keys, len(table.block))
     if (codes.max() + 1) * len(measures) > _MOST_FOUND:
@@ -47,7 +50,7 @@ def find_series(sheet: Cells, separator: str, context: Context) -> list[Found]:
         )
     elif layout.wall is None and table.block.max():
         context.note("Empty lines were skipped; without dates, a gap has to be written as NA.")
-    numbers = NumberReader([column for measure in measures for column in measure], separator, context)
+    numbers = NumberReader(measured_columns, separator, context)
     loader = _Loader(layout, numbers, revision, context)
     found = []
     for rows in np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]):
@@ -64,16 +67,24 @@ def find_series(sheet: Cells, separator: str, context: Context) -> list[Found]:
     return found
 
 
-def _holds_values(column: Column, table: Table, layout: Layout) -> bool:
-    if column.kind != Kind.NUMBER:
-        # A column with some numbers is read, so that its faulty cells are reported.
-        return bool(column.kind == Kind.TEXT and (column.cells.kind == Kind.NUMBER).mean() > 0.2)
-    if column.integers is None or sum(other.kind == Kind.NUMBER for other in layout.rest) == 1:
-        return True
-    counts_rows = len(column.integers) > 1 and (np.diff(column.integers) == 1).all()
-    if counts_rows and _ROW_NUMBER.fullmatch(fold(column.name)):
-        return bool(column.name == "" and column is not table.columns[0])
-    return not names_an_identifier(column.name)
+def _value_columns(columns: list[Column], first: Column) -> list[Column]:
+    """Those with numbers, but for codes and row numbers. Faulty cells among them are reported later."""
+    numeric = [
+        column
+        for column in columns
+        if column.kind == Kind.NUMBER
+        or (column.kind == Kind.TEXT and np.mean(column.cells.kind == Kind.NUMBER) > 0.2)
+    ]
+
+    def is_label(column: Column) -> bool:
+        if column.integers is None:
+            return names_an_identifier(column.name) and holds_labels(column)
+        counts_rows = len(column.integers) > 1 and (np.diff(column.integers) == 1).all()
+        if counts_rows and _ROW_NUMBER.fullmatch(fold(column.name)):
+            return bool(column.name) or column is first
+        return names_an_identifier(column.name)
+
+    return numeric if len(numeric) == 1 else [column for column in numeric if not is_label(column)]
 
 
 @dataclass

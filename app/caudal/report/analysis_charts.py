@@ -65,8 +65,9 @@ def pair_charts(ssa: SsaAnalysis) -> list[Chart | None]:
     """Each eigenvector against the next. A harmonic's two draw a circle or a polygon."""
     charts = []
     for i in range(min(len(ssa.eigenvectors) - 1, _MOST_PAIRS)):
-        period = ssa.periods[i] if i < len(ssa.periods) else None
-        title = f"{i} and {i + 1}" + (f", period {number(period, 3)}" if period else "")
+        period, following = ssa.periods[i : i + 2]
+        shared = period and following and abs(following / period - 1) < 0.05
+        title = f"{i} and {i + 1}" + (f", period {number(period, 3)}" if shared else "")
         charts.append(
             draw(
                 title,
@@ -104,5 +105,5 @@ def describe(one: SeriesAnalysis) -> str:
         if g.kind == "harmonic" and g.period and g.share > _NOTABLE_SHARE
     ]
     if periods:
-        sentence += f", with cycles of {', '.join(periods[:4])} steps"
+        sentence += f", with cycles of {' and '.join(periods[:3])} steps"
     return sentence + "."

@@ -91,10 +91,21 @@ def draw(
         height,
         left,
         paths,
-        [(x, text) for x, text in placed if 3.3 * len(text) <= x <= width - 3.3 * len(text)],
+        _legible(placed, width),
         [(round(float(to_y(level)), 1), label) for level, label in zip(levels, labels, strict=True)],
         [(f"{mark.kind} {mark.style}", mark.label) for mark in marks if mark.label],
     )
+
+
+def _legible(ticks: list[Tick], width: int) -> list[Tick]:
+    """Without the labels that would run into a neighbour or off the edge."""
+    kept, free = [], 0.0
+    for x, text in ticks:
+        half = 3.6 * len(text)  # pixels
+        if free <= x - half and x + half <= width:
+            kept.append((x, text))
+            free = x + half + 12
+    return kept
 
 
 def _span(values: Floats, margin: float) -> tuple[float, float]:
@@ -174,8 +185,8 @@ def time_ticks(stamps: Mapping[int, str], most: int = 9) -> list[Tick]:
     return [(positions[i], texts[i][:length].replace("T", " ")) for i in chosen]
 
 
-def correlogram(diagnostics: Diagnostics, partial: bool = False) -> Chart | None:
-    values = diagnostics.pacf if partial else diagnostics.acf
+def correlogram(diagnostics: Diagnostics) -> Chart | None:
+    values = diagnostics.acf
     if not values:
         return None
     limit, ends = 1.96 / math.sqrt(diagnostics.count), [0.5, len(values) + 0.5]
@@ -183,4 +194,4 @@ def correlogram(diagnostics: Diagnostics, partial: bool = False) -> Chart | None
         Mark("band", "chance", ends, [-limit] * 2, [limit] * 2, "95% range of white noise"),
         Mark("bars", "accent", np.arange(1, len(values) + 1), values),
     ]
-    return draw(f"{'Partial a' if partial else 'A'}utocorrelation by lag", marks, HALF)
+    return draw("Autocorrelation by lag", marks, HALF)
