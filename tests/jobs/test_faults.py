@@ -45,13 +45,7 @@ def test_a_killed_workers_job_runs_on_another_and_its_processes_end(caudal, data
 def test_a_worker_that_wakes_after_its_job_was_taken_over_changes_nothing(caudal, database):
     api, sleeper = caudal("api", database_url=database), caudal("worker", database_url=database)
     location, held = held_job(client := api.client(), sleeper)
-    while True:  # frozen in the middle of a report, it would hold the job's row
-        sleeper.process.suspend()
-        if not sql(
-            database, "SELECT 1 FROM pg_locks WHERE relation = 'jobs'::regclass AND mode = 'RowExclusiveLock'"
-        ):
-            break
-        sleeper.process.resume()
+    sleeper.process.suspend()
     caudal("worker", database_url=database)
     job = ends_once(client, location)
     send([*held, sleeper.process], signal.SIGCONT)

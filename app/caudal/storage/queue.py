@@ -15,6 +15,7 @@ from procrastinate import App, PsycopgConnector
 from sqlalchemy import ColumnElement, RowMapping, column, delete, exists, func, insert, select, table, update
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
+from caudal.storage.database import execute
 from caudal.storage.tables import Kind, Status, jobs, models, series_models, summary_columns
 
 TASK = "run_job"
@@ -110,14 +111,12 @@ class Attempt:
     async def claim(self) -> RowMapping | None:
         """The job, now running; None if it has ended or has passed to another ticket."""
         running = {"status": Status.RUNNING, "started_at": func.now(), "tries": jobs.c.tries + 1}
-        async with self.engine.begin() as connection:
-            rows = await connection.execute(update(jobs).where(self._held).values(running).returning(jobs))
+        rows = await execute(self.engine, update(jobs).where(self._held).values(running).returning(jobs))
         return rows.mappings().first()
 
     async def report(self, progress: float) -> bool:
         """Whether this attempt should go on."""
-        async with self.engine.begin() as connection:
-            result = await connection.execute(update(jobs).where(self._held).values(progress=progress))
+        result = await execute(self.engine, update(jobs).where(self._held).values(progress=progress))
         return result.rowcount > 0
 
     async def hand_back(self) -> None:
@@ -168,15 +167,13 @@ async def recover(engine: AsyncEngine) -> list[UUID]:
 async def delete_expired(engine: AsyncEngine, age: timedelta) -> None:
     """Delete a batch of the jobs that ended longer ago than `age`. Their models stay."""
     expired = select(jobs.c.id).where(jobs.c.finished_at < func.now() - age).limit(200)
-    async with engine.begin() as connection:
-        await connection.execute(delete(jobs).where(jobs.c.id.in_(expired.with_for_update(skip_locked=True))))
+    await execute(engine, delete(jobs).where(jobs.c.id.in_(expired.with_for_update(skip_locked=True))))
 
 
 async def depth(engine: AsyncEngine) -> dict[str, int]:
     """Unfinished jobs, by status."""
-    counts = select(jobs.c.status, func.count()).where(_unfinished).group_by(jobs.c.status)
-    async with engine.connect() as connection:
-        return dict((await connection.execute(counts)).all())
+    counts = select(jobs.c.status, func.count().label("jobs")).where(_unfinished).group_by(jobs.c.status)
+    return {row.status: row.jobs for row in await execute(engine, counts)}
 
 
 async def _issue_ticket(connection: AsyncConnection, id: UUID, kind: Kind) -> int:

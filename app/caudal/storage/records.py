@@ -7,6 +7,7 @@ from uuid import UUID
 from sqlalchemy import ColumnElement, RowMapping, Table, delete, select
 from sqlalchemy.ext.asyncio import AsyncEngine
 
+from caudal.storage.database import execute
 from caudal.storage.tables import Kind, jobs, models, series_models, summary_columns
 
 
@@ -21,8 +22,7 @@ class Records:
     async def get(self, id: UUID, *blobs: str) -> RowMapping | None:
         """The row, with only those of its large columns that are named."""
         query = select(*summary_columns(self.table), *(self.table.c[name] for name in blobs))
-        async with self.engine.connect() as connection:
-            rows = await connection.execute(query.where(self.visible, self.table.c.id == id))
+        rows = await execute(self.engine, query.where(self.visible, self.table.c.id == id))
         return rows.mappings().first()
 
     async def page(
@@ -36,13 +36,11 @@ class Records:
         query = query.filter_by(**{name: value for name, value in equal.items() if value is not None})
         if cursor is not None:
             query = query.where(number < int(cursor))
-        async with self.engine.connect() as connection:
-            rows = (await connection.execute(query)).mappings().all()
+        rows = (await execute(self.engine, query)).mappings().all()
         return rows[:limit], str(rows[limit - 1]["number"]) if len(rows) > limit else None
 
     async def delete(self, id: UUID) -> bool:
-        async with self.engine.begin() as connection:
-            result = await connection.execute(delete(self.table).where(self.visible, self.table.c.id == id))
+        result = await execute(self.engine, delete(self.table).where(self.visible, self.table.c.id == id))
         return result.rowcount > 0
 
 
@@ -59,6 +57,5 @@ async def model_documents(engine: AsyncEngine, model_id: UUID, names: Sequence[s
     query = select(series_models.c.name, series_models.c.document).where(
         series_models.c.model_id == model_id, series_models.c.name.in_(names)
     )
-    async with engine.connect() as connection:
-        documents = {row.name: row.document for row in await connection.execute(query)}
+    documents = {row.name: row.document for row in await execute(engine, query)}
     return [documents[name] for name in names] if documents else None
