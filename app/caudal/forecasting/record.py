@@ -120,7 +120,9 @@ class Record(Frozen):
         observed = ~np.isnan(values)
         if wrong[0]:
             values[0] = np.nanmedian(values[:8]) if observed[:8].any() else 0.0
-        positions = np.arange(self.first, self.first + len(values) + horizon)
+        # The eve of a holiday counts too, so the calendar runs a day past the horizon.
+        margin = int((self.year or 0) / 365) + 1 if self.calendar or self.holidays else 0
+        positions = np.arange(self.first, self.first + len(values) + horizon + margin)
         # Past its end a regressor keeps its last value; only steps that are thrown away read that far.
         columns = [
             pd.Series(c).ffill().bfill().to_numpy().take(positions, mode="clip")

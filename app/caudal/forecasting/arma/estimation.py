@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import leastsq
 from scipy.signal import lfilter
 
 from caudal.forecasting.arma.likelihood import exact_residuals
 from caudal.forecasting.base import Floats
+from caudal.forecasting.fitting import least_squares
 
+# Of a parameter in the criterion. The AIC's is 2, but the best of many fits flatters itself: 3 forecast
+# better on monthly, quarterly and yearly competition series.
+PRICE = 3
 _SMALLEST_VARIANCE = 1e-20  # of a series with unit scale: a perfect fit still has a finite criterion
 _REFUSED = 1e3  # residuals that turn the optimiser back from parameters with no likelihood
 
@@ -73,7 +76,7 @@ class Structure:
 class Estimate:
     structure: Structure
     parameters: Floats
-    aicc: float
+    criterion: float
 
     @classmethod
     def of(cls, structure: Structure, parameters: Floats, residuals: Floats | None) -> Estimate:
@@ -84,7 +87,7 @@ class Estimate:
             len(residuals),
             max(float(residuals @ residuals) / len(residuals), _SMALLEST_VARIANCE),
         )
-        return cls(structure, parameters, count * np.log(variance) + 2 * size * count / (count - size - 1))
+        return cls(structure, parameters, count * np.log(variance) + PRICE * size * count / (count - size - 1))
 
 
 def conditional(values: Floats, structure: Structure, exact_score: bool) -> Estimate:
@@ -117,16 +120,7 @@ def conditional(values: Floats, structure: Structure, exact_score: bool) -> Esti
         return _bounded(-_divide(rows, np.convolve(ma, seasonal_ma)))
 
     if 0 < structure.size < count - skipped:
-        parameters = leastsq(
-            errors,
-            parameters,
-            Dfun=jacobian,
-            col_deriv=True,
-            ftol=1e-4,
-            maxfev=25,
-            full_output=True,
-            factor=1,
-        )[0]
+        parameters = least_squares(errors, parameters, 1e-4, 25, jacobian)
         parameters = structure.tamed(parameters, 0.98 if exact_score else 0.9999)
     if exact_score:
         return Estimate.of(structure, parameters, _exact(values, structure, parameters))
@@ -143,11 +137,10 @@ def refined(values: Floats, start: Estimate) -> Estimate:
         exact = _exact(values, structure, parameters)
         return np.full(len(values), _REFUSED) if exact is None else exact
 
-    limit = 20 * (structure.size + 1)
-    parameters = leastsq(residuals, start.parameters, ftol=1e-5, maxfev=limit, full_output=True, factor=1)[0]
+    parameters = least_squares(residuals, start.parameters, 1e-5, 20 * (structure.size + 1))
     parameters = structure.tamed(parameters, 0.9999)
     return min(
-        Estimate.of(structure, parameters, _exact(values, structure, parameters)), start, key=lambda e: e.aicc
+        Estimate.of(structure, parameters, _exact(values, structure, parameters)), start, key=lambda e: e.criterion
     )
 
 

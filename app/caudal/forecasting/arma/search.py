@@ -9,11 +9,11 @@ from caudal.forecasting.base import Floats
 from caudal.forecasting.series import is_constant
 from caudal.forecasting.signal.seasonality import autocorrelation, strength
 
-KPSS_5_PERCENT = 0.463
+KPSS_LIMITS = (0.463, 0.739)  # 5% for a first difference; 1% for a second, which extends any local trend
 STRONG_SEASON = 0.5  # of `strength`; near 0.64 on the STL measure, which a flexible shape inflates
 REFINED = 3  # the best conditional estimates that get the exact likelihood
 MOST_CANDIDATES = 60
-LARGEST_RADIUS = 0.995  # an autoregressive root this near the unit circle stands in for a difference
+LARGEST_RADIUS = 0.98  # a root nearer the unit circle stands in for a difference, or undoes one
 
 
 class Orders(NamedTuple):
@@ -51,15 +51,15 @@ def seasonal_differences(values: Floats, season: int) -> int:
 
 
 def differences(values: Floats) -> int:
-    for order in range(2):
-        if len(values) < 5 or is_constant(values) or values.std() < 1e-10 or kpss(values) < KPSS_5_PERCENT:
+    for order, limit in enumerate(KPSS_LIMITS):
+        if len(values) < 5 or is_constant(values) or values.std() < 1e-10 or kpss(values) < limit:
             return order
         values = np.diff(values)
     return 2
 
 
 def search(values: Floats, season: int, may_have_mean: bool, most: int, exact: bool) -> Estimate:
-    """Step from the best orders so far to their neighbours while the corrected AIC falls."""
+    """Step from the best orders so far to their neighbours while the information criterion falls."""
     most = min(most, len(values) // 6)
     seasonal_most = min(2, len(values) // (3 * season // 2 + 2)) if season > 1 else 0
     limits = (min(most, season - 1) if seasonal_most else most,) * 2 + (seasonal_most,) * 2
@@ -68,7 +68,7 @@ def search(values: Floats, season: int, may_have_mean: bool, most: int, exact: b
     def score(orders: Orders) -> float:
         if orders not in tried:
             tried[orders] = conditional(values, orders.structure(season), exact)
-        return tried[orders].aicc
+        return tried[orders].criterion
 
     starts = [(0, 0, 0, 0), (1, 0, 1, 0), (0, 1, 0, 1), (2, 2, 1, 1), (most, 0, 0, 0)]
     clipped = [Orders(*np.minimum(start, limits).tolist(), may_have_mean) for start in starts]  # type: ignore[call-arg]
@@ -78,12 +78,12 @@ def search(values: Floats, season: int, may_have_mean: bool, most: int, exact: b
         if better is None:
             break
         best = better
-    ranked = sorted(tried.values(), key=lambda estimate: estimate.aicc)
+    ranked = sorted(tried.values(), key=lambda estimate: estimate.criterion)
     if not exact:
         return ranked[0]
     finalists = [refined(values, estimate) for estimate in ranked[:REFINED]]
-    sound = [e for e in finalists if max(e.structure.radii(e.parameters)[:2]) < LARGEST_RADIUS]
-    return min([*sound, ranked[0]], key=lambda estimate: estimate.aicc)
+    sound = [e for e in finalists if max(e.structure.radii(e.parameters)) < LARGEST_RADIUS]
+    return min([*sound, ranked[0]], key=lambda estimate: estimate.criterion)
 
 
 def _neighbours(orders: Orders, limits: tuple[int, ...], may_have_mean: bool) -> list[Orders]:

@@ -13,7 +13,7 @@ from caudal.forecasting.arma import search
 from caudal.forecasting.arma.estimation import Estimate, Structure, conditional, refined
 from caudal.forecasting.arma.likelihood import cholesky_band, innovations
 from caudal.forecasting.base import Floats, ForecastError, Ints
-from caudal.forecasting.linear import recurse
+from caudal.forecasting.fitting import recurse
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.methods.transformed import without_season
 from caudal.forecasting.series import Series, behind
@@ -29,7 +29,7 @@ Lags = Annotated[list[Annotated[int, Field(ge=1, le=400)]], Field(max_length=24)
 
 
 class Arima(Spec):
-    """With no orders and no lags given, all are chosen by the corrected AIC."""
+    """With no orders and no lags given, all are chosen by an information criterion."""
 
     type: Literal["arima"] = "arima"
     order: tuple[Order, SeasonalOrder, Order] | None = Field(default=None, description="p, d, q.")

@@ -1,21 +1,127 @@
-"""The default method: an ensemble chosen from the series' own past."""
+"""The default method: an ensemble chosen from the series' own past, and written as an ordinary spec tree."""
 
 from __future__ import annotations
 
 from typing import Literal
 
-from caudal.forecasting.methods.arima import Arima
+import numpy as np
+
+from caudal.forecasting.base import Floats
+from caudal.forecasting.methods.arima import LONGEST_SEARCHED_SEASON, Arima
+from caudal.forecasting.methods.calendar_features import Layout
+from caudal.forecasting.methods.calendar_regression import CalendarRegression
 from caudal.forecasting.methods.combination import Combination
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.methods.ets import Ets
+from caudal.forecasting.methods.par import Par
 from caudal.forecasting.methods.theta import Theta
+from caudal.forecasting.methods.transformed import Transformed, likeliest_power
+from caudal.forecasting.methods.wavelet_regression import WaveletRegression
 from caudal.forecasting.series import Series
+from caudal.forecasting.signal.power import BoxCox
+from caudal.forecasting.signal.seasonality import mean_by_phase
+
+Members = list[tuple[float, Spec]]
+
+# Ranges over which one family of members gives way to another, so that no small change in a series
+# changes its forecast much. They were set on flows, load, wind and competition series together.
+WANDERING = (0.8, 1.1)  # of `wandering`: from returning to a mean, to trending
+CLOCK_SHARE = (0.03, 0.5)  # of `clock_share`: from no daily or weekly rhythm, to little else
+MARGIN = 2.0  # standard errors
+FEWEST_WEEKS = 3
 
 
 class Auto(Spec):
-    """Choose a transform, members and weights from the history."""
+    """Choose the transform, the members and their weights from the history."""
 
     type: Literal["auto"] = "auto"
 
     def _fit(self, series: Series, context: Context) -> Model:
-        return Combination(members=[Arima(), Ets(), Theta()]).fit(series, context)
+        return choose(series).fit(series, context)
+
+
+def choose(series: Series) -> Spec:
+    power = likeliest_power(series)
+    values = BoxCox.fit(series.values, power).forward(series.values)
+    layout = Layout.of(series)
+    is_fine = (series.year or 0) > 200 or layout.day > 1 or series.season == 7
+    if not is_fine or len(series) < FEWEST_WEEKS * layout.week:
+        return _ensemble(series, values, power, is_fine)
+    by_clock = Transformed(box_cox=power, model=CalendarRegression())
+    share = clock_share(series, values, layout.week)
+    if share > CLOCK_SHARE[1]:
+        return by_clock
+    ensemble = _ensemble(series, values, power, is_fine)
+    if share < CLOCK_SHARE[0] and not layout.terms and not layout.holidays:
+        return ensemble
+    return Combination(rule="convex", members=[by_clock, ensemble], shrink=0.2)
+
+
+def _ensemble(series: Series, values: Floats, power: float, is_fine: bool) -> Spec:
+    """Weights are fixed, not fitted: on a short holdout, fitted ones did worse than these."""
+    returning = np.interp(wandering(series, values), WANDERING, (1, 0))
+    members = [
+        (round(float(share * weight), 3), spec)
+        for share, family in ((returning, _returning(series, power, is_fine)), (1 - returning, _trending(series, power, is_fine)))
+        for weight, spec in family
+        if share > 0.05
+    ]
+    ensemble = Combination(members=[spec for _, spec in members], weights=[weight for weight, _ in members])
+    return Transformed(regressors=True, model=ensemble) if series.regressors.size else ensemble
+
+
+def _returning(series: Series, power: float, is_fine: bool) -> Members:
+    """For flows and wind. One member's mean is fixed and the others' follow slow changes."""
+
+    def on_anomalies(model: Spec) -> Spec:
+        return Transformed(box_cox=power, seasonal="subtract", model=model)
+
+    if is_fine or not 1 < series.season <= LONGEST_SEARCHED_SEASON:
+        return [
+            (0.5, on_anomalies(WaveletRegression(levels=5, memory=memory, seasonal_penalty=300)))
+            for memory in (None, 30)
+        ]
+    return [
+        (0.55, on_anomalies(WaveletRegression())),
+        (0.25, Transformed(box_cox=power, model=Arima(order=(2, 0, 1), seasonal_order=(0, 1, 1)))),
+        (0.2, Transformed(box_cox=power, model=Par(annual=True))),
+    ]
+
+
+def _trending(series: Series, power: float, is_fine: bool) -> Members:
+    """For consumption and other series that grow or wander, and for any short one."""
+    members: list[Spec] = [Arima(), Theta()]
+    if series.season <= LONGEST_SEARCHED_SEASON:
+        members.append(Ets())
+    if series.season > 1 and series.values.min() > 0:
+        members.append(Transformed(box_cox="log", seasonal="subtract", model=Theta()))
+    if 4 < series.season <= LONGEST_SEARCHED_SEASON and len(series) >= 3 * series.season:
+        members.append(Transformed(box_cox=power, model=Arima(order=(0, 1, 1), seasonal_order=(0, 1, 1))))
+    return [(1 / len(members), member) for member in members]
+
+
+def wandering(series: Series, values: Floats) -> float:
+    """How like the next the mean of each stretch of the history may be: 0 for noise, 1 or more for a trend.
+
+    It is von Neumann's form of the autocorrelation plus a margin for its error, so that a short history
+    counts as trending. The stretches are whole seasons, and twenty or more if the history allows.
+    """
+    season = max(series.seen_seasons(cycles=5), default=1)
+    season *= -(-12 // season)
+    size = season if len(series) < 120 * season else season * (len(series) // (20 * season))
+    means = values[len(values) % size :].reshape(-1, size).mean(axis=1)
+    if len(means) < 5 or not means.var():
+        return np.inf
+    return float(1 - np.mean(np.diff(means) ** 2) / (2 * means.var()) + MARGIN / np.sqrt(len(means)))
+
+
+def clock_share(series: Series, values: Floats, week: int) -> float:
+    """The share of the variance of the changes over an hour (or a step) that the time of the week explains."""
+    lag = max(1, week // 168)
+    times = np.arange(lag, len(series))
+    changes = np.where(series.observed[lag:] & series.observed[:-lag], values[lag:] - values[:-lag], np.nan)
+    count, phases = int(np.isfinite(changes).sum()), series.phase(week, times)
+    if count <= week or not np.nanvar(changes):
+        return 0.0
+    rest = changes - mean_by_phase(changes, phases, week)[phases]
+    return float(1 - np.nanvar(rest) / np.nanvar(changes) * (count - 1) / (count - week))

@@ -83,7 +83,7 @@ def describe(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return nullable(value) if 0 < value.size <= _MOST_SHOWN else None
     if isinstance(value, dict):
-        return {key: describe(item) for key, item in value.items()}
+        return {str(key): describe(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         items = [describe(item) for item in value]
         return items if any(item is not None for item in items) else None

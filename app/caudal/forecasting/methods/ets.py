@@ -7,10 +7,10 @@ from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
-from scipy.optimize import leastsq
 from scipy.special import expit, logit
 
 from caudal.forecasting.base import Array, Floats, Ints
+from caudal.forecasting.fitting import least_squares
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.series import Series, targets
 from caudal.forecasting.signal.seasonality import classical_indices
@@ -180,6 +180,7 @@ class _Sample(NamedTuple):
         guess = np.array(
             [*logit([0.3, 0.05, 0.05, 0.8]), adjusted[:4].mean(), (adjusted[-1] - adjusted[0]) / len(values)]
         )
+        units = np.array([1, 1, 1, 1, values.std(), values.std() / 10])
         has_slope = trend != "none"
         free = np.array(
             [
@@ -195,7 +196,7 @@ class _Sample(NamedTuple):
 
         def state(point: Floats) -> State:
             full = guess.copy()
-            full[free] = point
+            full[free] += point * units[free]
             alpha, beta, gamma, damping = expit(full[:4]).tolist()
             alpha = self.alpha or alpha
             alpha, beta = (
@@ -219,21 +220,9 @@ class _Sample(NamedTuple):
             forecasts = np.maximum(values - errors, 1e-6)
             return np.asarray(errors / forecasts * np.exp(np.log(forecasts).mean()))
 
-        point = guess[free]
+        point = np.zeros(free.sum())
         if len(values) > len(point):
-            scales = (
-                np.array([1, 1, 1, 1, 1 / values.std(), 10 / values.std()])[free] if values.std() else None
-            )
-            point = leastsq(
-                residuals,
-                point,
-                (relative_errors,),
-                ftol=1e-4,
-                maxfev=15 * len(point),
-                diag=scales,
-                factor=1,
-                full_output=True,
-            )[0]
+            point = least_squares(lambda at: residuals(at, relative_errors), point, 1e-4, 15 * len(point))
         losses = [
             np.mean(residuals(point, relative) ** 2) for relative in (False, True)[: 1 + (values.min() > 0)]
         ]

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints
-from caudal.forecasting.linear import ridge
+from caudal.forecasting.fitting import ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.series import Series, behind
 from caudal.forecasting.signal.perceptron import Perceptron

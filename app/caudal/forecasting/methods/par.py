@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from caudal.forecasting.base import Array, Floats, Ints
-from caudal.forecasting.linear import ridge
+from caudal.forecasting.fitting import ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.methods.transformed import without_season
 from caudal.forecasting.series import Series, behind, targets

@@ -139,6 +139,14 @@ _TREES: dict[str, tuple[str, Tree]] = {
         "PAR(p)-A, which adds an annual term, on logs.",
         _plain({"type": "par", "annual": True}, box_cox="log"),
     ),
+    "wavelet_regression": (
+        "Ridge regression on causal Haar components, for series that return to their mean.",
+        _plain({"type": "wavelet_regression"}, box_cox="auto", seasonal="subtract"),
+    ),
+    "calendar_regression": (
+        "Ridge regression by hour on earlier days, holidays and regressors, for load.",
+        {"type": "transformed", "box_cox": "auto", "model": {"type": "calendar_regression"}},
+    ),
     "ann": ("A network on the last 12 seasonally standardised logs.", _standardised(_ANN)),
     "naive": ("The last value.", {"type": "naive"}),
     "seasonal_naive": ("The last season.", {"type": "seasonal_naive"}),

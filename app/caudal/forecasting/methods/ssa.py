@@ -9,7 +9,7 @@ from pydantic import Field
 from scipy import fft
 
 from caudal.forecasting.base import Array, Floats, ForecastError, Ints
-from caudal.forecasting.linear import recurse
+from caudal.forecasting.fitting import recurse
 from caudal.forecasting.methods.contract import Context, Model, NaiveModel, Spec
 from caudal.forecasting.series import Series, behind
 from caudal.forecasting.signal import ssa

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -12,26 +11,23 @@ from scipy.signal import lfilter
 
 from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
-from caudal.forecasting.methods.transformed import Transformed, TransformedModel
+from caudal.forecasting.methods.transformed import without_season
 from caudal.forecasting.series import Series
-from caudal.forecasting.signal.seasonality import is_seasonal
 
 ALPHAS = (0.1, 0.99)
 WARM_UP = 2  # values before the first trend line exists
 
 
 class Theta(Spec):
-    """Simple smoothing plus a share of a linear trend, after any season is divided out."""
+    """Simple smoothing plus a share of a linear trend, after shrunk seasonal indices are divided out."""
 
     type: Literal["theta"] = "theta"
     optimised: bool = Field(default=True, description="Estimate theta; otherwise it is 2.")
     dynamic: bool = Field(default=True, description="Fit the trend line again at every step.")
 
     def _fit(self, series: Series, context: Context) -> Model:
-        if is_seasonal(series.values, usable_season(series, context)):
-            transform = Transformed(model=self, seasonal="divide").transform(series, context)
-            adjusted = replace(transform.apply(series), seasons=())
-            return TransformedModel(transform=transform, model=self.fit(adjusted, context))
+        if usable_season(series, context) > 1:
+            return without_season(self, series, context, "divide")
         values, times = series.values, np.arange(len(series))
         intercepts, slopes = _trend_lines(values)
         line = None if self.dynamic else (intercepts[-1], slopes[-1])

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from caudal.forecasting.base import Floats, Frozen, Ints
-from caudal.forecasting.linear import ridge
+from caudal.forecasting.fitting import ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.series import Series, behind, targets
 from caudal.forecasting.signal.power import POWERS, BoxCox
@@ -134,9 +134,11 @@ class TransformedModel(Model):
         return self.transform.inverse(series, forecast, targets(origins, horizon))
 
 
-def without_season(spec: Spec, series: Series, context: Context) -> Model:
-    """For a season too long for a method's own terms: take its mean shape out and fit the rest."""
-    transform = Transformed(model=spec, seasonal="subtract").transform(series, context)
+def without_season(
+    spec: Spec, series: Series, context: Context, how: Literal["subtract", "divide"] = "subtract"
+) -> Model:
+    """Take the seasons' mean shape out, and fit `spec` to the rest as a series with no season."""
+    transform = Transformed(model=spec, seasonal=how).transform(series, context)
     return TransformedModel(
         transform=transform, model=spec.fit(replace(transform.apply(series), seasons=()), context)
     )

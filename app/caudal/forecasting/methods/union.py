@@ -8,6 +8,7 @@ from pydantic import Field
 
 from caudal.forecasting.methods.arima import Arima, ArimaModel
 from caudal.forecasting.methods.auto import Auto
+from caudal.forecasting.methods.calendar_regression import CalendarRegression, CalendarRegressionModel
 from caudal.forecasting.methods.combination import Combination, CombinationModel
 from caudal.forecasting.methods.contract import Model, NaiveModel, Spec
 from caudal.forecasting.methods.decomposed import Decomposed, DecomposedModel
@@ -19,6 +20,7 @@ from caudal.forecasting.methods.par import Par, ParModel
 from caudal.forecasting.methods.ssa import SequentialSsa, SequentialSsaModel, Ssa, SsaModel
 from caudal.forecasting.methods.theta import Theta, ThetaModel
 from caudal.forecasting.methods.transformed import Transformed, TransformedModel
+from caudal.forecasting.methods.wavelet_regression import WaveletRegression, WaveletRegressionModel
 
 METHODS: dict[type[Spec], type[Model]] = {
     Auto: CombinationModel,
@@ -28,6 +30,8 @@ METHODS: dict[type[Spec], type[Model]] = {
     Ets: EtsModel,
     Theta: ThetaModel,
     Par: ParModel,
+    WaveletRegression: WaveletRegressionModel,
+    CalendarRegression: CalendarRegressionModel,
     Network: NetworkModel,
     Ssa: SsaModel,
     SequentialSsa: SequentialSsaModel,

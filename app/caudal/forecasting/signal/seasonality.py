@@ -13,14 +13,6 @@ def autocorrelation(values: Floats, lags: int) -> Floats:
     return covariance / (covariance[0] or 1)
 
 
-def is_seasonal(values: Floats, season: int) -> bool:
-    """The 90% test of the autocorrelation at the season's lag that the Theta method uses."""
-    if season < 2 or len(values) < 2 * season:
-        return False
-    acf = autocorrelation(values, season)
-    return bool(abs(acf[-1]) > 1.645 * np.sqrt((1 + 2 * np.sum(acf[1:-1] ** 2)) / len(values)))
-
-
 def moving_average(values: Floats, season: int) -> Floats:
     """Centred over one season, with NaN at both ends. Two-sided, so for estimating parameters only."""
     sums = np.append(0, np.cumsum(values - values[0]))

@@ -1,0 +1,108 @@
+"""Load and other series that follow the clock: a ridge regression for each hour of the day and each lead."""
+
+from __future__ import annotations
+
+from itertools import groupby
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from caudal.forecasting.base import Array, Floats, Ints
+from caudal.forecasting.methods.calendar_features import Features, Layout
+from caudal.forecasting.methods.contract import Context, Model, Spec
+from caudal.forecasting.series import Series
+
+MOST_BINS = 24  # finer steps share the regression of their hour
+MOST_DAYS = 1500  # the latest; older load says little about today's
+MOST_ROWS = 2000  # in a bin
+LEAD_SPACING = 24  # past this many steps only some leads are fitted, the lead over this apart
+FLAG_PENALTY = 0.05  # of `penalty`: a holiday is rare, and its effect is large
+
+
+class CalendarRegression(Spec):
+    """Reads the same hour of the last days, the latest anomalies, weekday, holidays and regressors."""
+
+    type: Literal["calendar_regression"] = "calendar_regression"
+    penalty: float = Field(
+        default=3, gt=0, le=1e9, description="Draws each hour's coefficients toward those of all hours together."
+    )
+
+    def _fit(self, series: Series, context: Context) -> Model:
+        layout = Layout.of(series)
+        if len(series) < 3 * layout.week:
+            context.notes.append(f"The history is shorter than three seasons of {layout.week}, so they are poorly known.")
+        features, bins = Features(layout, series), min(layout.day, MOST_BINS)
+        times, counted = _rows(series, layout, bins)
+        origin_features, origin_flags = features.of_origin
+        at_origin = np.hstack([origin_features, origin_flags]).astype(np.float32)
+        leads, coefficients = _leads(context.horizon), []
+        for days_ahead, group in groupby(leads, key=lambda lead: lead // layout.day + 1):
+            usual, target_features, target_flags = features.of_target(times, days_ahead)
+            response = series.values[times] / layout.scale - usual
+            at_target = np.concatenate([target_features, target_flags, response[..., None]], axis=-1)
+            blocks = origin_features, origin_flags, target_features, target_flags
+            penalty = self.penalty * np.repeat([1, FLAG_PENALTY] * 2, [block.shape[-1] for block in blocks])
+            table = np.empty((*times.shape, len(penalty) + 1), dtype=np.float32)  # [bin, row, feature]
+            for lead in group:
+                last = np.maximum(times - lead - 1, 0)
+                table[..., : at_origin.shape[1]], table[..., at_origin.shape[1] :] = at_origin[last], at_target
+                table[~(counted & series.observed[last] & (times >= (days_ahead + 1) * layout.day))] = 0
+                coefficients.append(_solve((table.transpose(0, 2, 1) @ table).astype(float), penalty))
+        return CalendarRegressionModel(layout=layout, leads=leads, coefficients=np.round(coefficients, 6))
+
+
+class CalendarRegressionModel(Model):
+    type: Literal["calendar_regression"] = "calendar_regression"
+    layout: Layout
+    leads: list[int]  # from 0; a step between two is forecast at the longer lead, from a slightly earlier origin
+    coefficients: Array  # [lead, bin of the target's time of day, feature]
+
+    @property
+    def inputs(self) -> list[str]:
+        return ["regressors"] * bool(self.layout.terms) + ["holidays"] * self.layout.holidays
+
+    def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        features, day = Features(self.layout, series), self.layout.day
+        at_origin = np.hstack(features.of_origin)
+        served_by = np.searchsorted(self.leads, np.arange(horizon))
+        leads = np.array(self.leads)[served_by]
+        forecast = np.empty((len(origins), horizon))
+        for days_ahead in np.unique(leads // day + 1).tolist():
+            steps = np.flatnonzero(leads // day + 1 == days_ahead)
+            times, places = np.unique(origins[:, None] + steps, return_inverse=True)
+            usual, *blocks = features.of_target(times, days_ahead)
+            at_target, bins = np.hstack(blocks), series.phase(day, times, self.coefficients.shape[1])
+            for step, place in zip(steps, places.reshape(len(origins), -1).T, strict=True):
+                rows = np.hstack([at_origin[np.maximum(times[place] - leads[step] - 1, 0)], at_target[place]])
+                forecast[:, step] = usual[place] + np.einsum("ij,ij->i", rows, self.coefficients[served_by[step], bins[place]])
+        return forecast * self.layout.scale
+
+
+def _leads(horizon: int) -> list[int]:
+    leads = [0]
+    while leads[-1] < horizon - 1:
+        leads.append(min(leads[-1] + 1 + leads[-1] // LEAD_SPACING, horizon - 1))
+    return leads
+
+
+def _rows(series: Series, layout: Layout, bins: int) -> tuple[Ints, np.ndarray]:
+    """Target times [bin, row], padded to one length, and which of them count."""
+    first = max(min(2 * layout.week, len(series) // 4), len(series) - MOST_DAYS * layout.day)
+    times = np.arange(first, len(series))
+    phases = series.phase(layout.day, times, bins)
+    groups = [times[phases == phase] for phase in range(bins)]
+    groups = [group[np.unique(np.linspace(0, len(group) - 1, min(len(group), MOST_ROWS)).astype(int))] for group in groups]
+    table = np.array([np.pad(group, (max(map(len, groups)) - len(group), 0)) for group in groups])
+    return table, series.observed[table] & (table > 0)
+
+
+def _solve(products: Floats, penalty: Floats) -> Floats:
+    """[bin, feature], from each bin's cross products of the features and, last, the response."""
+    grams, moments = products[:, :-1, :-1], products[:, :-1, -1:]
+    shared = np.linalg.solve(grams.sum(axis=0) + np.diag(penalty), moments.sum(axis=0))
+    if len(grams) == 1:
+        return np.asarray(shared.T)
+    # An hour that never varies, such as midnight for solar power, takes none of the shared effect.
+    priors = shared * np.sqrt(products[:, -1:, -1:] / (products[:, -1, -1].mean() or 1))
+    return np.asarray(np.linalg.solve(grams + np.diag(penalty), moments + penalty[:, None] * priors)[..., 0])
