@@ -7,8 +7,6 @@ import pytest
 from caudal.storage.embedded import embedded_postgres
 from tests.support.processes import Command, new_database
 
-pytest.register_assert_rewrite("tests.support.requests")
-
 
 @pytest.fixture(scope="session")
 def data_dir():

@@ -87,6 +87,11 @@ def test_a_refusal_comes_before_the_body_has_ended(server, key, framing, start, 
     connection.close()
 
 
+def test_an_analysis_with_too_many_components_is_refused(ana):
+    reply = ana.post("/v1/analyses", json={"series": [river(months=200)], "ssa": {}})
+    assert problem(reply, 422)["errors"][0]["field"] == "ssa.rank"
+
+
 def test_a_large_upload_is_refused(ana):
     problem(ana.post("/v1/series/parse", files={"file": b"1\n" * 30_000}), 413)
 

@@ -51,3 +51,11 @@ def test_an_unusable_folder_is_explained(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(StartupError, match="--data-dir"), embedded_postgres(tmp_path / "file" / "data"):
         pass
+
+
+def test_someone_elses_cluster_is_left_alone(tmp_path):
+    (pid_file := tmp_path / "postgres" / "postmaster.pid").parent.mkdir()
+    pid_file.write_text(f"{os.getpid()}\n")
+    with pytest.raises(StartupError, match="database-url is missing"), embedded_postgres(tmp_path):
+        pass
+    assert pid_file.exists()

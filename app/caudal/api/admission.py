@@ -8,6 +8,7 @@ from uuid import UUID
 from caudal.api.bodies import parse, validate
 from caudal.api.problems import invalid
 from caudal.api.replies import ModelSummary
+from caudal.forecasting.analysis import USUAL_SHOWN
 from caudal.forecasting.methods.presets import spec_size
 from caudal.forecasting.schemas.analysis import AnalysisRequest
 from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRequest, OutputOptions
@@ -45,8 +46,8 @@ def model_forecast(body: bytes, limits: Limits, model: ModelSummary) -> Submissi
 def analysis(body: bytes, limits: Limits) -> Submission:
     request = validate(AnalysisRequest, document := parse(body, limits))
     check_series("series", request.series, limits)
-    if request.ssa and request.ssa.rank:
-        size = request.ssa.rank * sum(len(one.values) for one in request.series)
+    if request.ssa:
+        size = (request.ssa.rank or USUAL_SHOWN) * sum(len(one.values) for one in request.series)
         _at_most("ssa.rank", size, "values of components", limits, "max_scenario_values")
     return _submission(Kind.ANALYSIS, body, document, _names(request.series), request.label)
 

@@ -35,10 +35,12 @@ class Cluster:
         self._binaries = BINARIES
         if self._user and not _runs_as(self._user, BINARIES / "postgres"):
             self._binaries = _public_copy()
-        self._stop_leftover()
 
         url_file = data_dir / "database-url"
         if self._folder.exists():
+            if not url_file.exists():
+                raise StartupError(f"{url_file} is missing. Restore it, or pass another --data-dir.")
+            self._stop_leftover()
             last = urlsplit(url_file.read_text().strip())
             password, self._port = str(last.password), _free_port(last.port or 0)
         else:
