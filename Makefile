@@ -8,9 +8,9 @@ INSTALLED := .venv/.installed
 run: $(INSTALLED)
 	exec $(BIN)/caudal serve $(ARGS)
 
-# Three at a time, since the fault tests mostly wait.
+# Three at a time, since the fault tests mostly wait; one BLAS thread each, as in the service.
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

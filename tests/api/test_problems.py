@@ -1,7 +1,7 @@
 """Bad input gets a problem document that names the field and the cause."""
 
 import json
-from uuid import uuid4
+from uuid import UUID
 
 import pytest
 
@@ -59,9 +59,9 @@ def test_a_byte_order_mark_is_forgiven(client):
     [
         ("/v2/forecasts", 404),
         ("/v1/forecasts/latest", 404),
-        (f"/v1/models/{uuid4()}", 404),
-        (f"/v1/forecasts/{uuid4()}?wait=61", 422),
-        (f"/v1/forecasts/{uuid4()}?wait=nan", 422),
+        (f"/v1/models/{UUID(int=0)}", 404),
+        (f"/v1/forecasts/{UUID(int=0)}?wait=61", 422),
+        (f"/v1/forecasts/{UUID(int=0)}?wait=nan", 422),
         ("/v1/forecasts?label=%00", 422),
         ("/v1/forecasts?cursor=99999999999999999999", 422),
         ("/v1/series/parse", 405),
