@@ -12,7 +12,7 @@ from caudal.forecasting.methods.union import AnyModel
 from caudal.forecasting.scenarios.calibration import Trials, calibrate
 from caudal.forecasting.scenarios.dependence import ErrorTrail
 from caudal.forecasting.scenarios.distribution import Distribution
-from caudal.forecasting.scenarios.error_model import ErrorModel, ratio, volatility
+from caudal.forecasting.scenarios.error_model import ErrorModel, ratio
 from caudal.forecasting.schemas.series import Bounds
 from caudal.forecasting.series import Series, ahead
 
@@ -29,6 +29,11 @@ REACH = 3
 class OneStep:
     origins: Ints
     forecasts: Floats
+    residuals: Floats  # NaN at a gap
+
+    @property
+    def size(self) -> float:
+        return float(np.nansum(np.abs(self.residuals)) / max(np.isfinite(self.residuals).sum(), 1))
 
 
 @dataclass(frozen=True)
@@ -78,19 +83,19 @@ class Forecaster(Frozen):
         forgotten = int(origins.min() - 10 * errors.half_life)
         start, stop = max(min(self.length, int(origins.min())), forgotten), int(origins.max())
         if stop <= start:
-            return volatility(np.full(len(origins), errors.recent_size))
+            return errors.volatility(np.full(len(origins), errors.recent_size))
         spacing = stride(horizon, 60)
         past = np.arange(max(start - horizon + 1, 1), stop)
         past = past[past % spacing == 0]
         series = series.head(stop)
-        forecasts = (
-            bounded(self.model, series, past, horizon, self.bounds) if len(past) else np.empty((0, horizon))
-        )
+        forecasts = bounded(self.model, series, past, horizon, self.bounds)
         misses = errors.box_cox.forward(ahead(series.actual, past, horizon)) - errors.box_cox.forward(
             forecasts
         )
         standardised = ratio(misses, errors.spread(series, past, horizon), np.nan)
-        return volatility(errors.sizes(standardised, past, start, stop, errors.recent_size)[origins - start])
+        return errors.volatility(
+            errors.sizes(standardised, past, start, stop, errors.recent_size)[origins - start]
+        )
 
 
 def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
@@ -101,41 +106,42 @@ def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
     split = length - _holdout_size(series)
     inner = spec.fit(series.head(split), context.quiet()) if split < length else model
 
-    warm_up = max(1, min(length // 4, max(series.season + 2, length // 20)))
-    every = np.arange(min(warm_up, length), max(length, 2))
-    spacing = min(stride(length * horizon, MOST_TRIALS), stride(len(every), 50))
+    def one_step(fitted: Model, start: int) -> OneStep:
+        origins = np.arange(start, length)[-MOST_RESIDUALS:]
+        forecasts = bounded(fitted, series, origins, 1, bounds)[:, 0]
+        return OneStep(origins, forecasts, series.actual[origins] - forecasts)
+
+    start = max(1, min(length // 4, max(series.season + 2, length // 20)))  # the first forecasts lack a past
+    train, validation = one_step(model, start), one_step(inner, split)
+    judged = model
+    if len(validation.origins) >= 10 and validation.size < train.size / 3:
+        # The early errors are no guide, as when a long filter still reads its padding there.
+        judged, start = inner, split
+
+    every = np.arange(start, max(length, start + 1))
+    spacing = min(stride(len(every) * horizon, MOST_TRIALS), stride(len(every), 50))
     readings = every - length + series.clock[length - 1]
-    origins = every[readings % spacing == 0]
-    held_out = origins >= split
+    origins, readings = every[readings % spacing == 0], readings[readings % spacing == 0]
     trials = Trials(
         origins=origins,
-        fitted=bounded(model, series, origins, horizon, bounds),
-        held_out=held_out,
-        inner=bounded(inner, series, origins[held_out], horizon, bounds)
-        if held_out.any()
-        else np.empty((0, horizon)),
+        fitted=bounded(judged, series, origins, horizon, bounds),
+        held_out=origins >= split,
+        inner=bounded(inner, series, origins[origins >= split], horizon, bounds),
         stride=spacing,
     )
     errors, scores = calibrate(model, series, trials)
     if not errors.sd.any():
         context.notes.append("The history shows no forecast error, so the bands have no width.")
-
-    def one_step(fitted: Model, origins: Ints) -> OneStep:
-        origins = origins[origins < length][-MOST_RESIDUALS:]
-        return OneStep(
-            origins, bounded(fitted, series, origins, 1, bounds)[:, 0] if len(origins) else np.empty(0)
-        )
-
-    trail = ErrorTrail.of(scores, readings[readings % spacing == 0], spacing)
+    trail = ErrorTrail.of(scores, readings, spacing)
     return Fit(
-        Forecaster(model=model, errors=errors, trail=trail, bounds=bounds, length=length),
-        train=one_step(model, every),
-        validation=one_step(inner, np.arange(split, length)),
+        Forecaster(model=model, errors=errors, trail=trail, bounds=bounds, length=length), train, validation
     )
 
 
 def bounded(model: Model, series: Series, origins: Ints, horizon: int, bounds: Bounds) -> Floats:
     """[origin, step]: the model's forecasts, within the bounds."""
+    if not len(origins):
+        return np.empty((0, horizon))
     forecasts = model.predict(series, origins, horizon)
     if not np.isfinite(forecasts).all() or np.abs(forecasts).max() > 1e36:
         raise ForecastError("the method's forecast grows without limit on this series; try another method")

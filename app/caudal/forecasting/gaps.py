@@ -11,7 +11,10 @@ TIMES_THE_REST, TIMES_THE_PREVIOUS = 10, 50
 
 
 def fill_from_past(values: Floats, seasons: tuple[int, ...]) -> Floats:
-    """Carry the last value forward along the mean shape of the latest seasons. `values[0]` is no gap."""
+    """Carry the last value forward, fading into the mean shape of the latest seasons at the last one's level.
+
+    `values[0]` is no gap.
+    """
     filled = values.copy()
     edges = np.flatnonzero(np.diff(np.isnan(values), prepend=False, append=False))
     lowest, highest = np.fmin.accumulate(values), np.fmax.accumulate(values)
@@ -22,9 +25,10 @@ def fill_from_past(values: Floats, seasons: tuple[int, ...]) -> Floats:
         cycles = min(PROFILE_CYCLES, (start - 1) // season) if usable else 0
         change: Floats | float = 0.0
         if cycles:
-            steps = np.append(-1, np.arange(min(stop - start, season)))
-            shape = filled[start + steps - season * np.arange(1, cycles + 1)[:, None]].mean(axis=0)
-            change = np.resize(shape[1:] - shape[0], stop - start)
+            past = filled[start - cycles * season : start].reshape(cycles, season)
+            shape = past.mean(axis=0) + past[-1].mean() - past.mean()
+            fading = 0.5 ** (np.arange(1, stop - start + 1) / max(2, season / 4))
+            change = np.resize(shape, stop - start) - shape[-1] + (fading - 1) * (past[-1, -1] - shape[-1])
         filled[start:stop] = np.clip(filled[start - 1] + change, lowest[start], highest[start])
     return filled
 

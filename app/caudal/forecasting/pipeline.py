@@ -160,7 +160,7 @@ def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
         history=record,
         plausible_limit=limit,
         forecaster=fitted.forecaster,
-        diagnostics=diagnose(series.actual[fitted.train.origins] - fitted.train.forecasts, series.season),
+        diagnostics=diagnose(fitted.train.residuals, series.season),
         power_curve=curve,
         sampler="hybrid" if options.method == "ssa_wavelet_minimax" else "sobol",
     )

@@ -87,7 +87,9 @@ class Estimate:
             len(residuals),
             max(float(residuals @ residuals) / len(residuals), _SMALLEST_VARIANCE),
         )
-        return cls(structure, parameters, count * np.log(variance) + PRICE * size * count / (count - size - 1))
+        return cls(
+            structure, parameters, count * np.log(variance) + PRICE * size * count / (count - size - 1)
+        )
 
 
 def conditional(values: Floats, structure: Structure, exact_score: bool) -> Estimate:
@@ -140,7 +142,9 @@ def refined(values: Floats, start: Estimate) -> Estimate:
     parameters = least_squares(residuals, start.parameters, 1e-5, 20 * (structure.size + 1))
     parameters = structure.tamed(parameters, 0.9999)
     return min(
-        Estimate.of(structure, parameters, _exact(values, structure, parameters)), start, key=lambda e: e.criterion
+        Estimate.of(structure, parameters, _exact(values, structure, parameters)),
+        start,
+        key=lambda e: e.criterion,
     )
 
 

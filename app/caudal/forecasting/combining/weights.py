@@ -53,8 +53,8 @@ def minimax(
     return np.append(plain, 0) + keep * to_weights @ best, problem.report(best, keep * best)
 
 
-def geometric(sample: Sample, scale: float, keep: float) -> Floats:
-    """Exponents r, then a and b, of a * prod((f / scale) ** r) + b, shrunk toward the geometric mean."""
+def geometric(sample: Sample, scale: float) -> Floats:
+    """Exponents r, then a and b, of a * prod((f / scale) ** r) + b, by least squares."""
     logs, actual = np.log(sample.forecasts / scale), sample.actual / scale
     plain = np.append(np.full(logs.shape[1], 1 / logs.shape[1]), [1.0, 0.0])
 
@@ -63,7 +63,7 @@ def geometric(sample: Sample, scale: float, keep: float) -> Floats:
         return np.append(point[-2] * np.exp(logs @ point[:-2]) + point[-1] - actual, 1e-5 * (point - plain))
 
     best = least_squares(errors, plain, bounds=(plain - 5, plain + 5), max_nfev=200).x
-    return np.asarray((plain + keep * (best - plain)) * np.append(np.ones(logs.shape[1]), [scale, scale]))
+    return np.asarray(best * np.append(np.ones(logs.shape[1]), [scale, scale]))
 
 
 def _directions(forecasts: Floats, slope: Floats) -> tuple[Floats, Floats]:

@@ -62,7 +62,10 @@ def _ensemble(series: Series, values: Floats, power: float, is_fine: bool) -> Sp
     returning = np.interp(wandering(series, values), WANDERING, (1, 0))
     members = [
         (round(float(share * weight), 3), spec)
-        for share, family in ((returning, _returning(series, power, is_fine)), (1 - returning, _trending(series, power, is_fine)))
+        for share, family in (
+            (returning, _returning(series, power, is_fine)),
+            (1 - returning, _trending(series, power, is_fine)),
+        )
         for weight, spec in family
         if share > 0.05
     ]

@@ -51,7 +51,11 @@ class Layout(Frozen):
         for index, column in enumerate(series.regressors[: len(series)].T):
             if np.ptp(column) > 0:
                 terms.append(Term(regressor=index, centre=column.mean(), scale=column.std(), bent=False))
-                bends = np.unique(np.quantile(column, BENDS)) if series.regressors.shape[1] <= MOST_BENT_REGRESSORS else []
+                bends = (
+                    np.unique(np.quantile(column, BENDS))
+                    if series.regressors.shape[1] <= MOST_BENT_REGRESSORS
+                    else []
+                )
                 terms += [
                     Term(regressor=index, centre=bend, scale=column.std(), bent=True)
                     for bend in bends
@@ -59,7 +63,9 @@ class Layout(Frozen):
                 ]
         scale = float(np.sqrt(np.mean(changes**2))) if changes.any() else series.values.std()
         year = next((s for s in series.seen_seasons() if s > week and series.period(s) == series.year), None)
-        return cls(year=year, day=day, week=week, scale=scale, holidays=series.holidays is not None, terms=terms)
+        return cls(
+            year=year, day=day, week=week, scale=scale, holidays=series.holidays is not None, terms=terms
+        )
 
     @property
     def days(self) -> int:
@@ -82,9 +88,18 @@ class Features:
         features = [values[sources] - usual[..., None]]
         if layout.terms:
             effects, smooth = self._effects
-            features += [effects[times], smooth[times], effects[week[..., 0]], effects[week].mean(axis=-2), smooth[week[..., 0]]]
+            features += [
+                effects[times],
+                smooth[times],
+                effects[week[..., 0]],
+                effects[week].mean(axis=-2),
+                smooth[week[..., 0]],
+            ]
         if layout.year:  # how far the year's cycle moves between the known week and the target
-            now, then = (harmonics(self.series.angle(layout.year, t), YEAR_HARMONICS) for t in (times, week[..., layout.days // 2]))
+            now, then = (
+                harmonics(self.series.angle(layout.year, t), YEAR_HARMONICS)
+                for t in (times, week[..., layout.days // 2])
+            )
             features.append(now - then)
         flags = [np.eye(layout.days)[self._weekday[times]]]
         if layout.holidays:
@@ -95,7 +110,10 @@ class Features:
             on_saturday = self._holidays[times] * (weekday == 5)
             same_weekday = off[week[..., -days_ahead % layout.days]]
             columns = [off[times], on_saturday, before, after, bridge, year_end[times], same_weekday]
-            flags += [np.stack([*columns, off[week].mean(-1), year_end[week].mean(-1)], -1), off[sources[..., [0, -1]]]]
+            flags += [
+                np.stack([*columns, off[week].mean(-1), year_end[week].mean(-1)], -1),
+                off[sources[..., [0, -1]]],
+            ]
         return usual, np.concatenate(features, axis=-1), np.concatenate(flags, axis=-1)
 
     @cached_property
@@ -106,14 +124,20 @@ class Features:
         week = sources[:, : layout.days]
         anomaly = self._values - self._values[week].mean(axis=1)
         levels = max(1, int(np.log2(2 * layout.day)))
-        features = [haar_a_trous(anomaly, levels), anomaly[sources[:, [0, layout.days - 1]]], anomaly[np.maximum(times - 2, 0), None]]
+        features = [
+            haar_a_trous(anomaly, levels),
+            anomaly[sources[:, [0, layout.days - 1]]],
+            anomaly[np.maximum(times - 2, 0), None],
+        ]
         if layout.terms:
             effects, smooth = self._effects
             features += [effects[times] - effects[week].mean(axis=1), smooth[times]]
         flags = np.empty((len(times), 0))
         if layout.holidays:
             off, year_end = self._days_off
-            flags = np.column_stack([off[times], off[week[:, 0]], off[week[:, -1]], off[week].mean(1), year_end[times]])
+            flags = np.column_stack(
+                [off[times], off[week[:, 0]], off[week[:, -1]], off[week].mean(1), year_end[times]]
+            )
         return np.hstack(features), flags
 
     def _sources(self, times: Ints, days_ahead: int) -> Ints:
@@ -145,12 +169,19 @@ class Features:
         year = self.series.year or 1
         # The clock starts on 5 January.
         position = (self.series.clock / year + 4 / 365.25) % 1
-        return self._holidays * (self._weekday < 5), ((position > YEAR_END[0]) | (position < YEAR_END[1])).astype(float)
+        return self._holidays * (self._weekday < 5), (
+            (position > YEAR_END[0]) | (position < YEAR_END[1])
+        ).astype(float)
 
     @cached_property
     def _effects(self) -> tuple[Floats, Floats]:
         """[time, term], as they are and smoothed over the hours before: buildings are slow to warm."""
-        columns = [(self.series.regressors[:, term.regressor] - term.centre) / term.scale for term in self.layout.terms]
-        effects = np.column_stack([np.maximum(c, 0) if t.bent else c for c, t in zip(columns, self.layout.terms, strict=True)])
+        columns = [
+            (self.series.regressors[:, term.regressor] - term.centre) / term.scale
+            for term in self.layout.terms
+        ]
+        effects = np.column_stack(
+            [np.maximum(c, 0) if t.bent else c for c, t in zip(columns, self.layout.terms, strict=True)]
+        )
         rate = 1 / (1 + self.layout.day / 3)
         return effects, lfilter([rate], [1, rate - 1], effects, axis=0, zi=effects[:1] * (1 - rate))[0]

@@ -25,13 +25,18 @@ class CalendarRegression(Spec):
 
     type: Literal["calendar_regression"] = "calendar_regression"
     penalty: float = Field(
-        default=3, gt=0, le=1e9, description="Draws each hour's coefficients toward those of all hours together."
+        default=3,
+        gt=0,
+        le=1e9,
+        description="Draws each hour's coefficients toward those of all hours together.",
     )
 
     def _fit(self, series: Series, context: Context) -> Model:
         layout = Layout.of(series)
         if len(series) < 3 * layout.week:
-            context.notes.append(f"The history is shorter than three seasons of {layout.week}, so they are poorly known.")
+            context.notes.append(
+                f"The history is shorter than three seasons of {layout.week}, so they are poorly known."
+            )
         features, bins = Features(layout, series), min(layout.day, MOST_BINS)
         times, counted = _rows(series, layout, bins)
         origin_features, origin_flags = features.of_origin
@@ -46,7 +51,10 @@ class CalendarRegression(Spec):
             table = np.empty((*times.shape, len(penalty) + 1), dtype=np.float32)  # [bin, row, feature]
             for lead in group:
                 last = np.maximum(times - lead - 1, 0)
-                table[..., : at_origin.shape[1]], table[..., at_origin.shape[1] :] = at_origin[last], at_target
+                table[..., : at_origin.shape[1]], table[..., at_origin.shape[1] :] = (
+                    at_origin[last],
+                    at_target,
+                )
                 table[~(counted & series.observed[last] & (times >= (days_ahead + 1) * layout.day))] = 0
                 coefficients.append(_solve((table.transpose(0, 2, 1) @ table).astype(float), penalty))
         return CalendarRegressionModel(layout=layout, leads=leads, coefficients=np.round(coefficients, 6))
@@ -55,7 +63,9 @@ class CalendarRegression(Spec):
 class CalendarRegressionModel(Model):
     type: Literal["calendar_regression"] = "calendar_regression"
     layout: Layout
-    leads: list[int]  # from 0; a step between two is forecast at the longer lead, from a slightly earlier origin
+    leads: list[
+        int
+    ]  # from 0; a step between two is forecast at the longer lead, from a slightly earlier origin
     coefficients: Array  # [lead, bin of the target's time of day, feature]
 
     @property
@@ -75,7 +85,9 @@ class CalendarRegressionModel(Model):
             at_target, bins = np.hstack(blocks), series.phase(day, times, self.coefficients.shape[1])
             for step, place in zip(steps, places.reshape(len(origins), -1).T, strict=True):
                 rows = np.hstack([at_origin[np.maximum(times[place] - leads[step] - 1, 0)], at_target[place]])
-                forecast[:, step] = usual[place] + np.einsum("ij,ij->i", rows, self.coefficients[served_by[step], bins[place]])
+                forecast[:, step] = usual[place] + np.einsum(
+                    "ij,ij->i", rows, self.coefficients[served_by[step], bins[place]]
+                )
         return forecast * self.layout.scale
 
 
@@ -92,7 +104,10 @@ def _rows(series: Series, layout: Layout, bins: int) -> tuple[Ints, np.ndarray]:
     times = np.arange(first, len(series))
     phases = series.phase(layout.day, times, bins)
     groups = [times[phases == phase] for phase in range(bins)]
-    groups = [group[np.unique(np.linspace(0, len(group) - 1, min(len(group), MOST_ROWS)).astype(int))] for group in groups]
+    groups = [
+        group[np.unique(np.linspace(0, len(group) - 1, min(len(group), MOST_ROWS)).astype(int))]
+        for group in groups
+    ]
     table = np.array([np.pad(group, (max(map(len, groups)) - len(group), 0)) for group in groups])
     return table, series.observed[table] & (table > 0)
 

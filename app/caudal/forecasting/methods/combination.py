@@ -116,7 +116,7 @@ class Combination(Spec):
         fitted: dict[str, Any] = {"rule": rule, "shrink": shrink}
         if rule == "geometric":
             scale = float(sample.forecasts.mean())
-            *weights, factor, constant = rules.geometric(sample, scale, keep).tolist()
+            *weights, factor, constant = rules.geometric(sample, scale).tolist()
             return fitted | {"weights": weights, "constant": constant, "factor": factor, "scale": scale}
         if rule in ("convex", "inverse_variance"):
             best = rules.convex(sample) if rule == "convex" else rules.inverse_variance(sample)
@@ -129,7 +129,11 @@ class Combination(Spec):
 
 
 class CombinationModel(Model):
-    """sum(weights * f) + constant; under the geometric rule, factor * prod((f / scale) ** weights) + constant."""
+    """sum(weights * f) + constant, with the weights already shrunk.
+
+    The geometric rule is factor * prod((f / scale) ** weights) + constant. Its numbers do not mix linearly,
+    so its forecast is what is shrunk, toward the geometric mean.
+    """
 
     type: Literal["combination"] = "combination"
     rule: Rule
@@ -154,7 +158,8 @@ class CombinationModel(Model):
         logs = np.log(np.where(positive, forecasts / self.scale, 1))
         # Exponents of opposite sign blow up where the members part ways, so stay within their reach.
         joined = np.clip(np.tensordot(self.weights, logs, 1), logs.min(axis=0) - 2, logs.max(axis=0) + 2)
-        return np.where(positive, self.factor * np.exp(joined) + self.constant, forecasts.mean(axis=0))
+        fitted, plain = self.factor * np.exp(joined) + self.constant, self.scale * np.exp(logs.mean(axis=0))
+        return np.where(positive, fitted + (self.shrink or 0) * (plain - fitted), forecasts.mean(axis=0))
 
 
 def _forecasts(member: Model, by_component: bool, series: Series, origins: Ints, horizon: int) -> Floats:

@@ -76,15 +76,9 @@ _TREES: dict[str, tuple[str, Tree]] = {
         _standardised(
             {
                 "type": "filtered",
-                "filter": {
-                    "type": "shrinkage",
-                    "basis": "haar",
-                    "level": 2,
-                    "rule": "soft",
-                    "threshold": "sure",
-                },
+                "filter": {"type": "shrinkage", "basis": "haar", "level": 2, "rule": "soft"},
                 "model": _wavelet("db10", _combination("unconstrained", _COMPONENT_ARIMA, _ANN)),
-                "remainder": _ANN,
+                "remainder": _wavelet("db10", _ANN),
             }
         ),
     ),

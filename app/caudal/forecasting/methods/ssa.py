@@ -56,23 +56,23 @@ class Ssa(Spec):
                 "these eigentriples give no recurrence (the squares of their last entries add up to 1); "
                 "use fewer of them or a longer window"
             )
-        chosen, reach = len(kept), max(window, context.horizon)
-        while kept and not _is_tame(spectrum.eigenvectors[kept], reach, is_exact(spectrum) or len(kept) == 1):
-            kept = kept[:-1]
-        if len(kept) < chosen:
-            context.notes.append(
-                f"The last {chosen - len(kept)} SSA eigentriples were left out, as they made the forecast explode."
+        for count in range(len(kept), 0, -1):
+            model = SsaModel(
+                window=window,
+                eigentriples=kept[:count],
+                share=float(spectrum.shares[kept[:count]].sum()),
+                forecast=self.forecast,
+                padding=float(series.values.mean()),
+                eigenvectors=spectrum.eigenvectors[kept[:count]],
             )
-        if not kept:
-            return NaiveModel()
-        return SsaModel(
-            window=window,
-            eigentriples=kept,
-            share=float(spectrum.shares[kept].sum()),
-            forecast=self.forecast,
-            padding=float(series.values.mean()),
-            eigenvectors=spectrum.eigenvectors[kept],
-        )
+            if _is_tame(model, spectrum, context.horizon):
+                if count < len(kept):
+                    context.notes.append(
+                        "Some SSA eigentriples were left out, as they made the forecast explode."
+                    )
+                return model
+        context.notes.append("No SSA forecast of this series is stable, so the last value is repeated.")
+        return NaiveModel()
 
 
 class SsaModel(Model):
@@ -161,9 +161,8 @@ class SequentialSsaModel(Model):
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
         trend, rest = _detrended(series, self.trend)
         weights = recurrence(self.trend.eigenvectors)
-        if (
-            len(self.trend.eigentriples) == 1
-        ):  # one eigentriple is one exponential: continue from its last value
+        # One eigentriple is one exponential, which goes on from its last value.
+        if len(self.trend.eigentriples) == 1:
             weights = _shift_matrix(self.trend.eigenvectors)[0]
         past = behind(trend.values, origins, len(weights), self.trend.padding)
         return recurse(past, weights[::-1], np.zeros((len(origins), horizon))) + self.cycles.predict(
@@ -185,12 +184,22 @@ def _shift_matrix(eigenvectors: Floats) -> Floats:
     return np.linalg.lstsq(eigenvectors[:, :-1].T, eigenvectors[:, 1:].T)[0]
 
 
-def _is_tame(eigenvectors: Floats, reach: int, trusted: bool) -> bool:
-    if _denominator(eigenvectors) < LEAST_DENOMINATOR:
+def _is_tame(model: SsaModel, spectrum: ssa.Spectrum, horizon: int) -> bool:
+    """Growth is believed only where the series plainly shows it."""
+    if _denominator(model.eigenvectors) < LEAST_DENOMINATOR:
         return False
-    return trusted or bool(
-        np.abs(np.linalg.eigvals(_shift_matrix(eigenvectors))).max() <= MOST_GROWTH ** (1 / reach)
+    signal, steps = spectrum.components(model.eigentriples).sum(axis=0), max(model.window, horizon)
+    if is_exact(spectrum) or (
+        len(model.eigentriples) == 1 and np.var(spectrum.values - signal) < 0.1 * np.var(signal)
+    ):
+        return True
+    if np.abs(np.linalg.eigvals(_shift_matrix(model.eigenvectors))).max() > MOST_GROWTH ** (1 / steps):
+        return False
+    path = recurse(
+        signal[None, 1 - model.window :], recurrence(model.eigenvectors)[::-1], np.zeros((1, steps))
     )
+    room = np.ptp(signal) * (0.5 + 2 * steps / len(signal))  # twice what a straight line would need
+    return bool(signal.min() - room <= path.min() and path.max() <= signal.max() + room)
 
 
 def _detrended(series: Series, trend: SsaModel) -> tuple[Series, Series]:

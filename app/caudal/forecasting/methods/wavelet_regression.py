@@ -29,10 +29,14 @@ class WaveletRegression(Spec):
     """
 
     type: Literal["wavelet_regression"] = "wavelet_regression"
-    levels: int = Field(default=4, ge=1, le=14, description="The smoothest component averages 2^levels values.")
+    levels: int = Field(
+        default=4, ge=1, le=14, description="The smoothest component averages 2^levels values."
+    )
     harmonics: int = Field(default=1, ge=0, le=6, description="Of the season, in each coefficient.")
     penalty: float = Field(default=5, ge=0, le=1e9, description="On the coefficients of standardised values.")
-    seasonal_penalty: float = Field(default=30, ge=0, le=1e9, description="On their change through the season.")
+    seasonal_penalty: float = Field(
+        default=30, ge=0, le=1e9, description="On their change through the season."
+    )
     memory: float | None = Field(
         default=18,
         ge=1,
@@ -57,9 +61,13 @@ class WaveletRegression(Spec):
         origins = origins[series.observed[origins - 1]]
         features, normals = model.design(series, origins, context.horizon)
         responses = ahead((series.actual - model.mean) / model.sd, origins, context.horizon) - normals
-        penalty = np.repeat([self.penalty, self.seasonal_penalty], [1, 2 * model.harmonics]).repeat(model.levels + 2)
+        penalty = np.repeat([self.penalty, self.seasonal_penalty], [1, 2 * model.harmonics]).repeat(
+            model.levels + 2
+        )
         coefficients = [
-            _median_ridge(features[np.isfinite(response)], response[np.isfinite(response)], penalty * np.sqrt(step))
+            _median_ridge(
+                features[np.isfinite(response)], response[np.isfinite(response)], penalty * np.sqrt(step)
+            )
             for step, response in enumerate(responses.T, start=1)
         ]
         return model.model_copy(update={"coefficients": np.array(coefficients)})

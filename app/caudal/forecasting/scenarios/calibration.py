@@ -27,14 +27,17 @@ from caudal.forecasting.scenarios.error_model import (
 from caudal.forecasting.series import Series, ahead, targets
 from caudal.forecasting.signal.power import POWERS, BoxCox
 
-# Each is how many independent errors it takes for the data to count as much as the default. They were
-# set on monthly inflow, consumption and M3 series together.
-STEP_PRIOR = 6  # default: errors grow with the step as the impulse response says
-SEASON_PRIOR = 15  # default: the same spread all through the season
-SHAPE_PRIOR = 100  # default: Student's t
-OPTIMISM = 1.0
-HALF_LIFE = 2.0
-DOF = 10
+# The constants were set on flows, load, wind and competition series together, for pinball loss and coverage.
+# Each prior is how many independent errors it takes for the data to count as much as the default.
+STEP_PRIOR = 25  # default: errors grow with the step as the impulse response says
+SEASON_PRIOR = 35  # default: the same spread all through the season
+SHAPE_PRIOR = 150  # default: Student's t with FREEDOM degrees
+LEVEL_PRIOR = 100  # default: the same shape at each of LEVELS levels of the forecast
+OPTIMISM_PRIOR = 20  # default: the optimism that FITTED_PARAMETERS parameters would cause
+FOLLOWING_PRIOR = 200  # default: the spread goes FOLLOWING of the way to the size of recent errors
+FREEDOM, LEVELS, FITTED_PARAMETERS, FOLLOWING = 7, 4, 2.5, 0.5
+LEAST_FOLLOWING = 0.2  # errors that have outgrown the bands must widen them, whatever the history says
+HALF_LIFE = 4  # of the memory of recent errors, in horizons
 LONGEST_SAMPLE_CORRELATION = 170  # steps; a longer horizon uses the structure alone
 _PROBES = 3  # origins at which the impulse response is measured
 
@@ -58,12 +61,11 @@ def calibrate(model: Model, series: Series, trials: Trials) -> tuple[ErrorModel,
     errors = box_cox.forward(actual) - box_cox.forward(trials.fitted)
     inner = box_cox.forward(actual[trials.held_out]) - box_cox.forward(trials.inner)
     errors[np.abs(errors) < 1e-13] = 0
-    optimism = _optimism(inner, errors[trials.held_out])
-    errors *= optimism
 
     # Errors at neighbouring origins share most of their shocks, so far fewer than all are independent.
-    steps = np.arange(1, horizon + 1)
-    independent = np.isfinite(errors).sum(axis=0) / np.maximum(1, (steps + 1) / 2 / trials.stride)
+    overlap = np.maximum(1, (np.arange(horizon) + 2) / 2 / trials.stride)
+    independent = np.isfinite(errors).sum(axis=0) / overlap
+    errors *= _optimism(inner, errors[trials.held_out], overlap, independent)
     first = np.nan_to_num(errors[:, 0])
     persistence = first[1:] @ first[:-1] / (first @ first or 1) * len(first) / (len(first) + 10)
     structure = StepStructure(
@@ -76,6 +78,7 @@ def calibrate(model: Model, series: Series, trials: Trials) -> tuple[ErrorModel,
         seasonal.append(_seasonal_spread(series, origins, standardised, season, trials.stride))
         standardised = ratio(standardised, seasonal[-1].at(series, targets(origins, horizon)), np.nan)
 
+    levels = np.unique(np.quantile(trials.fitted, (np.arange(LEVELS) + 0.5) / LEVELS))
     scores = _normal_scores(standardised)
     weight = independent.mean() / (independent.mean() + horizon + 20)
     sizes = np.minimum(np.abs(standardised[np.isfinite(standardised)]), LARGEST_ERROR)
@@ -83,7 +86,10 @@ def calibrate(model: Model, series: Series, trials: Trials) -> tuple[ErrorModel,
         box_cox=box_cox,
         sd=sd,
         seasonal=seasonal,
-        shapes=_shapes(standardised, independent),
+        levels=levels,
+        shapes=_shapes(
+            standardised, independent, np.abs(trials.fitted[..., None] - levels).argmin(axis=-1), len(levels)
+        ),
         structure=structure,
         sample_correlation=_correlation(scores) if 1 < horizon <= LONGEST_SAMPLE_CORRELATION else None,
         sample_weight=weight,
@@ -91,9 +97,11 @@ def calibrate(model: Model, series: Series, trials: Trials) -> tuple[ErrorModel,
         half_life=HALF_LIFE * max(horizon, 12, min(series.season, 48)),
         usual_size=float(sizes.mean()) if sizes.any() else 1.0,
         recent_size=1.0,
+        following=FOLLOWING,
     )
-    recent = error_model.sizes(standardised, origins, 0, len(series), 1.0)[-1]
-    return error_model.model_copy(update={"recent_size": float(recent)}), scores
+    recent = error_model.sizes(standardised, origins, 0, len(series), 1.0)
+    following = _following(recent[origins] - 1, standardised / error_model.usual_size, independent.mean())
+    return error_model.model_copy(update={"recent_size": float(recent[-1]), "following": following}), scores
 
 
 def _rms(errors: Floats) -> Floats:
@@ -115,10 +123,21 @@ def _scale(series: Series, actual: Floats, fitted: Floats) -> BoxCox:
     return min((BoxCox.fit(series.values, power) for power in reversed(POWERS)), key=deviance)
 
 
-def _optimism(outside: Floats, inside: Floats) -> Floats:
+def _optimism(outside: Floats, inside: Floats, overlap: Floats, independent: Floats) -> Floats:
     """[step]: how much larger the holdout's errors are when the model has not seen it."""
-    pooled = [np.cumsum(np.nansum(np.abs(errors), axis=0)) for errors in (outside, inside)]
-    return np.asarray(np.clip(ratio(*pooled, default=1.0), 1, 1e3) ** OPTIMISM)  # type: ignore[call-arg, misc]
+    unseen, seen = (np.cumsum(np.nansum(np.abs(errors), axis=0)) for errors in (outside, inside))
+    count = np.isfinite(outside).sum(axis=0) / overlap
+    trust = count / (count + OPTIMISM_PRIOR)
+    default = np.sqrt(1 + FITTED_PARAMETERS / np.maximum(independent, 1))
+    return np.asarray(np.clip(ratio(unseen, seen, 1.0), 1, 1e3) ** trust * default ** (1 - trust))
+
+
+def _following(excess: Floats, errors: Floats, count: float) -> float:
+    """How much of the recent errors' `excess` size at each origin showed again in the errors from it."""
+    sizes = np.minimum(np.abs(errors), LARGEST_ERROR) - 1
+    weight = excess**2 @ np.isfinite(sizes).sum(axis=1)
+    slope = np.clip(excess @ np.nansum(sizes, axis=1) / weight, LEAST_FOLLOWING, 0.9) if weight else FOLLOWING
+    return float(FOLLOWING + count / (count + FOLLOWING_PRIOR) * (slope - FOLLOWING))
 
 
 def _impulse(model: Model, series: Series, box_cox: BoxCox, size: float, horizon: int) -> Floats:
@@ -173,24 +192,35 @@ def _seasonal_spread(
     return SeasonalSpread(season=season, factors=factors)
 
 
-def _shapes(errors: Floats, independent: Floats) -> Floats:
-    """[octave, knot]: the errors' own quantiles about a median of zero, drawn toward Student's t."""
+def _shapes(errors: Floats, independent: Floats, nearest: Ints, levels: int) -> Floats:
+    """[octave, level, knot]: each level's own shape, drawn toward that of all, and that toward Student's t."""
+    freedom = float(np.clip(independent[0], 3, FREEDOM))
+    student = stdtrit(freedom, ndtr(KNOTS)) * np.sqrt((FREEDOM - 2) / FREEDOM)
     groups, shapes = octaves(errors.shape[1]), []
     for group in range(groups[-1] + 1):
-        sample = errors[:, groups == group]
-        sample, count = sample[np.isfinite(sample)], independent[groups == group].mean()
-        freedom = float(np.clip(independent[0], 3, DOF))
-        student = stdtrit(freedom, ndtr(KNOTS)) * np.sqrt((DOF - 2) / DOF)
-        if len(sample) < 10:
-            shapes.append(student)
-            continue
-        # Past the last few errors the sample says nothing, so its tails go on in proportion.
-        inside = np.clip(KNOTS, ndtri(3 / len(sample)), -ndtri(3 / len(sample)))
-        own = np.quantile(sample, ndtr(inside)) * ratio(np.abs(KNOTS), np.abs(inside), 1.0)
-        own -= np.median(sample) * np.exp(-(KNOTS**2))
-        own = np.where(KNOTS < 0, np.minimum(own, 0), np.maximum(own, 0))
-        shapes.append(np.sort(student + count / (count + SHAPE_PRIOR) * (own - student)))
+        known = np.isfinite(errors) & (groups == group)
+        worth = independent[groups == group].sum() / max(known.sum(), 1) / (groups == group).sum()
+        overall = _shape(errors[known], worth, student, SHAPE_PRIOR)
+        shapes.append(
+            [
+                _shape(errors[known & (nearest == level)], worth, overall, LEVEL_PRIOR)
+                for level in range(levels)
+            ]
+        )
     return np.array(shapes)
+
+
+def _shape(sample: Floats, worth: float, default: Floats, prior: float) -> Floats:
+    """The sample's quantiles about a median of zero. Each error is `worth` so many independent ones."""
+    if len(sample) < 10:
+        return default
+    # Past the last few errors the sample says nothing, so its tails go on in proportion.
+    inside = np.clip(KNOTS, ndtri(3 / len(sample)), -ndtri(3 / len(sample)))
+    own = np.quantile(sample, ndtr(inside)) * ratio(np.abs(KNOTS), np.abs(inside), 1.0)
+    own -= np.median(sample) * np.exp(-(KNOTS**2))
+    own = np.where(KNOTS < 0, np.minimum(own, 0), np.maximum(own, 0)) * (KNOTS != 0)
+    count = worth * len(sample)
+    return np.sort(default + count / (count + prior) * (own - default))
 
 
 def _normal_scores(errors: Floats) -> Floats:

@@ -27,7 +27,9 @@ class Distribution:
         box_cox = self.errors.box_cox
         centre = box_cox.forward(self.point)
         # Added to the point as a difference, so that a score of 0 gives the point to the last digit.
-        change = box_cox.inverse(centre + self.spread * self.errors.shape(scores)) - box_cox.inverse(centre)
+        change = box_cox.inverse(
+            centre + self.spread * self.errors.shape(scores, self.point)
+        ) - box_cox.inverse(centre)
         return np.clip(self.point + change, self.lower, self.upper)
 
     def quantiles(self, levels: Sequence[float] | Floats) -> Floats:

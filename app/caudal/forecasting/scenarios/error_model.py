@@ -12,7 +12,6 @@ from caudal.forecasting.signal.power import BoxCox
 
 KNOTS = np.linspace(-4.5, 4.5, 37)  # normal scores at which the shape of the errors is kept
 LARGEST_ERROR = 4.0  # in standard deviations: one wild value must not widen the bands for long
-FOLLOWING = 0.6  # how far the spread follows the size of recent errors
 
 
 def octaves(horizon: int) -> Ints:
@@ -60,7 +59,10 @@ class ErrorModel(Frozen):
     box_cox: BoxCox
     sd: Array  # [step]
     seasonal: list[SeasonalSpread]
-    shapes: Array  # [octave, knot]
+    levels: (
+        Array  # forecasts at which the shapes hold: errors in a flood are skewed unlike those in a drought
+    )
+    shapes: Array  # [octave, level, knot]
     structure: StepStructure
     sample_correlation: Array | None  # [step, step]; None where the horizon is too long for it to count
     sample_weight: float
@@ -68,6 +70,7 @@ class ErrorModel(Frozen):
     half_life: float  # of the memory of recent errors, in steps
     usual_size: float  # mean absolute standardised error
     recent_size: float  # its moving average at the end of the history, relative to the usual
+    following: float  # how far the spread follows that average
 
     def spread(self, series: Series, origins: Ints, horizon: int) -> Floats:
         """[origin, step], before volatility."""
@@ -75,6 +78,9 @@ class ErrorModel(Frozen):
         for seasonal in self.seasonal:
             spread *= seasonal.at(series, targets(origins, horizon))
         return spread
+
+    def volatility(self, sizes: Floats) -> Floats:
+        return 1 + self.following * (sizes - 1)
 
     def widening(self, gap: int, horizon: int) -> Floats:
         """[step]: the factor on the spread when the last `gap` values are unknown."""
@@ -86,13 +92,15 @@ class ErrorModel(Frozen):
         wanted = np.where(leads <= last, self.sd[np.minimum(leads, last)], beyond)
         return np.maximum(ratio(wanted, self.sd[:horizon], 1.0), 1)
 
-    def shape(self, scores: Floats) -> Floats:
-        """Standardised errors at normal scores [..., step]."""
-        groups, errors = octaves(scores.shape[-1]), np.empty(scores.shape)
-        for group in range(groups[-1] + 1):
-            steps = slice(2**group - 1, 2 ** (group + 1) - 1)
-            errors[..., steps] = np.interp(scores[..., steps], KNOTS, self.shapes[group])
-        return errors
+    def shape(self, scores: Floats, point: Floats) -> Floats:
+        """Standardised errors at normal scores [..., origin, step], about forecasts [origin, step]."""
+        place = np.interp(point, self.levels, np.arange(len(self.levels)))
+        nearness = np.maximum(1 - np.abs(place[..., None] - np.arange(len(self.levels))), 0)
+        table = np.einsum("osl,slk->osk", nearness, self.shapes[octaves(point.shape[1])]).ravel()
+        knot = np.clip((scores - KNOTS[0]) / (KNOTS[1] - KNOTS[0]), 0, len(KNOTS) - 1)
+        below = np.minimum(knot.astype(int), len(KNOTS) - 2)
+        cells = below + len(KNOTS) * np.arange(point.size).reshape(point.shape)
+        return np.asarray(table[cells] + (knot - below) * (table[cells + 1] - table[cells]))
 
     def cholesky(self, horizon: int) -> Floats:
         """The lower factor of the correlation of normal scores across the steps."""
@@ -117,10 +125,6 @@ class ErrorModel(Frozen):
             initial, lfilter([1 - kept], [1, -kept], news, zi=[kept * initial])[0] if len(news) else []
         )
         return np.asarray(averages[np.append(0, np.cumsum(informed))])
-
-
-def volatility(sizes: Floats) -> Floats:
-    return 1 + FOLLOWING * (sizes - 1)
 
 
 def ratio(top: Floats, bottom: Floats, default: float) -> Floats:

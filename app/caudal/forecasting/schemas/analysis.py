@@ -38,7 +38,7 @@ class AnalysisRequest(AnalysisOptions):
 
 class SsaGroup(Frozen):
     name: str
-    kind: Literal["trend", "harmonic", "noise", "given"]
+    kind: Literal["trend", "harmonic", "irregular", "noise", "given"]
     eigentriples: list[int]
     share: float
     period: float | None
@@ -56,7 +56,7 @@ class SsaAnalysis(Frozen):
     components: list[list[float]]
     w_correlation: list[list[float]]
     groups: list[SsaGroup]
-    residual_tests: Diagnostics = Field(description="Of what the trend and harmonic groups leave.")
+    residual_tests: Diagnostics = Field(description="Of the noise group.")
 
 
 class WaveletAnalysis(Frozen):

@@ -77,7 +77,7 @@ def _lanczos(values: Floats, window: int, rank: int) -> tuple[Floats, Floats]:
 
     covariance = LinearOperator((window, window), lambda v: correlate(correlate(v.ravel())), dtype=float)
     start = np.random.default_rng(0).standard_normal(window)
-    eigenvalues, vectors = eigsh(covariance, rank, v0=start, tol=1e-9)
+    eigenvalues, vectors = eigsh(covariance, rank, v0=start, tol=1e-6)  # eigenvalues err by its square
     return np.sqrt(np.maximum(eigenvalues[::-1], 0)), vectors.T[::-1]
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy import fft
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from caudal.forecasting.base import Floats, ForecastError
+from caudal.forecasting.base import Bools, Floats, ForecastError
 from caudal.forecasting.signal.ssa import Spectrum
 
 MOST_EIGENTRIPLES = 200
@@ -23,11 +23,14 @@ ROUNDING_SHARE = 1e-14  # below this share, an eigentriple is rounding error
 LINKED = 0.4  # eigentriples with a mean w-correlation above this form one group
 HARMONIC_POWER = 0.6  # a harmonic has this much of its periodogram around one frequency
 _OVERSAMPLING = 8
+_NEIGHBOURS = 12  # frequencies on each side
 
 
 @dataclass(frozen=True)
 class Group:
-    kind: Literal["trend", "harmonic", "noise"]
+    kind: Literal[
+        "trend", "harmonic", "irregular", "noise"
+    ]  # irregular: above the floor, but of no one period
     eigentriples: list[int]
     period: float | None = None
 
@@ -73,22 +76,45 @@ def group(spectrum: Spectrum) -> list[Group]:
         clusters = fcluster(linkage(distances, "average"), 1 - LINKED, "distance")
     period, power = periods(spectrum.eigenvectors[:rank])
     trend: list[int] = []
+    irregular: list[int] = []
+    clear = (power >= HARMONIC_POWER) & _is_peak(spectrum, period) | is_exact(spectrum)
     noise = list(range(rank, len(spectrum.singular_values)))
     harmonics = []
     for cluster in dict.fromkeys(clusters.tolist()):
         members = np.flatnonzero(clusters == cluster).tolist()
         if np.isinf(period[members[0]]):
             trend += members
-        elif power[members].mean() >= HARMONIC_POWER or is_exact(spectrum) or members[0] == 0:
+        elif clear[members[0]]:
             harmonics.append(Group("harmonic", members, float(period[members[0]])))
         else:
-            noise += members
-    groups = [Group("trend", sorted(trend)), *harmonics, Group("noise", sorted(noise))]
+            irregular += members
+    groups = [
+        Group("trend", sorted(trend)),
+        *harmonics,
+        Group("irregular", sorted(irregular)),
+        Group("noise", noise),
+    ]
     return [one for one in groups if one.eigentriples]
 
 
+def _is_peak(spectrum: Spectrum, period: Floats) -> Bools:
+    """Whether each eigenvalue towers over the periodogram around its frequency, as slow noise does not."""
+    count = len(spectrum.values)
+    taper = np.hanning(count + 2)[1:-1]
+    density = np.abs(fft.rfft((spectrum.values - spectrum.values.mean()) * taper)) ** 2 / (taper @ taper)
+    nearby = [
+        density[max(1, at - _NEIGHBOURS) : at + _NEIGHBOURS + 1]
+        for at in (count / period).round().astype(int)
+    ]
+    background = np.array([np.median(values) for values in nearby]) / np.log(2)
+    return np.asarray(
+        spectrum.singular_values[: len(period)] ** 2 / (count - spectrum.window + 1)
+        > np.log(count) * background
+    )
+
+
 def signal_eigentriples(spectrum: Spectrum) -> list[int]:
-    return sorted(index for one in group(spectrum) if one.kind != "noise" for index in one.eigentriples)
+    return list(range(signal_rank(spectrum)))
 
 
 def check_eigentriples(spectrum: Spectrum, eigentriples: list[int]) -> list[int]:

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from caudal.forecasting.methods.auto import choose
+from caudal.forecasting.series import Series
+from tests.forecasting.support import autoregression, monthly, result, river
+
+TIMES = np.arange(2400)
+
+
+def leaves(spec):
+    return {kind for child in spec.children() for kind in leaves(child)} or {spec.type}
+
+
+@pytest.mark.parametrize(
+    ("values", "seasons", "expected"),
+    [
+        (river(600), (12,), {"wavelet_regression", "arima", "par"}),
+        (river(120) + 5 * TIMES[:120], (12,), {"arima", "ets", "theta"}),
+        (50 + 20 * np.sin(TIMES * np.pi / 12) + autoregression(2400), (24, 168), {"calendar_regression"}),
+        (8 + 2 * autoregression(2400, 0.9), (24, 168), {"wavelet_regression"}),
+    ],
+    ids=["river", "growth", "load", "wind"],
+)
+def test_members_suit_the_kind_of_series(values, seasons, expected):
+    assert leaves(choose(Series.of(values, seasons))) == expected
+
+
+def test_the_choice_is_reported_and_beats_the_baselines():
+    found = result(monthly(river(600)), 12)
+    assert sum(found.model["weights"]) == pytest.approx(1)
+    assert len(found.model["members"]) == len(found.model["weights"]) > 1
+    assert found.adherence.test.mae < 0.9 * min(one.mae for one in found.adherence.baselines.values())

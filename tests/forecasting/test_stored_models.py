@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from tests.forecasting.support import monthly, outcome, river, update, warned
+
+VALUES = river(130)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return outcome(monthly(VALUES[:120]), method="par").model
+
+
+def test_new_observations_give_the_backtests_forecast_at_that_origin(model):
+    backtest = outcome(monthly(VALUES), method="par", backtest={"test_size": 10}).result.backtest
+    found = update(model, monthly(VALUES[120:123], start="2010-01-01"))
+    assert found.timestamps[0] == backtest.origins[3] == "2010-04-01"
+    np.testing.assert_allclose(found.point, backtest.point[3])
+
+
+def test_an_earlier_start_revises_values_for_this_forecast_only(model):
+    revised = update(model, monthly([500, 600], start="2009-11-01"))
+    assert revised.history.values[-3:] == [VALUES[117], 500, 600]
+    assert revised.point[0] > 2 * update(model).point[0]
+
+
+def test_a_later_start_leaves_a_gap_and_says_so(model):
+    found = update(model, monthly([100], start="2010-03-01"))
+    assert found.history.values[-3:] == [None, None, 100]
+    assert warned(found, "from 2010-01-01 to 2010-02-01")
+
+
+def test_a_zero_passes_through_a_model_of_logs(model):
+    assert 0 < update(model, {"values": [0]}).point[0] < 100
+
+
+@pytest.mark.parametrize(
+    ("observations", "horizon", "cause"),
+    [
+        (None, 7, "fitted for 6 steps"),
+        (monthly([1], start="1999-01-01"), 6, "before the model's history"),
+        (monthly([1], start="2010-01-01", frequency="D"), 6, "steps of 1 month"),
+        ({"values": [1], "regressors": {"rain": [1] * 7}}, 6, "not fitted with the regressors"),
+    ],
+)
+def test_what_the_model_cannot_take_is_named(model, observations, horizon, cause):
+    assert cause in update(model, observations, horizon).error
