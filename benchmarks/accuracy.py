@@ -45,8 +45,12 @@ def score(task: Task, method: str) -> dict[str, float]:
         histories = [sent(s.iloc[:-left], task.frequency) for s in task.series]
         fitted, _ = fit(histories, method=method, calendar=task.calendar, backtest=None, **options)
         for origin in range(left, task.horizon - 1, -(task.step or left)):
-            newer = [sent(s.iloc[-left:-origin], task.frequency) if origin < left else None for s in task.series]
-            quantiles.append([list(one.quantiles.values()) for one in update(fitted, newer, **options).result.series])
+            newer = [
+                sent(s.iloc[-left:-origin], task.frequency) if origin < left else None for s in task.series
+            ]
+            quantiles.append(
+                [list(one.quantiles.values()) for one in update(fitted, newer, **options).result.series]
+            )
             actual.append([s.to_numpy()[-origin:][: task.horizon] for s in task.series])
     happened, bands = np.array(actual), np.array(quantiles)  # [origin, series, (level,) step]
     losses = {"mae": np.abs(happened - bands[:, :, LEVELS.index(0.5)]), "pinball": pinball(happened, bands)}
@@ -83,7 +87,10 @@ def temperature() -> None:
         series = sent(frame.demand.iloc[:-48], "30min", timezone="Australia/Melbourne", regressors=regressors)
         outcomes, _ = fit([series], horizon=48, calendar="AU-VIC", backtest={"test_size": 17_520, "step": 49})
         errors.append(outcomes[0].result.adherence.test.mae)
-    print(f"Victoria, day ahead, last year: MAE {errors[0]:.1f} MW; with temperature {errors[1]:.1f} ({errors[1] / errors[0] - 1:+.0%})")
+    print(
+        f"Victoria, day ahead, last year: MAE {errors[0]:.1f} MW; "
+        f"with temperature {errors[1]:.1f} ({errors[1] / errors[0] - 1:+.0%})"
+    )
 
 
 def wind_power() -> None:
@@ -97,7 +104,9 @@ def wind_power() -> None:
     fitted, _ = fit([paired(0, half)], backtest=None, **options)
     past = frame.iloc[:half].dropna()
     curve = past.groupby((past.wind_speed_ms * 2).round() / 2).power_kw.median()
-    changes = np.array([np.nanquantile(power[step:half] - power[: half - step], LEVELS) for step in range(1, horizon + 1)])
+    changes = np.array(
+        [np.nanquantile(power[step:half] - power[: half - step], LEVELS) for step in range(1, horizon + 1)]
+    )
     losses: dict[str, list[Floats]] = {}
     for origin in range(half + 1, len(frame) - horizon, 53):
         (found,) = update(fitted, [paired(half, origin)], **options).result.series
@@ -107,7 +116,9 @@ def wind_power() -> None:
             "persistence": np.full((1, horizon), last),
             "persistence with its past errors": np.clip(last + changes.T, 0, found.power.capacity),
             "power curve of the speed forecast": np.interp([found.point], curve.index, curve),
-            "power curve of the speed quantiles": np.interp(list(found.quantiles.values()), curve.index, curve),
+            "power curve of the speed quantiles": np.interp(
+                list(found.quantiles.values()), curve.index, curve
+            ),
         }
         for name, quantiles in forecasts.items():
             losses.setdefault(name, []).append(pinball(power[origin : origin + horizon], np.array(quantiles)))

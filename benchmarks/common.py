@@ -57,13 +57,19 @@ def fit(series: Sequence[SeriesInput], **options: Any) -> tuple[list[pipeline.Ou
     return _assembled([pipeline.forecast_series(one, request) for one in request.series], request)
 
 
-def update(fitted: Sequence[pipeline.Outcome], newer: Sequence[SeriesInput | None], **options: Any) -> pipeline.Forecast:
+def update(
+    fitted: Sequence[pipeline.Outcome], newer: Sequence[SeriesInput | None], **options: Any
+) -> pipeline.Forecast:
     request = OutputOptions(**options)
-    outcomes = [pipeline.update_series(one.model, since, request) for one, since in zip(fitted, newer, strict=True)]
+    outcomes = [
+        pipeline.update_series(one.model, since, request) for one, since in zip(fitted, newer, strict=True)
+    ]
     return _assembled(outcomes, request)[1]
 
 
-def _assembled(outcomes: list[pipeline.Outcome], options: OutputOptions) -> tuple[list[pipeline.Outcome], pipeline.Forecast]:
+def _assembled(
+    outcomes: list[pipeline.Outcome], options: OutputOptions
+) -> tuple[list[pipeline.Outcome], pipeline.Forecast]:
     for outcome in outcomes:
         if outcome.result.error:
             sys.exit(f"{outcome.result.name}: {outcome.result.error}")

@@ -20,11 +20,22 @@ def likeness() -> None:
     gauges = [sent(one) for one in columns("inflow_monthly.csv")]
     for method, horizon in (("auto", 60), ("par", 60), ("auto", 120), ("par", 120)):
         summary = validate(fit(gauges, method=method, horizon=horizon, backtest=None)[1].scenarios, 13)
-        lag1 = np.mean([abs(s.scenarios.lag1_correlation - s.history.lag1_correlation) for s in summary.series])
-        print(f"{method}, steps 13-{horizon}: correlations differ from history's by {summary.cross_correlation[0].mean_absolute_difference:.3f} across sites and {lag1:.3f} at lag 1")
+        lag1 = np.mean(
+            [abs(s.scenarios.lag1_correlation - s.history.lag1_correlation) for s in summary.series]
+        )
+        print(
+            f"{method}, steps 13-{horizon}: correlations differ from history's by "
+            f"{summary.cross_correlation[0].mean_absolute_difference:.3f} across sites, {lag1:.3f} at lag 1"
+        )
         for name in ("mean", "sd", "dry_run_length"):
-            ratios = [np.mean(np.divide(getattr(s.scenarios, name), getattr(s.history, name))) for s in summary.series]
-            print(f"  {name} over history's: median {np.median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}")
+            ratios = [
+                np.mean(np.divide(getattr(s.scenarios, name), getattr(s.history, name)))
+                for s in summary.series
+            ]
+            print(
+                f"  {name} over history's: median {np.median(ratios):.2f}, "
+                f"from {min(ratios):.2f} to {max(ratios):.2f}"
+            )
 
 
 def energy_score(paths: Floats, actual: Floats) -> float:
@@ -45,14 +56,27 @@ def rolling() -> None:
     spread = np.array([one.iloc[:-240].std() for one in gauges])[:, None]
     covered, scores = [], []
     for left in range(240, 11, -5):
-        cube = update(fitted, [sent(one.iloc[-240:-left]) if left < 240 else None for one in gauges], horizon=12).scenarios.cube
+        cube = update(
+            fitted, [sent(one.iloc[-240:-left]) if left < 240 else None for one in gauges], horizon=12
+        ).scenarios.cube
         actual = np.array([one.to_numpy()[-left:][:12] for one in gauges])
         both = cube, np.stack([rng.permutation(site) for site in cube.transpose(1, 0, 2)], axis=1)
         covered.append([0.05 <= np.mean(paths.sum(axis=(1, 2)) < actual.sum()) <= 0.95 for paths in both])
-        scores.append([[rule(paths / spread, actual / spread) for paths in both] for rule in (energy_score, variogram_score)])
+        scores.append(
+            [
+                [rule(paths / spread, actual / spread) for paths in both]
+                for rule in (energy_score, variogram_score)
+            ]
+        )
     (joint, apart), means = np.mean(covered, axis=0), np.mean(scores, axis=0)
-    print(f"2000-2019, {len(covered)} origins: the 90% band of the total covers {joint:.0%} (shuffled: {apart:.0%})")
-    print(f"  over the shuffled paths' score: energy {means[0, 0] / means[0, 1]:.4f}, variogram {means[1, 0] / means[1, 1]:.4f}")
+    print(
+        f"2000-2019, {len(covered)} origins: "
+        f"the 90% band of the total covers {joint:.0%} (shuffled: {apart:.0%})"
+    )
+    print(
+        f"  over the shuffled paths' score: energy {means[0, 0] / means[0, 1]:.4f}, "
+        f"variogram {means[1, 0] / means[1, 1]:.4f}"
+    )
 
 
 def samplers() -> None:
@@ -65,7 +89,10 @@ def samplers() -> None:
     truth = mean_total("sobol", 65_536, 1000)
     for sampler in ("monte_carlo", "hybrid", "sobol"):
         errors = [mean_total(sampler, 1024, seed) / truth - 1 for seed in range(30)]
-        print(f"{sampler}: the mean total of 1,024 paths errs by {np.sqrt(np.mean(np.square(errors))):.3%} over 30 seeds")
+        print(
+            f"{sampler}: the mean total of 1,024 paths errs by "
+            f"{np.sqrt(np.mean(np.square(errors))):.3%} over 30 seeds"
+        )
 
 
 def scale() -> None:
@@ -79,9 +106,11 @@ def scale() -> None:
     seconds, (_, forecast) = timed(lambda: fit(sites, method="par", horizon=60, scenarios={"count": 2000}))
     reducing, reduced = timed(lambda: reduce(forecast.scenarios, 50))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    totals = [one.probabilities @ one.cube.sum(axis=(1, 2), dtype=float) for one in (forecast.scenarios, reduced)]
-    print(f"150 sites x 60 months x 2,000 paths with par: {seconds:.1f} s on one core, {peak:.0f} MB at the peak")
-    print(f"  reducing to 50 takes {reducing:.1f} s and moves the mean total by {totals[1] / totals[0] - 1:+.2%}")
+    totals = [
+        one.probabilities @ one.cube.sum(axis=(1, 2), dtype=float) for one in (forecast.scenarios, reduced)
+    ]
+    print(f"150 sites x 60 months x 2,000 paths with par: {seconds:.1f} s on one core, {peak:.0f} MB at most")
+    print(f"  reducing to 50 takes {reducing:.1f} s and moves the mean by {totals[1] / totals[0] - 1:+.2%}")
 
 
 if __name__ == "__main__":

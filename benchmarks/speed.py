@@ -21,7 +21,11 @@ from caudal.forecasting.signal import ssa
 
 
 def report(what: str, ours: float, peer: str, theirs: float) -> None:
-    print(f"{what}: {ours:.3f} s; {peer}: {theirs:.3f} s; ratio {ours / theirs:.3f} ({theirs / ours:.1f} times)", flush=True)
+    print(
+        f"{what}: {ours:.3f} s; {peer}: {theirs:.3f} s; "
+        f"ratio {ours / theirs:.3f} ({theirs / ours:.1f} times)",
+        flush=True,
+    )
 
 
 def thesis() -> None:
@@ -75,7 +79,10 @@ def load() -> None:
         tracemalloc.stop()
     theirs, _ = timed(lambda: MSTL([24, 168]).fit(history.to_numpy()))
     report("auto job on two years of hourly load", seconds[0], "MSTL fit", theirs)
-    print(f"  at ten times the length: {seconds[1] / seconds[0]:.1f} times the time; {peaks[1]:.0f} MB against {peaks[0]:.0f} MB")
+    print(
+        f"  at ten times the length: {seconds[1] / seconds[0]:.1f} times the time; "
+        f"{peaks[1]:.0f} MB against {peaks[0]:.0f} MB"
+    )
 
 
 def long_ssa() -> None:
@@ -90,9 +97,15 @@ def long_ssa() -> None:
     solved = {solver: timed(partial(peer, solver)) for solver in ("scipy_sparse", "sklearn_randomized")}
     fastest = min(solved, key=lambda solver: solved[solver][0])
     report("SSA of 8,760 hours, window 4,380, rank 50", ours, f"ssalib {fastest}", solved[fastest][0])
-    print(f"  singular values differ from ssalib's ARPACK by {np.abs(spectrum.singular_values / solved['scipy_sparse'][1].s_ - 1).max():.0e}")
+    print(
+        "  singular values differ from ssalib's ARPACK by "
+        f"{np.abs(spectrum.singular_values / solved['scipy_sparse'][1].s_ - 1).max():.0e}"
+    )
     for method in ("ssa", "sequential_ssa"):
-        print(f"  {method} job on that year: {timed(partial(fit, [sent(wind, 'h')], horizon=24, method=method))[0]:.1f} s")
+        print(
+            f"  {method} job on that year: "
+            f"{timed(partial(fit, [sent(wind, 'h')], horizon=24, method=method))[0]:.1f} s"
+        )
 
 
 if __name__ == "__main__":

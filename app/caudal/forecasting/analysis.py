@@ -36,7 +36,7 @@ def analyse_series(sent: SeriesInput, options: AnalysisOptions) -> SeriesAnalysi
             raise ForecastError(f"a decomposition needs at least 3 values, and there are {len(series)}")
         if gaps := int(np.isnan(record.values).sum()):
             notes.append(
-                f"{gaps} values are gaps: those at the start were dropped, the rest filled from earlier values."
+                f"{gaps} values are gaps: those at the start were dropped, the rest filled from the past."
             )
         return SeriesAnalysis(
             name=name,

@@ -64,7 +64,7 @@ class Forecaster(Frozen):
         )
 
     def forecast(self, series: Series, horizon: int) -> Distribution:
-        """From the end of the series. The model's own forecasts bridge a gap there, and the bands widen for it."""
+        """From the end of the series. The model's own forecasts bridge a gap there, under wider bands."""
         known = max(int(np.flatnonzero(series.observed).max(initial=0)) + 1, 1)
         stretch, values = len(self.errors.sd), series.values.copy()
         for origin in range(known, len(series), stretch)[:MOST_GAP_FORECASTS]:
@@ -78,7 +78,7 @@ class Forecaster(Frozen):
         )
 
     def _volatility(self, series: Series, origins: Ints) -> Floats:
-        """[origin]: how the errors on values since the fit, and before each origin, compare with the usual."""
+        """[origin]: how the errors since the fit, and before each origin, compare with the usual."""
         errors, horizon = self.errors, len(self.errors.sd)
         forgotten = int(origins.min() - 10 * errors.half_life)
         start, stop = max(min(self.length, int(origins.min())), forgotten), int(origins.max())

@@ -6,44 +6,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from caudal.forecasting.base import Floats, ForecastError, Ints, nullable
+from caudal.forecasting.base import ForecastError
 from caudal.forecasting.evaluation import adherence, backtest
 from caudal.forecasting.evaluation.diagnostics import diagnose
 from caudal.forecasting.forecaster import OneStep, fit
-from caudal.forecasting.gaps import plausible_limit, slips
-from caudal.forecasting.methods.contract import Context, describe, reads
-from caudal.forecasting.methods.naive import baselines
+from caudal.forecasting.gaps import plausible_limit
+from caudal.forecasting.issuing import Outcome as Outcome
+from caudal.forecasting.issuing import issue
+from caudal.forecasting.methods.contract import Context, reads
 from caudal.forecasting.methods.presets import resolve
 from caudal.forecasting.record import Record
-from caudal.forecasting.scenarios.distribution import EVEN_LEVELS, by_level
 from caudal.forecasting.scenarios.paths import Scenarios
-from caudal.forecasting.scenarios.simulation import Site, simulate
-from caudal.forecasting.scenarios.wind_power import PowerCurve, PowerOutlook
+from caudal.forecasting.scenarios.simulation import simulate
+from caudal.forecasting.scenarios.wind_power import PowerModel
 from caudal.forecasting.schemas.requests import DEFAULT_SCENARIOS, ForecastOptions, OutputOptions
 from caudal.forecasting.schemas.results import (
     Adherence,
     ForecastResult,
-    History,
-    PowerForecast,
     ScenarioSummary,
     SeriesResult,
     Statistics,
 )
 from caudal.forecasting.schemas.series import Bounds, SeriesInput
-from caudal.forecasting.series import Series, is_constant
-from caudal.forecasting.signal.seasonality import mean_by_phase
+from caudal.forecasting.series import is_constant
 from caudal.forecasting.stored import SeriesModel
-
-MOST_SHOWN, MOST_COMPARED = 500, 20_000  # values of the history in a result, and beside the scenarios
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What became of one series. All but `result` is None if it has an error."""
-
-    result: SeriesResult
-    model: SeriesModel | None = None
-    site: Site | None = None
 
 
 @dataclass(frozen=True)
@@ -79,7 +65,7 @@ def update_series(model: SeriesModel, observations: SeriesInput | None, options:
             model = model.model_copy(update={"forecaster": forecaster})
         record.check_regressors(options.horizon, notes)
         with np.errstate(all="ignore"):
-            return _issue(model, record, options, notes)
+            return issue(model, record, options, notes)
     except ForecastError as error:
         return failed(model.name, str(error))
 
@@ -96,7 +82,8 @@ def assemble(outcomes: list[Outcome], options: OutputOptions, max_scenario_value
     )
     if count > room:
         notes.append(
-            f"{max(room, 1)} scenarios were drawn, not {count}, to stay within {max_scenario_values:,} values."
+            f"{max(room, 1)} scenarios were drawn, not {count}, "
+            f"to stay within {max_scenario_values:,} values."
         )
         count = max(room, 1)
     sampler = options.scenarios.sampler or next((o.model.sampler for o in outcomes if o.model), "sobol")
@@ -119,7 +106,7 @@ def assemble(outcomes: list[Outcome], options: OutputOptions, max_scenario_value
             results[index] = outcome.result.model_copy(update={"mean": mean.tolist(), "power": power})
     if len(groups) > 1:
         notes.append(
-            "Not all series share a time grid (the same frequency and the same last slot), so the scenarios of "
+            "Not all series share a time grid (the same frequency and last slot), so the scenarios of "
             "different groups are independent; see scenarios.joint_groups."
         )
     summary = ScenarioSummary(count=count, sampler=sampler, joint_groups=list(groups.values()))
@@ -138,9 +125,9 @@ def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
     spec, bounds = resolve(options.method), sent.bounds or Bounds()
     record = Record.read(sent, notes, options.calendar, options.holidays)
     record.check_regressors(options.horizon, notes)
-    curve = None
+    power = None
     if sent.power and record.power is not None:
-        curve = PowerCurve.fit(record.values, record.power, sent.power.capacity)
+        power = PowerModel.fit(record.values, record.power, sent.power.capacity, options.horizon)
     limit = plausible_limit(record.values)
     series = record.series(options.horizon, limit)
     if len(series) > 1 and is_constant(series.values):
@@ -161,7 +148,7 @@ def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
         plausible_limit=limit,
         forecaster=fitted.forecaster,
         diagnostics=diagnose(fitted.train.residuals, series.season),
-        power_curve=curve,
+        power=power,
         sampler="hybrid" if options.method == "ssa_wavelet_minimax" else "sobol",
     )
     scores = backtest.run(spec, record, bounds, options, notes)
@@ -182,103 +169,10 @@ def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
     )
     notes += adherence.undefined(summary.train, summary.validation, summary.test)
     notes += scores.backtest.notes if scores else []
-    outcome = _issue(model, record, options, notes)
+    outcome = issue(model, record, options, notes)
     evidence = {
         "adherence": summary,
         "backtest": scores.backtest if scores else None,
         "look_ahead_audit": scores.audit if scores else None,
     }
     return replace(outcome, result=outcome.result.model_copy(update=evidence))
-
-
-def _issue(model: SeriesModel, record: Record, options: OutputOptions, notes: list[str]) -> Outcome:
-    """The forecast from the end of a record: the same code for a new fit and for a stored model."""
-    horizon, end = options.horizon, len(record)
-    series = record.series(model.horizon, model.plausible_limit)
-    distribution = model.forecaster.forecast(series, horizon)
-    timestamps = record.labels(np.arange(end, end + horizon))
-    shown = np.arange(max(0, end - min(MOST_SHOWN, max(4 * horizon, 3 * series.season, 48))), end)
-    outlook, power = None, None
-    if model.power_curve and record.power is not None:
-        outlook = PowerOutlook(
-            model.power_curve, model.power_curve.scores(record.values[-1:], record.power[-1:]).item()
-        )
-        median, *quantiles = outlook.quantiles(distribution, [0.5, *options.quantiles])
-        power = PowerForecast(
-            capacity=model.power_curve.capacity,
-            point=median.tolist(),
-            mean=outlook.quantiles(distribution, EVEN_LEVELS).mean(axis=0).tolist(),
-            quantiles=by_level(options.quantiles, np.array(quantiles)),
-        )
-    result = SeriesResult(
-        name=model.name,
-        warnings=list(dict.fromkeys(_mending(record, model) + notes)),
-        timestamps=timestamps,
-        point=distribution.point[0].tolist(),
-        mean=distribution.quantiles(EVEN_LEVELS).mean(axis=0)[0].tolist(),
-        quantiles=by_level(options.quantiles, distribution.quantiles(options.quantiles)[:, 0]),
-        baselines={
-            name: rows[0].tolist()
-            for name, rows in baselines(series, np.array([len(series)]), horizon).items()
-        },
-        power=power,
-        history=History(timestamps=record.labels(shown), values=nullable(record.values[shown])),
-        adherence=Adherence(mase_scale=adherence.mase_scale(record.values, series.season)),
-        diagnostics=model.diagnostics,
-        model=describe(model.forecaster.model),
-    )
-    grid = (
-        (record.grid.step, record.grid.times(np.array([end])).item()) if record.grid else (record.year, end)
-    )
-    history = series.actual[-MOST_COMPARED:]
-    phases = _main_phases(series, history, horizon)
-    return Outcome(
-        result,
-        model,
-        Site(model.name, timestamps, grid, distribution, model.forecaster.trail, history, phases, outlook),
-    )
-
-
-def _mending(record: Record, model: SeriesModel) -> list[str]:
-    """What was done about gaps and slips, and what lies outside the bounds."""
-    notes, gaps = [], np.isnan(record.values)
-    trailing = int(np.argmin(gaps[::-1]))
-    if record.first:
-        notes.append(
-            f"The first {record.first} values are gaps, so the history starts at {record.where(record.first)}."
-        )
-    if inner := int(gaps.sum()) - record.first - trailing:
-        notes.append(f"{inner} gaps were filled from earlier values; they are not scored.")
-    if trailing:
-        notes.append(
-            f"The last {trailing} values are gaps; the forecast starts after them, with wider bands."
-        )
-    for position in np.flatnonzero(slips(record.values, model.plausible_limit))[:5]:
-        notes.append(
-            f"The value {record.values[position]:g} at {record.where(position)} is far beyond the rest of the "
-            "history. It was taken for a mistake and modelled as a gap."
-        )
-    bounds = model.forecaster.bounds
-    lower, upper = (
-        bounds.lower if isinstance(bounds.lower, float | int) else -np.inf,
-        np.inf if bounds.upper is None else bounds.upper,
-    )
-    if outside := int(((record.values < lower) | (record.values > upper)).sum()):
-        notes.append(
-            f"{outside} values of the history lie outside the bounds, which hold for the outputs only."
-        )
-    return notes
-
-
-def _main_phases(series: Series, history: Floats, horizon: int) -> Ints:
-    """Over `history` and the horizon: position in the season that explains most of the history."""
-    times = np.arange(len(series) - len(history), len(series) + horizon)
-
-    def unexplained(phases: Ints) -> float:
-        past = phases[: len(history)]
-        return float(np.nansum((history - mean_by_phase(history, past, int(past.max()) + 1)[past]) ** 2))
-
-    seasons = [s for s in series.seen_seasons() if s == series.season or series.period(s) == series.year] or [
-        1
-    ]
-    return min((series.phase(season, times, series.bins(season)) for season in seasons), key=unexplained)

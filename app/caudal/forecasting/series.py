@@ -72,6 +72,11 @@ class Series:
         """The seasons that the history covers at least `cycles` times."""
         return [season for season in self.seasons if len(self) >= cycles * season]
 
+    def outer_seasons(self, cycles: float) -> list[int]:
+        """The shortest and the longest of those: between a day and a year, a week adds little."""
+        seen = self.seen_seasons(cycles)
+        return sorted({*seen[:1], *seen[-1:]})
+
     def period(self, season: int) -> float:
         """The exact length of a season: a year is not a whole number of days or weeks."""
         return self.year if self.year and abs(self.year - season) < max(0.5, season / 1000) else season
@@ -83,7 +88,8 @@ class Series:
 
     def phase(self, season: int, times: Ints, bins: int | None = None) -> Ints:
         """Position in the season, from 0 to `bins` - 1; by default one bin for each step."""
-        return (self.angle(season, times) * (bins or season) + 1e-9).astype(int) % (bins or season)
+        bins = bins or season
+        return np.asarray((self.angle(season, times) * bins + 1e-9).astype(int) % bins)
 
     def bins(self, season: int) -> int:
         """Months for a year of weeks, days or hours; otherwise at most MOST_BINS."""

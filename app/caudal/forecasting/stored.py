@@ -6,7 +6,7 @@ from caudal.forecasting.base import Frozen
 from caudal.forecasting.forecaster import Forecaster
 from caudal.forecasting.record import Record
 from caudal.forecasting.scenarios.samplers import Sampler
-from caudal.forecasting.scenarios.wind_power import PowerCurve
+from caudal.forecasting.scenarios.wind_power import PowerModel
 from caudal.forecasting.schemas.results import Diagnostics
 
 
@@ -24,5 +24,5 @@ class SeriesModel(Frozen):
     plausible_limit: float | None
     forecaster: Forecaster
     diagnostics: Diagnostics
-    power_curve: PowerCurve | None
+    power: PowerModel | None
     sampler: Sampler  # unless a request names another

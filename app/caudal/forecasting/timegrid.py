@@ -58,7 +58,9 @@ class Step(Frozen):
             return times.astype("M8[M]").astype(np.int64)
         if self.unit == "business_day":
             return np.asarray(np.busday_count(_MONDAY, times.astype("M8[D]")))
-        return (times.astype("M8[s]" if self.unit == "second" else "M8[D]") - _MONDAY).astype(np.int64)
+        return np.asarray(times.astype("M8[s]" if self.unit == "second" else "M8[D]") - _MONDAY).astype(
+            np.int64
+        )
 
 
 class Grid(Frozen):
@@ -84,7 +86,7 @@ class Grid(Frozen):
                 f"at steps of {self.step} the series runs past the year 9990; check frequency"
             )
         if self.step.unit == "second":
-            return start + units.astype("m8[s]")
+            return np.asarray(start + units.astype("m8[s]"))
         day = start.astype("M8[D]")
         days: Times
         if self.step.unit == "day":
@@ -102,7 +104,7 @@ class Grid(Frozen):
         times = self.times(positions)
         if self.step.unit != "second" or not self.is_aware:
             return times
-        return times + self._offsets(positions).astype("m8[s]")
+        return np.asarray(times + self._offsets(positions).astype("m8[s]"))
 
     def clock(self, positions: Ints) -> Ints:
         return self.step.count(self.wall_clock(positions)) // self.step.size

@@ -23,7 +23,16 @@ def leaves(spec):
     ids=["river", "growth", "load", "wind"],
 )
 def test_members_suit_the_kind_of_series(values, seasons, expected):
-    assert leaves(choose(Series.of(values, seasons))) == expected
+    assert leaves(choose(Series.of(values, seasons), 12)) == expected
+
+
+def test_a_long_forecast_of_a_river_leaves_a_dry_decade_for_the_historys_level():
+    values = river(720) * np.where(TIMES[:720] < 600, 1, 0.6)
+    years = (
+        np.reshape(result(monthly(values), 120, backtest=None).point, (10, 12)).mean(axis=1) / values.mean()
+    )
+    assert years[0] < 0.8
+    assert years[-1] == pytest.approx(1, abs=0.08)
 
 
 def test_the_choice_is_reported_and_beats_the_baselines():

@@ -35,6 +35,7 @@ CASES = {
         "members": [PAR, THETA],
         "sample": "training",
     },
+    "handover": {"type": "handover", "near": THETA, "far": PAR, "steps": [1, 4]},
     "vector ssa": {"type": "ssa", "forecast": "vector"},
     "direct network": {"type": "ann", "strategy": "direct", "scaling": "sigmoidal", "activation": "logistic"},
     "lags": {"type": "arima", "ar_lags": [1, 9, 10], "ma_lags": [1, 2, 12]},

@@ -38,7 +38,8 @@ class Structure:
         return sum(map(len, self.lags)) + self.mean
 
     def factors(self, parameters: Floats) -> list[Floats]:
-        factors, used = [], 0
+        factors: list[Floats] = []
+        used = 0
         for lags, sign in zip(self.lags, (-1, -1, 1, 1), strict=True):
             factor = np.zeros(lags[-1] + 1 if lags else 1)
             factor[0] = 1
@@ -56,7 +57,7 @@ class Structure:
         return float(parameters[-1]) if self.mean else 0.0
 
     def radii(self, parameters: Floats) -> list[float]:
-        """The largest inverse root of each factor, in its own lag unit. Below 1 is stationary or invertible."""
+        """The largest inverse root of each factor, in its own lag unit. Below 1 is stable."""
         return [
             _radius(factor[:: int(np.gcd.reduce(lags))]) if lags else 0.0
             for factor, lags in zip(self.factors(parameters), self.lags, strict=True)
@@ -69,7 +70,7 @@ class Structure:
             for own, lags in zip(self.radii(parameters), self.lags, strict=True)
             for lag in lags
         ]
-        return parameters * np.array(shrink + [1.0] * self.mean)
+        return np.asarray(parameters * np.array(shrink + [1.0] * self.mean))
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Estimate:
 def conditional(values: Floats, structure: Structure, exact_score: bool) -> Estimate:
     """Conditional least squares with an analytic Jacobian, scored by exact likelihood if asked."""
     count, skipped = len(values), max(structure.ar, default=0)
-    parameters = np.zeros(structure.size)
+    parameters: Floats = np.zeros(structure.size)
     if structure.mean:
         parameters[-1] = values.mean()
 

@@ -40,7 +40,7 @@ class Problem:
         self.statistics = [s for s in dict.fromkeys(statistics) if s != "mape" or counted.any()] or ["mae"]
         self.least_squares: Floats = basis.T @ errors
         plain = self.measure(np.zeros(basis.shape[1]))
-        self.goals = {
+        self.goals: dict[str, float] = {
             name: max(self.measure(self._best_for(name, plain[name]))[name], _ZERO_GOAL * plain[name])
             for name in self.statistics
         }
@@ -75,7 +75,7 @@ class Problem:
         return min(self._minimise({name: size}), self.least_squares, key=lambda x: self.measure(x)[name])
 
     def _minimise(self, goals: dict[str, float]) -> Floats:
-        """Minimise r subject to statistic <= goal * r. Variables: x, r, and a bound on each absolute error."""
+        """Minimise r subject to statistic <= goal * r, over x, r and a bound on each absolute error."""
         count, width = self.basis.shape
         unit = float(np.sqrt(np.mean(self.errors**2)))  # the solver works on errors of size 1
         errors, identity = self.errors / unit, sparse.identity(count)
@@ -105,4 +105,4 @@ class Problem:
         solver = clarabel.DefaultSolver(
             sparse.csc_matrix((size, size)), objective, matrix, np.concatenate(limits), cones, settings
         )
-        return np.nan_to_num(np.array(solver.solve().x[:width])) * unit
+        return np.asarray(np.nan_to_num(solver.solve().x[:width]) * unit)

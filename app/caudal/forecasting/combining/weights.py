@@ -39,7 +39,8 @@ def convex(sample: Sample) -> Floats:
 def unconstrained(sample: Sample, plain: Floats, keep: float) -> Floats:
     """Weights, then a constant, by least squares (Granger and Ramanathan 1984)."""
     basis, to_weights = _directions(sample.forecasts, np.ones(len(sample.actual)))
-    return np.append(plain, 0) + keep * to_weights @ basis.T @ (sample.actual - sample.forecasts @ plain)
+    best = basis.T @ (sample.actual - sample.forecasts @ plain)
+    return np.asarray(np.append(plain, 0) + keep * to_weights @ best)
 
 
 def minimax(

@@ -13,7 +13,7 @@ from caudal.forecasting.series import is_constant
 _WHY_UNDEFINED = {
     "mape": "MPE and MAPE are undefined because an actual value is zero.",
     "mase": "MASE is undefined because the seasonal naive forecast makes no error on the history.",
-    "theil_u": "Theil's U is undefined because a value before an origin is zero or unknown, or nothing changes.",
+    "theil_u": "Theil's U is undefined because a value before an origin is zero, or nothing changes.",
     "correlation": "Correlation is undefined because the forecasts or the actual values do not vary.",
 }
 

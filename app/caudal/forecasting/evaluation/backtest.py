@@ -25,7 +25,7 @@ MOST_FORECASTS = 400_000  # origins times steps
 ALWAYS_SCORED = (0.005, 0.05, 0.1, 0.9, 0.95, 0.995)  # the 99%, 90% and 80% bands
 
 AUDIT_WARNING = (
-    "These figures use look-ahead: the whole series, test window included, was decomposed before it was split, "
+    "These figures use look-ahead: the whole series, test window included, was decomposed before the split, "
     "so each forecast saw later values. They cannot be had in operation. Plan with the causal backtest."
 )
 

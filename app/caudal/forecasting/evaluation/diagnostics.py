@@ -20,7 +20,7 @@ SIGNIFICANCE = 0.05
 
 
 class NoiseCheck(Frozen):
-    """P-values. White noise is independent (BDS, least over dimensions 2 to 6), stationary and of mean zero."""
+    """P-values. White noise is independent (BDS, the least of its dimensions), stationary and centred."""
 
     is_white: bool
     bds: float | None = None

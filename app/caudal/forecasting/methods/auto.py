@@ -13,6 +13,7 @@ from caudal.forecasting.methods.calendar_regression import CalendarRegression
 from caudal.forecasting.methods.combination import Combination
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.methods.ets import Ets
+from caudal.forecasting.methods.handover import Handover
 from caudal.forecasting.methods.par import Par
 from caudal.forecasting.methods.theta import Theta
 from caudal.forecasting.methods.transformed import Transformed, likeliest_power
@@ -28,6 +29,8 @@ Members = list[tuple[float, Spec]]
 WANDERING = (0.8, 1.1)  # of `wandering`: from returning to a mean, to trending
 CLOCK_SHARE = (0.03, 0.5)  # of `clock_share`: from no daily or weekly rhythm, to little else
 MARGIN = 2.0  # standard errors
+SURE_TREND = 1.15  # of `wandering`: short of it, a long history is expected to return to its mean in the end
+HANDOVER = (1.5, 4)  # seasons ahead, over which it does
 FEWEST_WEEKS = 3
 
 
@@ -37,29 +40,30 @@ class Auto(Spec):
     type: Literal["auto"] = "auto"
 
     def _fit(self, series: Series, context: Context) -> Model:
-        return choose(series).fit(series, context)
+        return choose(series, context.horizon).fit(series, context)
 
 
-def choose(series: Series) -> Spec:
+def choose(series: Series, horizon: int) -> Spec:
     power = likeliest_power(series)
     values = BoxCox.fit(series.values, power).forward(series.values)
     layout = Layout.of(series)
     is_fine = (series.year or 0) > 200 or layout.day > 1 or series.season == 7
     if not is_fine or len(series) < FEWEST_WEEKS * layout.week:
-        return _ensemble(series, values, power, is_fine)
+        return _ensemble(series, values, power, is_fine, horizon)
     by_clock = Transformed(box_cox=power, model=CalendarRegression())
     share = clock_share(series, values, layout.week)
     if share > CLOCK_SHARE[1]:
         return by_clock
-    ensemble = _ensemble(series, values, power, is_fine)
+    ensemble = _ensemble(series, values, power, is_fine, horizon)
     if share < CLOCK_SHARE[0] and not layout.terms and not layout.holidays:
         return ensemble
     return Combination(rule="convex", members=[by_clock, ensemble], shrink=0.2)
 
 
-def _ensemble(series: Series, values: Floats, power: float, is_fine: bool) -> Spec:
-    """Weights are fixed, not fitted: on a short holdout, fitted ones did worse than these."""
-    returning = np.interp(wandering(series, values), WANDERING, (1, 0))
+def _ensemble(series: Series, values: Floats, power: float, is_fine: bool, horizon: int) -> Spec:
+    """Weights are fixed, not fitted: on a short holdout, fitted ones are erratic."""
+    wanders = wandering(series, values)
+    returning = np.interp(wanders, WANDERING, (1, 0))
     members = [
         (round(float(share * weight), 3), spec)
         for share, family in (
@@ -69,7 +73,21 @@ def _ensemble(series: Series, values: Floats, power: float, is_fine: bool) -> Sp
         for weight, spec in family
         if share > 0.05
     ]
-    ensemble = Combination(members=[spec for _, spec in members], weights=[weight for weight, _ in members])
+    ensemble: Spec = Combination(
+        members=[spec for _, spec in members], weights=[weight for weight, _ in members]
+    )
+    near, far = (round(seasons * series.season) for seasons in HANDOVER)
+    if (
+        not is_fine
+        and series.season > 1
+        and horizon > near
+        and wanders < SURE_TREND
+        and len(series) >= 20 * series.season
+    ):
+        # Long scenarios must behave as the whole history does, not as its last decades do.
+        ensemble = Handover(
+            near=ensemble, far=Transformed(box_cox=power, model=Par(annual=True)), steps=(near, far)
+        )
     return Transformed(regressors=True, model=ensemble) if series.regressors.size else ensemble
 
 
@@ -119,7 +137,7 @@ def wandering(series: Series, values: Floats) -> float:
 
 
 def clock_share(series: Series, values: Floats, week: int) -> float:
-    """The share of the variance of the changes over an hour (or a step) that the time of the week explains."""
+    """The share of the variance of hourly (or one-step) changes that the time of the week explains."""
     lag = max(1, week // 168)
     times = np.arange(lag, len(series))
     changes = np.where(series.observed[lag:] & series.observed[:-lag], values[lag:] - values[:-lag], np.nan)

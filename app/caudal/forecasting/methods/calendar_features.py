@@ -1,4 +1,4 @@
-"""What a calendar regression reads: earlier days at the same hour, the latest anomalies, holidays, regressors."""
+"""What a calendar regression reads: earlier days, the latest anomalies, holidays and regressors."""
 
 from __future__ import annotations
 
@@ -51,11 +51,8 @@ class Layout(Frozen):
         for index, column in enumerate(series.regressors[: len(series)].T):
             if np.ptp(column) > 0:
                 terms.append(Term(regressor=index, centre=column.mean(), scale=column.std(), bent=False))
-                bends = (
-                    np.unique(np.quantile(column, BENDS))
-                    if series.regressors.shape[1] <= MOST_BENT_REGRESSORS
-                    else []
-                )
+                few = series.regressors.shape[1] <= MOST_BENT_REGRESSORS
+                bends = np.unique(np.quantile(column, BENDS if few else ()))
                 terms += [
                     Term(regressor=index, centre=bend, scale=column.std(), bent=True)
                     for bend in bends
@@ -141,7 +138,7 @@ class Features:
         return np.hstack(features), flags
 
     def _sources(self, times: Ints, days_ahead: int) -> Ints:
-        """[..., lag]: the same hour on each day of the latest known week, and on the same weekday before it."""
+        """[..., lag]: the same hour on each day of the last known week, and on the weekday before it."""
         layout = self.layout
         older = -(-(days_ahead + layout.days) // layout.days) * layout.days
         lags = np.append(days_ahead + np.arange(layout.days), older) * layout.day

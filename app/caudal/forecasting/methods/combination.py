@@ -159,7 +159,8 @@ class CombinationModel(Model):
         # Exponents of opposite sign blow up where the members part ways, so stay within their reach.
         joined = np.clip(np.tensordot(self.weights, logs, 1), logs.min(axis=0) - 2, logs.max(axis=0) + 2)
         fitted, plain = self.factor * np.exp(joined) + self.constant, self.scale * np.exp(logs.mean(axis=0))
-        return np.where(positive, fitted + (self.shrink or 0) * (plain - fitted), forecasts.mean(axis=0))
+        shrunk: Floats = fitted + (self.shrink or 0) * (plain - fitted)
+        return np.where(positive, shrunk, forecasts.mean(axis=0))
 
 
 def _forecasts(member: Model, by_component: bool, series: Series, origins: Ints, horizon: int) -> Floats:

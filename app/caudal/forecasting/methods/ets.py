@@ -170,7 +170,8 @@ class _Sample(NamedTuple):
 
     def fit(self, trend: Trend, seasonal: Seasonal, relative_errors: bool = False) -> _Fit:
         values, multiplicative = self.values, seasonal == "multiplicative"
-        indices, phases = np.zeros(1), np.zeros(len(values), dtype=int)
+        indices: Floats = np.zeros(1)
+        phases: Ints = np.zeros(len(values), dtype=int)
         if seasonal != "none":
             early = slice(START_CYCLES * self.season)
             indices = classical_indices(values[early], self.phases[early], self.season, multiplicative)
@@ -216,7 +217,7 @@ class _Sample(NamedTuple):
             errors = np.array(smooth(value_list, phase_list, state(point), indices, multiplicative))
             errors = np.fmax(np.fmin(errors, 1e6), -1e6)
             if not relative:
-                return errors
+                return np.asarray(errors)
             forecasts = np.maximum(values - errors, 1e-6)
             return np.asarray(errors / forecasts * np.exp(np.log(forecasts).mean()))
 

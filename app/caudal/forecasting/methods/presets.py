@@ -18,7 +18,7 @@ class Preset(Frozen):
 
 
 def _standardised(model: Tree) -> Tree:
-    """Seasonally standardised logs. The studies work on raw values, where causal components forecast worse."""
+    """Seasonally standardised logs, on which causal components forecast better than on raw values."""
     return {
         "type": "transformed",
         "box_cox": "log",
@@ -72,7 +72,7 @@ _TREES: dict[str, tuple[str, Tree]] = {
         ),
     ),
     "wavelet_arima_ann": (
-        "Haar shrinkage, then ARIMA and a network joined on each db10 component (Teixeira, Teixeira Jr and Siqueira).",
+        "Haar shrinkage, then ARIMA and a network joined on each db10 component (Teixeira and others).",
         _standardised(
             {
                 "type": "filtered",
@@ -91,7 +91,7 @@ _TREES: dict[str, tuple[str, Tree]] = {
         _standardised(_wavelet("db10", _COMPONENT_ARIMA)),
     ),
     "geometric_wavelet_ssa": (
-        "Geometric combination of ARIMA on db40 components and ARIMA on the SSA-filtered series (Cassiano and others).",
+        "Geometric combination of ARIMA on db40 components and on an SSA filter (Cassiano and others).",
         _combination(
             "geometric",
             _standardised(_wavelet("db40", _COMPONENT_ARIMA)),

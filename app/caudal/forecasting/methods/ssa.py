@@ -1,4 +1,4 @@
-"""SSA forecasting: recurrent, vector and sequential (Golyandina, Nekrutkin and Zhigljavsky 2001, chapter 2)."""
+"""SSA forecasting: recurrent, vector and sequential (Golyandina, Nekrutkin and Zhigljavsky 2001)."""
 
 from __future__ import annotations
 
@@ -108,7 +108,7 @@ class SsaModel(Model):
         return np.array(rows)
 
     def _through_reconstruction(self, continuation: Floats) -> Floats:
-        """The same forecasts as filters of the raw values: the transpose of diagonal averaging, then projection."""
+        """The same forecasts as filters of the raw values: diagonal averaging and projection, transposed."""
         window = self.window
         size = fft.next_fast_len(2 * window, real=True)
         vectors = fft.rfft(self.eigenvectors, size)
@@ -120,7 +120,7 @@ class SsaModel(Model):
         return np.array(taps)
 
     def _vector_taps(self, horizon: int) -> Floats:
-        """Carry the last window's coordinates forward, and average the anti-diagonals of the windows to come."""
+        """Carry the last window's coordinates forward, and average the coming windows' anti-diagonals."""
         shift = _shift_matrix(self.eigenvectors)
         average = np.zeros(len(shift))
         for column in self.eigenvectors.T:

@@ -1,4 +1,4 @@
-"""The Theta method in the state-space forms of Fiorucci, Pellegrini, Louzada, Petropoulos and Koehler (2016)."""
+"""The Theta method in the state-space forms of Fiorucci and others (2016)."""
 
 from __future__ import annotations
 

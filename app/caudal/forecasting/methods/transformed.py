@@ -168,7 +168,7 @@ def likeliest_power(series: Series) -> float:
 
 
 def _effects(series: Series, values: Floats) -> dict[str, list[float]]:
-    """Regression with autoregressive errors (Cochrane and Orcutt), so that shared trends do not mislead it."""
+    """Regression with autoregressive errors (Cochrane and Orcutt), which shared trends do not mislead."""
     regressors = series.regressors[: len(series)]
     means, scales = regressors.mean(axis=0), regressors.std(axis=0)
     scales = np.where(scales > 1e-12 * np.abs(means), scales, np.inf)

@@ -14,6 +14,7 @@ from caudal.forecasting.methods.contract import Model, NaiveModel, Spec
 from caudal.forecasting.methods.decomposed import Decomposed, DecomposedModel
 from caudal.forecasting.methods.ets import Ets, EtsModel
 from caudal.forecasting.methods.filtered import Filtered, FilteredModel
+from caudal.forecasting.methods.handover import Handover, HandoverModel
 from caudal.forecasting.methods.naive import Naive, SeasonalNaive
 from caudal.forecasting.methods.network import Network, NetworkModel
 from caudal.forecasting.methods.par import Par, ParModel
@@ -38,6 +39,7 @@ METHODS: dict[type[Spec], type[Model]] = {
     Transformed: TransformedModel,
     Filtered: FilteredModel,
     Decomposed: DecomposedModel,
+    Handover: HandoverModel,
     Combination: CombinationModel,
 }
 

@@ -62,8 +62,7 @@ def calibrate(model: Model, series: Series, trials: Trials) -> tuple[ErrorModel,
     inner = box_cox.forward(actual[trials.held_out]) - box_cox.forward(trials.inner)
     errors[np.abs(errors) < 1e-13] = 0
 
-    # Errors at neighbouring origins share most of their shocks, so far fewer than all are independent.
-    overlap = np.maximum(1, (np.arange(horizon) + 2) / 2 / trials.stride)
+    overlap = _overlap(errors, trials.stride)
     independent = np.isfinite(errors).sum(axis=0) / overlap
     errors *= _optimism(inner, errors[trials.held_out], overlap, independent)
     first = np.nan_to_num(errors[:, 0])
@@ -74,7 +73,7 @@ def calibrate(model: Model, series: Series, trials: Trials) -> tuple[ErrorModel,
     )
     sd = _step_sd(errors, structure, independent)
     standardised, seasonal = ratio(errors, sd, np.nan), []
-    for season in _spread_seasons(series):
+    for season in series.outer_seasons(cycles=3):
         seasonal.append(_seasonal_spread(series, origins, standardised, season, trials.stride))
         standardised = ratio(standardised, seasonal[-1].at(series, targets(origins, horizon)), np.nan)
 
@@ -123,6 +122,16 @@ def _scale(series: Series, actual: Floats, fitted: Floats) -> BoxCox:
     return min((BoxCox.fit(series.values, power) for power in reversed(POWERS)), key=deviance)
 
 
+def _overlap(errors: Floats, stride: int) -> Floats:
+    """[step]: origins that make up one independent error, since neighbours share most of their shocks."""
+    known = np.nan_to_num(errors)
+    alike = np.clip(ratio((known[1:] * known[:-1]).sum(axis=0), (known**2).sum(axis=0), 0.0), 0, 0.99)
+    alike += (1 - alike) * min(1, 4 / np.sqrt(len(errors))) / 2  # a short sample understates it
+    return np.maximum(
+        1, np.minimum((1 + alike**2) / (1 - alike**2), (np.arange(errors.shape[1]) + 2) / 2 / stride)
+    )
+
+
 def _optimism(outside: Floats, inside: Floats, overlap: Floats, independent: Floats) -> Floats:
     """[step]: how much larger the holdout's errors are when the model has not seen it."""
     unseen, seen = (np.cumsum(np.nansum(np.abs(errors), axis=0)) for errors in (outside, inside))
@@ -168,12 +177,6 @@ def _step_sd(errors: Floats, structure: StepStructure, independent: Floats) -> F
     )
 
 
-def _spread_seasons(series: Series) -> list[int]:
-    """The shortest season and the longest: a week adds little to a day."""
-    seasons = series.seen_seasons(cycles=3)
-    return sorted({*seasons[:1], *seasons[-1:]})
-
-
 def _seasonal_spread(
     series: Series, origins: Ints, errors: Floats, season: int, stride: int
 ) -> SeasonalSpread:
@@ -181,7 +184,7 @@ def _seasonal_spread(
     known = np.isfinite(errors)
     cells = (groups * bins + series.phase(season, targets(origins, errors.shape[1]), bins))[known]
     totals, counts = (
-        np.bincount(cells, weights, (groups[-1] + 1) * bins).reshape(-1, bins)
+        np.bincount(cells, weights, (groups[-1] + 1) * bins).reshape(-1, bins).astype(float)
         for weights in (np.minimum(np.abs(errors[known]), LARGEST_ERROR), None)
     )
     sizes = ratio(ratio(totals, counts, np.nan), ratio(totals.sum(1), counts.sum(1), 0.0)[:, None], 1.0)
@@ -193,7 +196,7 @@ def _seasonal_spread(
 
 
 def _shapes(errors: Floats, independent: Floats, nearest: Ints, levels: int) -> Floats:
-    """[octave, level, knot]: each level's own shape, drawn toward that of all, and that toward Student's t."""
+    """[octave, level, knot]: each level's shape, drawn toward that of all, and that toward Student's t."""
     freedom = float(np.clip(independent[0], 3, FREEDOM))
     student = stdtrit(freedom, ndtr(KNOTS)) * np.sqrt((FREEDOM - 2) / FREEDOM)
     groups, shapes = octaves(errors.shape[1]), []

@@ -24,7 +24,7 @@ class ErrorTrail(Frozen):
 
     @classmethod
     def of(cls, scores: Floats, readings: Ints, spacing: int) -> ErrorTrail:
-        """Origins `spacing` apart are thinned by their clock `readings`, so that all series keep the same ones."""
+        """Origins `spacing` apart are thinned by their clock `readings`, so all series keep the same."""
         spacing *= stride(len(readings), MOST_ORIGINS)
         kept = readings % spacing == 0
         steps = np.unique(np.linspace(0, scores.shape[1] - 1, _STEPS_KEPT).astype(int))

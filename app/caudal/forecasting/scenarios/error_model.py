@@ -112,7 +112,7 @@ class ErrorModel(Frozen):
         return np.asarray(linalg.cholesky(correlation, lower=True, overwrite_a=True))
 
     def sizes(self, standardised: Floats, origins: Ints, start: int, stop: int, initial: float) -> Floats:
-        """The moving average of error size, relative to the usual, as known at each time from `start` to `stop`."""
+        """The moving average of error size over the usual, as known at each time from `start` to `stop`."""
         times = targets(origins, standardised.shape[1]) - start
         counted = np.isfinite(standardised) & (times >= 0) & (times < stop - start)
         totals = np.bincount(

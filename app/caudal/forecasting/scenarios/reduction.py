@@ -31,7 +31,7 @@ def reduce(scenarios: Scenarios, keep: int) -> Scenarios:
     selection = select(scenarios.cube, scenarios.probabilities, keep)
     return Scenarios(
         series=[replace(site, paths=site.paths[selection.kept], power=None) for site in scenarios.series],
-        probabilities=np.bincount(selection.nearest, scenarios.probabilities, keep),
+        probabilities=np.bincount(selection.nearest, scenarios.probabilities, keep).astype(float),
         reduction=Reduction(
             kept=selection.kept.tolist(),
             distance=selection.distance,

@@ -11,28 +11,33 @@ from scipy.signal import lfilter
 from scipy.special import ndtr, ndtri
 
 from caudal.forecasting.base import Array, Floats, ForecastError, Frozen
+from caudal.forecasting.fitting import ridge
 from caudal.forecasting.scenarios.distribution import EVEN_LEVELS, Distribution
+from caudal.forecasting.series import ahead
 
 FEWEST_PAIRS = 30
 SPEEDS, LEVELS = 100, 101
-BANDWIDTH = (
-    0.3  # of Silverman's rule, which is made for densities and would flatten the steep part of the curve
-)
+# Of Silverman's rule, which is made for densities and would flatten the steep part of the curve.
+BANDWIDTH = 0.3
+MEMORIES = (1, 10, 150)  # in steps, of the averages of the scores: a stopped turbine tends to stay stopped
+_MOST_SCORES = 20_000
+_PENALTY = 20
 
 
 class PowerCurve(Frozen):
+    """Quantiles of power at each speed. Where a power stands among them is its (normal) score."""
+
     capacity: float
     speeds: tuple[float, float]  # of the table's first and last rows
-    table: Array  # [speed, level]: conditional quantiles of power at even speeds and levels
-    persistence: float  # of the normal score of power given speed: a stopped turbine tends to stay stopped
+    table: Array  # [speed, level], both evenly spaced
 
     @classmethod
     def fit(cls, speed: Floats, power: Floats, capacity: float | None) -> PowerCurve:
         paired = np.isfinite(speed) & np.isfinite(power)
         if paired.sum() < FEWEST_PAIRS or np.ptp(speed[paired]) == 0 or power[paired].max() <= 0:
             raise ForecastError(
-                f"power needs at least {FEWEST_PAIRS} values paired with differing wind speeds, some of them above "
-                f"zero; there are {paired.sum()} pairs"
+                f"power needs at least {FEWEST_PAIRS} values paired with differing wind speeds, "
+                f"some of them above zero; there are {paired.sum()} pairs"
             )
         capacity = capacity or float(power[paired].max())
         order = np.argsort(power[paired], kind="stable")
@@ -45,56 +50,78 @@ class PowerCurve(Frozen):
             weights = np.exp(-0.5 * (distances / max(bandwidth, np.partition(distances, 10)[10] / 2)) ** 2)
             shares = np.cumsum(weights) / weights.sum()
             table.append(powers[np.searchsorted(shares, np.linspace(0.002, 0.998, LEVELS))])
-        curve = cls(
-            capacity=capacity, speeds=(speeds.min(), speeds.max()), table=np.array(table), persistence=0
-        )
-        scores = np.nan_to_num(curve.scores(speed[-20_000:], power[-20_000:]))
-        return curve.model_copy(
-            update={"persistence": max(0.0, float(scores[1:] @ scores[:-1] / (scores @ scores or 1)))}
-        )
+        return cls(capacity=capacity, speeds=(speeds.min(), speeds.max()), table=np.array(table))
 
     def power(self, speed: Floats, scores: Floats) -> Floats:
-        """Power at each speed and normal score."""
         coordinates = np.broadcast_arrays(self._row(speed), ndtr(scores) * (LEVELS - 1))
-        return np.clip(map_coordinates(self.table, coordinates, order=1, mode="nearest"), 0, self.capacity)
+        power: Floats = map_coordinates(self.table, coordinates, order=1, mode="nearest")
+        return np.clip(power, 0, self.capacity)
 
     def scores(self, speed: Floats, power: Floats) -> Floats:
-        """The normal score of each power given its speed; NaN for a gap."""
+        """Of the latest pairs; NaN for a gap."""
+        speed, power = speed[-_MOST_SCORES:], np.clip(power[-_MOST_SCORES:], 0, self.capacity)
         rows = self.table[np.nan_to_num(self._row(speed)).round().astype(int)]
-        power = np.clip(power, 0, self.capacity)[:, None]
-        below = ((rows < power).sum(axis=1) + (rows <= power).sum(axis=1)) / 2
-        return np.where(np.isfinite(speed + power[:, 0]), ndtri((below + 0.5) / (LEVELS + 1)), np.nan)
+        below = ((rows < power[:, None]).sum(axis=1) + (rows <= power[:, None]).sum(axis=1)) / 2
+        return np.where(np.isfinite(speed + power), ndtri((below + 0.5) / (LEVELS + 1)), np.nan)
 
     def _row(self, speed: Floats) -> Floats:
         return np.asarray(np.interp(speed, self.speeds, (0, SPEEDS - 1)))
 
 
-@dataclass(frozen=True)
-class PowerOutlook:
-    """A power curve, and how the turbine stood against it at the origin."""
+class PowerModel(Frozen):
+    """A power curve, and a forecast of the score from how the turbine has lately stood against the curve."""
 
     curve: PowerCurve
-    last_score: float  # NaN if unknown
+    coefficients: Array  # [step, memory]
+    sd: Array  # [step], of the score about its forecast
+    persistence: float  # of the score from one step to the next
+
+    @classmethod
+    def fit(cls, speed: Floats, power: Floats, capacity: float | None, horizon: int) -> PowerModel:
+        curve = PowerCurve.fit(speed, power, capacity)
+        scores = curve.scores(speed, power)
+        known = np.nan_to_num(scores)
+        scale = float(np.sqrt(known @ known / max(np.isfinite(scores).sum(), 1))) or 1.0  # ties narrow them
+        origins, averages = np.arange(1, len(scores)), _averages(scores)[:-1]
+        coefficients, sd = [], []
+        for step in range(horizon):
+            later = ahead(scores, origins + step, 1)[:, 0] / scale
+            past, later = averages[np.isfinite(later)], later[np.isfinite(later)]
+            coefficients.append(ridge(past, later, _PENALTY))
+            sd.append(
+                np.sqrt(np.sum((later - past @ coefficients[-1]) ** 2) / (later @ later))
+                if later.any()
+                else 1
+            )
+        persistence = max(0.0, float(known[1:] @ known[:-1] / (known @ known or 1)))
+        return cls(curve=curve, coefficients=np.array(coefficients), sd=np.array(sd), persistence=persistence)
+
+    def outlook(self, speed: Floats, power: Floats, horizon: int) -> PowerOutlook:
+        """From the end of the paired history."""
+        centre = self.coefficients[:horizon] @ _averages(self.curve.scores(speed, power))[-1]
+        return PowerOutlook(self.curve, centre, self.sd[:horizon], self.persistence)
+
+
+@dataclass(frozen=True)
+class PowerOutlook:
+    curve: PowerCurve
+    centre: Floats  # [step], of the score
+    sd: Floats
+    persistence: float
 
     def quantiles(self, speed: Distribution, levels: Sequence[float] | Floats) -> Floats:
         """[level, step], over all pairs of a speed quantile and a quantile of power given that speed."""
-        speeds = speed.quantiles(EVEN_LEVELS)
-        kept = self._memory(speeds.shape[-1])
-        scores = kept * np.nan_to_num(self.last_score) + np.sqrt(1 - kept**2) * ndtri(EVEN_LEVELS)[:, None]
-        return np.asarray(np.quantile(self.curve.power(speeds, scores), levels, axis=(0, 1)))
+        scores = self.centre + self.sd * ndtri(EVEN_LEVELS)[:, None]
+        powers = self.curve.power(speed.quantiles(EVEN_LEVELS), scores)
+        return np.asarray(np.quantile(powers, levels, axis=(0, 1)))
 
     def paths(self, speeds: Floats, rng: np.random.Generator) -> Floats:
         """[path, step], for speed paths of the same shape."""
-        rho = self.curve.persistence
-        last = (
-            np.full(len(speeds), self.last_score)
-            if np.isfinite(self.last_score)
-            else rng.standard_normal(len(speeds))
-        )
-        scores = lfilter(
-            [np.sqrt(1 - rho**2)], [1, -rho], rng.standard_normal(speeds.shape), zi=rho * last[:, None]
-        )[0]
-        return self.curve.power(speeds, scores)
+        shocks = rng.standard_normal(speeds.shape)
+        shocks[:, 1:] *= np.sqrt(1 - self.persistence**2)
+        return self.curve.power(speeds, self.centre + self.sd * lfilter([1], [1, -self.persistence], shocks))
 
-    def _memory(self, horizon: int) -> Floats:
-        return np.asarray(self.curve.persistence ** np.arange(1, horizon + 1) * np.isfinite(self.last_score))
+
+def _averages(scores: Floats) -> Floats:
+    """[time, memory]: moving averages up to each time, in which a gap counts as a usual score."""
+    return np.column_stack([lfilter([1 / m], [1, 1 / m - 1], np.nan_to_num(scores)) for m in MEMORIES])

@@ -37,7 +37,7 @@ class Profile(Frozen):
         if count <= bins + 1:  # two cycles leave one departure a phase: judge the noise by the raw cycles
             noise = np.var(values[season:] - values[:-season]) / 2
         kept = 1 - noise * bins / count / (np.mean(shape**2) or 1)  # James and Stein
-        return cls(season=season, values=shape * max(kept, 0))
+        return cls(season=season, values=shape * max(float(kept), 0.0))
 
     @classmethod
     def of_spread(cls, series: Series, deviations: Floats, season: int) -> Profile:

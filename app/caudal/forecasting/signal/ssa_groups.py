@@ -67,7 +67,7 @@ def is_exact(spectrum: Spectrum) -> bool:
 
 
 def group(spectrum: Spectrum) -> list[Group]:
-    """Cluster the eigentriples above the noise floor by w-correlation; name each cluster by its periodogram."""
+    """Cluster the eigentriples above the noise floor by w-correlation, and name each by its periodogram."""
     rank = signal_rank(spectrum)
     clusters = np.ones(1)
     if rank > 1:
