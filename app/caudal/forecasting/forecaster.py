@@ -84,7 +84,7 @@ class Forecaster(Frozen):
         start, stop = max(min(self.length, int(origins.min())), forgotten), int(origins.max())
         if stop <= start:
             return errors.volatility(np.full(len(origins), errors.recent_size))
-        spacing = stride(horizon, 60)
+        spacing = stride(horizon, 30)  # every value is still forecast from several origins
         past = np.arange(max(start - horizon + 1, 1), stop)
         past = past[past % spacing == 0]
         series = series.head(stop)

@@ -96,3 +96,20 @@ def test_the_causal_view_is_the_last_value_of_the_whole_view():
 def test_eigentriples_with_no_recurrence_are_refused():
     with pytest.raises(ValueError, match="no recurrence"):
         fit({"type": "ssa", "window": 3, "eigentriples": [0, 1, 2]}, river(20))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        autoregression(1439, 0),
+        np.sin(np.arange(1439) * np.pi / 6),
+        np.arange(1439.0) % 24,
+        1e3 + river(1439) / 100,
+    ],
+    ids=["flat spectrum", "equal pair", "twelve equal pairs", "large mean"],
+)
+def test_lanczos_finds_crowded_and_repeated_singular_values(values):
+    exact = linalg.svdvals(linalg.hankel(values[:720], values[719:]))[:40]
+    spectrum = ssa.decompose(values, 720, 40)
+    np.testing.assert_allclose(spectrum.singular_values**2, exact**2, rtol=1e-8, atol=1e-13 * exact[0] ** 2)
+    np.testing.assert_allclose(spectrum.eigenvectors @ spectrum.eigenvectors.T, np.eye(40), atol=1e-10)

@@ -113,29 +113,24 @@ class Features:
             ]
         return usual, np.concatenate(features, axis=-1), np.concatenate(flags, axis=-1)
 
-    @cached_property
-    def of_origin(self) -> tuple[Floats, Floats]:
-        """Features and flags [time, feature] for the origin just after each time."""
-        layout, times = self.layout, np.arange(len(self.series))
-        sources = self._sources(times, 1)
-        week = sources[:, : layout.days]
-        anomaly = self._values - self._values[week].mean(axis=1)
-        levels = max(1, int(np.log2(2 * layout.day)))
-        features = [
-            haar_a_trous(anomaly, levels),
-            anomaly[sources[:, [0, layout.days - 1]]],
-            anomaly[np.maximum(times - 2, 0), None],
-        ]
+    def of_origin(self, earliest: int = 0) -> tuple[Floats, Floats]:
+        """Features and flags [time - earliest, feature] for the origin just after each time."""
+        layout = self.layout
+        start = max(0, earliest - 2 * layout.week)  # further back than any feature reads anomalies
+        times = np.arange(start, len(self.series))
+        week = self._sources(times, 1)[:, : layout.days]
+        anomaly = self._values[times] - self._values[week].mean(axis=1)
+        earlier = np.column_stack([week[:, 0], week[:, -1], times - 2])
+        features = [haar_a_trous(anomaly, int(np.log2(2 * layout.day))), anomaly[np.maximum(earlier - start, 0)]]
         if layout.terms:
             effects, smooth = self._effects
             features += [effects[times] - effects[week].mean(axis=1), smooth[times]]
         flags = np.empty((len(times), 0))
         if layout.holidays:
             off, year_end = self._days_off
-            flags = np.column_stack(
-                [off[times], off[week[:, 0]], off[week[:, -1]], off[week].mean(1), year_end[times]]
-            )
-        return np.hstack(features), flags
+            columns = off[times], off[week[:, 0]], off[week[:, -1]], off[week].mean(axis=1), year_end[times]
+            flags = np.column_stack(columns)
+        return np.hstack(features)[earliest - start :], flags[earliest - start :]
 
     def _sources(self, times: Ints, days_ahead: int) -> Ints:
         """[..., lag]: the same hour on each day of the last known week, and on the weekday before it."""

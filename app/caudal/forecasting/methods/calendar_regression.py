@@ -39,7 +39,7 @@ class CalendarRegression(Spec):
             )
         features, bins = Features(layout, series), min(layout.day, MOST_BINS)
         times, counted = _rows(series, layout, bins)
-        origin_features, origin_flags = features.of_origin
+        origin_features, origin_flags = features.of_origin()
         at_origin = np.hstack([origin_features, origin_flags]).astype(np.float32)
         leads, coefficients = _leads(context.horizon), []
         for days_ahead, group in groupby(leads, key=lambda lead: lead // layout.day + 1):
@@ -74,9 +74,10 @@ class CalendarRegressionModel(Model):
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
         features, day = Features(self.layout, series), self.layout.day
-        at_origin = np.hstack(features.of_origin)
         served_by = np.searchsorted(self.leads, np.arange(horizon))
         leads = np.array(self.leads)[served_by]
+        earliest = max(0, int(origins.min() - 1 - (leads - np.arange(horizon)).max()))
+        at_origin = np.hstack(features.of_origin(earliest))
         forecast = np.empty((len(origins), horizon))
         for days_ahead in np.unique(leads // day + 1).tolist():
             steps = np.flatnonzero(leads // day + 1 == days_ahead)
@@ -84,7 +85,8 @@ class CalendarRegressionModel(Model):
             usual, *blocks = features.of_target(times, days_ahead)
             at_target, bins = np.hstack(blocks), series.phase(day, times, self.coefficients.shape[1])
             for step, place in zip(steps, places.reshape(len(origins), -1).T, strict=True):
-                rows = np.hstack([at_origin[np.maximum(times[place] - leads[step] - 1, 0)], at_target[place]])
+                last = np.maximum(times[place] - leads[step] - 1, 0)
+                rows = np.hstack([at_origin[last - earliest], at_target[place]])
                 forecast[:, step] = usual[place] + np.einsum(
                     "ij,ij->i", rows, self.coefficients[served_by[step], bins[place]]
                 )

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, linalg
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from caudal.forecasting.base import Floats
+from caudal.forecasting.signal.lanczos import leading_eigenpairs
 
 LONGEST_DENSE_WINDOW = 512
 _MOST_COLUMNS = 4096  # of the trajectory matrix in memory at once
@@ -75,10 +75,8 @@ def _lanczos(values: Floats, window: int, rank: int) -> tuple[Floats, Floats]:
             fft.irfft(transform * fft.rfft(vector, size).conj(), size)[: len(values) - len(vector) + 1]
         )
 
-    covariance = LinearOperator((window, window), lambda v: correlate(correlate(v.ravel())), dtype=float)
-    start = np.random.default_rng(0).standard_normal(window)
-    eigenvalues, vectors = eigsh(covariance, rank, v0=start, tol=1e-6)  # eigenvalues err by its square
-    return np.sqrt(np.maximum(eigenvalues[::-1], 0)), vectors.T[::-1]
+    eigenvalues, vectors = leading_eigenpairs(lambda vector: correlate(correlate(vector)), window, rank)
+    return np.sqrt(np.maximum(eigenvalues, 0)), vectors
 
 
 def reconstruct(values: Floats, eigenvectors: Floats) -> Floats:
