@@ -17,7 +17,11 @@ def leaves(spec):
     [
         (river(600), (12,), {"wavelet_regression", "arima", "par"}),
         (river(120) + 5 * TIMES[:120], (12,), {"arima", "ets", "theta"}),
-        (50 + 20 * np.sin(TIMES * np.pi / 12) + autoregression(2400), (24, 168), {"calendar_regression"}),
+        (
+            50 + 20 * np.sin(TIMES * np.pi / 12) + autoregression(2400),
+            (24, 168),
+            {"calendar_regression", "wavelet_regression"},
+        ),
         (8 + 2 * autoregression(2400, 0.9), (24, 168), {"wavelet_regression"}),
     ],
     ids=["river", "growth", "load", "wind"],

@@ -31,7 +31,7 @@ CLOCK_SHARE = (0.03, 0.5)  # of `clock_share`: from no daily or weekly rhythm, t
 MARGIN = 2.0  # standard errors
 SURE_TREND = 1.15  # of `wandering`: short of it, a long history is expected to return to its mean in the end
 HANDOVER = (1.5, 4)  # seasons ahead, over which it does
-FEWEST_WEEKS = 3
+WEEKS, CALENDAR_WEIGHTS = (3, 12, 52, 100), (0.2, 0.5, 0.85, 1.0)
 
 
 class Auto(Spec):
@@ -48,16 +48,33 @@ def choose(series: Series, horizon: int) -> Spec:
     values = BoxCox.fit(series.values, power).forward(series.values)
     layout = Layout.of(series)
     is_fine = (series.year or 0) > 200 or layout.day > 1 or series.season == 7
-    if not is_fine or len(series) < FEWEST_WEEKS * layout.week:
+    if not is_fine or len(series) < WEEKS[0] * layout.week:
         return _ensemble(series, values, power, is_fine, horizon)
     by_clock = Transformed(box_cox=power, model=CalendarRegression())
     share = clock_share(series, values, layout.week)
     if share > CLOCK_SHARE[1]:
-        return by_clock
+        return _clockwork(series, layout, power, by_clock)
     ensemble = _ensemble(series, values, power, is_fine, horizon)
     if share < CLOCK_SHARE[0] and not layout.terms and not layout.holidays:
         return ensemble
     return Combination(rule="convex", members=[by_clock, ensemble], shrink=0.2)
+
+
+def _clockwork(series: Series, layout: Layout, power: float, by_clock: Spec) -> Spec:
+    """For load and the like. The calendar regression has many coefficients, so it counts more with more weeks."""
+    weight = float(np.interp(np.log(len(series) / layout.week), np.log(WEEKS), CALENDAR_WEIGHTS))
+    if series.holidays is not None and series.holidays[: len(series)].sum() >= 4 * layout.day:
+        weight = max(weight, CALENDAR_WEIGHTS[-2])  # it alone knows the holidays
+    times = np.arange(len(series))
+    has_night = not mean_by_phase(np.abs(series.values), series.phase(layout.day, times), layout.day).all()
+    if weight == 1 or has_night:  # and it alone keeps solar power at zero all night
+        return by_clock
+    plain = Transformed(
+        box_cox=power, seasonal="subtract", regressors=True, model=WaveletRegression(levels=5, memory=12)
+    )
+    if layout.terms:
+        return Combination(rule="convex", members=[by_clock, plain], shrink=0.1)
+    return Combination(members=[by_clock, plain], weights=[weight, 1 - weight])
 
 
 def _ensemble(series: Series, values: Floats, power: float, is_fine: bool, horizon: int) -> Spec:

@@ -121,7 +121,10 @@ class Features:
         week = self._sources(times, 1)[:, : layout.days]
         anomaly = self._values[times] - self._values[week].mean(axis=1)
         earlier = np.column_stack([week[:, 0], week[:, -1], times - 2])
-        features = [haar_a_trous(anomaly, int(np.log2(2 * layout.day))), anomaly[np.maximum(earlier - start, 0)]]
+        features = [
+            haar_a_trous(anomaly, int(np.log2(2 * layout.day))),
+            anomaly[np.maximum(earlier - start, 0)],
+        ]
         if layout.terms:
             effects, smooth = self._effects
             features += [effects[times] - effects[week].mean(axis=1), smooth[times]]

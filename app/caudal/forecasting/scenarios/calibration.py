@@ -137,8 +137,10 @@ def _optimism(outside: Floats, inside: Floats, overlap: Floats, independent: Flo
     unseen, seen = (np.cumsum(np.nansum(np.abs(errors), axis=0)) for errors in (outside, inside))
     count = np.isfinite(outside).sum(axis=0) / overlap
     trust = count / (count + OPTIMISM_PRIOR)
-    default = np.sqrt(1 + FITTED_PARAMETERS / np.maximum(independent, 1))
-    return np.asarray(np.clip(ratio(unseen, seen, 1.0), 1, 1e3) ** trust * default ** (1 - trust))
+    observed = np.clip(ratio(unseen, seen, 1.0), 1, 1e3)
+    # The first step has the most independent errors, and later steps are seldom less flattered.
+    default = np.maximum(np.sqrt(1 + FITTED_PARAMETERS / np.maximum(independent, 1)), observed[0] ** trust[0])
+    return np.asarray(observed**trust * default ** (1 - trust))
 
 
 def _following(excess: Floats, errors: Floats, count: float) -> float:

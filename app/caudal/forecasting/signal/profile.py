@@ -31,7 +31,8 @@ class Profile(Frozen):
         shape = mean_by_phase(departures, phases, bins)
         shape -= shape.mean()
         if yearly:
-            return cls(season=season, values=np.fft.irfft(np.fft.rfft(shape)[: YEAR_HARMONICS + 1], bins))
+            yearly_values = np.log(values) if relative else values
+            return cls(season=season, values=_smoothed(shape, yearly_values, season))
         count = int((~np.isnan(departures)).sum())
         noise = np.nansum((departures - np.nanmean(departures) - shape[phases]) ** 2) / max(count - bins, 1)
         if count <= bins + 1:  # two cycles leave one departure a phase: judge the noise by the raw cycles
@@ -47,3 +48,13 @@ class Profile(Frozen):
         squares = deviations**2 / (np.mean(deviations**2) or 1)
         totals, counts = np.bincount(phases, squares, bins), np.bincount(phases, minlength=bins)
         return cls(season=season, values=np.sqrt((totals + SPREAD_PRIOR) / (counts + SPREAD_PRIOR)))
+
+
+def _smoothed(shape: Floats, values: Floats, season: int) -> Floats:
+    """The first harmonics of a year's shape, each shrunk by how much it differs from one year to the next."""
+    years = values[len(values) % season :].reshape(-1, season)
+    differences = np.fft.rfft(np.diff(years, axis=0), norm="forward")[:, : YEAR_HARMONICS + 1]
+    noise = np.mean(np.abs(differences) ** 2, axis=0) / 2 / (len(values) / season - 1)
+    terms = np.fft.rfft(shape, norm="forward")[: YEAR_HARMONICS + 1]
+    kept = np.maximum(1 - noise / np.maximum(np.abs(terms) ** 2, 1e-300), 0)
+    return np.fft.irfft(terms * kept, len(shape), norm="forward")
