@@ -4,6 +4,8 @@ import re
 import subprocess
 import sys
 
+import jsonschema_rs
+
 from tests.support.processes import new_database
 from tests.support.requests import succeed
 
@@ -22,6 +24,22 @@ def test_the_examples_run_as_they_stand(client):
             succeed(client, update, f"/v1/models/{job['model_id']}/forecasts")
         for score in examples(client, "/v1/forecasts/{id}/score"):
             assert client.post(f"/v1/forecasts/{job['id']}/score", json=score).is_success
+
+
+def test_every_json_reply_has_an_example_that_fits_its_schema(client):
+    document = client.get("/openapi.json").json()
+    references = {
+        content["schema"]["$ref"]
+        for operations in document["paths"].values()
+        for operation in operations.values()
+        for response in operation["responses"].values()
+        for media_type, content in response.get("content", {}).items()
+        if media_type.endswith("json")
+    }
+    assert len(references) > 10
+    for reference in references:
+        (example,) = document["components"]["schemas"][reference.rpartition("/")[2]]["examples"]
+        jsonschema_rs.validate({"$ref": reference, "components": document["components"]}, example)
 
 
 def test_swagger_ui_is_served_from_here(client):

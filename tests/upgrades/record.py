@@ -1,6 +1,6 @@
 """Record what later releases must still honour.
 
-make openapi     rewrites docs/openapi.json, unless a route or a field has gone
+make openapi     rewrites the example replies and docs/openapi.json, unless a route or a field has gone
 make fixtures    records this version's database in tests/upgrades/releases/; run it before a release
 """
 
@@ -17,6 +17,7 @@ from caudal.storage.cluster import BINARIES
 from caudal.storage.embedded import embedded_postgres
 from tests.support.processes import Command
 from tests.support.requests import quick, river, submit, succeed
+from tests.upgrades.replies import record_replies
 from tests.upgrades.surface import OPENAPI, current_openapi, removed
 
 RELEASES = Path(__file__).parent / "releases"
@@ -25,6 +26,7 @@ RELEASES = Path(__file__).parent / "releases"
 def record_openapi():
     if OPENAPI.exists() and (gone := removed()):
         sys.exit("\n".join([*gone, f"These have gone. If no release had them, delete {OPENAPI.name} first."]))
+    record_replies()
     OPENAPI.write_text(json.dumps(current_openapi(), indent=1, ensure_ascii=False) + "\n")
 
 
@@ -41,6 +43,14 @@ def fits():
             "series": [hours | {"timezone": "America/Sao_Paulo"}],
             "method": "auto",
             "calendar": "BR",
+        },
+        "handover": {
+            "method": {
+                "type": "handover",
+                "near": {"type": "ssa", "forecast": "vector"},
+                "far": {"type": "par"},
+                "steps": [1, 3],
+            }
         },
         "power": {"series": [hours | {"power": power}], "method": "auto"},
     }

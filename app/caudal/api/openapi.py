@@ -1,6 +1,8 @@
 """The parts of the OpenAPI document that FastAPI cannot see, since routes read their own bodies."""
 
+import json
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from fastapi import FastAPI
@@ -13,6 +15,8 @@ from caudal.forecasting.schemas.analysis import AnalysisRequest
 from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRequest, ScoreRequest
 
 REFERENCE = "#/components/schemas/{model}"
+# By schema: real replies to the example requests, with long lists cut short. `make openapi` records them.
+EXAMPLE_REPLIES = Path(__file__).with_name("example_replies.json")
 UNSEEN_MODELS: list[type[BaseModel]] = [
     AnalysisRequest,
     ForecastRequest,
@@ -47,6 +51,8 @@ def describe(app: FastAPI, with_keys: bool) -> dict[str, Any]:
     components = document["components"]
     _, unseen = models_json_schema([(model, "validation") for model in UNSEEN_MODELS], ref_template=REFERENCE)
     components["schemas"] = dict(sorted((components["schemas"] | unseen["$defs"]).items()))
+    for name, reply in json.loads(EXAMPLE_REPLIES.read_bytes()).items():
+        components["schemas"][name]["examples"] = [reply]
     if with_keys:
         components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
         for path, operations in document["paths"].items():

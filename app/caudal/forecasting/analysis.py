@@ -99,7 +99,7 @@ def _ssa(series: Series, options: SsaOptions, notes: list[str]) -> SsaAnalysis:
     rest = series.values - np.sum([one.values for one in groups], axis=0)
     others = sorted(set(range(shown)).difference(*(one.eigentriples for one in groups)))
     left = max(0.0, 1 - sum(one.share for one in groups))
-    groups.append(group("noise", "noise", others, None, rest).model_copy(update={"share": left}))
+    groups.append(group("noise", "noise", others, None, rest).having(share=left))
 
     components = spectrum.components(list(range(shown)))
     return SsaAnalysis(

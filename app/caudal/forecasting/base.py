@@ -1,6 +1,6 @@
 """Types that every part of the numerics shares."""
 
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,10 @@ class Frozen(BaseModel):
     """Immutable data that refuses unknown fields and numbers that JSON cannot hold."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def having(self, **changes: Any) -> Self:
+        """A copy with some fields changed."""
+        return self.model_copy(update=changes)
 
 
 def nullable(values: Floats) -> list[Any]:

@@ -65,7 +65,7 @@ class Forecaster(Frozen):
 
     def forecast(self, series: Series, horizon: int) -> Distribution:
         """From the end of the series. The model's own forecasts bridge a gap there, under wider bands."""
-        known = max(int(np.flatnonzero(series.observed).max(initial=0)) + 1, 1)
+        known = len(series.without_final_gap())
         stretch, values = len(self.errors.sd), series.values.copy()
         for origin in range(known, len(series), stretch)[:MOST_GAP_FORECASTS]:
             steps = min(stretch, len(series) - origin)
@@ -100,7 +100,7 @@ class Forecaster(Frozen):
 
 def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
     """Fit twice: to the whole history, and without an inner holdout, which shows how large the errors are."""
-    series = series.head(int(np.flatnonzero(series.observed).max(initial=0)) + 1)
+    series = series.without_final_gap()
     length, horizon = len(series), context.horizon
     model = spec.fit(series, context)
     split = length - _holdout_size(series)

@@ -54,7 +54,7 @@ def issue(model: SeriesModel, record: Record, options: OutputOptions, notes: lis
         history=History(timestamps=record.labels(shown), values=nullable(record.values[shown])),
         adherence=Adherence(mase_scale=mase_scale(record.values, series.season)),
         diagnostics=model.diagnostics,
-        model=describe(model.forecaster.model),
+        model=describe(model.forecaster.model) | {"spec": model.spec},
     )
     history = series.actual[-MOST_COMPARED:]
     site = Site(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from caudal.forecasting.forecaster import OneStep, fit
 from caudal.forecasting.gaps import plausible_limit
 from caudal.forecasting.issuing import Outcome as Outcome
 from caudal.forecasting.issuing import issue
-from caudal.forecasting.methods.contract import Context, reads
+from caudal.forecasting.methods.auto import Auto, choose
+from caudal.forecasting.methods.contract import FEWEST_VALUES, Context, Spec, reads
 from caudal.forecasting.methods.presets import resolve
 from caudal.forecasting.record import Record
 from caudal.forecasting.scenarios.paths import Scenarios
@@ -28,7 +30,7 @@ from caudal.forecasting.schemas.results import (
     Statistics,
 )
 from caudal.forecasting.schemas.series import Bounds, SeriesInput
-from caudal.forecasting.series import is_constant
+from caudal.forecasting.series import Series, is_constant
 from caudal.forecasting.stored import SeriesModel
 
 
@@ -61,8 +63,8 @@ def update_series(model: SeriesModel, observations: SeriesInput | None, options:
             )
         record = model.history.extended(observations, notes) if observations else model.history
         if observations and observations.bounds:
-            forecaster = model.forecaster.model_copy(update={"bounds": observations.bounds})
-            model = model.model_copy(update={"forecaster": forecaster})
+            forecaster = model.forecaster.having(bounds=observations.bounds)
+            model = model.having(forecaster=forecaster)
         record.check_regressors(options.horizon, notes)
         with np.errstate(all="ignore"):
             return issue(model, record, options, notes)
@@ -102,8 +104,8 @@ def assemble(outcomes: list[Outcome], options: OutputOptions, max_scenario_value
             )
             power = outcome.result.power
             if power and paths.power is not None:
-                power = power.model_copy(update={"mean": paths.power.mean(axis=0, dtype=float).tolist()})
-            results[index] = outcome.result.model_copy(update={"mean": mean.tolist(), "power": power})
+                power = power.having(mean=paths.power.mean(axis=0, dtype=float).tolist())
+            results[index] = outcome.result.having(mean=mean.tolist(), power=power)
     if len(groups) > 1:
         notes.append(
             "Not all series share a time grid (the same frequency and last slot), so the scenarios of "
@@ -146,6 +148,7 @@ def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
         horizon=options.horizon,
         history=record,
         plausible_limit=limit,
+        spec=_spelled_out(spec, series.without_final_gap(), options.horizon),
         forecaster=fitted.forecaster,
         diagnostics=diagnose(fitted.train.residuals, series.season),
         power=power,
@@ -175,4 +178,11 @@ def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
         "backtest": scores.backtest if scores else None,
         "look_ahead_audit": scores.audit if scores else None,
     }
-    return replace(outcome, result=outcome.result.model_copy(update=evidence))
+    return replace(outcome, result=outcome.result.having(**evidence))
+
+
+def _spelled_out(spec: Spec, series: Series, horizon: int) -> dict[str, Any]:
+    """The spec tree as JSON, with `auto` replaced by the tree that it chose."""
+    if isinstance(spec, Auto) and len(series) >= FEWEST_VALUES and not is_constant(series.values):
+        spec = choose(series, horizon)
+    return spec.model_dump(mode="json")

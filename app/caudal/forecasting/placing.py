@@ -135,7 +135,7 @@ def _with_offsets(grid: Grid, positions: Ints, offsets: Ints, notes: list[str]) 
         )
     before = [change for change in grid.offsets if change[0] < positions[0]]
     given = list(zip(positions[changes].tolist(), offsets[changes].tolist(), strict=True))
-    return grid.model_copy(update={"offsets": before + given})
+    return grid.having(offsets=before + given)
 
 
 def _infer_step(stamps: Stamps) -> Step:

@@ -97,7 +97,7 @@ class Record(Frozen):
             for k, old in self.regressors.items()
         }
         update = {"values": values, "regressors": known, "power": power, "grid": placement.grid or self.grid}
-        return self.model_copy(update=update)
+        return self.having(**update)
 
     def check_regressors(self, horizon: int, notes: list[str]) -> None:
         for name, column in self.regressors.items():

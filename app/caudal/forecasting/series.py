@@ -58,6 +58,9 @@ class Series:
             slope=None if self.slope is None else self.slope[:length],
         )
 
+    def without_final_gap(self) -> Series:
+        return self.head(int(np.flatnonzero(self.observed).max(initial=0)) + 1)
+
     def derived(self, values: Floats) -> Series:
         """A component of this series. Under the audit, `values` runs on into the future."""
         hindsight = None if self.hindsight is None else values

@@ -1,6 +1,6 @@
 """One series' fitted model as it is stored."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.forecaster import Forecaster
@@ -22,6 +22,7 @@ class SeriesModel(Frozen):
     horizon: int
     history: Record
     plausible_limit: float | None
+    spec: dict[str, Any]  # for people to read and send again; no forecast reads it
     forecaster: Forecaster
     diagnostics: Diagnostics
     power: PowerModel | None

@@ -7,18 +7,9 @@ from caudal.report.formats import number
 from caudal.report.tables import TextTable
 
 _CHILDREN = ("model", "members", "components", "remainder")
-_DRAWN_APART = ("type", "weights", "minimax", "names", *_CHILDREN)
-_SCALING = (
-    "centre",
-    "scale",
-    "shift",
-    "low",
-    "high",
-    "width",
-    "padding",
-    "limits",
-    "start",
-)  # of no interest
+_DRAWN_APART = ("type", "spec", "weights", "minimax", "names", *_CHILDREN)
+# Of no interest to a reader.
+_SCALING = ("centre", "scale", "shift", "low", "high", "width", "padding", "limits", "start")
 _MOST_FACTS, _LONGEST_LIST = 9, 4
 _MOST_OPEN = 12  # nodes
 

@@ -39,6 +39,12 @@ def test_a_long_forecast_of_a_river_leaves_a_dry_decade_for_the_historys_level()
     assert years[-1] == pytest.approx(1, abs=0.08)
 
 
+def test_the_reported_spec_gives_the_same_forecast():
+    found = result(monthly(river(300)), 24, backtest=None)
+    assert found.model["spec"]["type"] == "handover"
+    assert result(monthly(river(300)), 24, backtest=None, method=found.model["spec"]).point == found.point
+
+
 def test_the_choice_is_reported_and_beats_the_baselines():
     found = result(monthly(river(600)), 12)
     assert sum(found.model["weights"]) == pytest.approx(1)

@@ -80,7 +80,7 @@ def run(
     positions = origins + record.first
     labels: list[Label] = [*(record.labels(positions) or positions.tolist())]
     return Scores(
-        test=test.model_copy(update=shown),
+        test=test.having(**shown),
         baselines={name: score(forecast) for name, forecast in baselines(series, origins, horizon).items()},
         backtest=Backtest(
             origins=labels,

@@ -57,7 +57,7 @@ class Arima(Spec):
             context.notes.append(
                 f"A season of {season} is too long for ARIMA terms; its mean shape was taken out."
             )
-            plain = self if self.is_automatic else self.model_copy(update={"seasonal_order": (0, 0, 0)})
+            plain = self if self.is_automatic else self.having(seasonal_order=(0, 0, 0))
             return without_season(plain, series, context)
 
         scale = float(series.values.std())

@@ -22,16 +22,14 @@ from caudal.forecasting.series import Series
 from caudal.forecasting.signal.power import BoxCox
 from caudal.forecasting.signal.seasonality import mean_by_phase
 
-Members = list[tuple[float, Spec]]
-
-# Ranges over which one family of members gives way to another, so that no small change in a series
-# changes its forecast much. They were set on flows, load, wind and competition series together.
+# All were set on flows, load, wind and competition series together. Each range is where one family of
+# members gives way to another, so that no small change in a series changes its forecast much.
 WANDERING = (0.8, 1.1)  # of `wandering`: from returning to a mean, to trending
+MARGIN = 2.0  # standard errors that `wandering` adds
 CLOCK_SHARE = (0.03, 0.5)  # of `clock_share`: from no daily or weekly rhythm, to little else
-MARGIN = 2.0  # standard errors
-SURE_TREND = 1.15  # of `wandering`: short of it, a long history is expected to return to its mean in the end
-HANDOVER = (1.5, 4)  # seasons ahead, over which it does
-WEEKS, CALENDAR_WEIGHTS = (3, 12, 52, 100), (0.2, 0.5, 0.85, 1.0)
+WEEKS, CALENDAR_WEIGHTS = (3, 12, 52, 100), (0.2, 0.5, 0.85, 1.0)  # of history; of the calendar regression
+# A history of LONG seasons that wanders less than SURE_TREND returns to its mean, HANDOVER seasons ahead.
+LONG, SURE_TREND, HANDOVER = 20, 1.15, (1.5, 4)
 
 
 class Auto(Spec):
@@ -44,98 +42,81 @@ class Auto(Spec):
 
 
 def choose(series: Series, horizon: int) -> Spec:
-    power = likeliest_power(series)
+    power, layout = likeliest_power(series), Layout.of(series)
     values = BoxCox.fit(series.values, power).forward(series.values)
-    layout = Layout.of(series)
-    is_fine = (series.year or 0) > 200 or layout.day > 1 or series.season == 7
-    if not is_fine or len(series) < WEEKS[0] * layout.week:
-        return _ensemble(series, values, power, is_fine, horizon)
+    has_days = (series.year or 0) > 200 or layout.day > 1 or series.season == 7
+    general = _general(series, power, wandering(series, values), horizon, has_days)
+    if not has_days or len(series) < WEEKS[0] * layout.week:
+        return general
     by_clock = Transformed(box_cox=power, model=CalendarRegression())
+    hours = series.phase(layout.day, np.arange(len(series)))
+    if not mean_by_phase(np.abs(series.values), hours, layout.day).all():
+        return by_clock  # it alone keeps solar power at zero all night
     share = clock_share(series, values, layout.week)
     if share > CLOCK_SHARE[1]:
         return _clockwork(series, layout, power, by_clock)
-    ensemble = _ensemble(series, values, power, is_fine, horizon)
     if share < CLOCK_SHARE[0] and not layout.terms and not layout.holidays:
-        return ensemble
-    return Combination(rule="convex", members=[by_clock, ensemble], shrink=0.2)
+        return general
+    return Combination(rule="convex", members=[by_clock, general], shrink=0.2)
 
 
 def _clockwork(series: Series, layout: Layout, power: float, by_clock: Spec) -> Spec:
-    """For load and the like. The calendar regression has many coefficients, so it counts more with more weeks."""
+    """For load and the like. The calendar regression has many coefficients, and needs many weeks."""
     weight = float(np.interp(np.log(len(series) / layout.week), np.log(WEEKS), CALENDAR_WEIGHTS))
     if series.holidays is not None and series.holidays[: len(series)].sum() >= 4 * layout.day:
         weight = max(weight, CALENDAR_WEIGHTS[-2])  # it alone knows the holidays
-    times = np.arange(len(series))
-    has_night = not mean_by_phase(np.abs(series.values), series.phase(layout.day, times), layout.day).all()
-    if weight == 1 or has_night:  # and it alone keeps solar power at zero all night
+    if weight == 1:
         return by_clock
-    plain = Transformed(
-        box_cox=power, seasonal="subtract", regressors=True, model=WaveletRegression(levels=5, memory=12)
-    )
+    plain = _on_anomalies(power, WaveletRegression(levels=5, memory=12)).having(regressors=True)
     if layout.terms:
         return Combination(rule="convex", members=[by_clock, plain], shrink=0.1)
     return Combination(members=[by_clock, plain], weights=[weight, 1 - weight])
 
 
-def _ensemble(series: Series, values: Floats, power: float, is_fine: bool, horizon: int) -> Spec:
-    """Weights are fixed, not fitted: on a short holdout, fitted ones are erratic."""
-    wanders = wandering(series, values)
-    returning = np.interp(wanders, WANDERING, (1, 0))
-    members = [
-        (round(float(share * weight), 3), spec)
-        for share, family in (
-            (returning, _returning(series, power, is_fine)),
-            (1 - returning, _trending(series, power, is_fine)),
-        )
-        for weight, spec in family
-        if share > 0.05
+def _general(series: Series, power: float, wanders: float, horizon: int, has_days: bool) -> Spec:
+    """Members' weights are fixed within a family: fitted ones are erratic on a short holdout."""
+    is_periodic = not has_days and 1 < series.season <= LONGEST_SEARCHED_SEASON
+    returning = float(np.interp(wanders, WANDERING, (1, 0)))
+    families = (returning, _returning(power, is_periodic)), (1 - returning, _trending(series, power))
+    weighted = [
+        (share * weight, spec) for share, family in families if share > 0.05 for weight, spec in family
     ]
-    ensemble: Spec = Combination(
-        members=[spec for _, spec in members], weights=[weight for weight, _ in members]
+    spec: Spec = Combination(
+        weights=[weight for weight, _ in weighted], members=[spec for _, spec in weighted]
     )
     near, far = (round(seasons * series.season) for seasons in HANDOVER)
-    if (
-        not is_fine
-        and series.season > 1
-        and horizon > near
-        and wanders < SURE_TREND
-        and len(series) >= 20 * series.season
-    ):
+    if is_periodic and horizon > near and wanders < SURE_TREND and len(series) >= LONG * series.season:
         # Long scenarios must behave as the whole history does, not as its last decades do.
-        ensemble = Handover(
-            near=ensemble, far=Transformed(box_cox=power, model=Par(annual=True)), steps=(near, far)
-        )
-    return Transformed(regressors=True, model=ensemble) if series.regressors.size else ensemble
+        spec = Handover(near=spec, far=Transformed(box_cox=power, model=Par(annual=True)), steps=(near, far))
+    return Transformed(regressors=True, model=spec) if series.regressors.size else spec
 
 
-def _returning(series: Series, power: float, is_fine: bool) -> Members:
-    """For flows and wind. One member's mean is fixed and the others' follow slow changes."""
-
-    def on_anomalies(model: Spec) -> Spec:
-        return Transformed(box_cox=power, seasonal="subtract", model=model)
-
-    if is_fine or not 1 < series.season <= LONGEST_SEARCHED_SEASON:
-        return [
-            (0.5, on_anomalies(WaveletRegression(levels=5, memory=memory, seasonal_penalty=300)))
-            for memory in (None, 30)
-        ]
+def _returning(power: float, is_periodic: bool) -> list[tuple[float, Spec]]:
+    """For flows and wind. One member's mean is fixed, and the others' follow slow changes."""
+    if not is_periodic:
+        regressions = (WaveletRegression(levels=5, memory=m, seasonal_penalty=300) for m in (None, 30))
+        return [(0.5, _on_anomalies(power, regression)) for regression in regressions]
     return [
-        (0.55, on_anomalies(WaveletRegression())),
+        (0.55, _on_anomalies(power, WaveletRegression())),
         (0.25, Transformed(box_cox=power, model=Arima(order=(2, 0, 1), seasonal_order=(0, 1, 1)))),
         (0.2, Transformed(box_cox=power, model=Par(annual=True))),
     ]
 
 
-def _trending(series: Series, power: float, is_fine: bool) -> Members:
+def _trending(series: Series, power: float) -> list[tuple[float, Spec]]:
     """For consumption and other series that grow or wander, and for any short one."""
     members: list[Spec] = [Arima(), Theta()]
     if series.season <= LONGEST_SEARCHED_SEASON:
         members.append(Ets())
-    if series.season > 1 and series.values.min() > 0:
-        members.append(Transformed(box_cox="log", seasonal="subtract", model=Theta()))
+    if series.season > 4 and series.values.min() > 0:
+        members.append(Transformed(box_cox="log", model=Theta()))
     if 4 < series.season <= LONGEST_SEARCHED_SEASON and len(series) >= 3 * series.season:
         members.append(Transformed(box_cox=power, model=Arima(order=(0, 1, 1), seasonal_order=(0, 1, 1))))
     return [(1 / len(members), member) for member in members]
+
+
+def _on_anomalies(power: float, model: Spec) -> Transformed:
+    return Transformed(box_cox=power, seasonal="subtract", model=model)
 
 
 def wandering(series: Series, values: Floats) -> float:

@@ -15,6 +15,7 @@ from caudal.forecasting.methods.transformed import without_season
 from caudal.forecasting.series import Series
 
 ALPHAS = (0.1, 0.99)
+SEASON_HALF_LIFE = 3.5  # in cycles, since seasonal shapes drift; set on monthly competition series
 WARM_UP = 2  # values before the first trend line exists
 
 
@@ -27,7 +28,7 @@ class Theta(Spec):
 
     def _fit(self, series: Series, context: Context) -> Model:
         if usable_season(series, context) > 1:
-            return without_season(self, series, context, "divide")
+            return without_season(self, series, context, "divide", SEASON_HALF_LIFE)
         values, times = series.values, np.arange(len(series))
         intercepts, slopes = _trend_lines(values)
         line = None if self.dynamic else (intercepts[-1], slopes[-1])

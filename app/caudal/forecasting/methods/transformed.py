@@ -43,43 +43,44 @@ class Transformed(Spec):
         transform = self.transform(series, context)
         return TransformedModel(transform=transform, model=self.model.fit(transform.apply(series), context))
 
-    def transform(self, series: Series, context: Context) -> Transform:
-        power = (
-            likeliest_power(series)
-            if self.box_cox == "auto"
-            else 0
-            if self.box_cox == "log"
-            else self.box_cox
-        )
-        box_cox = BoxCox.fit(series.values, 1 if power is None else power)
-        if power not in (None, box_cox.power):
+    def transform(self, series: Series, context: Context, half_life: float = np.inf) -> Transform:
+        """Each part is fitted to what the parts before it leave."""
+        power = self._power(series)
+        transform = Transform(box_cox=BoxCox.fit(series.values, power))
+        if transform.box_cox.power != power and series.values.any():
             context.notes.append(
                 "The history has negative values, so it was modelled without a log or Box-Cox."
             )
-        transform = Transform(box_cox=box_cox)
+
+        def left() -> Floats:
+            return transform.forward(series, series.values)
+
         if self.regressors and series.regressors.size:
-            transform = transform.model_copy(
-                update=_effects(series, transform.forward(series, series.values))
-            )
+            transform = transform.having(**_effects(series, left()))
         if self.seasonal is None or usable_season(series, context) == 1:
             return transform
         for season in series.seen_seasons():
-            values = transform.forward(series, series.values)
-            if self.seasonal == "divide" and values.min() > 0:
-                shape = Profile.of_level(series, values, season, relative=True)
-                index = Profile(season=season, values=np.maximum(1 + shape.values, 0.01))
-                transform = transform.model_copy(update={"spreads": [*transform.spreads, index]})
+            relative = self.seasonal == "divide" and bool(left().min() > 0)
+            shape = Profile.of_level(series, left(), season, relative, half_life)
+            if relative:
+                indices = Profile(season=season, values=np.maximum(1 + shape.values, 0.01))
+                transform = transform.having(spreads=[*transform.spreads, indices])
             else:
-                level = Profile.of_level(series, values, season)
-                transform = transform.model_copy(update={"levels": [*transform.levels, level]})
+                transform = transform.having(levels=[*transform.levels, shape])
         if self.seasonal == "standardise":
-            transform = transform.model_copy(
-                update={"centre": transform.forward(series, series.values).mean()}
-            )
+            transform = transform.having(centre=float(left().mean()))
             for season in series.seen_seasons():
-                spread = Profile.of_spread(series, transform.forward(series, series.values), season)
-                transform = transform.model_copy(update={"spreads": [*transform.spreads, spread]})
+                transform = transform.having(
+                    spreads=[*transform.spreads, Profile.of_spread(series, left(), season)]
+                )
         return transform
+
+    def _power(self, series: Series) -> float:
+        if self.box_cox == "auto":
+            return likeliest_power(series)
+        if self.box_cox == "log":
+            return 0
+        return 1 if self.box_cox is None else self.box_cox
 
 
 class Transform(Frozen):
@@ -135,13 +136,16 @@ class TransformedModel(Model):
 
 
 def without_season(
-    spec: Spec, series: Series, context: Context, how: Literal["subtract", "divide"] = "subtract"
+    spec: Spec,
+    series: Series,
+    context: Context,
+    how: Literal["subtract", "divide"] = "subtract",
+    half_life: float = np.inf,
 ) -> Model:
-    """Take the seasons' mean shape out, and fit `spec` to the rest as a series with no season."""
-    transform = Transformed(model=spec, seasonal=how).transform(series, context)
-    return TransformedModel(
-        transform=transform, model=spec.fit(replace(transform.apply(series), seasons=()), context)
-    )
+    """Take the seasons' shape out, and fit `spec` to the rest as a series with no season."""
+    transform = Transformed(model=spec, seasonal=how).transform(series, context, half_life)
+    rest = replace(transform.apply(series), seasons=())
+    return TransformedModel(transform=transform, model=spec.fit(rest, context))
 
 
 def likeliest_power(series: Series) -> float:

@@ -70,7 +70,7 @@ class WaveletRegression(Spec):
             )
             for step, response in enumerate(responses.T, start=1)
         ]
-        return model.model_copy(update={"coefficients": np.array(coefficients)})
+        return model.having(coefficients=np.array(coefficients))
 
 
 class WaveletRegressionModel(Model):

@@ -100,7 +100,7 @@ def calibrate(model: Model, series: Series, trials: Trials) -> tuple[ErrorModel,
     )
     recent = error_model.sizes(standardised, origins, 0, len(series), 1.0)
     following = _following(recent[origins] - 1, standardised / error_model.usual_size, independent.mean())
-    return error_model.model_copy(update={"recent_size": float(recent[-1]), "following": following}), scores
+    return error_model.having(recent_size=float(recent[-1]), following=following), scores
 
 
 def _rms(errors: Floats) -> Floats:

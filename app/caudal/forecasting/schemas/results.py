@@ -129,7 +129,7 @@ class SeriesResult(Frozen):
     look_ahead_audit: LookAheadAudit | None = None
     diagnostics: Diagnostics | None = Field(default=None, description="Of the one-step residuals.")
     model: dict[str, Any] | None = Field(
-        default=None, description="What was chosen, as a tree: each node has a `type`."
+        default=None, description="What was fitted, as a tree. Its `spec` can be sent again as `method`."
     )
 
 

@@ -100,8 +100,7 @@ class SeriesInput(Frozen):
 def named(series: Sequence[SeriesInput]) -> list[SeriesInput]:
     """The same series, each with a name of its own."""
     result = [
-        one if one.name else one.model_copy(update={"name": f"series_{number}"})
-        for number, one in enumerate(series, start=1)
+        one if one.name else one.having(name=f"series_{number}") for number, one in enumerate(series, start=1)
     ]
     for name, count in Counter(one.name for one in result).items():
         if count > 1:

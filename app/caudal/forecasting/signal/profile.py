@@ -21,14 +21,21 @@ class Profile(Frozen):
         return self.values[series.phase(self.season, times, len(self.values))]
 
     @classmethod
-    def of_level(cls, series: Series, values: Floats, season: int, relative: bool = False) -> Profile:
-        """Mean departure from the moving average, shrunk toward none as far as noise could explain it."""
+    def of_level(
+        cls, series: Series, values: Floats, season: int, relative: bool = False, half_life: float = np.inf
+    ) -> Profile:
+        """Mean departure from the moving average, shrunk toward none as far as noise could explain it.
+
+        A cycle counts for half as much as the one `half_life` cycles after it.
+        """
         yearly = season > MOST_BINS and series.period(season) == series.year
         bins = min(season, YEAR_BINS) if yearly else season
         phases = series.phase(season, np.arange(len(values)), bins)
         trend = moving_average(values, season)
         departures = values / trend - 1 if relative else values - trend
-        shape = mean_by_phase(departures, phases, bins)
+        weights = 0.5 ** (np.arange(len(values))[::-1] / season / half_life)
+        weights[np.isnan(departures)] = np.nan
+        shape = mean_by_phase(departures * weights, phases, bins) / mean_by_phase(weights, phases, bins, 1.0)
         shape -= shape.mean()
         if yearly:
             yearly_values = np.log(values) if relative else values
