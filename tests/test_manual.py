@@ -61,7 +61,7 @@ def test_the_spec_tree_runs(client):
 def test_the_load_and_wind_examples_run(service):
     names = {}
     exec("".join(blocks("docs/hourly.md", "python")).replace(DEFAULT_URL, service.url), names)
-    assert np.abs(names["next_day"].frame().point.to_numpy() / names["load"][-48:] - 1).mean() < 0.02
+    assert np.abs(names["next_day"].frame().point.to_numpy() / names["load"][-48:] - 1).max() < 0.04
     assert 0 <= names["power_quantiles"]["0.05"][-1] < names["power_quantiles"]["0.95"][-1] <= 3000
     assert 0 <= names["risk"]["total"]["var_low"] < names["risk"]["total"]["mean"]
 

@@ -28,6 +28,7 @@ WANDERING = (0.8, 1.1)  # of `wandering`: from returning to a mean, to trending
 MARGIN = 2.0  # standard errors that `wandering` adds
 CLOCK_SHARE = (0.03, 0.5)  # of `clock_share`: from no daily or weekly rhythm, to little else
 WEEKS, CALENDAR_WEIGHTS = (3, 12, 52, 100), (0.2, 0.5, 0.85, 1.0)  # of history; of the calendar regression
+ENOUGH_HOLIDAYS = 7  # days in the history, after which the calendar regression stands alone
 # A history of LONG seasons that wanders less than SURE_TREND returns to its mean, HANDOVER seasons ahead.
 LONG, SURE_TREND, HANDOVER = 20, 1.15, (1.5, 4)
 
@@ -63,8 +64,8 @@ def choose(series: Series, horizon: int) -> Spec:
 def _clockwork(series: Series, layout: Layout, power: float, by_clock: Spec) -> Spec:
     """For load and the like. The calendar regression has many coefficients, and needs many weeks."""
     weight = float(np.interp(np.log(len(series) / layout.week), np.log(WEEKS), CALENDAR_WEIGHTS))
-    if series.holidays is not None and series.holidays[: len(series)].sum() >= 4 * layout.day:
-        weight = max(weight, CALENDAR_WEIGHTS[-2])  # it alone knows the holidays
+    if series.holidays is not None:  # it alone knows them, and a blend would miss part of each one
+        weight = max(weight, min(1.0, series.holidays[: len(series)].sum() / layout.day / ENOUGH_HOLIDAYS))
     if weight == 1:
         return by_clock
     plain = _on_anomalies(power, WaveletRegression(levels=5, memory=12)).having(regressors=True)
