@@ -31,7 +31,7 @@ def tasks() -> list[Task]:
         Task("inflow", columns("inflow_monthly.csv"), "MS", 12, (240,), 5, "par_a"),
         Task("consumption", columns("consumption_monthly.csv"), "MS", 12, (66, 27, 19, 12), None, "theta"),
         Task("m3", m3(), "MS", 18, (18,), None, "theta"),
-        Task("load", columns("load_hourly.csv"), "h", 48, (8760,), 217, "ets", "BR"),
+        Task("load", columns("load_hourly.csv"), "h", 48, (8760,), 217, "arima", "BR"),
         Task("wind", columns("wind_hourly.csv")[:1], "h", 24, (4380,), 53, "arima"),
         Task("river", columns("river_daily.csv"), "D", 14, (5479,), 61, "arima"),
     ]

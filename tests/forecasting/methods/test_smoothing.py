@@ -1,10 +1,12 @@
 """Exponential smoothing and Theta."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from statsmodels.tsa.holtwinters import SimpleExpSmoothing
 
+from caudal.forecasting.methods.ets import State, smooth
 from tests.forecasting.support import autoregression, fit, forecast, monthly, result, warned
 
 TIMES = np.arange(132)
@@ -44,6 +46,21 @@ def test_a_growing_season_is_found_to_be_multiplicative():
     model, series = fit({"type": "ets"}, (truth * (1 + 0.01 * NOISE))[:120], (12,))
     assert model.seasonal == "multiplicative"
     np.testing.assert_allclose(model.predict(series, np.array([120]), 12)[0], truth[120:], rtol=0.03)
+
+
+def test_holt_winters_on_hourly_load_stays_stable_for_a_year_after_its_fit(data_dir):
+    load = pd.read_csv(data_dir / "load_hourly.csv").SE[:17_520]
+    found = result(
+        {"values": load.tolist(), "season_length": 24}, 24, method="ets", backtest={"test_size": 8760}
+    )
+    assert found.adherence.test.mape < 15
+
+
+@pytest.mark.parametrize(("beta", "stable"), [(0.001, True), (0.5, False)])
+def test_stability_says_whether_a_disturbance_dies_out(beta, stable):
+    state = State(alpha=0.8, beta=beta, gamma=0.15, phi=0.9, level=1, slope=0)
+    errors = smooth([0] * 20_000, np.arange(20_000) % 24, state, np.zeros(24), multiplicative=False)
+    assert state.is_stable(24) == (np.abs(errors[-24:]).max() < 1e-3) == stable
 
 
 def test_brown_is_smoothing_done_twice():

@@ -77,6 +77,16 @@ class State(NamedTuple):
     level: float
     slope: float
 
+    def is_stable(self, season: int) -> bool:
+        """Whether updating the indices damps errors. A quick slope can turn that feedback into growth.
+
+        It does so where level and slope shift the phase of a seasonal wave by over a quarter turn.
+        """
+        lag = np.exp(-2j * np.pi * np.arange(1, season // 2 + 1) / season)
+        alpha, beta, phi = self.alpha, self.beta, self.phi
+        moving_average = 1 + (alpha + phi * beta - 1 - phi) * lag + phi * (1 - alpha) * lag**2
+        return bool((((1 - lag) * (1 - phi * lag) / moving_average).real > 0).all())
+
 
 class EtsModel(Model):
     type: Literal["ets"] = "ets"
@@ -168,7 +178,9 @@ class _Sample(NamedTuple):
     season: int
     alpha: float | None
 
-    def fit(self, trend: Trend, seasonal: Seasonal, relative_errors: bool = False) -> _Fit:
+    def fit(
+        self, trend: Trend, seasonal: Seasonal, relative_errors: bool = False, fixed_season: bool = False
+    ) -> _Fit:
         values, multiplicative = self.values, seasonal == "multiplicative"
         indices: Floats = np.zeros(1)
         phases: Ints = np.zeros(len(values), dtype=int)
@@ -182,17 +194,9 @@ class _Sample(NamedTuple):
             [*logit([0.3, 0.05, 0.05, 0.8]), adjusted[:4].mean(), (adjusted[-1] - adjusted[0]) / len(values)]
         )
         units = np.array([1, 1, 1, 1, values.std(), values.std() / 10])
-        has_slope = trend != "none"
-        free = np.array(
-            [
-                self.alpha is None,
-                trend in ("additive", "damped"),
-                seasonal != "none",
-                trend == "damped",
-                True,
-                has_slope,
-            ]
-        )
+        has_slope, has_gamma = trend != "none", seasonal != "none" and not fixed_season
+        has_beta = trend in ("additive", "damped")
+        free = np.array([self.alpha is None, has_beta, has_gamma, trend == "damped", True, has_slope])
         value_list, phase_list = values.tolist(), phases.tolist()
 
         def state(point: Floats) -> State:
@@ -204,14 +208,8 @@ class _Sample(NamedTuple):
                 (alpha * (2 - alpha), alpha**2) if trend == "brown" else (alpha, alpha * beta * has_slope)
             )
             phi = DAMPING[0] + (DAMPING[1] - DAMPING[0]) * damping if trend == "damped" else 1.0
-            return State(
-                alpha,
-                beta,
-                gamma * (1 - alpha) * (seasonal != "none"),
-                phi,
-                float(full[4]),
-                float(full[5]) * has_slope,
-            )
+            level, slope = full[4:].tolist()
+            return State(alpha, beta, gamma * (1 - alpha) * has_gamma, phi, level, slope * has_slope)
 
         def residuals(point: Floats, relative: bool) -> Floats:
             errors = np.array(smooth(value_list, phase_list, state(point), indices, multiplicative))
@@ -224,6 +222,8 @@ class _Sample(NamedTuple):
         point = np.zeros(free.sum())
         if len(values) > len(point):
             point = least_squares(lambda at: residuals(at, relative_errors), point, 1e-4, 15 * len(point))
+        if has_gamma and not state(point).is_stable(self.season):
+            return self.fit(trend, seasonal, relative_errors, fixed_season=True)
         losses = [
             np.mean(residuals(point, relative) ** 2) for relative in (False, True)[: 1 + (values.min() > 0)]
         ]
