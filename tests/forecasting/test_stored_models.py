@@ -24,6 +24,11 @@ def test_an_earlier_start_revises_values_for_this_forecast_only(model):
     assert revised.point[0] > 2 * update(model).point[0]
 
 
+def test_timestamps_that_are_not_sent_keep_their_values(model):
+    found = update(model, {"timestamps": ["2009-11-01", "2010-01-01"], "values": [500, 600]})
+    assert found.history.values[-3:] == [500, VALUES[119], 600]
+
+
 def test_a_later_start_leaves_a_gap_and_says_so(model):
     found = update(model, monthly([100], start="2010-03-01"))
     assert found.history.values[-3:] == [None, None, 100]

@@ -39,3 +39,8 @@ Array = Annotated[
     PlainSerializer(nullable),
     WithJsonSchema({"type": "array", "items": {}}),
 ]
+
+
+def ratio(top: Floats, bottom: Floats, default: float) -> Floats:
+    """`top / bottom`, or `default` where `bottom` is not positive."""
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), default)

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from caudal.forecasting.base import Floats, ForecastError, Frozen, Ints
-from caudal.forecasting.methods.contract import FEWEST_VALUES, Context, Model, Spec, stride
+from caudal.forecasting.base import Floats, ForecastError, Frozen, Ints, ratio
+from caudal.forecasting.methods.contract import FEWEST_VALUES, Context, Model, Spec
 from caudal.forecasting.methods.union import AnyModel
 from caudal.forecasting.scenarios.calibration import Trials, calibrate
 from caudal.forecasting.scenarios.dependence import ErrorTrail
 from caudal.forecasting.scenarios.distribution import Distribution
-from caudal.forecasting.scenarios.error_model import ErrorModel, ratio
+from caudal.forecasting.scenarios.error_model import ErrorModel
 from caudal.forecasting.schemas.series import Bounds
-from caudal.forecasting.series import Series, ahead
+from caudal.forecasting.series import Series, ahead, stride
 
 HOLDOUT_SHARE = 0.2
 MOST_TRIALS = 250_000  # forecasts of the history that the error model is estimated from

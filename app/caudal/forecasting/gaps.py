@@ -5,6 +5,7 @@ import numpy as np
 from caudal.forecasting.base import Bools, Floats
 
 PROFILE_CYCLES = 4
+FEWEST_JUDGED = 6  # values in a history before any can be called a slip
 # A mistyped value towers over the rest of the history and over the value before it. Floods and
 # price spikes seldom do both.
 TIMES_THE_REST, TIMES_THE_PREVIOUS = 10, 50
@@ -36,7 +37,7 @@ def fill_from_past(values: Floats, seasons: tuple[int, ...]) -> Floats:
 def plausible_limit(values: Floats) -> float | None:
     """The size beyond which a lone value is taken for a slip; None if the history cannot tell."""
     sizes = np.sort(np.abs(values[~np.isnan(values)]))
-    if len(sizes) < 6 or sizes[len(sizes) // 2] == 0:
+    if len(sizes) < FEWEST_JUDGED or sizes[len(sizes) // 2] == 0:
         return None
     return float(TIMES_THE_REST * sizes[-2 - len(sizes) // 200])
 

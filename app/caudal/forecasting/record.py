@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from caudal.forecasting.base import Array, Bools, Floats, ForecastError, Frozen, Ints
-from caudal.forecasting.gaps import fill_from_past, slips
+from caudal.forecasting.gaps import FEWEST_JUDGED, fill_from_past, slips
 from caudal.forecasting.holidays import holiday_dates
 from caudal.forecasting.placing import MOST_SLOTS, Placement, place
 from caudal.forecasting.schemas.series import SeriesInput
@@ -87,17 +87,31 @@ class Record(Frozen):
             raise ForecastError(f"the model was not fitted with the regressors {unknown}; leave them out")
         if start + len(values) > len(self) + max(MOST_SLOTS, len(values)):
             raise ForecastError("the observations start too long after the model's history; check start")
-        values = _overlay(self.values, values, start)
-        if self.power is not None:
-            power = _overlay(self.power, np.empty(0) if power is None else power, start, len(values))
-        elif power is not None:
+        if power is not None and self.power is None:
             raise ForecastError("the model was not fitted with power; leave it out")
-        known = {
-            k: _overlay(old, regressors.get(k, np.empty(0)), start) if k in regressors else old
-            for k, old in self.regressors.items()
-        }
-        update = {"values": values, "regressors": known, "power": power, "grid": placement.grid or self.grid}
-        return self.having(**update)
+        unsent = np.setdiff1d(np.arange(len(values)), placement.positions - placement.positions.min())
+        length = max(len(self), start + len(values))
+
+        def revised(old: Floats, new: Floats | None) -> Floats:
+            """A timestamp that was not sent keeps its old value."""
+            new = np.empty(0) if new is None else new
+            merged = np.pad(
+                old, (0, max(0, length - len(old), start + len(new) - len(old))), constant_values=np.nan
+            )
+            slots = np.setdiff1d(np.arange(len(new)), unsent)
+            merged[start + slots] = new[slots]
+            return merged
+
+        record = self.having(
+            values=revised(self.values, values),
+            regressors=self.regressors
+            | {name: revised(self.regressors[name], new) for name, new in regressors.items()},
+            power=None if self.power is None else revised(self.power, power),
+            grid=placement.grid or self.grid,
+        )
+        if np.isnan(record.values).all():
+            raise ForecastError("the observations turn every value into a gap")
+        return record
 
     def check_regressors(self, horizon: int, notes: list[str]) -> None:
         for name, column in self.regressors.items():
@@ -119,7 +133,7 @@ class Record(Frozen):
         values[wrong] = np.nan
         observed = ~np.isnan(values)
         if wrong[0]:
-            values[0] = np.nanmedian(values[:8]) if observed[:8].any() else 0.0
+            values[0] = np.nanmedian(values[:FEWEST_JUDGED]) if observed[:FEWEST_JUDGED].any() else 0.0
         # The eve of a holiday counts too, so the calendar runs a day past the horizon.
         margin = int((self.year or 0) / 365) + 1 if self.calendar or self.holidays else 0
         positions = np.arange(self.first, self.first + len(values) + horizon + margin)
@@ -192,10 +206,3 @@ def on_grid(column: Floats, placement: Placement, name: str) -> Floats:
             "Keep one of each, or give timezone if the clock went back."
         )
     return np.asarray(lowest)
-
-
-def _overlay(old: Floats, new: Floats, start: int, length: int = 0) -> Floats:
-    merged = np.full(max(len(old), start + len(new), length), np.nan)
-    merged[: len(old)] = old
-    merged[start : start + len(new)] = new
-    return merged

@@ -125,3 +125,8 @@ def behind(values: Floats, origins: Ints, count: int, padding: float) -> Floats:
 
 def is_constant(values: Floats) -> bool:
     return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())
+
+
+def stride(cells: int, most_cells: int) -> int:
+    """A power of 5, which shares no factor with 7, 12 or 24, so thinned origins still meet every phase."""
+    return int(5 ** max(0, np.ceil(np.log(cells / most_cells) / np.log(5))))

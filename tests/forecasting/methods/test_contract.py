@@ -129,6 +129,20 @@ def test_a_short_series_gets_ordered_quantiles_near_its_values(case, length):
     assert 0 <= min(found.point) <= max(found.point) < 5 * VALUES[:length].max()
 
 
+@pytest.mark.parametrize(
+    "method", ["auto", "calendar_regression", "wavelet_regression", "ets", "seasonal_naive"]
+)
+@pytest.mark.parametrize("start", ["2024-03-01", "2024-09-27"])
+def test_no_row_reads_past_its_origin_across_a_clock_change(method, start):
+    values = river(800) + 50 * (np.arange(800) % 24 == 9)
+    series = {"values": values.tolist(), "start": start, "frequency": "h", "timezone": "Europe/Berlin"}
+    series["regressors"] = {"temperature": river(860, seed=1).tolist()}
+    stored = outcome(series, 60, method=method, calendar="DE", backtest=None).model
+    model, known, origins = stored.forecaster.model, stored.history.series(60), np.arange(660, 760, 3)
+    alone = [model.predict(known.head(origin), origin[None], 60)[0] for origin in origins]
+    np.testing.assert_allclose(model.predict(known, origins, 60), alone, rtol=1e-9)
+
+
 def test_the_backtest_of_a_request_sees_nothing_of_its_test_window():
     changed = VALUES.copy()
     changed[100:] = [-50, 1e7, np.nan, *river(7, seed=3)]

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from caudal.forecasting.base import Floats, nullable
+from caudal.forecasting.base import Floats, nullable, ratio
 from caudal.forecasting.scenarios.distribution import level_key
-from caudal.forecasting.scenarios.error_model import ratio
 from caudal.forecasting.schemas.results import BandStatistics, Statistics, StepErrors
 from caudal.forecasting.series import is_constant
 

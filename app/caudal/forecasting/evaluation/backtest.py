@@ -24,6 +24,7 @@ USUAL_ORIGINS = 200
 MOST_FORECASTS = 400_000  # origins times steps
 ALWAYS_SCORED = (0.005, 0.05, 0.1, 0.9, 0.95, 0.995)  # the 99%, 90% and 80% bands
 
+REGRESSORS_NOTE = "The backtest used the regressors' actual values; forecasts of them will add error."
 AUDIT_WARNING = (
     "These figures use look-ahead: the whole series, test window included, was decomposed before the split, "
     "so each forecast saw later values. They cannot be had in operation. Plan with the causal backtest."
@@ -42,8 +43,7 @@ def run(
     spec: Spec, record: Record, bounds: Bounds, options: ForecastOptions, notes: list[str]
 ) -> Scores | None:
     """Every choice, from slips and bounds to band widths, is made from values before the origin it serves."""
-    plan = options.backtest and _schedule(options.backtest, record, options.horizon, notes)
-    if not plan or not options.backtest:
+    if options.backtest is None or not (plan := _schedule(options.backtest, record, options.horizon, notes)):
         return None
     origins, horizon = plan
     sent = record.values[record.first :]
@@ -55,9 +55,8 @@ def run(
     for block in np.split(origins, range(every, len(origins), every)):
         series = record.series(horizon, plausible_limit(sent[: block[0]]))
         context = Context(horizon, options.seed)
-        distribution = fit(spec, series.head(block[0]), bounds, context).forecaster.distribution(
-            series, block, horizon
-        )
+        fitted = fit(spec, series.head(block[0]), bounds, context)
+        distribution = fitted.forecaster.distribution(series, block, horizon)
         points.append(distribution.point)
         quantiles.append(distribution.quantiles(levels))
         if audits:
@@ -79,6 +78,7 @@ def run(
     }
     positions = origins + record.first
     labels: list[Label] = [*(record.labels(positions) or positions.tolist())]
+    audit = LookAheadAudit(**dict(score(np.concatenate(audited))), warning=AUDIT_WARNING) if audits else None
     return Scores(
         test=test.having(**shown),
         baselines={name: score(forecast) for name, forecast in baselines(series, origins, horizon).items()},
@@ -86,12 +86,9 @@ def run(
             origins=labels,
             point=point.tolist(),
             actual=nullable(actual),
-            notes=["The backtest used the regressors' actual values; forecasts of them will add error."]
-            * bool(record.regressors),
+            notes=[REGRESSORS_NOTE] if record.regressors else [],
         ),
-        audit=LookAheadAudit(**dict(score(np.concatenate(audited))), warning=AUDIT_WARNING)
-        if audits
-        else None,
+        audit=audit,
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from caudal.forecasting.base import Floats, Frozen, Ints, nullable
-from caudal.forecasting.series import Series, is_constant, targets
+from caudal.forecasting.series import Series, is_constant, stride, targets
 
 FEWEST_VALUES = 4
 _MOST_SHOWN = 60  # a longer array is a parameter, not a choice, and stays out of descriptions
@@ -100,11 +100,6 @@ def reads(value: Any, name: Literal["regressors", "holidays"]) -> bool:
 def holdout_origins(series: Series, size: int, horizon: int, most_cells: int) -> Ints:
     """Origins in the last `size` values, thinned to about `most_cells` forecasts."""
     return np.arange(len(series) - size, len(series), stride(size * horizon, most_cells))
-
-
-def stride(cells: int, most_cells: int) -> int:
-    """A power of 5, which shares no factor with 7, 12 or 24, so thinned origins still meet every phase."""
-    return int(5 ** max(0, np.ceil(np.log(cells / most_cells) / np.log(5))))
 
 
 def usable_season(series: Series, context: Context, cycles: float = 2) -> int:

@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 
 from caudal.forecasting.base import Array, Floats, Ints
 from caudal.forecasting.fitting import ridge
-from caudal.forecasting.methods.contract import Context, Model, Spec, stride
-from caudal.forecasting.series import Series, ahead
+from caudal.forecasting.methods.contract import Context, Model, Spec
+from caudal.forecasting.series import Series, ahead, stride
 from caudal.forecasting.signal.seasonality import harmonics
 from caudal.forecasting.signal.wavelets import haar_a_trous
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr, ndtri, stdtrit
 
-from caudal.forecasting.base import Bools, Floats, Ints
+from caudal.forecasting.base import Bools, Floats, Ints, ratio
 from caudal.forecasting.methods.contract import Model
 from caudal.forecasting.scenarios.error_model import (
     KNOTS,
@@ -22,7 +22,6 @@ from caudal.forecasting.scenarios.error_model import (
     SeasonalSpread,
     StepStructure,
     octaves,
-    ratio,
 )
 from caudal.forecasting.series import Series, ahead, targets
 from caudal.forecasting.signal.power import POWERS, BoxCox

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from caudal.forecasting.base import Array, Floats, Frozen, Ints
-from caudal.forecasting.methods.contract import stride
-from caudal.forecasting.scenarios.error_model import ratio
+from caudal.forecasting.base import Array, Floats, Frozen, Ints, ratio
+from caudal.forecasting.series import stride
 
 MOST_ORIGINS = 2000
 _STEPS_KEPT = 4

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 from scipy.signal import lfilter
 
-from caudal.forecasting.base import Array, Floats, Frozen, Ints
+from caudal.forecasting.base import Array, Floats, Frozen, Ints, ratio
 from caudal.forecasting.series import Series, targets
 from caudal.forecasting.signal.power import BoxCox
 
@@ -125,8 +125,3 @@ class ErrorModel(Frozen):
             initial, lfilter([1 - kept], [1, -kept], news, zi=[kept * initial])[0] if len(news) else []
         )
         return np.asarray(averages[np.append(0, np.cumsum(informed))])
-
-
-def ratio(top: Floats, bottom: Floats, default: float) -> Floats:
-    """`top / bottom`, or `default` where `bottom` is not positive."""
-    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), default)

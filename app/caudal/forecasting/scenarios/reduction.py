@@ -70,14 +70,18 @@ def coordinates(paths: Floats) -> Floats:
     In many dimensions every path is nearest to the calm ones in the middle, which run low where flows are
     skewed. Counting the total keeps wet and dry futures, and the mean.
     """
-    points = paths.reshape(len(paths), -1).astype(float)
+    points = np.zeros((len(paths), paths[0].size + 1))
+    points[:, :-1] = paths.reshape(len(paths), -1)
     points -= points.mean(axis=0)
     totals = points.sum(axis=1)
-    return np.column_stack([points, totals * np.linalg.norm(points) / (np.linalg.norm(totals) or 1)])
+    points[:, -1] = totals * np.linalg.norm(points) / (np.linalg.norm(totals) or 1)
+    return points
 
 
 def _distances(left: Floats, right: Floats) -> Floats:
     squares = (
-        np.einsum("ij,ij->i", left, left)[:, None] + np.einsum("ij,ij->i", right, right) - 2 * left @ right.T
+        np.einsum("ij,ij->i", left, left)[:, None]
+        + np.einsum("ij,ij->i", right, right)
+        - 2 * (left @ right.T)
     )
     return np.asarray(np.sqrt(np.maximum(squares, 0, out=squares), out=squares))

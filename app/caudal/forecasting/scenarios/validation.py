@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caudal.forecasting.base import Floats, ForecastError, Ints, nullable
+from caudal.forecasting.base import Floats, ForecastError, Ints, nullable, ratio
 from caudal.forecasting.scenarios.dependence import pairwise_correlation
-from caudal.forecasting.scenarios.error_model import ratio
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
 from caudal.forecasting.schemas.scenarios import (
     Behaviour,

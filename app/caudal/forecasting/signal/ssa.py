@@ -52,7 +52,7 @@ def decompose(values: Floats, window: int, rank: int | None = None) -> Spectrum:
     rank = min(rank or most, most)
     scale = np.abs(values).max() or 1.0
     trajectory = np.lib.stride_tricks.sliding_window_view(values / scale, window)  # [column, lag]
-    if most > LONGEST_DENSE_WINDOW and rank < most // 2 and values.any():
+    if most > LONGEST_DENSE_WINDOW and rank < most // 2:
         singular_values, eigenvectors = _lanczos(values / scale, window, rank)
     elif columns <= _MOST_COLUMNS or window > LONGEST_DENSE_WINDOW:
         _, singular_values, eigenvectors = linalg.svd(trajectory, full_matrices=False)
