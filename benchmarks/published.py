@@ -72,10 +72,8 @@ def sales() -> None:
         {"type": "arima", "order": [1, 1, 1]},
     ]
     method = {"type": "combination", "rule": "convex", "sample": "training", "shrink": 0, "members": members}
-    spec, shrinker = (
-        resolve(ForecastOptions(horizon=1, method=method).method),
-        Shrinkage(basis="db2", level=1, threshold=2.7427).fit(values),
-    )
+    spec = resolve(ForecastOptions(horizon=1, method=method).method)
+    shrinker = Shrinkage(basis="db2", level=1, threshold=2.7427).fit(values)
 
     def mape(inputs: np.ndarray) -> float:
         series = Series.of(inputs, (12,))

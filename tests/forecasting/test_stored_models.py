@@ -35,6 +35,10 @@ def test_a_later_start_leaves_a_gap_and_says_so(model):
     assert warned(found, "from 2010-01-01 to 2010-02-01")
 
 
+def test_a_model_of_a_constant_still_warns_that_its_bands_have_no_width():
+    assert warned(update(outcome({"values": [5] * 20}).model, {"values": [9, 2]}), "no width")
+
+
 def test_a_zero_passes_through_a_model_of_logs(model):
     assert 0 < update(model, {"values": [0]}).point[0] < 100
 

@@ -35,6 +35,7 @@ REMEDIES = {
     "missing": "is required; add it",
     "extra_forbidden": "is not a known field; remove it, or look up its name at /docs",
     "model_type": "is not a JSON object; send one, in braces",
+    "model_attributes_type": 'is not a JSON object; write a spec as {"type": "arima"}, or see /v1/methods',
     "finite_number": "is NaN or infinite; send a finite number, or null for a gap in a series",
     "float_type": "is not a number; send one without quotes, or null for a gap in a series",
 }

@@ -28,7 +28,11 @@ class Frozen(BaseModel):
 def nullable(values: Floats) -> list[Any]:
     """Nested lists, with None for whatever is not finite."""
     finite = np.isfinite(values)
-    lists: list[Any] = (values if finite.all() else np.where(finite, values.astype(object), None)).tolist()  # type: ignore[call-overload]
+    cells: NDArray[Any] = values
+    if not finite.all():
+        cells = values.astype(object)
+        cells[~finite] = None
+    lists: list[Any] = cells.tolist()
     return lists
 
 

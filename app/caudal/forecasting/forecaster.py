@@ -20,8 +20,8 @@ HOLDOUT_SHARE = 0.2
 MOST_TRIALS = 250_000  # forecasts of the history that the error model is estimated from
 MOST_RESIDUALS = 20_000
 MOST_GAP_FORECASTS = 50  # a longer gap at the end keeps its plain filling
-# No output strays further from the history than this many of its ranges, and as many again for each
-# history's length ahead. Only a forecast that has blown up gets there.
+# No quantile or path passes the history's maximum, or a point forecast above it, by more than this many of
+# the history's ranges, and as many again for each history's length ahead. Only a blow-up gets there.
 REACH = 3
 
 
@@ -55,9 +55,8 @@ class Forecaster(Frozen):
         point = bounded(self.model, series, origins, horizon, self.bounds)
         spread = self.errors.spread(series, origins, horizon) * self._volatility(series, origins)[:, None]
         lower, upper = limits(series, origins, self.bounds)
-        low, high = (
-            extreme.accumulate(series.values)[origins - 1, None] for extreme in (np.minimum, np.maximum)
-        )
+        low = np.minimum.accumulate(series.values)[origins - 1, None]
+        high = np.maximum.accumulate(series.values)[origins - 1, None]
         reach = REACH * (high - low) * (1 + np.arange(horizon) / origins[:, None])
         return Distribution(
             self.errors, point, spread, lower, np.minimum(upper, np.maximum(high, point) + reach)
@@ -69,9 +68,10 @@ class Forecaster(Frozen):
         stretch, values = len(self.errors.sd), series.values.copy()
         for origin in range(known, len(series), stretch)[:MOST_GAP_FORECASTS]:
             steps = min(stretch, len(series) - origin)
-            values[origin : origin + steps] = bounded(
+            bridge = bounded(
                 self.model, replace(series, values=values), np.array([origin]), steps, self.bounds
-            )[0]
+            )
+            values[origin : origin + steps] = bridge[0]
         distribution = self.distribution(replace(series, values=values), np.array([len(series)]), horizon)
         return replace(
             distribution, spread=distribution.spread * self.errors.widening(len(series) - known, horizon)
@@ -89,9 +89,8 @@ class Forecaster(Frozen):
         past = past[past % spacing == 0]
         series = series.head(stop)
         forecasts = bounded(self.model, series, past, horizon, self.bounds)
-        misses = errors.box_cox.forward(ahead(series.actual, past, horizon)) - errors.box_cox.forward(
-            forecasts
-        )
+        actual = ahead(series.actual, past, horizon)
+        misses = errors.box_cox.forward(actual) - errors.box_cox.forward(forecasts)
         standardised = ratio(misses, errors.spread(series, past, horizon), np.nan)
         return errors.volatility(
             errors.sizes(standardised, past, start, stop, errors.recent_size)[origins - start]
@@ -130,8 +129,6 @@ def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
         stride=spacing,
     )
     errors, scores = calibrate(model, series, trials)
-    if not errors.sd.any():
-        context.notes.append("The history shows no forecast error, so the bands have no width.")
     trail = ErrorTrail.of(scores, readings, spacing)
     return Fit(
         Forecaster(model=model, errors=errors, trail=trail, bounds=bounds, length=length), train, validation

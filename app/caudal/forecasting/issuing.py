@@ -37,6 +37,8 @@ def issue(model: SeriesModel, record: Record, options: OutputOptions, notes: lis
     horizon, end = options.horizon, len(record)
     series = record.series(model.horizon, model.plausible_limit)
     distribution = model.forecaster.forecast(series, horizon)
+    if not model.forecaster.errors.sd.any():
+        notes.append("The history that was fitted shows no forecast error, so the bands have no width.")
     outlook = None
     if model.power and record.power is not None:
         outlook = model.power.outlook(record.values, record.power, horizon)

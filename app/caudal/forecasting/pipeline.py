@@ -78,10 +78,8 @@ def assemble(outcomes: list[Outcome], options: OutputOptions, max_scenario_value
     if options.scenarios is None or not sites:
         return Forecast(ForecastResult(series=results), None)
     notes = []
-    count, room = (
-        options.scenarios.count or DEFAULT_SCENARIOS,
-        max_scenario_values // (len(sites) * options.horizon),
-    )
+    count = options.scenarios.count or DEFAULT_SCENARIOS
+    room = max_scenario_values // (len(sites) * options.horizon)
     if count > room:
         notes.append(
             f"{max(room, 1)} scenarios were drawn, not {count}, "

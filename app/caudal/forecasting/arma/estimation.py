@@ -84,10 +84,8 @@ class Estimate:
         size = structure.size + 1
         if residuals is None or len(residuals) <= size + 1 or not np.isfinite(residuals).all():
             return cls(structure, parameters, np.inf)
-        count, variance = (
-            len(residuals),
-            max(float(residuals @ residuals) / len(residuals), _SMALLEST_VARIANCE),
-        )
+        count = len(residuals)
+        variance = max(float(residuals @ residuals) / count, _SMALLEST_VARIANCE)
         return cls(
             structure, parameters, count * np.log(variance) + PRICE * size * count / (count - size - 1)
         )

@@ -71,7 +71,7 @@ def search(values: Floats, season: int, may_have_mean: bool, most: int, exact: b
         return tried[orders].criterion
 
     starts = [(0, 0, 0, 0), (1, 0, 1, 0), (0, 1, 0, 1), (2, 2, 1, 1), (most, 0, 0, 0)]
-    clipped = [Orders(*np.minimum(start, limits).tolist(), may_have_mean) for start in starts]  # type: ignore[call-arg]
+    clipped = [Orders._make([*np.minimum(start, limits).tolist(), may_have_mean]) for start in starts]
     best = min([clipped[0]._replace(mean=False), *clipped], key=score)
     while len(tried) < MOST_CANDIDATES:
         better = next((o for o in _neighbours(best, limits, may_have_mean) if score(o) < score(best)), None)

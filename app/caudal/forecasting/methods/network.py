@@ -57,10 +57,8 @@ class Network(Spec):
             origins = np.arange(window, len(values) - step)
             if series.observed[origins + step].sum() > window:
                 origins = origins[series.observed[origins + step]]
-            rows, response = (
-                behind(values, origins[-MOST_ROWS:], window, 0.0),
-                values[origins[-MOST_ROWS:] + step],
-            )
+            rows = behind(values, origins[-MOST_ROWS:], window, 0.0)
+            response = values[origins[-MOST_ROWS:] + step]
             linear = np.column_stack([rows, np.ones(len(rows))])
             noise = np.sum((response - linear @ ridge(linear, response, 0.0)) ** 2) / max(
                 len(rows) - window - 1, 1

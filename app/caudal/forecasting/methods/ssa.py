@@ -88,10 +88,8 @@ class SsaModel(Model):
         """With the eigenvectors frozen, each step's forecast is a fixed filter of the past."""
         values = series.values
         if series.hindsight is not None:
-            values, taps = (
-                ssa.reconstruct(series.hindsight, self.eigenvectors).sum(axis=0),
-                self._continuation(horizon),
-            )
+            values = ssa.reconstruct(series.hindsight, self.eigenvectors).sum(axis=0)
+            taps = self._continuation(horizon)
         elif self.forecast == "vector":
             taps = self._vector_taps(horizon)
         else:

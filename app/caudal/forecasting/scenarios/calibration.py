@@ -35,6 +35,7 @@ LEVEL_PRIOR = 100  # default: the same shape at each of LEVELS levels of the for
 OPTIMISM_PRIOR = 20  # default: the optimism that FITTED_PARAMETERS parameters would cause
 FOLLOWING_PRIOR = 200  # default: the spread goes FOLLOWING of the way to the size of recent errors
 FREEDOM, LEVELS, FITTED_PARAMETERS, FOLLOWING = 7, 4, 2.5, 0.5
+ERRORS_A_FREEDOM = 4  # independent errors for each degree of freedom, up to FREEDOM
 LEAST_FOLLOWING = 0.2  # errors that have outgrown the bands must widen them, whatever the history says
 HALF_LIFE = 4  # of the memory of recent errors, in horizons
 LONGEST_SAMPLE_CORRELATION = 170  # steps; a longer horizon uses the structure alone
@@ -198,12 +199,14 @@ def _seasonal_spread(
 
 def _shapes(errors: Floats, independent: Floats, nearest: Ints, levels: int) -> Floats:
     """[octave, level, knot]: each level's shape, drawn toward that of all, and that toward Student's t."""
-    freedom = float(np.clip(independent[0], 3, FREEDOM))
-    student = stdtrit(freedom, ndtr(KNOTS)) * np.sqrt((FREEDOM - 2) / FREEDOM)
     groups, shapes = octaves(errors.shape[1]), []
     for group in range(groups[-1] + 1):
         known = np.isfinite(errors) & (groups == group)
-        worth = independent[groups == group].sum() / max(known.sum(), 1) / (groups == group).sum()
+        count = independent[groups == group].mean()
+        worth = count / max(known.sum(), 1)
+        # The fewer the independent errors, the less sure their size, and the heavier the tails.
+        freedom = float(np.clip(count / ERRORS_A_FREEDOM, 3, FREEDOM))
+        student = stdtrit(freedom, ndtr(KNOTS)) * np.sqrt((FREEDOM - 2) / FREEDOM)
         overall = _shape(errors[known], worth, student, SHAPE_PRIOR)
         shapes.append(
             [

@@ -51,11 +51,9 @@ def select(paths: Floats, probabilities: Floats, keep: int) -> Selection:
         remaining[kept] = np.inf
         kept.append(int(np.argmin(remaining)))
         np.minimum(costs, costs[:, kept[-1], None].copy(), out=costs)
-    nearest, distances, firsts = (
-        np.empty(len(points), dtype=int),
-        np.empty(len(points)),
-        np.empty(len(points)),
-    )
+    nearest = np.empty(len(points), dtype=int)
+    distances = np.empty(len(points))
+    firsts = np.empty(len(points))
     for start in range(0, len(points), MOST_CANDIDATES):
         rows = slice(start, start + MOST_CANDIDATES)
         block = _distances(points[rows], points[kept])

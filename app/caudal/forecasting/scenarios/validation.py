@@ -53,10 +53,8 @@ def validate(scenarios: Scenarios, first_step: int) -> ValidationSummary:
 
 def _stretches(site: SitePaths, first_step: int) -> tuple[_Stretches, _Stretches]:
     history, count = site.history.astype(float), int(site.phases.max()) + 1
-    past, future = (
-        site.phases[: len(history)].astype(int),
-        site.phases[len(history) + first_step - 1 :].astype(int),
-    )
+    past = site.phases[: len(history)].astype(int)
+    future = site.phases[len(history) + first_step - 1 :].astype(int)
     known = history[np.isfinite(history)]
     least = known.min() if len(known) else 0
 
