@@ -100,6 +100,17 @@ def test_one_value_a_thousand_times_too_large(method, position):
     assert bands(found).max() < 1000
 
 
+def test_an_exact_hourly_wave_that_ignores_a_clock_change():
+    wave = 5 + np.sin(np.arange(724) * np.pi / 6)
+    series = {
+        "values": wave[:700].tolist(),
+        "start": "2020-10-10",
+        "frequency": "h",
+        "timezone": "Europe/London",
+    }
+    np.testing.assert_allclose(sound(series, "auto", horizon=24).point, wave[700:], atol=0.3)
+
+
 def test_a_lasting_jump_is_followed():
     found = result(monthly([*river(48), *(1000 * river(12))]), method="naive")
     assert found.point[0] > 10_000

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.stats import rankdata
 
 from caudal.forecasting import pipeline
 from caudal.forecasting.scenarios import reduction
@@ -33,7 +34,7 @@ def three_rivers():
 
 
 def correlation(scenarios, step):
-    return np.corrcoef(np.log(scenarios.cube[:, :, step]).T)
+    return np.corrcoef(rankdata(scenarios.cube[:, :, step], axis=0).T)
 
 
 def given(paths):

@@ -58,7 +58,7 @@ class Layout(Frozen):
                     for bend in bends
                     if column.min() < bend < column.max()
                 ]
-        scale = float(np.sqrt(np.mean(changes**2))) if changes.any() else series.values.std()
+        scale = max(float(np.sqrt(np.mean(changes**2))) if len(changes) else 0, 1e-3 * series.values.std())
         year = next((s for s in series.seen_seasons() if s > week and series.period(s) == series.year), None)
         return cls(
             year=year, day=day, week=week, scale=scale, holidays=series.holidays is not None, terms=terms

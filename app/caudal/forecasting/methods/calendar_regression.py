@@ -117,6 +117,7 @@ def _rows(series: Series, layout: Layout, bins: int) -> tuple[Ints, np.ndarray]:
 def _solve(products: Floats, penalty: Floats) -> Floats:
     """[bin, feature], from each bin's cross products of the features and, last, the response."""
     grams, moments = products[:, :-1, :-1], products[:, :-1, -1:]
+    grams = grams * (1 + 1e-6 * np.eye(len(penalty)))  # or their 32-bit rounding could outweigh the penalty
     shared = np.linalg.solve(grams.sum(axis=0) + np.diag(penalty), moments.sum(axis=0))
     if len(grams) == 1:
         return np.asarray(shared.T)
