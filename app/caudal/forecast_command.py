@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 Options = TypeVar("Options", bound="BaseModel")
 
 _FORMATS = (".json", ".csv", ".html")
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _FLAGS = {"quantiles": "quantile", "keys": "key", "backtest": "test-size"}
 
 
@@ -76,13 +75,14 @@ def forecast(
     _check_outputs(output or [], scenarios_output, file)
     if no_backtest and (audit or test_size is not None):
         sys.exit("--audit and --test-size need the backtest; leave out --no-backtest.")
-    os.environ.update(dict.fromkeys(_ONE_THREAD, "1"))  # before numpy loads, here and in the workers
+    from caudal.settings import ONE_THREAD, Limits
+
+    os.environ.update(ONE_THREAD)  # before numpy loads, here and in the workers
 
     from caudal import terminal
     from caudal.files import ReadOptions
     from caudal.forecasting.pipeline import assemble
     from caudal.forecasting.schemas.requests import ForecastOptions
-    from caudal.settings import Limits
 
     limits = _validated(Limits)
     options = _validated(
@@ -95,7 +95,7 @@ def forecast(
         calendar=calendar,
         seed=seed,
     )
-    options = options.model_copy(update={"backtest": None}) if no_backtest else options
+    options = options.having(backtest=None) if no_backtest else options
     if horizon > limits.max_horizon:
         sys.exit(f"--horizon: the limit is {limits.max_horizon:,}; CAUDAL_MAX_HORIZON raises it.")
     layout = {
@@ -171,16 +171,9 @@ def _read(file: Path, postos: Path | None, options: "ReadOptions", limits: "Limi
 
     if postos is None and file.suffix.lower() == ".dat":
         postos = next(file.parent.glob("[Pp][Oo][Ss][Tt][Oo][Ss].[Dd][Aa][Tt]"), None)
-    shared = limits.model_dump(include=set(ReadLimits.model_fields))
     try:
         names = postos.read_bytes() if postos else None
-        return read(
-            file.read_bytes(),
-            file.name,
-            options,
-            ReadLimits(max_bytes=limits.max_body_bytes, **shared),
-            names,
-        )
+        return read(file.read_bytes(), file.name, options, ReadLimits.of(limits), names)
     except OSError as error:
         sys.exit(f"Cannot read {error.filename}: {error.strerror}.")
     except FileError as error:

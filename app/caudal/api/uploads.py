@@ -111,15 +111,9 @@ def _read(upload: _Upload, limits: Limits) -> files.Reading:
         name: texts if _repeats(files.ReadOptions, name) else texts[-1]
         for name, texts in upload.fields.items()
     }
-    read_limits = files.ReadLimits(
-        max_bytes=limits.max_body_bytes,
-        max_series=limits.max_series,
-        max_series_values=limits.max_series_values,
-        max_total_values=limits.max_total_values,
-    )
     options = validate(files.ReadOptions, given)
     try:
-        return files.read(upload.data, upload.filename, options, read_limits, upload.postos)
+        return files.read(upload.data, upload.filename, options, files.ReadLimits.of(limits), upload.postos)
     except files.FileError as error:
         raise invalid("file", str(error)) from None
 

@@ -11,6 +11,7 @@ import pandas as pd
 from caudal.files.dates import Times, distinct, seconds, time_of_day
 from caudal.files.options import Context, FileError
 from caudal.forecasting.base import Bools, Floats
+from caudal.forecasting.timegrid import DAY, to_utc, to_wall_clock
 
 _ABBREVIATIONS = {
     "CES?T": "Europe/Brussels",
@@ -43,20 +44,7 @@ class Clock:
         return (stamp.tz_localize("UTC").tz_convert(self.zone) if self.zone else stamp).isoformat()
 
     def local(self) -> Times:
-        return _wall(self.times, self.zone) if self.zone else self.times
-
-
-def _wall(utc: Times, zone: tzinfo) -> Times:
-    return pd.DatetimeIndex(utc, tz="UTC").tz_convert(zone).tz_localize(None).to_numpy("datetime64[s]")
-
-
-def _utc(wall: Times, zone: tzinfo) -> Times:
-    """Of an hour that is shown twice, the one met first, going forward in time, is summer time."""
-    index = pd.DatetimeIndex(wall)
-    first = ~index.duplicated(keep="last" if wall[0] > wall[-1] else "first")
-    return (
-        index.tz_localize(zone, ambiguous=first, nonexistent="NaT").tz_convert(None).to_numpy("datetime64[s]")
-    )
+        return to_wall_clock(self.times, self.zone) if self.zone else self.times
 
 
 def _repeats(times: Times) -> int:
@@ -83,7 +71,7 @@ def read_clock_times(
     if elapsed is not None:
         return _count_periods(wall, elapsed, observed, asked)
     if asked:
-        utc = _utc(wall, asked)
+        utc = to_utc(wall, asked)
         if (skipped := np.isnat(utc) & observed).any():
             raise FileError(
                 f"There is a value for {wall[skipped.argmax()]}, a time that clocks in {asked} skipped; "
@@ -96,7 +84,7 @@ def read_clock_times(
 def _zone_of_offsets(utc: Times, wall: Times, offset: Floats, context: Context) -> tzinfo:
     if (offset != offset[0]).any():
         for name in _ZONES:
-            if (_wall(utc, ZoneInfo(name)) == wall).all():
+            if (to_wall_clock(utc, ZoneInfo(name)) == wall).all():
                 context.note(f"The offsets match the clock of {name}; `timezone` names another zone.")
                 return ZoneInfo(name)
         context.note("The offsets change, and the last was kept; set `timezone` to follow the local clock.")
@@ -111,7 +99,7 @@ def _count_periods(wall: Times, elapsed: Floats, observed: Bools, zone: tzinfo |
         )
         utc = index.tz_convert(None).to_numpy("datetime64[s]") + seconds(elapsed)
         return Clock(utc, zone)
-    if (long_day := (elapsed >= 86_400) & observed).any():
+    if (long_day := (elapsed >= DAY) & observed).any():
         day = midnight[long_day.argmax()].astype("datetime64[D]")
         raise FileError(f"{day} has 25 hours, so the clock changes; set `timezone`, such as Europe/Madrid.")
     return Clock(wall)
@@ -122,7 +110,7 @@ def _infer_zone(wall: Times, observed: Bools, labels: str, context: Context) -> 
     named = [zone for short, zone in _ABBREVIATIONS.items() if re.search(rf"(?<![A-Z]){short}\b", labels)]
     repeats = _repeats(wall)
     for name in named + (_ZONES if repeats else []):
-        utc = _utc(wall, ZoneInfo(name))
+        utc = to_utc(wall, ZoneInfo(name))
         explains = name in named or (_repeats(utc) < repeats and _repeats(utc) < 0.5 * len(distinct(wall)))
         if explains and not (np.isnat(utc) & observed).any():
             cause = "as the header says" if name in named else "whose clock changes match the repeated hours"

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field
 
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.schemas.series import SeriesInput
 from caudal.forecasting.timeparse import canonical_frequency, check_stamp, check_timezone
+from caudal.settings import Limits
 
 Text = Annotated[str, Field(min_length=1, max_length=200)]
 
@@ -63,6 +64,10 @@ class ReadLimits(Frozen):
     max_series: int = 1000
     max_series_values: int = 500_000
     max_total_values: int = 5_000_000
+
+    @classmethod
+    def of(cls, limits: Limits) -> Self:
+        return cls(max_bytes=limits.max_body_bytes, **limits.model_dump(include=set(cls.model_fields)))
 
     @property
     def max_cells(self) -> int:

@@ -40,8 +40,7 @@ class Stamps:
             raise ForecastError(f"timestamps: some have a UTC offset but {lacking!r} has none; use one form")
         if zone is None:
             return cls(texts, written, None)
-        repeated = pd.Index(written).duplicated(keep="last" if written[0] > written[-1] else "first")
-        return cls(texts, written, to_utc(written, zone, ~repeated))
+        return cls(texts, written, to_utc(written, zone))
 
     def on(self, step: Step) -> Times:
         """The times on the clock that a grid with this step runs on."""

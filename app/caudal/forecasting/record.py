@@ -126,9 +126,9 @@ class Record(Frozen):
             if gaps.any():
                 notes.append(f"Regressor {name!r} has {gaps.sum()} gaps; each took the value before it.")
 
-    def series(self, horizon: int, limit: float | None = None, end: int | None = None) -> Series:
-        """The values from `first` to `end`, with gaps, and slips beyond `limit`, filled from the past."""
-        values = self.values[self.first : end].copy()
+    def series(self, horizon: int, limit: float | None = None) -> Series:
+        """The values from `first` on, with gaps, and slips beyond `limit`, filled from the past."""
+        values = self.values[self.first :].copy()
         wrong = slips(values, limit)
         values[wrong] = np.nan
         observed = ~np.isnan(values)

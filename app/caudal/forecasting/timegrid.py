@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Any, Literal
 
 import numpy as np
@@ -129,20 +129,25 @@ class Grid(Frozen):
         times = self.times(positions)
         if self.step.unit == "second":
             return (to_wall_clock(times, self.timezone) - times).astype(np.int64)
-        readings = to_utc(times, self.timezone, np.ones(len(times), dtype=bool))
+        readings = to_utc(times, self.timezone)
         # Where midnight is skipped, the offset is that of a few hours later.
         later = times + np.timedelta64(3, "h")
-        after = later - to_utc(later, self.timezone, np.ones(len(times), dtype=bool))
+        after = later - to_utc(later, self.timezone)
         return np.where(np.isnat(readings), after, times - readings).astype(np.int64)
 
 
-def to_wall_clock(utc: Times, zone: str) -> Times:
+def to_wall_clock(utc: Times, zone: str | tzinfo) -> Times:
     return pd.DatetimeIndex(utc).tz_localize("UTC").tz_convert(zone).tz_localize(None).to_numpy("M8[s]")
 
 
-def to_utc(wall_clock: Times, zone: str, first_pass: NDArray[np.bool_]) -> Times:
-    """`first_pass` settles a repeated hour. A time that the clock skips becomes NaT."""
-    local = pd.DatetimeIndex(wall_clock).tz_localize(zone, ambiguous=first_pass, nonexistent="NaT")
+def to_utc(wall_clock: Times, zone: str | tzinfo) -> Times:
+    """A time that the clock skips becomes NaT.
+
+    Of an hour that is shown twice, the one met first, going forward in time, is summer time.
+    """
+    index = pd.DatetimeIndex(wall_clock)
+    first = ~index.duplicated(keep="last" if len(index) and index[0] > index[-1] else "first")
+    local = index.tz_localize(zone, ambiguous=first, nonexistent="NaT")
     return local.tz_convert(None).to_numpy("M8[s]")
 
 

@@ -12,9 +12,9 @@ from typing import Any, Self, TypeVar
 
 from pebble import ProcessExpired, ProcessPool
 
-T = TypeVar("T")
+from caudal.settings import ONE_THREAD
 
-ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+T = TypeVar("T")
 
 
 class ProcessDiedError(Exception):
@@ -26,7 +26,7 @@ def start_template(modules: list[str]) -> None:
 
     It imports the modules once, so replacing a process after a cancellation or a crash costs no imports.
     """
-    os.environ.update(dict.fromkeys(ONE_THREAD, "1"), PYTHONSAFEPATH="1")
+    os.environ.update(ONE_THREAD, PYTHONSAFEPATH="1")
     multiprocessing.set_forkserver_preload(modules)
     # The template inherits this, so Ctrl-C cannot break into its imports.
     interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -120,7 +120,6 @@ def _fit(series: SeriesInput, options: ForecastOptions) -> _Forecasted:
 
 def _update(document: bytes, observations: SeriesInput | None, options: OutputOptions) -> _Forecasted:
     model = SeriesModel.model_validate_json(unpack(document))
-    observations = observations and observations.model_copy(update={"name": model.name})
     return _Forecasted(pipeline.update_series(model, observations, options))
 
 

@@ -20,7 +20,7 @@ from caudal.forecasting.methods.transformed import Transformed, likeliest_power
 from caudal.forecasting.methods.wavelet_regression import WaveletRegression
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.power import BoxCox
-from caudal.forecasting.signal.seasonality import mean_by_phase
+from caudal.forecasting.signal.seasonality import mean_by_phase, share_by_phase
 
 # All were set on flows, load, wind and competition series together. Each range is where one family of
 # members gives way to another, so that no small change in a series changes its forecast much.
@@ -140,8 +140,4 @@ def clock_share(series: Series, values: Floats, week: int) -> float:
     lag = max(1, week // 168)
     times = np.arange(lag, len(series))
     changes = np.where(series.observed[lag:] & series.observed[:-lag], values[lag:] - values[:-lag], np.nan)
-    count, phases = int(np.isfinite(changes).sum()), series.phase(week, times)
-    if count <= week or not np.nanvar(changes):
-        return 0.0
-    rest = changes - mean_by_phase(changes, phases, week)[phases]
-    return float(1 - np.nanvar(rest) / np.nanvar(changes) * (count - 1) / (count - week))
+    return share_by_phase(changes, series.phase(week, times), week)

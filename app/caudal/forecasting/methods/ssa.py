@@ -21,7 +21,7 @@ from caudal.forecasting.signal.ssa_groups import (
     Window,
     check_eigentriples,
     is_exact,
-    signal_eigentriples,
+    signal_rank,
 )
 
 LONGEST_DEFAULT_WINDOW = 1024
@@ -50,7 +50,7 @@ class Ssa(Spec):
         if self.eigentriples:
             kept = check_eigentriples(spectrum, self.eigentriples)
         else:
-            kept = list(range(min(self.rank, window - 1))) if self.rank else signal_eigentriples(spectrum)
+            kept = list(range(min(self.rank, window - 1) if self.rank else signal_rank(spectrum)))
         if asked and _denominator(spectrum.eigenvectors[kept]) < LEAST_DENOMINATOR:
             raise ForecastError(
                 "these eigentriples give no recurrence (the squares of their last entries add up to 1); "
@@ -202,7 +202,7 @@ def _is_tame(model: SsaModel, spectrum: ssa.Spectrum, horizon: int) -> bool:
 
 def _detrended(series: Series, trend: SsaModel) -> tuple[Series, Series]:
     if series.hindsight is None:
-        values = causal_filter(series.values, trend.eigenvectors[:, -1] @ trend.eigenvectors, trend.padding)
+        values = causal_filter(series.values, ssa.end_taps(trend.eigenvectors), trend.padding)
     else:
         values = ssa.reconstruct(series.hindsight, trend.eigenvectors).sum(axis=0)
     return series.derived(values), series.derived(series.visible - values)

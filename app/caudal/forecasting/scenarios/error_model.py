@@ -59,9 +59,8 @@ class ErrorModel(Frozen):
     box_cox: BoxCox
     sd: Array  # [step]
     seasonal: list[SeasonalSpread]
-    levels: (
-        Array  # forecasts at which the shapes hold: errors in a flood are skewed unlike those in a drought
-    )
+    # Forecasts at which the shapes hold: errors in a flood are skewed unlike those in a drought.
+    levels: Array
     shapes: Array  # [octave, level, knot]
     structure: StepStructure
     sample_correlation: Array | None  # [step, step]; None where the horizon is too long for it to count

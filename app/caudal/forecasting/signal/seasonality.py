@@ -40,13 +40,17 @@ def classical_indices(values: Floats, phases: Ints, season: int, multiplicative:
 
 
 def strength(values: Floats, phases: Ints, season: int) -> float:
-    """The share of the detrended variance that a fixed seasonal shape explains, corrected for its size."""
-    detrended = values - moving_average(values, season)
-    rest = detrended - mean_by_phase(detrended, phases, season)[phases]
-    count = int((~np.isnan(detrended)).sum())
-    if count <= season or not np.nanvar(detrended):
+    """The share of the detrended variance that a fixed seasonal shape explains."""
+    return max(0.0, share_by_phase(values - moving_average(values, season), phases, season))
+
+
+def share_by_phase(values: Floats, phases: Ints, season: int) -> float:
+    """The share of the variance that each phase's mean explains, corrected for their number."""
+    count = int((~np.isnan(values)).sum())
+    if count <= season or not np.nanvar(values):
         return 0.0
-    return max(0.0, float(1 - np.nanvar(rest) / np.nanvar(detrended) * (count - 1) / (count - season)))
+    rest = values - mean_by_phase(values, phases, season)[phases]
+    return float(1 - np.nanvar(rest) / np.nanvar(values) * (count - 1) / (count - season))
 
 
 def harmonics(angles: Floats, count: int) -> Floats:

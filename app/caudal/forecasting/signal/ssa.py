@@ -89,6 +89,11 @@ def reconstruct(values: Floats, eigenvectors: Floats) -> Floats:
     return np.asarray(sums / diagonal_lengths(count, window))
 
 
+def end_taps(eigenvectors: Floats) -> Floats:
+    """The filter that gives the last reconstructed value: the last row of the projection."""
+    return np.asarray(eigenvectors[:, -1] @ eigenvectors)
+
+
 def diagonal_lengths(count: int, window: int) -> Floats:
     """How often each value stands in the trajectory matrix."""
     from_an_end = np.minimum(np.arange(1, count + 1), np.arange(count, 0, -1))

@@ -17,7 +17,7 @@ from caudal.forecasting.signal.ssa_groups import (
     Window,
     check_eigentriples,
     is_exact,
-    signal_eigentriples,
+    signal_rank,
 )
 
 # What is dropped may hold at most this share of the variance of the series' changes in a form that
@@ -40,7 +40,7 @@ class SsaFilter(Frozen):
             window=spectrum.window,
             rank=len(kept),
             share=float(spectrum.shares[kept].sum()),
-            taps=eigenvectors[:, -1] @ eigenvectors,
+            taps=ssa.end_taps(eigenvectors),
             padding=float(values.mean()),
             eigenvectors=eigenvectors,
         )
@@ -55,17 +55,16 @@ class SsaFilter(Frozen):
             return spectrum, check_eigentriples(spectrum, self.eigentriples)
         if self.rank:
             return spectrum, list(range(len(spectrum.singular_values)))
-        kept = signal_eigentriples(spectrum)
+        least, most = signal_rank(spectrum), len(spectrum.singular_values)
         if is_exact(spectrum):
-            return spectrum, kept
-        others = [index for index in range(len(spectrum.singular_values)) if index not in kept]
-        for extra in range(0, len(others), max(1, len(others) // 24)):
-            eigenvectors = spectrum.eigenvectors[kept + others[:extra]]
-            dropped = values - causal_filter(values, eigenvectors[:, -1] @ eigenvectors, float(values.mean()))
+            return spectrum, list(range(least))
+        for rank in range(least, most, max(1, (most - least) // 24)):
+            taps = ssa.end_taps(spectrum.eigenvectors[:rank])
+            dropped = values - causal_filter(values, taps, float(values.mean()))
             predictable = np.mean(dropped[1:] * dropped[:-1]) ** 2 / (np.mean(dropped**2) or 1)
             if predictable <= HARMLESS_SHARE * np.var(np.diff(values)):
-                return spectrum, sorted(kept + others[:extra])
-        return spectrum, sorted(kept + others)
+                return spectrum, list(range(rank))
+        return spectrum, list(range(most))
 
 
 class SsaProjection(Frozen):
@@ -73,7 +72,7 @@ class SsaProjection(Frozen):
     window: int
     rank: int
     share: float
-    taps: Array  # the last row of the projection on the kept eigenvectors
+    taps: Array
     padding: float
     eigenvectors: Array | None = Field(default=None, exclude=True)  # only the audit reads them: not stored
 

@@ -28,9 +28,8 @@ _NEIGHBOURS = 12  # frequencies on each side
 
 @dataclass(frozen=True)
 class Group:
-    kind: Literal[
-        "trend", "harmonic", "irregular", "noise"
-    ]  # irregular: above the floor, but of no one period
+    # irregular: above the noise floor, but of no one period
+    kind: Literal["trend", "harmonic", "irregular", "noise"]
     eigentriples: list[int]
     period: float | None = None
 
@@ -111,10 +110,6 @@ def _is_peak(spectrum: Spectrum, period: Floats) -> Bools:
         spectrum.singular_values[: len(period)] ** 2 / (count - spectrum.window + 1)
         > np.log(count) * background
     )
-
-
-def signal_eigentriples(spectrum: Spectrum) -> list[int]:
-    return list(range(signal_rank(spectrum)))
 
 
 def check_eigentriples(spectrum: Spectrum, eigentriples: list[int]) -> list[int]:
