@@ -1,6 +1,7 @@
 FROM python:3.13-slim
 
 COPY pyproject.toml constraints.txt README.md /src/
+COPY alembic /src/alembic
 COPY app /src/app
 RUN pip install --no-cache-dir --constraint /src/constraints.txt /src \
     && useradd --uid 10001 caudal \

@@ -1,11 +1,13 @@
 # Needs only make and Python 3.11 or later. `make run ARGS="--port 8080"` passes options on.
 PYTHON ?= python3
 BIN := .venv/bin
+SERVING := .venv/.serving
 INSTALLED := .venv/.installed
+PIP := $(BIN)/pip install --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: run test lint format install peers constraints openapi fixtures
 
-run: $(INSTALLED)
+run: $(SERVING)
 	exec $(BIN)/caudal serve $(ARGS)
 
 # Three at a time, since the fault tests mostly wait; one BLAS thread each, as in the service.
@@ -24,11 +26,18 @@ format: $(INSTALLED)
 
 install: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml constraints.txt
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Caudal needs Python 3.11 or later: pass one, as in make PYTHON=python3.12")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(PYTHON) -m venv .venv
+
+$(SERVING): pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing what serving needs into .venv; this happens once."
+	$(PIP) --editable .
 	touch $@
+
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
+	$(PIP) --editable '.[dev]'
+	touch $(SERVING) $@
 
 # The libraries that benchmarks compare with need older pins, so they get an environment of their own.
 peers:

@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from caudal.forecasting.analysis import analyse_series
+from caudal.forecasting.evaluation.analysis import analyse_series
 from caudal.forecasting.pipeline import assemble, forecast_series
 from caudal.forecasting.schemas.analysis import AnalysisOptions, AnalysisResult, SeriesAnalysis
 from caudal.forecasting.schemas.requests import ForecastOptions

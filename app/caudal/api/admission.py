@@ -8,7 +8,7 @@ from uuid import UUID
 from caudal.api.bodies import parse, validate
 from caudal.api.problems import invalid
 from caudal.api.replies import ModelSummary
-from caudal.forecasting.analysis import USUAL_SHOWN
+from caudal.forecasting.evaluation.analysis import USUAL_SHOWN
 from caudal.forecasting.methods.presets import spec_size
 from caudal.forecasting.schemas.analysis import AnalysisRequest
 from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRequest, OutputOptions

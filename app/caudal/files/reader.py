@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from caudal.files import newave
-from caudal.files.decoding import decode, is_binary, refuse_other_formats
-from caudal.files.delimited import split
-from caudal.files.naming import Found, pick, with_distinct_names
+from caudal.files.cells.decoding import decode, is_binary, refuse_other_formats
+from caudal.files.cells.delimited import split
+from caudal.files.cells.workbook import is_workbook, read_sheet
 from caudal.files.options import Context, FileError, Reading, ReadLimits, ReadOptions, listed, quoted
-from caudal.files.tabular import find_series
-from caudal.files.workbook import is_workbook, read_sheet
+from caudal.files.series import newave
+from caudal.files.series.from_table import find_series
+from caudal.files.series.naming import Found, pick, with_distinct_names
 from caudal.forecasting.base import nullable
 from caudal.forecasting.schemas.series import LARGEST_VALUE, SeriesInput
 

@@ -9,15 +9,13 @@ import numpy as np
 
 from caudal.forecasting.base import ForecastError
 from caudal.forecasting.evaluation import adherence, backtest
-from caudal.forecasting.evaluation.diagnostics import diagnose
-from caudal.forecasting.forecaster import OneStep, fit
-from caudal.forecasting.gaps import plausible_limit
-from caudal.forecasting.issuing import Outcome as Outcome
-from caudal.forecasting.issuing import issue
-from caudal.forecasting.methods.auto import Auto, choose
-from caudal.forecasting.methods.contract import FEWEST_VALUES, Context, Spec, reads
+from caudal.forecasting.history.gaps import plausible_limit
+from caudal.forecasting.history.record import Record
+from caudal.forecasting.issuing.outcome import Outcome as Outcome
+from caudal.forecasting.issuing.outcome import issue
+from caudal.forecasting.issuing.stored import SeriesModel
+from caudal.forecasting.methods.contract import Context, reads
 from caudal.forecasting.methods.presets import resolve
-from caudal.forecasting.record import Record
 from caudal.forecasting.scenarios.paths import Scenarios
 from caudal.forecasting.scenarios.simulation import simulate
 from caudal.forecasting.scenarios.wind_power import PowerModel
@@ -30,8 +28,9 @@ from caudal.forecasting.schemas.results import (
     Statistics,
 )
 from caudal.forecasting.schemas.series import Bounds, SeriesInput
-from caudal.forecasting.series import Series, is_constant
-from caudal.forecasting.stored import SeriesModel
+from caudal.forecasting.series import is_constant
+from caudal.forecasting.signal.diagnostics import diagnose
+from caudal.forecasting.uncertainty.forecaster import Fit, OneStep, fit
 
 
 @dataclass(frozen=True)
@@ -122,8 +121,17 @@ def warm_up() -> None:
 
 def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
     notes: list[str] = []
-    spec, bounds = resolve(options.method), sent.bounds or Bounds()
     record = Record.read(sent, notes, options.calendar, options.holidays)
+    model, fitted = _fit(sent, record, options, notes)
+    scores = backtest.run(resolve(options.method), record, model.forecaster.bounds, options, notes)
+    evidence = _evidence(record, model, fitted, scores, notes)
+    outcome = issue(model, record, options, notes)
+    return replace(outcome, result=outcome.result.having(**evidence))
+
+
+def _fit(
+    sent: SeriesInput, record: Record, options: ForecastOptions, notes: list[str]
+) -> tuple[SeriesModel, Fit]:
     record.check_regressors(options.horizon, notes)
     power = None
     if sent.power and record.power is not None:
@@ -132,7 +140,8 @@ def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
     series = record.series(options.horizon, limit)
     if len(series) > 1 and is_constant(series.values):
         notes.append("The history is constant, so the forecast is too.")
-    fitted = fit(spec, series, bounds, Context(options.horizon, options.seed, notes))
+    context = Context(options.horizon, options.seed, notes)
+    fitted = fit(resolve(options.method), series, sent.bounds or Bounds(), context)
     if record.regressors and not reads(fitted.forecaster.model, "regressors"):
         notes.append(
             "The regressors were not used; choose auto, or wrap the method in transformed with regressors."
@@ -146,14 +155,20 @@ def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
         horizon=options.horizon,
         history=record,
         plausible_limit=limit,
-        spec=_spelled_out(spec, series.without_final_gap(), options.horizon),
+        spec=fitted.spec.model_dump(mode="json"),
         forecaster=fitted.forecaster,
         diagnostics=diagnose(fitted.train.residuals, series.season),
         power=power,
         sampler="hybrid" if options.method == "ssa_wavelet_minimax" else "sobol",
     )
-    scores = backtest.run(spec, record, bounds, options, notes)
-    actual = record.values[record.first :]
+    return model, fitted
+
+
+def _evidence(
+    record: Record, model: SeriesModel, fitted: Fit, scores: backtest.Scores | None, notes: list[str]
+) -> dict[str, Any]:
+    """The fields of a result that say how well the method did on the history."""
+    actual, series = record.values[record.first :], record.series(0, model.plausible_limit)
     scale = adherence.mase_scale(actual, series.season)
 
     def score(trial: OneStep) -> Statistics:
@@ -170,17 +185,8 @@ def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
     )
     notes += adherence.undefined(summary.train, summary.validation, summary.test)
     notes += scores.backtest.notes if scores else []
-    outcome = issue(model, record, options, notes)
-    evidence = {
+    return {
         "adherence": summary,
         "backtest": scores.backtest if scores else None,
         "look_ahead_audit": scores.audit if scores else None,
     }
-    return replace(outcome, result=outcome.result.having(**evidence))
-
-
-def _spelled_out(spec: Spec, series: Series, horizon: int) -> dict[str, Any]:
-    """The spec tree as JSON, with `auto` replaced by the tree that it chose."""
-    if isinstance(spec, Auto) and len(series) >= FEWEST_VALUES and not is_constant(series.values):
-        spec = choose(series, horizon)
-    return spec.model_dump(mode="json")

@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from caudal.forecasting import pipeline
-from caudal.forecasting.analysis import analyse_series
+from caudal.forecasting.evaluation.analysis import analyse_series
+from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.schemas.analysis import (
     AnalysisOptions,
     AnalysisRequest,
@@ -28,7 +29,6 @@ from caudal.forecasting.schemas.requests import (
 )
 from caudal.forecasting.schemas.results import ForecastResult, SeriesResult
 from caudal.forecasting.schemas.series import SeriesInput
-from caudal.forecasting.stored import SeriesModel
 from caudal.storage.queue import Output
 from caudal.storage.tables import Kind, pack, unpack
 

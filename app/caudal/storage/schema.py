@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import psycopg
 from alembic import command
@@ -61,9 +62,15 @@ def _dial(url: str) -> psycopg.Connection:
         time.sleep(RETRY_SECONDS)
 
 
+def _migrations() -> Path:
+    """The copy that the wheel carries or, in a clone, `alembic/` at its top."""
+    carried = Path(__file__).with_name("migrations")
+    return carried if (carried / "env.py").exists() else Path(__file__).parents[3] / "alembic"
+
+
 def _config(connection: Connection) -> Config:
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", "caudal.storage:migrations")
+    config.set_main_option("script_location", str(_migrations()).replace("%", "%%"))
     return config
 
 

@@ -5,8 +5,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import stattools
 
 from caudal.forecasting.evaluation import adherence
-from caudal.forecasting.evaluation.diagnostics import check_noise, diagnose
-from caudal.forecasting.scenarios.distribution import EVEN_LEVELS
+from caudal.forecasting.signal.diagnostics import check_noise, diagnose
+from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS
 from tests.forecasting.support import SALES, autoregression
 
 

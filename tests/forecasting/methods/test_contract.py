@@ -5,14 +5,14 @@ from functools import cache
 import numpy as np
 import pytest
 
-from caudal.forecasting import forecaster
+from caudal.forecasting.history.record import Record
+from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.methods.contract import Context
 from caudal.forecasting.methods.presets import PRESETS, resolve, spec_size
 from caudal.forecasting.methods.union import METHODS
-from caudal.forecasting.record import Record
 from caudal.forecasting.schemas.requests import ForecastOptions
 from caudal.forecasting.schemas.series import Bounds, SeriesInput
-from caudal.forecasting.stored import SeriesModel
+from caudal.forecasting.uncertainty import forecaster
 from tests.forecasting.support import bands, monthly, outcome, result, river, update
 
 PAR, THETA = {"type": "par"}, {"type": "theta"}

@@ -8,13 +8,13 @@ import pytest
 from scipy.stats import rankdata
 
 from caudal.forecasting import pipeline
+from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.scenarios import reduction
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
 from caudal.forecasting.scenarios.risk import summarise_risk
 from caudal.forecasting.scenarios.tree import build_tree
 from caudal.forecasting.scenarios.validation import validate
 from caudal.forecasting.schemas.requests import OutputOptions
-from caudal.forecasting.stored import SeriesModel
 from tests.forecasting.support import autoregression, monthly, river, run, warned
 
 QUICK = {"method": "par", "backtest": None}

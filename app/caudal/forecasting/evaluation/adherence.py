@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from caudal.forecasting.base import Floats, nullable, ratio
-from caudal.forecasting.scenarios.distribution import level_key
 from caudal.forecasting.schemas.results import BandStatistics, Statistics, StepErrors
 from caudal.forecasting.series import is_constant
+from caudal.forecasting.uncertainty.distribution import level_key
 
 _WHY_UNDEFINED = {
     "mape": "MPE and MAPE are undefined because an actual value is zero.",

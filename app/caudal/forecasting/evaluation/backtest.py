@@ -9,16 +9,16 @@ import numpy as np
 
 from caudal.forecasting.base import Floats, Ints, nullable
 from caudal.forecasting.evaluation import adherence
-from caudal.forecasting.forecaster import bounded, fit
-from caudal.forecasting.gaps import plausible_limit
+from caudal.forecasting.history.gaps import plausible_limit
+from caudal.forecasting.history.record import Record
 from caudal.forecasting.methods.contract import Context, Spec
 from caudal.forecasting.methods.naive import baselines
-from caudal.forecasting.record import Record
-from caudal.forecasting.scenarios.distribution import EVEN_LEVELS, level_key
 from caudal.forecasting.schemas.requests import BacktestOptions, ForecastOptions
 from caudal.forecasting.schemas.results import Backtest, BandStatistics, Label, LookAheadAudit, Statistics
 from caudal.forecasting.schemas.series import Bounds
 from caudal.forecasting.series import ahead
+from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, level_key
+from caudal.forecasting.uncertainty.forecaster import bounded, fit
 
 USUAL_ORIGINS = 200
 MOST_FORECASTS = 400_000  # origins times steps

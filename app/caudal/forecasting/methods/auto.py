@@ -11,14 +11,15 @@ from caudal.forecasting.methods.arima import LONGEST_SEARCHED_SEASON, Arima
 from caudal.forecasting.methods.calendar_features import Layout
 from caudal.forecasting.methods.calendar_regression import CalendarRegression
 from caudal.forecasting.methods.combination import Combination
-from caudal.forecasting.methods.contract import Context, Model, Spec
+from caudal.forecasting.methods.contract import FEWEST_VALUES, Context, Model, Spec
 from caudal.forecasting.methods.ets import Ets
 from caudal.forecasting.methods.handover import Handover
 from caudal.forecasting.methods.par import Par
+from caudal.forecasting.methods.rescaling import likeliest_power
 from caudal.forecasting.methods.theta import Theta
-from caudal.forecasting.methods.transformed import Transformed, likeliest_power
+from caudal.forecasting.methods.transformed import Transformed
 from caudal.forecasting.methods.wavelet_regression import WaveletRegression
-from caudal.forecasting.series import Series
+from caudal.forecasting.series import Series, is_constant
 from caudal.forecasting.signal.power import BoxCox
 from caudal.forecasting.signal.seasonality import mean_by_phase, share_by_phase
 
@@ -38,8 +39,13 @@ class Auto(Spec):
 
     type: Literal["auto"] = "auto"
 
+    def chosen(self, series: Series, context: Context) -> Spec:
+        if len(series) < FEWEST_VALUES or is_constant(series.values):
+            return self
+        return choose(series, context.horizon)
+
     def _fit(self, series: Series, context: Context) -> Model:
-        return choose(series, context.horizon).fit(series, context)
+        return self.chosen(series, context).fit(series, context)
 
 
 def choose(series: Series, horizon: int) -> Spec:

@@ -43,6 +43,10 @@ class Spec(Frozen):
     def _fit(self, series: Series, context: Context) -> Model:
         """The series has at least FEWEST_VALUES values, and they are not all the same."""
 
+    def chosen(self, series: Series, context: Context) -> Spec:
+        """The spec that `fit` comes down to on this series. Only `auto` has a choice to make."""
+        return self
+
     def children(self) -> list[Spec]:
         """The specs inside this one, each as often as it is fitted."""
         return []

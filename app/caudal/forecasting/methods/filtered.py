@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from caudal.forecasting.base import Floats, Ints
-from caudal.forecasting.evaluation.diagnostics import NoiseCheck, check_noise
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.series import Series
+from caudal.forecasting.signal.diagnostics import NoiseCheck, check_noise
 from caudal.forecasting.signal.shrinkage import Shrinkage, Shrinker
 from caudal.forecasting.signal.ssa_filter import SsaFilter, SsaProjection
 

@@ -9,11 +9,11 @@ from pydantic import Field
 from scipy import fft
 
 from caudal.forecasting.base import Array, Floats, ForecastError, Ints
-from caudal.forecasting.fitting import recurse
 from caudal.forecasting.methods.contract import Context, Model, NaiveModel, Spec
 from caudal.forecasting.series import Series, behind
 from caudal.forecasting.signal import ssa
 from caudal.forecasting.signal.fir import causal_filter
+from caudal.forecasting.signal.regression import recurse
 from caudal.forecasting.signal.ssa_groups import (
     USUAL_RANK,
     Groups,

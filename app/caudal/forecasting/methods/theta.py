@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
-from caudal.forecasting.methods.transformed import without_season
+from caudal.forecasting.methods.rescaling import without_season
 from caudal.forecasting.series import Series
 
 ALPHAS = (0.1, 0.99)

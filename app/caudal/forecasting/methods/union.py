@@ -18,9 +18,10 @@ from caudal.forecasting.methods.handover import Handover, HandoverModel
 from caudal.forecasting.methods.naive import Naive, SeasonalNaive
 from caudal.forecasting.methods.network import Network, NetworkModel
 from caudal.forecasting.methods.par import Par, ParModel
+from caudal.forecasting.methods.rescaling import TransformedModel
 from caudal.forecasting.methods.ssa import SequentialSsa, SequentialSsaModel, Ssa, SsaModel
 from caudal.forecasting.methods.theta import Theta, ThetaModel
-from caudal.forecasting.methods.transformed import Transformed, TransformedModel
+from caudal.forecasting.methods.transformed import Transformed
 from caudal.forecasting.methods.wavelet_regression import WaveletRegression, WaveletRegressionModel
 
 METHODS: dict[type[Spec], type[Model]] = {

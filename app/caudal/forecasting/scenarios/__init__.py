@@ -1,1 +1,1 @@
-"""From errors to quantiles and sample paths, and what planners draw from the paths."""
+"""Sample paths, and what planners draw from them."""

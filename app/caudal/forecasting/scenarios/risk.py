@@ -3,9 +3,9 @@
 import numpy as np
 
 from caudal.forecasting.base import Floats
-from caudal.forecasting.scenarios.distribution import level_key
 from caudal.forecasting.scenarios.paths import Scenarios
 from caudal.forecasting.schemas.scenarios import Risk, RiskSummary
+from caudal.forecasting.uncertainty.distribution import level_key
 
 
 def summarise_risk(

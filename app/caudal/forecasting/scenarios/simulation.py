@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from caudal.forecasting.base import Floats, Ints
-from caudal.forecasting.scenarios.dependence import ErrorTrail, site_factor
-from caudal.forecasting.scenarios.distribution import Distribution
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
 from caudal.forecasting.scenarios.samplers import Sampler, normal_shocks
 from caudal.forecasting.scenarios.wind_power import PowerOutlook
+from caudal.forecasting.uncertainty.dependence import ErrorTrail, site_factor
+from caudal.forecasting.uncertainty.distribution import Distribution
 
 
 @dataclass(frozen=True)

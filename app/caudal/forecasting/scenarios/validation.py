@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from caudal.forecasting.base import Floats, ForecastError, Ints, nullable, ratio
-from caudal.forecasting.scenarios.dependence import pairwise_correlation
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
 from caudal.forecasting.schemas.scenarios import (
     Behaviour,
@@ -14,6 +13,7 @@ from caudal.forecasting.schemas.scenarios import (
     ValidationSummary,
 )
 from caudal.forecasting.signal.seasonality import mean_by_phase
+from caudal.forecasting.uncertainty.dependence import pairwise_correlation
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,5 @@
+"""The commands, and what they print."""
+
+from caudal.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""Third stage: from dated numbers to named, regular series."""

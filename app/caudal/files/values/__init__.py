@@ -1,0 +1,1 @@
+"""Second stage: from cells to numbers, each with its time and key."""

@@ -1,0 +1,1 @@
+"""From what a caller sent to a `Series`: the time grid, gaps and holidays."""

@@ -1,0 +1,162 @@
+"""Find the grid that a caller's timestamps lie on, and each value's position on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from caudal.forecasting.base import Bools, ForecastError, Ints
+from caudal.forecasting.history.timegrid import DAY, Grid, Step, Times, to_utc, to_wall_clock
+from caudal.forecasting.history.timeparse import parse_stamp
+from caudal.forecasting.schemas.series import SeriesInput
+
+MOST_SLOTS = 1_000_000  # a stray timestamp must not fill the memory with gaps
+
+
+@dataclass(frozen=True)
+class Stamps:
+    texts: list[str]
+    wall_clock: Times
+    utc: Times | None  # None with neither zone nor offsets; NaT for a time that the clock skips
+
+    @classmethod
+    def read(cls, texts: list[str], zone: str | None) -> Stamps:
+        try:
+            parsed = [parse_stamp(text) for text in texts]
+        except ValueError as error:
+            raise ForecastError(f"timestamps: {error}") from None
+        written = pd.DatetimeIndex([stamp.replace(tzinfo=None) for stamp in parsed]).to_numpy("M8[s]")
+        offsets = [stamp.utcoffset() for stamp in parsed]
+        if None not in offsets:
+            utc = written - np.array(
+                [offset // timedelta(seconds=1) for offset in offsets if offset is not None], "m8[s]"
+            )
+            return cls(texts, to_wall_clock(utc, zone) if zone else written, utc)
+        if offsets.count(None) < len(offsets):
+            lacking = texts[offsets.index(None)]
+            raise ForecastError(f"timestamps: some have a UTC offset but {lacking!r} has none; use one form")
+        if zone is None:
+            return cls(texts, written, None)
+        return cls(texts, written, to_utc(written, zone))
+
+    def on(self, step: Step) -> Times:
+        """The times on the clock that a grid with this step runs on."""
+        return self.utc if step.unit == "second" and self.utc is not None else self.wall_clock
+
+
+@dataclass(frozen=True)
+class Placement:
+    grid: Grid | None
+    positions: Ints  # of each kept value
+    kept: Bools  # False for a time that the clock skips
+
+
+def place(series: SeriesInput, notes: list[str], grid: Grid | None = None) -> Placement:
+    """Positions on a new grid that starts with the series, or on the `grid` of an earlier history."""
+    count = len(series.values)
+    texts = series.timestamps or ([series.start] if series.start else None)
+    if texts is None:
+        return Placement(None, np.arange(count), np.ones(count, dtype=bool))
+    stamps = Stamps.read(texts, (grid.timezone if grid else None) or series.timezone)
+    if grid is None:
+        grid = _new_grid(series, stamps)
+    else:
+        stamps = _in_convention_of(grid, series, stamps)
+    times = stamps.on(grid.step)
+    kept = ~np.isnat(times)
+    if not kept.all():
+        skipped = stamps.texts[int(np.argmin(kept))]
+        if not kept.any():
+            raise ForecastError(f"{skipped} does not exist in {series.timezone}: the clock skips it")
+        notes.append(f"Dropped {(~kept).sum()} values at times that the clock skips, such as {skipped}.")
+    units = grid.step.count(times[kept]) - grid.step.count(grid.times(np.array([0])))
+    positions, off_grid = np.divmod(units, grid.step.size)
+    if grid.step.unit == "business_day":
+        off_grid = off_grid + ~np.is_busday(times[kept].astype("M8[D]"))
+    if off_grid.any():
+        stray = np.array(stamps.texts)[kept][off_grid != 0][0]
+        raise ForecastError(
+            f"{stray} is off the grid of {grid.step} that starts at {grid.label(0)}; "
+            "correct it or give the right frequency"
+        )
+    if np.abs(positions).max() > max(MOST_SLOTS, count):
+        raise ForecastError(
+            f"the timestamps span {np.abs(positions).max():,} steps of {grid.step}; look for a mistyped one"
+        )
+    if stamps.utc is not None and grid.timezone is None:
+        grid = _with_offsets(grid, positions, (stamps.wall_clock - stamps.utc).astype(np.int64), notes)
+    if series.start:
+        return Placement(grid, positions[0] + np.arange(count), np.ones(count, dtype=bool))
+    return Placement(grid, positions, kept)
+
+
+def _new_grid(series: SeriesInput, stamps: Stamps) -> Grid:
+    step = Step.of(series.frequency) if series.frequency else _infer_step(stamps)
+    times = stamps.on(step)
+    if np.isnat(times).all():
+        times = stamps.wall_clock
+    times = times[~np.isnat(times)]
+    ends_month = pd.DatetimeIndex(times).is_month_end.all()
+    asks_for_end = series.start is not None and "E" in (series.frequency or "").partition("-")[0]
+    dates_only = step.unit != "second" and all(len(text.strip()) <= 10 for text in stamps.texts[:100])
+    return Grid(
+        step=step,
+        start=times.min().item(),
+        month_end=step.unit == "month" and bool(ends_month or asks_for_end),
+        timezone=series.timezone,
+        style="date" if dates_only else "zulu" if stamps.texts[-1].endswith("Z") else "time",
+    )
+
+
+def _in_convention_of(grid: Grid, series: SeriesInput, stamps: Stamps) -> Stamps:
+    if series.frequency and Step.of(series.frequency) != grid.step:
+        raise ForecastError(f"frequency is {series.frequency}, but the history has steps of {grid.step}")
+    if grid.step.unit != "second" and not grid.is_aware:
+        return Stamps(stamps.texts, stamps.wall_clock, None)
+    if stamps.utc is not None and not grid.is_aware:
+        raise ForecastError("the history had no UTC offset or timezone, so send these times without one too")
+    if stamps.utc is None and grid.offsets:
+        utc = stamps.wall_clock - np.timedelta64(grid.offsets[-1][1], "s")
+        return Stamps(stamps.texts, stamps.wall_clock, utc)
+    return stamps
+
+
+def _with_offsets(grid: Grid, positions: Ints, offsets: Ints, notes: list[str]) -> Grid:
+    order = np.argsort(positions, kind="stable")
+    positions, offsets = positions[order], offsets[order]
+    changes = np.flatnonzero(np.diff(offsets, prepend=offsets[0] + 1))
+    if len(changes) > 1 and grid.step.unit == "second":
+        notes.append(
+            "The UTC offset changes, and the forecast keeps the last one. Give timezone to follow the clock."
+        )
+    before = [change for change in grid.offsets if change[0] < positions[0]]
+    given = list(zip(positions[changes].tolist(), offsets[changes].tolist(), strict=True))
+    return grid.having(offsets=before + given)
+
+
+def _infer_step(stamps: Stamps) -> Step:
+    times = np.unique(stamps.wall_clock)
+    if len(times) < 2:
+        raise ForecastError("one timestamp does not show the frequency; give frequency")
+    seconds = np.diff(times).astype(np.int64)
+    usual = _most_common(seconds)
+    if usual >= 28 * DAY and (_is_monthly(times) or (seconds % usual).any()):
+        return Step(unit="month", size=max(1, _most_common(np.diff(times.astype("M8[M]")).astype(np.int64))))
+    if usual % DAY:
+        return Step(unit="second", size=usual)
+    if usual == DAY and len(times) > 10 and np.is_busday(times.astype("M8[D]")).all():
+        return Step(unit="business_day", size=1)
+    return Step(unit="day", size=usual // DAY)
+
+
+def _is_monthly(times: Times) -> bool:
+    index = pd.DatetimeIndex(times)
+    return bool(index.is_month_end.all() or index.day.nunique() == 1)
+
+
+def _most_common(numbers: Ints) -> int:
+    distinct, counts = np.unique(numbers, return_counts=True)
+    return int(distinct[np.argmax(counts)])

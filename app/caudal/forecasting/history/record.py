@@ -1,0 +1,208 @@
+"""A caller's series on a regular grid, gaps and all: what scores use and what a stored model keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from caudal.forecasting.base import Array, Bools, Floats, ForecastError, Frozen, Ints
+from caudal.forecasting.history.gaps import FEWEST_JUDGED, fill_from_past, slips
+from caudal.forecasting.history.holidays import holiday_dates
+from caudal.forecasting.history.placing import MOST_SLOTS, Placement, place
+from caudal.forecasting.history.timegrid import Grid, Step
+from caudal.forecasting.schemas.series import SeriesInput
+from caudal.forecasting.series import Series
+
+
+class Record(Frozen):
+    values: Array  # NaN for a gap
+    grid: Grid | None
+    seasons: tuple[int, ...]
+    year: float | None = None
+    regressors: dict[str, Array] = {}  # each runs on past `values`
+    power: Array | None = None
+    calendar: str | None = None
+    holidays: list[date] = []
+
+    @classmethod
+    def read(
+        cls, sent: SeriesInput, notes: list[str], calendar: str | None = None, holidays: Sequence[date] = ()
+    ) -> Record:
+        placement = place(sent, notes)
+        values, regressors, power = _columns(sent, placement, notes)
+        if np.isnan(values).all():
+            raise ForecastError("every value is a gap; send at least one number")
+        step = placement.grid.step if placement.grid else None
+        if step is None and sent.frequency:
+            step = Step.of(sent.frequency)
+        seasons = step.seasons if step else ()
+        if sent.season_length is not None:
+            seasons = tuple(sorted(set(np.atleast_1d(sent.season_length).tolist()) - {1}))
+        if (calendar or holidays) and (placement.grid is None or placement.grid.step.year < 200):
+            notes.append("Holidays were not used: they need a series with dates, daily or finer.")
+            calendar, holidays = None, ()
+        return cls(
+            values=values,
+            grid=placement.grid,
+            seasons=seasons,
+            year=step.year if step else None,
+            regressors=regressors,
+            power=power,
+            calendar=calendar,
+            holidays=list(holidays),
+        )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def first(self) -> int:
+        """Position of the first number. A `Series` starts there."""
+        return int(np.argmax(~np.isnan(self.values)))
+
+    def labels(self, positions: Ints) -> list[str] | None:
+        return self.grid.labels(positions) if self.grid else None
+
+    def where(self, position: int) -> str:
+        return self.grid.label(position) if self.grid else f"position {position}"
+
+    def extended(self, sent: SeriesInput, notes: list[str]) -> Record:
+        """With newer observations added, and any that overlap revised."""
+        if self.grid is None and (sent.start or sent.timestamps):
+            raise ForecastError("the model's history has no time, so send the observations without it too")
+        placement = place(sent, notes, self.grid)
+        start = len(self) if placement.grid is None else int(placement.positions.min())
+        if start < 0:
+            raise ForecastError(f"the observations start before the model's history, at {self.where(0)}")
+        if start > len(self):
+            notes.append(
+                f"No observations were sent from {self.where(len(self))} to {self.where(start - 1)}; "
+                "those steps are gaps."
+            )
+        values, regressors, power = _columns(sent, placement, notes)
+        if unknown := sorted(regressors.keys() - self.regressors.keys()):
+            raise ForecastError(f"the model was not fitted with the regressors {unknown}; leave them out")
+        if start + len(values) > len(self) + max(MOST_SLOTS, len(values)):
+            raise ForecastError("the observations start too long after the model's history; check start")
+        if power is not None and self.power is None:
+            raise ForecastError("the model was not fitted with power; leave it out")
+        unsent = np.setdiff1d(np.arange(len(values)), placement.positions - placement.positions.min())
+        length = max(len(self), start + len(values))
+
+        def revised(old: Floats, new: Floats | None) -> Floats:
+            """A timestamp that was not sent keeps its old value."""
+            new = np.empty(0) if new is None else new
+            merged = np.pad(
+                old, (0, max(0, length - len(old), start + len(new) - len(old))), constant_values=np.nan
+            )
+            slots = np.setdiff1d(np.arange(len(new)), unsent)
+            merged[start + slots] = new[slots]
+            return merged
+
+        record = self.having(
+            values=revised(self.values, values),
+            regressors=self.regressors
+            | {name: revised(self.regressors[name], new) for name, new in regressors.items()},
+            power=None if self.power is None else revised(self.power, power),
+            grid=placement.grid or self.grid,
+        )
+        if np.isnan(record.values).all():
+            raise ForecastError("the observations turn every value into a gap")
+        return record
+
+    def check_regressors(self, horizon: int, notes: list[str]) -> None:
+        for name, column in self.regressors.items():
+            if (short := len(self) + horizon - len(column)) > 0:
+                raise ForecastError(
+                    f"regressor {name!r} is {short} values short: it must cover the values sent "
+                    f"and the {horizon} steps of the horizon"
+                )
+            gaps = np.isnan(column[: len(self) + horizon])
+            if gaps.all():
+                raise ForecastError(f"regressor {name!r} has no numbers; leave it out")
+            if gaps.any():
+                notes.append(f"Regressor {name!r} has {gaps.sum()} gaps; each took the value before it.")
+
+    def series(self, horizon: int, limit: float | None = None) -> Series:
+        """The values from `first` on, with gaps, and slips beyond `limit`, filled from the past."""
+        values = self.values[self.first :].copy()
+        wrong = slips(values, limit)
+        values[wrong] = np.nan
+        observed = ~np.isnan(values)
+        if wrong[0]:
+            values[0] = np.nanmedian(values[:FEWEST_JUDGED]) if observed[:FEWEST_JUDGED].any() else 0.0
+        # The eve of a holiday counts too, so the calendar runs a day past the horizon.
+        margin = int((self.year or 0) / 365) + 1 if self.calendar or self.holidays else 0
+        positions = np.arange(self.first, self.first + len(values) + horizon + margin)
+        # Past its end a regressor keeps its last value; only steps that are thrown away read that far.
+        columns = [
+            pd.Series(c).ffill().bfill().to_numpy().take(positions, mode="clip")
+            for c in self.regressors.values()
+        ]
+        return Series(
+            values=fill_from_past(values, self.seasons),
+            observed=observed,
+            seasons=self.seasons,
+            clock=self.grid.clock(positions) if self.grid else positions,
+            regressors=np.column_stack(columns) if columns else np.empty((len(positions), 0)),
+            holidays=self._holiday_flags(positions),
+            year=self.year,
+        )
+
+    def _holiday_flags(self, positions: Ints) -> Bools | None:
+        if self.grid is None or not (self.calendar or self.holidays):
+            return None
+        days = self.grid.wall_clock(positions).astype("M8[D]")
+        dates = list(self.holidays)
+        if self.calendar:
+            dates += holiday_dates(self.calendar, days[0].item().year, days[-1].item().year)
+        return np.isin(days, np.array(dates, dtype="M8[D]"))
+
+
+def _columns(
+    sent: SeriesInput, placement: Placement, notes: list[str]
+) -> tuple[Floats, dict[str, Floats], Floats | None]:
+    """Values, regressors and power on the grid, from the first position sent."""
+    count, positions = len(sent.values), placement.positions
+    if (np.diff(positions) < 0).any():
+        notes.append("The timestamps were not in order, and were sorted.")
+    distinct = len(np.unique(positions))
+    if distinct < len(positions):
+        notes.append(f"Merged {len(positions) - distinct} repeated timestamps.")
+    if missing := int(np.ptp(positions)) + 1 - distinct:
+        notes.append(f"{missing} timestamps were missing from the grid, and are gaps.")
+
+    def arrange(name: str, numbers: list[float | None]) -> Floats:
+        if len(numbers) < count:
+            raise ForecastError(
+                f"{name} has {len(numbers)} values; it must cover the {count} values sent and the horizon"
+            )
+        column = np.array(numbers, dtype=float)
+        return np.append(on_grid(column[:count], placement, name), column[count:])
+
+    regressors = {name: arrange(f"regressor {name!r}", column) for name, column in sent.regressors.items()}
+    power = arrange("power", sent.power.values) if sent.power else None
+    return arrange("values", sent.values), regressors, power
+
+
+def on_grid(column: Floats, placement: Placement, name: str) -> Floats:
+    """One slot for each position from the first to the last. Repeated positions must agree."""
+    column, first = column[placement.kept], placement.positions.min()
+    slots = placement.positions - first
+    lowest, highest = np.full((2, slots.max() + 1), np.nan)
+    np.fmin.at(lowest, slots, column)
+    np.fmax.at(highest, slots, column)
+    conflicts = np.flatnonzero(lowest < highest)
+    if len(conflicts) and placement.grid:
+        shown = "; ".join(
+            f"{placement.grid.label(first + slot)} has {lowest[slot]:g} and {highest[slot]:g}"
+            for slot in conflicts[:5]
+        )
+        raise ForecastError(
+            f"{name}: {len(conflicts)} duplicate timestamps disagree ({shown}). "
+            "Keep one of each, or give timezone if the clock went back."
+        )
+    return np.asarray(lowest)

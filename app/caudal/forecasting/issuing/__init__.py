@@ -1,0 +1,1 @@
+"""A stored model, and the forecast that is issued from it."""

@@ -1,0 +1,119 @@
+"""The forecast from the end of a record: the same code for a new fit and for a stored model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from caudal.forecasting.base import Floats, Ints, nullable
+from caudal.forecasting.evaluation.adherence import mase_scale
+from caudal.forecasting.history.gaps import slips
+from caudal.forecasting.history.record import Record
+from caudal.forecasting.issuing.stored import SeriesModel
+from caudal.forecasting.methods.contract import describe
+from caudal.forecasting.methods.naive import baselines
+from caudal.forecasting.scenarios.simulation import Site
+from caudal.forecasting.scenarios.wind_power import PowerOutlook
+from caudal.forecasting.schemas.requests import OutputOptions
+from caudal.forecasting.schemas.results import Adherence, History, PowerForecast, SeriesResult
+from caudal.forecasting.series import Series
+from caudal.forecasting.signal.seasonality import mean_by_phase
+from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, Distribution, by_level
+
+MOST_SHOWN, MOST_COMPARED = 500, 20_000  # values of the history in a result, and beside the scenarios
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one series. All but `result` is None if it has an error."""
+
+    result: SeriesResult
+    model: SeriesModel | None = None
+    site: Site | None = None
+
+
+def issue(model: SeriesModel, record: Record, options: OutputOptions, notes: list[str]) -> Outcome:
+    horizon, end = options.horizon, len(record)
+    series = record.series(model.horizon, model.plausible_limit)
+    distribution = model.forecaster.forecast(series, horizon)
+    if not model.forecaster.errors.sd.any():
+        notes.append("The history that was fitted shows no forecast error, so the bands have no width.")
+    outlook = None
+    if model.power and record.power is not None:
+        outlook = model.power.outlook(record.values, record.power, horizon)
+    shown = np.arange(end)[-min(MOST_SHOWN, max(4 * horizon, 3 * series.season, 48)) :]
+    simple = baselines(series, np.array([len(series)]), horizon)
+    result = SeriesResult(
+        name=model.name,
+        warnings=list(dict.fromkeys(_mending(record, model) + notes)),
+        timestamps=record.labels(np.arange(end, end + horizon)),
+        point=distribution.point[0].tolist(),
+        mean=distribution.quantiles(EVEN_LEVELS).mean(axis=0)[0].tolist(),
+        quantiles=by_level(options.quantiles, distribution.quantiles(options.quantiles)[:, 0]),
+        baselines={name: rows[0].tolist() for name, rows in simple.items()},
+        power=_power(outlook, distribution, options.quantiles) if outlook else None,
+        history=History(timestamps=record.labels(shown), values=nullable(record.values[shown])),
+        adherence=Adherence(mase_scale=mase_scale(record.values, series.season)),
+        diagnostics=model.diagnostics,
+        model=describe(model.forecaster.model) | {"spec": model.spec},
+    )
+    history = series.actual[-MOST_COMPARED:]
+    site = Site(
+        name=model.name,
+        timestamps=result.timestamps,
+        grid=(record.year, record.grid.times(np.array([end])).item() if record.grid else end),
+        distribution=distribution,
+        trail=model.forecaster.trail,
+        history=history,
+        phases=_main_phases(series, history, horizon),
+        power=outlook,
+    )
+    return Outcome(result, model, site)
+
+
+def _power(outlook: PowerOutlook, speed: Distribution, levels: list[float]) -> PowerForecast:
+    quantiles = outlook.quantiles(speed, [0.5, *levels, *EVEN_LEVELS])
+    return PowerForecast(
+        capacity=outlook.curve.capacity,
+        point=quantiles[0].tolist(),
+        mean=quantiles[1 + len(levels) :].mean(axis=0).tolist(),
+        quantiles=by_level(levels, quantiles[1 : 1 + len(levels)]),
+    )
+
+
+def _mending(record: Record, model: SeriesModel) -> list[str]:
+    """What was done about gaps and slips, and what lies outside the bounds."""
+    notes, gaps, first = [], np.isnan(record.values), record.first
+    trailing = int(np.argmin(gaps[::-1]))
+    if first:
+        notes.append(f"The first {first} values are gaps, so the history starts at {record.where(first)}.")
+    if inner := int(gaps.sum()) - first - trailing:
+        notes.append(f"{inner} gaps were filled from earlier values; they are not scored.")
+    if trailing:
+        notes.append(
+            f"The last {trailing} values are gaps; the forecast starts after them, with wider bands."
+        )
+    for position in np.flatnonzero(slips(record.values, model.plausible_limit))[:5]:
+        notes.append(
+            f"The value {record.values[position]:g} at {record.where(position)} is far beyond the rest of "
+            "the history. It was taken for a mistake and modelled as a gap."
+        )
+    bounds = model.forecaster.bounds
+    lower = bounds.lower if isinstance(bounds.lower, float | int) else -np.inf
+    upper = np.inf if bounds.upper is None else bounds.upper
+    if outside := int(((record.values < lower) | (record.values > upper)).sum()):
+        notes.append(f"{outside} values of the history lie outside the bounds, which hold for outputs only.")
+    return notes
+
+
+def _main_phases(series: Series, history: Floats, horizon: int) -> Ints:
+    """Over `history` and the horizon: position in the season that explains most of the history."""
+    times = np.arange(len(series) - len(history), len(series) + horizon)
+
+    def unexplained(phases: Ints) -> float:
+        past = phases[: len(history)]
+        return float(np.nansum((history - mean_by_phase(history, past, int(past.max()) + 1)[past]) ** 2))
+
+    seasons = series.outer_seasons(cycles=2) or [1]
+    return min((series.phase(season, times, series.bins(season)) for season in seasons), key=unexplained)

@@ -1,0 +1,99 @@
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
+
+from caudal.cli.commands import app
+from caudal.files import ReadOptions
+
+ROOT = Path(__file__).parents[2]
+EXAMPLE = str(ROOT / "examples" / "inflow.csv")
+MANUAL = (ROOT / "docs" / "files.md").read_text()
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    saved = dict(os.environ)
+    yield lambda *args: CliRunner().invoke(app, ["forecast", *args])
+    os.environ.clear()
+    os.environ.update(saved)
+
+
+def test_the_manuals_example_prints_a_table_and_scores_and_writes_the_report(run):
+    _, _, file, *flags = shlex.split(re.search(r"```sh\n(.*)\n", MANUAL)[1])
+    done = run(str(ROOT / file), *flags)
+    assert done.exit_code == 0, done.output
+    for expected in ("upper_river", "2025-12", "This method", "Seasonal naive", "less error than"):
+        assert expected in done.stdout
+    assert "lower_river" not in done.stdout
+    assert "Backtest against what happened" in Path("report.html").read_text()
+
+
+def test_each_output_holds_the_same_forecast_with_any_number_of_workers(run):
+    flags = [EXAMPLE, "--horizon", "3", "--method", "seasonal_naive", "--scenarios", "8", "--quantile", "0.2"]
+    assert run(*flags, "--workers", "1", "-o", "a.csv", "--scenarios-output", "paths.csv").exit_code == 0
+    assert run(*flags, "--workers", "2", "-o", "b.json").exit_code == 0
+    table, series = pd.read_csv("a.csv"), json.loads(Path("b.json").read_text())["result"]["series"]
+    last_year = pd.read_csv(EXAMPLE, comment="#", index_col=0).iloc[-12:-9]
+    assert table.point.tolist() == pytest.approx(last_year.T.to_numpy().ravel().tolist())
+    assert table["q0.2"].tolist() == pytest.approx(
+        [value for one in series for value in one["quantiles"]["0.2"]]
+    )
+    assert len(pd.read_csv("paths.csv")) == 3 * 8 * 3
+
+
+def test_many_gauges_get_a_line_each_and_their_names_from_the_file_beside(run):
+    flows = np.zeros((48, 320), "<i4")
+    flows[:, :5] = np.random.default_rng(0).integers(100, 200, (48, 5))
+    Path("VAZOES.DAT").write_bytes(flows.tobytes())
+    Path("postos.dat").write_bytes(b"[red]ALTO   " + np.array([1931, 1934], "<i4").tobytes())
+    done = run("VAZOES.DAT", "--horizon", "1", "--method", "naive", "--workers", "1", "--no-backtest")
+    assert "1 [red]ALTO" in done.stdout
+    assert "Of 5 series, 5 had no backtest" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("args", "message"),
+    [
+        (["absent.csv"], "Cannot read absent.csv"),
+        (["ambiguous.csv"], "set --date-order to dmy or mdy"),
+        (["ambiguous.csv", "--decimal", "dot"], "--decimal: Input should be 'point' or 'comma'"),
+        (["ambiguous.csv", "-o", "ambiguous.csv"], "write to another name"),
+        ([EXAMPLE, "--series", "river"], "set --series to some of 'upper_river'"),
+        ([EXAMPLE, "--method", "magic"], "--method: Input should be 'auto'"),
+        ([EXAMPLE, "--method", "{type"], "not valid JSON"),
+        ([EXAMPLE, "--quantile", "5"], "--quantile: "),
+        ([EXAMPLE, "--horizon", "5000"], "--horizon: the limit is 2,000"),
+        ([EXAMPLE, "-o", "out.pdf"], "must end in .json, .csv, .html"),
+        ([EXAMPLE, "-o", "nowhere/out.csv"], "no folder nowhere"),
+    ],
+)
+def test_bad_input_ends_in_a_message(run, args, message):
+    Path("ambiguous.csv").write_text("date,flow\n01/01/2020,1\n01/02/2020,2\n")
+    done = run("--horizon", "2", *args)
+    assert done.exit_code == 1
+    assert message in done.output
+
+
+def test_the_manual_lists_every_flag_and_every_reader_option_is_one():
+    flags = {parameter.name for parameter in get_command(app).commands["forecast"].params} - {"file"}
+    assert set(ReadOptions.model_fields) - flags == {"keys"}
+    assert [
+        name for name in flags if not re.search(rf"`({name}`|--{name.replace('_', '-')}\b)", MANUAL)
+    ] == []
+
+
+@pytest.mark.parametrize("module", ["caudal.cli", "caudal.client"])
+def test_help_and_the_client_load_no_numerics(module):
+    code = f"import sys, {module}; sys.exit('numpy' in sys.modules or 'pydantic' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
