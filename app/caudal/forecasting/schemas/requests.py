@@ -12,7 +12,7 @@ from caudal.forecasting.base import Frozen
 from caudal.forecasting.history.holidays import check_calendar
 from caudal.forecasting.methods.presets import Method
 from caudal.forecasting.scenarios.samplers import Sampler
-from caudal.forecasting.schemas.series import Name, SeriesInput, SeriesList
+from caudal.forecasting.schemas.series import Name, Number, SeriesInput, SeriesList
 
 DEFAULT_SCENARIOS = 1024
 
@@ -45,6 +45,9 @@ class BacktestOptions(Frozen):
     protocol: Literal["causal", "whole_series"] = Field(
         default="causal", description="`whole_series` adds the look-ahead audit; all else stays causal."
     )
+    compare: list[Method] = Field(
+        default=[], max_length=20, description="Further methods to score at the same origins."
+    )
 
 
 class OutputOptions(Frozen):
@@ -53,6 +56,14 @@ class OutputOptions(Frozen):
     horizon: Steps = Field(description="Steps to forecast.")
     quantiles: Levels = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
     scenarios: ScenarioOptions | None = Field(default=ScenarioOptions(), description="null keeps no paths.")
+    totals: dict[Name, Annotated[dict[Name, Number], Field(min_length=1)]] = Field(
+        default={},
+        max_length=100,
+        description='Weighted sums of the joint paths, by name: `{"net_load": {"load": 1, "wind": -1}}`.',
+    )
+    components: bool = Field(
+        default=False, description="Give each component of a decomposed method: history, forecast and weight."
+    )
     seed: int = Field(default=0, ge=0, le=2**53, strict=True)
     label: Name | None = Field(default=None, description="Free text; the lists filter by it.")
 
@@ -64,6 +75,7 @@ class ForecastOptions(OutputOptions):
         default=None, description="Country or region of the public holidays: `BR`, `AU-VIC`."
     )
     holidays: list[date] = Field(default=[], max_length=10_000, description="Further holidays.")
+    store_model: bool = Field(default=True, description="false keeps no model, so the job has no `model_id`.")
 
 
 class ForecastRequest(ForecastOptions):

@@ -42,6 +42,16 @@ class BandStatistics(Statistics):
     by_step: StepErrors | None = None
 
 
+class Compared(BandStatistics):
+    """Another method, at the backtest's origins."""
+
+    error: str | None = Field(default=None, description="Why this method has no scores.")
+    p_value: float | None = Field(
+        default=None,
+        description="Diebold-Mariano, on absolute errors. Null hypothesis: as accurate as the request's.",
+    )
+
+
 class Adherence(Frozen):
     train: Statistics | None = Field(default=None, description="One step ahead, on values used to fit.")
     validation: Statistics | None = Field(
@@ -51,6 +61,7 @@ class Adherence(Frozen):
     baselines: dict[str, Statistics] = Field(
         default={}, description="`naive` and `seasonal_naive` at the backtest's origins."
     )
+    compared: dict[str, Compared] = Field(default={}, description="The methods in `backtest.compare`.")
     mase_scale: float | None = Field(
         default=None, description="The whole history's seasonal naive MAE, used to score this forecast later."
     )
@@ -111,10 +122,59 @@ class PowerForecast(Frozen):
     quantiles: dict[str, list[float]]
 
 
+class Suspect(Frozen):
+    """A reading, or a run of them, that the series' own past makes unlikely."""
+
+    timestamp: Label = Field(description="Of its first value; a position if there is no time.")
+    steps: int
+    value: float
+    expected: float | None
+    reason: str = Field(description="Such as `dropout`, `spike` or `stuck`.")
+    repaired: bool = Field(description="Whether it was modelled as a gap.")
+    regressor: str | None = Field(default=None, description="If it is a regressor's reading, its name.")
+
+
+class RegressorUse(Frozen):
+    known_steps: int = Field(description="Steps of the horizon that it covers.")
+    importance: float = Field(description="Its share of the gain on held-out values; 0 if it was dropped.")
+    values: list[float | None] = Field(
+        default=[], description="For drawing, if it mattered: over `history` and then the horizon."
+    )
+
+
+class Component(Frozen):
+    name: str
+    weight: float
+    history: list[float | None] = Field(description="Causal, at the last times of the result's `history`.")
+    forecast: list[float]
+
+
+class Components(Frozen):
+    """On the method's own scale, `constant` plus each weight times its forecast is `forecast`."""
+
+    scale: str = Field(description="In words, such as `seasonally standardised logs`.")
+    constant: float
+    forecast: list[float]
+    parts: list[Component]
+
+
+class TotalResult(Frozen):
+    """A weighted sum of series, taken path by path."""
+
+    name: str
+    timestamps: list[str] | None
+    point: list[float] = Field(description="The median of the paths.")
+    mean: list[float]
+    quantiles: dict[str, list[float]]
+    unit: str | None = Field(default=None, description="That of its series, if they share one.")
+
+
 class SeriesResult(Frozen):
     name: str
     error: str | None = Field(default=None, description="Why this series has no forecast.")
     warnings: list[str] = []
+    suspects: list[Suspect] = Field(default=[], description="Newest first.")
+    unit: str | None = None
     timestamps: list[str] | None = Field(default=None, description="null for a series without time.")
     point: list[float] = Field(default=[], description="The central (median) forecast.")
     mean: list[float] = Field(default=[], description="The expectation over the scenarios.")
@@ -122,6 +182,8 @@ class SeriesResult(Frozen):
     baselines: dict[str, list[float]] = Field(
         default={}, description="What `naive` and `seasonal_naive` forecast; scoring reports them too."
     )
+    regressors: dict[str, RegressorUse] = {}
+    components: Components | None = Field(default=None, description="Given if the request asks for them.")
     power: PowerForecast | None = None
     history: History | None = None
     adherence: Adherence | None = None
@@ -143,6 +205,7 @@ class ScenarioSummary(Frozen):
 
 class ForecastResult(Frozen):
     series: list[SeriesResult]
+    totals: list[TotalResult] = []
     scenarios: ScenarioSummary | None = None
     warnings: list[str] = []
 

@@ -27,6 +27,7 @@ def _in_range(values: list[float | None]) -> list[float | None]:
 Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_storable)]
 Number = Annotated[StrictFloat, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
 Values = Annotated[list[StrictFloat | None], Field(fail_fast=True), AfterValidator(_in_range)]
+Screening = Literal["repair", "flag", "off"]
 SeasonLength = Annotated[int, Field(ge=1, le=500_000)]
 
 
@@ -76,7 +77,22 @@ class SeriesInput(Frozen):
     )
     bounds: Bounds | None = None
     regressors: dict[Name, Values] = Field(
-        default={}, max_length=50, description="By name: values that cover the history and the horizon."
+        default={},
+        max_length=50,
+        description="By name: numbers that cover the history and run on as far as their future is known. "
+        "Steps that one does not reach, or is null for to its end, are unknown.",
+    )
+    regressor_paths: dict[Name, Annotated[list[Values], Field(min_length=1, max_length=200)]] = Field(
+        default={},
+        max_length=50,
+        description="By regressor: several futures (a weather ensemble), each from the first forecast step. "
+        "Member i of every regressor and series belongs to the same weather.",
+    )
+    screening: Screening = Field(
+        default="repair", description="Suspect readings are modelled as gaps, only named, or not looked for."
+    )
+    unit: Annotated[str, Field(max_length=32), AfterValidator(_storable)] | None = Field(
+        default=None, description="Such as `MW` or `m3/s`, for reports."
     )
     power: PowerHistory | None = Field(
         default=None, description="Marks the series as wind speed, and adds a power forecast to its result."
