@@ -1,0 +1,107 @@
+"""Requests to a service, tried again where that is safe."""
+
+from __future__ import annotations
+
+import time
+import uuid
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import httpx
+
+from caudal.client.errors import CaudalError
+from caudal.client.inputs import Data, as_field, as_json, as_series
+from caudal.client.job import Forecast
+
+_PASSING = (429, 502, 503, 504)  # statuses worth another try
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30
+
+
+class Client:
+    def __init__(
+        self, url: str = "http://127.0.0.1:8000", api_key: str | None = None, *, retries: int = 6
+    ) -> None:
+        headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
+        self._http = httpx.Client(base_url=url, headers=headers, timeout=httpx.Timeout(180, connect=10))
+        self._retries = retries
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def submit(
+        self, series: Data, horizon: int, *, idempotency_key: str | None = None, **options: Any
+    ) -> Forecast:
+        """Start a forecast. `options` are the other fields of `POST /v1/forecasts`."""
+        body = {"series": as_series(series), **as_json({"horizon": horizon, **options})}
+        return self._start("/v1/forecasts", idempotency_key, json=body)
+
+    def submit_file(
+        self, path: str | PathLike[str], horizon: int, *, idempotency_key: str | None = None, **options: Any
+    ) -> Forecast:
+        """Start a forecast of a file's series. `options` are the reader's and the forecast's."""
+        paths = {"file": path, "postos": options.pop("postos", None)}
+        files = {field: (Path(one).name, Path(one).read_bytes()) for field, one in paths.items() if one}
+        fields = {name: as_field(name, value) for name, value in {"horizon": horizon, **options}.items()}
+        return self._start("/v1/forecasts/from-file", idempotency_key, files=files, data=fields)
+
+    def submit_from_model(
+        self,
+        model_id: str,
+        observations: Data,
+        horizon: int,
+        *,
+        idempotency_key: str | None = None,
+        **options: Any,
+    ) -> Forecast:
+        """Start a forecast from a stored model and the values since its history ended."""
+        body = {"observations": as_series(observations), **as_json({"horizon": horizon, **options})}
+        return self._start(f"/v1/models/{model_id}/forecasts", idempotency_key, json=body)
+
+    def get(self, forecast_id: str) -> Forecast:
+        return Forecast(self, self.request("GET", f"/v1/forecasts/{forecast_id}").json())
+
+    def request(
+        self, method: str, path: str, *, idempotency_key: str | None = None, **arguments: Any
+    ) -> httpx.Response:
+        """Any route, with httpx's `json`, `params`, `data` or `files`.
+
+        Every try of a POST carries the same key, so a reply that is lost starts no second job.
+        """
+        headers = dict(arguments.pop("headers", {}))
+        if method.upper() == "POST":
+            headers.setdefault("Idempotency-Key", idempotency_key or str(uuid.uuid4()))
+        tries = 0
+        while True:
+            pause = _FIRST_PAUSE * 2 ** min(tries, 10)
+            try:
+                response = self._http.request(method, path, headers=headers, **arguments)
+            except httpx.TransportError as error:
+                if tries >= self._retries or isinstance(error, httpx.UnsupportedProtocol):
+                    raise CaudalError(f"No reply from {self._http.base_url}: {error}") from error
+            else:
+                if response.is_success:
+                    return response
+                if response.status_code not in _PASSING or tries >= self._retries:
+                    raise _refusal(response)
+                asked = response.headers.get("Retry-After", "")
+                pause = int(asked) if asked.isdecimal() else pause
+            time.sleep(min(pause, _LONGEST_PAUSE))
+            tries += 1
+
+    def _start(self, path: str, idempotency_key: str | None, **arguments: Any) -> Forecast:
+        return Forecast(self, self.request("POST", path, idempotency_key=idempotency_key, **arguments).json())
+
+
+def _refusal(response: httpx.Response) -> CaudalError:
+    try:
+        detail = response.json()["detail"]
+    except (ValueError, KeyError, TypeError):  # a proxy's page, say
+        detail = f"{response.status_code} {response.reason_phrase} from {response.url}"
+    return CaudalError(str(detail), response.status_code)
