@@ -8,8 +8,10 @@ from uuid import UUID
 from caudal.api.bodies import parse, validate
 from caudal.api.problems import invalid
 from caudal.api.replies import ModelSummary
+from caudal.forecasting.base import ForecastError
 from caudal.forecasting.evaluation.analysis import USUAL_SHOWN
 from caudal.forecasting.methods.presets import spec_size
+from caudal.forecasting.scenarios.totals import check_totals
 from caudal.forecasting.schemas.analysis import AnalysisRequest
 from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRequest, OutputOptions
 from caudal.forecasting.schemas.series import SeriesInput, matched
@@ -21,7 +23,7 @@ from caudal.storage.tables import Kind, pack
 def forecast(body: bytes, limits: Limits) -> Submission:
     request = validate(ForecastRequest, document := parse(body, limits))
     check_series("series", request.series, limits)
-    _check_output(request, len(request.series), limits)
+    _check_output(request, _names(request.series), limits, request.series)
     if request.backtest and request.backtest.horizon:
         _at_most("backtest.horizon", request.backtest.horizon, "steps", limits, "max_horizon")
     leaves, depth = spec_size(request.method)
@@ -39,7 +41,7 @@ def model_forecast(body: bytes, limits: Limits, model: ModelSummary) -> Submissi
             "horizon", f"is {request.horizon}, but the model was fitted for {model.horizon}; {remedy}"
         )
     names = _to_forecast(request.observations, model.series_names)
-    _check_output(request, len(names), limits)
+    _check_output(request, names, limits)
     return _submission(Kind.MODEL_FORECAST, body, document, names, request.label, model.id)
 
 
@@ -61,7 +63,14 @@ def check_series(field: str, series: Sequence[SeriesInput], limits: Limits) -> N
     _at_most(field, total, "values in all", limits, "max_total_values")
 
 
-def _check_output(options: OutputOptions, series: int, limits: Limits) -> None:
+def _check_output(
+    options: OutputOptions, names: list[str], limits: Limits, histories: Sequence[SeriesInput] = ()
+) -> None:
+    try:
+        check_totals(options.totals, names, histories)
+    except ForecastError as error:
+        raise invalid("totals", str(error)) from None
+    series = len(names) + len(options.totals)
     _at_most("horizon", options.horizon, "steps", limits, "max_horizon")
     paths = options.scenarios.count if options.scenarios else None
     for field, count in (("scenarios.count", paths or 0), ("quantiles", len(options.quantiles))):

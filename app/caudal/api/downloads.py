@@ -10,6 +10,8 @@ from fastapi.responses import StreamingResponse
 from caudal.api.service import Service
 
 JSON, CSV, HTML = "application/json", "text/csv", "text/html"
+PARQUET, BINARY = "application/vnd.apache.parquet", "application/octet-stream"
+FILE_TYPES = {"csv": CSV, "parquet": PARQUET}
 CHUNK_BYTES = 2**20
 # Pages hold callers' names and labels, and need neither scripts nor outside requests.
 PAGE_HEADERS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}

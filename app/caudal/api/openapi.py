@@ -35,9 +35,11 @@ def json_body(model: type[BaseModel], examples: Mapping[str, Any]) -> dict[str, 
     return {"requestBody": {"required": True, "content": {"application/json": content}}}
 
 
-def also_answers(media_type: str) -> dict[int | str, dict[str, Any]]:
+def also_answers(*media_types: str) -> dict[int | str, dict[str, Any]]:
     """For a route's `responses`."""
-    return {200: {"content": {media_type: {"schema": {"type": "string"}}}}}
+    text, binary = {"type": "string"}, {"type": "string", "format": "binary"}
+    content = {kind: {"schema": text if kind.startswith("text/") else binary} for kind in media_types}
+    return {200: {"content": content}}
 
 
 def describe(app: FastAPI, with_keys: bool) -> dict[str, Any]:

@@ -7,10 +7,21 @@ import orjson
 
 from caudal.api import bodies
 from caudal.api.admission import check_series
-from caudal.api.queries import PathsQuery, RiskQuery, Selection, TreeQuery, ValidationQuery, whole_numbers
-from caudal.files.export import forecast_csv, scenarios_csv
+from caudal.api.queries import (
+    PathsQuery,
+    PeriodsQuery,
+    RiskQuery,
+    Selection,
+    TableQuery,
+    TreeQuery,
+    ValidationQuery,
+    VazoesQuery,
+    whole_numbers,
+)
+from caudal.files import export
 from caudal.forecasting.evaluation.scoring import score
 from caudal.forecasting.scenarios.paths import Scenarios
+from caudal.forecasting.scenarios.periods import summarise_periods
 from caudal.forecasting.scenarios.reduction import reduce
 from caudal.forecasting.scenarios.risk import summarise_risk
 from caudal.forecasting.scenarios.tree import build_tree
@@ -23,8 +34,9 @@ from caudal.settings import Limits
 from caudal.storage.tables import unpack
 
 
-def table(result: bytes) -> Iterator[str]:
-    return forecast_csv(_forecast(result))
+def table(result: bytes, query: TableQuery) -> Iterator[str | bytes]:
+    write = export.forecast_csv if query.format == "csv" else export.forecast_parquet
+    return write(_forecast(result), query.layout, query.series)
 
 
 def forecast_page(result: bytes, scenarios: bytes | None, label: str | None) -> Iterator[str]:
@@ -52,8 +64,24 @@ def paths_json(blob: bytes, query: PathsQuery) -> Iterator[bytes]:
     yield b"]}"
 
 
-def paths_csv(blob: bytes, query: PathsQuery) -> Iterator[str]:
-    return scenarios_csv(_paths(blob, query))
+def paths_file(blob: bytes, query: PathsQuery) -> Iterator[str | bytes]:
+    write = export.scenarios_csv if query.format == "csv" else export.scenarios_parquet
+    return write(_paths(blob, query), query.layout)
+
+
+def vazoes(blob: bytes, query: VazoesQuery) -> Iterator[bytes]:
+    gauges = {name: int(number) for name, _, number in (text.rpartition(":") for text in query.gauge)}
+    scenarios = Scenarios.from_bytes(blob).select(query.series)
+    yield export.vazoes(scenarios, query.path, gauges, query.width, query.first_year)
+
+
+def periods(blob: bytes, result: bytes, query: PeriodsQuery) -> Iterator[str]:
+    levels = sorted(set(query.quantiles)) or [
+        float(level) for level in next(one for one in _forecast(result).series if not one.error).quantiles
+    ]
+    months = whole_numbers(query.months) if query.months else []
+    summary = summarise_periods(_selected(blob, query), query.period, query.statistic, levels, months)
+    yield summary.model_dump_json()
 
 
 def tree(blob: bytes, query: TreeQuery) -> Iterator[str]:

@@ -1,13 +1,15 @@
+from typing import Annotated
 from uuid import UUID
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 
 from caudal.api import admission, examples, views
 from caudal.api.bodies import JsonBytes
-from caudal.api.downloads import CSV, HTML, JSON, download
+from caudal.api.downloads import FILE_TYPES, HTML, JSON, download
 from caudal.api.jobs import FORECASTS, Starter
 from caudal.api.openapi import also_answers, json_body
 from caudal.api.problems import documented
+from caudal.api.queries import TableQuery
 from caudal.api.replies import Methods
 from caudal.api.routes.lifecycle import add_lifecycle
 from caudal.api.service import Owner, ServiceDep
@@ -30,12 +32,17 @@ add_lifecycle(router, FORECASTS)
 
 
 @router.get(
-    "/v1/forecasts/{id}/table", response_class=Response, responses=also_answers(CSV) | documented(404, 409)
+    "/v1/forecasts/{id}/table",
+    response_class=Response,
+    responses=also_answers(*FILE_TYPES.values()) | documented(404, 409),
 )
-async def read_forecast_table(service: ServiceDep, owner: Owner, id: UUID) -> Response:
-    """The forecast as CSV: a row for each series and step."""
+async def read_forecast_table(
+    service: ServiceDep, owner: Owner, id: UUID, query: Annotated[TableQuery, Query()]
+) -> Response:
+    """The forecast of each series and total, as CSV or Parquet."""
     job = await FORECASTS.succeeded(service, owner, id, "result")
-    return await download(service, CSV, views.table, job["result"], filename=f"forecast-{id}.csv")
+    name = f"forecast-{id}.{query.format}"
+    return await download(service, FILE_TYPES[query.format], views.table, job["result"], query, filename=name)
 
 
 @router.get(

@@ -4,13 +4,19 @@ from uuid import UUID
 from fastapi import APIRouter, Depends, Query, Response
 
 from caudal.api import views
-from caudal.api.downloads import CSV, JSON, download
+from caudal.api.downloads import BINARY, FILE_TYPES, JSON, download
 from caudal.api.jobs import FORECASTS
 from caudal.api.openapi import also_answers
 from caudal.api.problems import ProblemError, documented
-from caudal.api.queries import PathsQuery, RiskQuery, TreeQuery, ValidationQuery
+from caudal.api.queries import PathsQuery, PeriodsQuery, RiskQuery, TreeQuery, ValidationQuery, VazoesQuery
 from caudal.api.service import Owner, ServiceDep
-from caudal.forecasting.schemas.scenarios import RiskSummary, ScenarioPaths, ScenarioTree, ValidationSummary
+from caudal.forecasting.schemas.scenarios import (
+    PeriodSummary,
+    RiskSummary,
+    ScenarioPaths,
+    ScenarioTree,
+    ValidationSummary,
+)
 
 router = APIRouter(prefix="/v1/forecasts/{id}/scenarios", tags=["scenarios"], responses=documented(404, 409))
 
@@ -25,14 +31,32 @@ async def _stored(service: ServiceDep, owner: Owner, id: UUID) -> bytes:
 Stored = Annotated[bytes, Depends(_stored)]
 
 
-@router.get("", response_model=ScenarioPaths, responses=also_answers(CSV))
+@router.get("", response_model=ScenarioPaths, responses=also_answers(*FILE_TYPES.values()))
 async def read_scenarios(
     service: ServiceDep, id: UUID, blob: Stored, query: Annotated[PathsQuery, Query()]
 ) -> Response:
-    """Sample paths with their probabilities, as JSON or as long CSV."""
-    if query.format == "csv":
-        return await download(service, CSV, views.paths_csv, blob, query, filename=f"scenarios-{id}.csv")
-    return await download(service, JSON, views.paths_json, blob, query)
+    """Sample paths with their probabilities, as JSON, CSV or Parquet."""
+    if query.format == "json":
+        return await download(service, JSON, views.paths_json, blob, query)
+    name = f"scenarios-{id}.{query.format}"
+    return await download(service, FILE_TYPES[query.format], views.paths_file, blob, query, filename=name)
+
+
+@router.get("/periods", response_model=PeriodSummary)
+async def read_scenario_periods(
+    service: ServiceDep, owner: Owner, id: UUID, blob: Stored, query: Annotated[PeriodsQuery, Query()]
+) -> Response:
+    """The peak, least value, mean or sum of each calendar period, with its bands."""
+    job = await FORECASTS.succeeded(service, owner, id, "result")
+    return await download(service, JSON, views.periods, blob, job["result"], query)
+
+
+@router.get("/vazoes", response_class=Response, responses=also_answers(BINARY))
+async def read_scenario_vazoes(
+    service: ServiceDep, blob: Stored, query: Annotated[VazoesQuery, Query()]
+) -> Response:
+    """NEWAVE's VAZOES.DAT: monthly history followed by one path, with each gauge in its own position."""
+    return await download(service, BINARY, views.vazoes, blob, query, filename="VAZOES.DAT")
 
 
 @router.get("/tree", response_model=ScenarioTree)

@@ -29,11 +29,15 @@ def reduce(scenarios: Scenarios, keep: int) -> Scenarios:
     if keep > MOST_KEPT:
         raise ForecastError(f"reduce keeps at most {MOST_KEPT} paths; ask for fewer, or for all of them")
     selection = select(scenarios.cube, scenarios.probabilities, keep)
+    kept = selection.kept
     return Scenarios(
-        series=[replace(site, paths=site.paths[selection.kept], power=None) for site in scenarios.series],
+        series=[
+            replace(site, paths=site.paths[kept], power=None if site.power is None else site.power[kept])
+            for site in scenarios.series
+        ],
         probabilities=np.bincount(selection.nearest, scenarios.probabilities, keep).astype(float),
         reduction=Reduction(
-            kept=selection.kept.tolist(),
+            kept=kept.tolist(),
             distance=selection.distance,
             relative_distance=selection.distance / (selection.single_distance or 1),
         ),

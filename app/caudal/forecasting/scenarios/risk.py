@@ -31,9 +31,17 @@ def summarise_risk(
             probability_above_by_step=None if above is None else (weights @ (paths > above)).tolist(),
         )
 
+    added, notes = scenarios.distinct, []
+    speeds = [site.name for site in added if site.power is not None]
+    if 0 < len(speeds) < len(added):
+        added = [site if site.power is None else site.as_power() for site in added]
+        notes.append(f"In the total, {speeds[:20]} count by their power, not their wind speed.")
+    if len({site.group for site in added}) > 1:
+        notes.append("The total adds series that were not drawn jointly, as if they were independent.")
     return RiskSummary(
         alpha=alpha,
-        total=risk("total", scenarios.cube.sum(axis=1, dtype=float)),
+        total=risk("total", np.sum([site.paths for site in added], axis=0, dtype=float)),
+        notes=notes,
         series=[risk(site.name, site.paths.astype(float)) for site in scenarios.series],
     )
 

@@ -64,8 +64,31 @@ class Risk(Frozen):
 
 class RiskSummary(Frozen):
     alpha: float
-    total: Risk = Field(description="Summed over the series as well.")
+    total: Risk = Field(
+        description="Summed over the series as well. Beside other series, a wind speed counts by its power; "
+        "a total is left out if its own series are there."
+    )
     series: list[Risk]
+    notes: list[str] = []
+
+
+class SeriesPeriods(Frozen):
+    """One entry for each period that the horizon touches."""
+
+    name: str
+    timestamps: list[str] = Field(description="The start of each period, on the series' own clock.")
+    steps: list[int] = Field(description="Steps of the horizon in each period.")
+    partial: list[bool] = Field(
+        description="true where the horizon covers only part of the period; the figures are of that part."
+    )
+    mean: list[float]
+    quantiles: dict[str, list[float]]
+
+
+class PeriodSummary(Frozen):
+    period: str
+    statistic: str
+    series: list[SeriesPeriods]
 
 
 class Behaviour(Frozen):

@@ -1,0 +1,115 @@
+"""Forecasts and scenarios as Parquet, with the columns of the CSV. pyarrow is loaded on first use."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from caudal.files.export.tables import Layout, column_names, forecast_blocks, path_names
+from caudal.forecasting.base import ForecastError
+
+if TYPE_CHECKING:
+    from caudal.forecasting.scenarios.paths import Scenarios
+    from caudal.forecasting.schemas.results import ForecastResult
+
+MOST_COLUMNS = 16_384  # each costs kilobytes of memory and of the file's footer
+_GROUP_ROWS = 500_000
+
+
+def forecast_parquet(
+    result: ForecastResult, layout: Layout = "long", series: Sequence[str] = ()
+) -> Iterator[bytes]:
+    import pyarrow as pa
+
+    blocks = forecast_blocks(result, layout, series)
+    names = column_names(blocks, layout)
+    _check_width(len(names))
+    lengths = [len(block) for block in blocks]
+    zones = {getattr(one, "timezone", None) for one in result.series if one.error is None}
+    columns = (
+        {"series": np.repeat([str(block.name) for block in blocks], lengths)} if layout == "long" else {}
+    )
+    columns |= _times([block.timestamps for block in blocks], lengths, zones)
+    for name in names:
+        parts = [pa.array(block.columns.get(name) or [None] * len(block), pa.float64()) for block in blocks]
+        columns[name] = pa.chunked_array(parts, pa.float64())
+    return _written([pa.table(columns)])
+
+
+def scenarios_parquet(scenarios: Scenarios, layout: Layout = "long") -> Iterator[bytes]:
+    """A wide file keeps the probabilities where pandas finds them as `attrs["probabilities"]`."""
+    import pyarrow as pa
+
+    sites, (count, horizon) = scenarios.series, scenarios.series[0].paths.shape
+    zones = {site.time_grid.timezone if site.time_grid else None for site in sites}
+    times = _times([site.timestamps for site in sites], [horizon] * len(sites), zones)
+    steps = pa.table({"series": np.repeat([site.name for site in sites], horizon), **times})
+    if layout == "wide":
+        _check_width(count)
+        paths = np.concatenate([site.paths for site in sites], axis=1)
+        attrs = json.dumps({"probabilities": scenarios.probabilities.tolist()})
+        columns, names = [*steps.columns, *paths], [*steps.column_names, *path_names(count)]
+        return _written([pa.table(columns, names=names, metadata={"PANDAS_ATTRS": attrs})])
+
+    def groups() -> Iterator[Any]:
+        batch = max(1, _GROUP_ROWS // horizon)
+        for index, site in enumerate(sites):
+            for first in range(0, count, batch):
+                path, step = np.divmod(
+                    np.arange(first * horizon, min(first + batch, count) * horizon), horizon
+                )
+                yield (
+                    steps.take(index * horizon + step)
+                    .add_column(1, "path", [path])
+                    .add_column(2, "probability", [scenarios.probabilities[path]])
+                    .append_column("value", [site.paths[path, step]])
+                )
+
+    return _written(groups())
+
+
+def _times(timestamps: list[list[str] | None], lengths: list[int], zones: set[str | None]) -> dict[str, Any]:
+    """Times with an offset are in the zone that the series share, or else in UTC.
+
+    One column cannot hold times with an offset and without, so a mixture stays text.
+    """
+    import pyarrow as pa
+
+    texts: list[str | None] = []
+    for stamps, length in zip(timestamps, lengths, strict=True):
+        texts += stamps or [None] * length
+    aware = {pd.Timestamp(stamps[0]).tzinfo is not None for stamps in timestamps if stamps}
+    column = pa.array(texts, pa.string())
+    if len(aware) < 2:
+        zone = (next(iter(zones)) if len(zones) == 1 else None) or "UTC"
+        column = column.cast(pa.timestamp("us", zone if True in aware else None))
+    return {"step": [step for length in lengths for step in range(1, length + 1)], "timestamp": column}
+
+
+def _check_width(columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise ForecastError(
+            f"a wide Parquet file holds at most {MOST_COLUMNS:,} columns of values, not {columns:,}; "
+            "ask for fewer, or for the long layout"
+        )
+
+
+def _written(tables: Iterable[Any]) -> Iterator[bytes]:
+    """One file, in a part for each table."""
+    from pyarrow import parquet
+
+    sink, writer = io.BytesIO(), None
+    for table in tables:
+        writer = writer or parquet.ParquetWriter(sink, table.schema)
+        writer.write_table(table)
+        yield sink.getvalue()
+        sink.seek(0)
+        sink.truncate()
+    assert writer
+    writer.close()
+    yield sink.getvalue()
