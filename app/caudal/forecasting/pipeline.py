@@ -9,12 +9,13 @@ import numpy as np
 
 from caudal.forecasting.base import ForecastError
 from caudal.forecasting.evaluation import adherence, backtest
+from caudal.forecasting.evaluation.importance import importance
 from caudal.forecasting.history.gaps import plausible_limit
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.issuing.outcome import Outcome as Outcome
 from caudal.forecasting.issuing.outcome import issue
 from caudal.forecasting.issuing.stored import SeriesModel
-from caudal.forecasting.methods.contract import Context, reads
+from caudal.forecasting.methods.contract import Context, reads, regressors_read
 from caudal.forecasting.methods.presets import resolve
 from caudal.forecasting.scenarios.paths import Scenarios
 from caudal.forecasting.scenarios.simulation import simulate
@@ -60,7 +61,9 @@ def update_series(model: SeriesModel, observations: SeriesInput | None, options:
             raise ForecastError(
                 f"horizon is {options.horizon}, but the model was fitted for {model.horizon} steps"
             )
-        record = model.history.extended(observations, notes) if observations else model.history
+        record = (
+            model.history.extended(observations, notes, options.horizon) if observations else model.history
+        )
         if observations and observations.bounds:
             forecaster = model.forecaster.having(bounds=observations.bounds)
             model = model.having(forecaster=forecaster)
@@ -95,9 +98,9 @@ def assemble(outcomes: list[Outcome], options: OutputOptions, max_scenario_value
             site, paths = next(drawn)
             groups.setdefault(paths.group, []).append(site.name)
             mean = np.where(
-                site.distribution.spread[0] > 0,
+                np.ptp(paths.paths, axis=0) > 0,
                 paths.paths.mean(axis=0, dtype=float),
-                site.distribution.point[0],
+                outcome.result.point if len(paths.paths) > 1 else paths.paths[0],
             )
             power = outcome.result.power
             if power and paths.power is not None:
@@ -142,9 +145,12 @@ def _fit(
         notes.append("The history is constant, so the forecast is too.")
     context = Context(options.horizon, options.seed, notes)
     fitted = fit(resolve(options.method), series, sent.bounds or Bounds(), context)
-    if record.regressors and not reads(fitted.forecaster.model, "regressors"):
+    used = regressors_read(fitted.forecaster.model, series)
+    if dropped := ", ".join(repr(name) for name in record.regressors if name not in used):
         notes.append(
-            "The regressors were not used; choose auto, or wrap the method in transformed with regressors."
+            f"These regressors were not used, as they did not help on held-out values: {dropped}."
+            if fitted.spec != resolve(options.method) or used
+            else "The regressors were not used; choose auto, or wrap the method in transformed to use them."
         )
     if series.holidays is not None and not reads(fitted.forecaster.model, "holidays"):
         notes.append(
@@ -159,6 +165,7 @@ def _fit(
         forecaster=fitted.forecaster,
         diagnostics=diagnose(fitted.train.residuals, series.season),
         power=power,
+        importance=importance(fitted, series, fitted.forecaster.bounds, options.horizon),
         sampler="hybrid" if options.method == "ssa_wavelet_minimax" else "sobol",
     )
     return model, fitted

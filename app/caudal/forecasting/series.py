@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +23,11 @@ class Series:
     regressors: Floats  # [time, regressor]
     holidays: Bools | None = None  # [time]
     year: float | None = None  # steps in a calendar year, if the series has time
+    regressor_names: tuple[str, ...] = ()
+    known: tuple[int, ...] = ()  # for each regressor: the steps past an origin that it is known for
+    ensemble: Floats | None = None  # [member, step, regressor] from the history's end; NaN where not given
+    # Set for one call of `predict`: [origin, step, regressor], what each row supposes of the future.
+    supposed: Floats | None = None
     # Set by transforms: the values before any of them, and d(original)/d(value).
     original: Floats | None = None
     slope: Floats | None = None
@@ -44,18 +50,45 @@ class Series:
         return self.seasons[0] if self.seasons else 1
 
     @property
+    def day(self) -> int:
+        """Steps in a day; 1 for a series that is daily or coarser, or that has no time."""
+        return max(1, round((self.year or 0) / 365.2425))
+
+    @property
     def actual(self) -> Floats:
         """The values with NaN for gaps."""
         return np.where(self.observed, self.values, np.nan)
 
     def head(self, length: int) -> Series:
-        """What was known at origin `length`."""
+        """What was known at origin `length`. Past that, each regressor keeps its last known value."""
+        regressors = self.regressors.copy()
+        for index, known in enumerate(self.known):
+            regressors[length + known :, index] = regressors[length + known - 1 :, index][:1]
         return replace(
             self,
+            regressors=regressors,
             values=self.values[:length],
             observed=self.observed[:length],
             original=None if self.original is None else self.original[:length],
             slope=None if self.slope is None else self.slope[:length],
+        )
+
+    def regressors_ahead(self, origins: Ints, horizon: int) -> Floats:
+        """[origin, step, regressor]: the one way for a model to read regressors from an origin on."""
+        if self.supposed is None:
+            return self.regressors[targets(origins, horizon)]
+        return self.supposed[:, :horizon]
+
+    def with_regressors(self, names: Sequence[str]) -> Series:
+        """With only these of them."""
+        kept = [self.regressor_names.index(name) for name in names]
+        return replace(
+            self,
+            regressors=self.regressors[:, kept],
+            regressor_names=tuple(names),
+            known=tuple(self.known[index] for index in kept),
+            supposed=None if self.supposed is None else self.supposed[..., kept],
+            ensemble=None,
         )
 
     def without_final_gap(self) -> Series:

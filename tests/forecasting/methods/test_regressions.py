@@ -105,7 +105,7 @@ def test_temperature_is_used_in_the_fit_and_from_a_stored_model():
 
     newer = hourly(index[-72:-24], values[-72:-24], regressors={"t": temperature[-72:].tolist()})
     assert np.abs(update(fitted.model, newer, 24).point - values[-24:]).mean() < 30
-    assert "'t' is 48 values short" in update(fitted.model, {**newer, "regressors": {}}, 24).error
+    assert "'t' is 24 values short" in update(fitted.model, {**newer, "regressors": {}}, 24).error
 
 
 @pytest.mark.parametrize("method", ["auto", "arima", "par"])

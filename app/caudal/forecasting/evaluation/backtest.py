@@ -24,7 +24,10 @@ USUAL_ORIGINS = 200
 MOST_FORECASTS = 400_000  # origins times steps
 ALWAYS_SCORED = (0.005, 0.05, 0.1, 0.9, 0.95, 0.995)  # the 99%, 90% and 80% bands
 
-REGRESSORS_NOTE = "The backtest used the regressors' actual values; forecasts of them will add error."
+REGRESSORS_NOTE = (
+    "The backtest used the regressors' actual values for the steps that they are known; "
+    "forecasts of them will add error."
+)
 AUDIT_WARNING = (
     "These figures use look-ahead: the whole series, test window included, was decomposed before the split, "
     "so each forecast saw later values. They cannot be had in operation. Plan with the causal backtest."
@@ -86,7 +89,7 @@ def run(
             origins=labels,
             point=point.tolist(),
             actual=nullable(actual),
-            notes=[REGRESSORS_NOTE] if record.regressors else [],
+            notes=[REGRESSORS_NOTE] if any(series.known) else [],
         ),
         audit=audit,
     )

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 
 import numpy as np
-import pandas as pd
 
 from caudal.forecasting.base import Array, Bools, Floats, ForecastError, Frozen, Ints
+from caudal.forecasting.history import regressors as drivers
 from caudal.forecasting.history.gaps import FEWEST_JUDGED, fill_from_past, slips
 from caudal.forecasting.history.holidays import holiday_dates
 from caudal.forecasting.history.placing import MOST_SLOTS, Placement, place
@@ -22,7 +22,8 @@ class Record(Frozen):
     grid: Grid | None
     seasons: tuple[int, ...]
     year: float | None = None
-    regressors: dict[str, Array] = {}  # each runs on past `values`
+    regressors: dict[str, Array] = {}  # each runs on past `values`, as far as its future is known
+    regressor_paths: dict[str, Array] = {}  # [member, step], from the end of `values`
     power: Array | None = None
     calendar: str | None = None
     holidays: list[date] = []
@@ -35,6 +36,7 @@ class Record(Frozen):
         values, regressors, power = _columns(sent, placement, notes)
         if np.isnan(values).all():
             raise ForecastError("every value is a gap; send at least one number")
+        _check_paths(sent, regressors)
         step = placement.grid.step if placement.grid else None
         if step is None and sent.frequency:
             step = Step.of(sent.frequency)
@@ -50,6 +52,7 @@ class Record(Frozen):
             seasons=seasons,
             year=step.year if step else None,
             regressors=regressors,
+            regressor_paths=drivers.read_paths(sent),
             power=power,
             calendar=calendar,
             holidays=list(holidays),
@@ -69,8 +72,11 @@ class Record(Frozen):
     def where(self, position: int) -> str:
         return self.grid.label(position) if self.grid else f"position {position}"
 
-    def extended(self, sent: SeriesInput, notes: list[str]) -> Record:
-        """With newer observations added, and any that overlap revised."""
+    def extended(self, sent: SeriesInput, notes: list[str], horizon: int = 0) -> Record:
+        """With newer observations added, and any that overlap revised.
+
+        A regressor that is sent replaces its stored outlook, unless that still covers the `horizon`.
+        """
         if self.grid is None and (sent.start or sent.timestamps):
             raise ForecastError("the model's history has no time, so send the observations without it too")
         placement = place(sent, notes, self.grid)
@@ -85,6 +91,7 @@ class Record(Frozen):
         values, regressors, power = _columns(sent, placement, notes)
         if unknown := sorted(regressors.keys() - self.regressors.keys()):
             raise ForecastError(f"the model was not fitted with the regressors {unknown}; leave them out")
+        _check_paths(sent, self.regressors)
         if start + len(values) > len(self) + max(MOST_SLOTS, len(values)):
             raise ForecastError("the observations start too long after the model's history; check start")
         if power is not None and self.power is None:
@@ -102,10 +109,17 @@ class Record(Frozen):
             merged[start + slots] = new[slots]
             return merged
 
+        def with_outlook(old: Floats, new: Floats) -> Floats:
+            column = revised(old, new)
+            return column if len(column) >= length + horizon else column[: max(length, start + len(new))]
+
+        outdated = self.regressor_paths.keys() if length > len(self) or sent.regressor_paths else regressors
         record = self.having(
             values=revised(self.values, values),
             regressors=self.regressors
-            | {name: revised(self.regressors[name], new) for name, new in regressors.items()},
+            | {name: with_outlook(self.regressors[name], new) for name, new in regressors.items()},
+            regressor_paths={name: old for name, old in self.regressor_paths.items() if name not in outdated}
+            | drivers.read_paths(sent),
             power=None if self.power is None else revised(self.power, power),
             grid=placement.grid or self.grid,
         )
@@ -115,16 +129,7 @@ class Record(Frozen):
 
     def check_regressors(self, horizon: int, notes: list[str]) -> None:
         for name, column in self.regressors.items():
-            if (short := len(self) + horizon - len(column)) > 0:
-                raise ForecastError(
-                    f"regressor {name!r} is {short} values short: it must cover the values sent "
-                    f"and the {horizon} steps of the horizon"
-                )
-            gaps = np.isnan(column[: len(self) + horizon])
-            if gaps.all():
-                raise ForecastError(f"regressor {name!r} has no numbers; leave it out")
-            if gaps.any():
-                notes.append(f"Regressor {name!r} has {gaps.sum()} gaps; each took the value before it.")
+            drivers.check(name, column, len(self), horizon, notes)
 
     def series(self, horizon: int, limit: float | None = None) -> Series:
         """The values from `first` on, with gaps, and slips beyond `limit`, filled from the past."""
@@ -137,11 +142,7 @@ class Record(Frozen):
         # The eve of a holiday counts too, so the calendar runs a day past the horizon.
         margin = int((self.year or 0) / 365) + 1 if self.calendar or self.holidays else 0
         positions = np.arange(self.first, self.first + len(values) + horizon + margin)
-        # Past its end a regressor keeps its last value; only steps that are thrown away read that far.
-        columns = [
-            pd.Series(c).ffill().bfill().to_numpy().take(positions, mode="clip")
-            for c in self.regressors.values()
-        ]
+        columns = [drivers.filled(column, positions) for column in self.regressors.values()]
         return Series(
             values=fill_from_past(values, self.seasons),
             observed=observed,
@@ -150,6 +151,12 @@ class Record(Frozen):
             regressors=np.column_stack(columns) if columns else np.empty((len(positions), 0)),
             holidays=self._holiday_flags(positions),
             year=self.year,
+            regressor_names=tuple(self.regressors),
+            known=tuple(
+                min(horizon, drivers.known_steps(column, self.regressor_paths.get(name), len(self)))
+                for name, column in self.regressors.items()
+            ),
+            ensemble=drivers.ensemble(self.regressor_paths, list(self.regressors), horizon),
         )
 
     def _holiday_flags(self, positions: Ints) -> Bools | None:
@@ -160,6 +167,11 @@ class Record(Frozen):
         if self.calendar:
             dates += holiday_dates(self.calendar, days[0].item().year, days[-1].item().year)
         return np.isin(days, np.array(dates, dtype="M8[D]"))
+
+
+def _check_paths(sent: SeriesInput, names: Collection[str]) -> None:
+    if strays := [name for name in sent.regressor_paths if name not in names]:
+        raise ForecastError(f"regressor_paths: {strays[0]!r} has no history; send that in regressors")
 
 
 def _columns(
@@ -177,9 +189,7 @@ def _columns(
 
     def arrange(name: str, numbers: list[float | None]) -> Floats:
         if len(numbers) < count:
-            raise ForecastError(
-                f"{name} has {len(numbers)} values; it must cover the {count} values sent and the horizon"
-            )
+            raise ForecastError(f"{name} has {len(numbers)} values; it must cover the {count} values sent")
         column = np.array(numbers, dtype=float)
         return np.append(on_grid(column[:count], placement, name), column[count:])
 

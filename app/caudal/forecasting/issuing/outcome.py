@@ -10,18 +10,20 @@ from caudal.forecasting.base import Floats, Ints, nullable
 from caudal.forecasting.evaluation.adherence import mase_scale
 from caudal.forecasting.history.gaps import slips
 from caudal.forecasting.history.record import Record
+from caudal.forecasting.history.regressors import known_steps
 from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.methods.contract import describe
 from caudal.forecasting.methods.naive import baselines
 from caudal.forecasting.scenarios.simulation import Site
 from caudal.forecasting.scenarios.wind_power import PowerOutlook
 from caudal.forecasting.schemas.requests import OutputOptions
-from caudal.forecasting.schemas.results import Adherence, History, PowerForecast, SeriesResult
+from caudal.forecasting.schemas.results import Adherence, History, PowerForecast, RegressorUse, SeriesResult
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.seasonality import mean_by_phase
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, Distribution, by_level
 
 MOST_SHOWN, MOST_COMPARED = 500, 20_000  # values of the history in a result, and beside the scenarios
+LEAST_DRAWN = 0.05  # the importance from which a result holds a regressor's values
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ def issue(model: SeriesModel, record: Record, options: OutputOptions, notes: lis
         mean=distribution.quantiles(EVEN_LEVELS).mean(axis=0)[0].tolist(),
         quantiles=by_level(options.quantiles, distribution.quantiles(options.quantiles)[:, 0]),
         baselines={name: rows[0].tolist() for name, rows in simple.items()},
+        regressors=_regressors(model, record, shown, horizon),
         power=_power(outlook, distribution, options.quantiles) if outlook else None,
         history=History(timestamps=record.labels(shown), values=nullable(record.values[shown])),
         adherence=Adherence(mase_scale=mase_scale(record.values, series.season)),
@@ -70,6 +73,21 @@ def issue(model: SeriesModel, record: Record, options: OutputOptions, notes: lis
         power=outlook,
     )
     return Outcome(result, model, site)
+
+
+def _regressors(model: SeriesModel, record: Record, shown: Ints, horizon: int) -> dict[str, RegressorUse]:
+    uses = {}
+    for name, column in record.regressors.items():
+        paths, share = record.regressor_paths.get(name), model.importance.get(name)
+        values = np.append(column, np.full(horizon, np.nan))[shown[0] : len(record) + horizon]
+        if paths is not None:
+            values[len(shown) :][: paths.shape[1]] = paths.mean(axis=0)[:horizon]
+        uses[name] = RegressorUse(
+            known_steps=min(horizon, known_steps(column, paths, len(record))),
+            importance=share,
+            values=nullable(values) if (share or 0) >= LEAST_DRAWN else [],
+        )
+    return uses
 
 
 def _power(outlook: PowerOutlook, speed: Distribution, levels: list[float]) -> PowerForecast:

@@ -27,3 +27,4 @@ class SeriesModel(Frozen):
     diagnostics: Diagnostics
     power: PowerModel | None
     sampler: Sampler  # unless a request names another
+    importance: dict[str, float] = {}  # by regressor

@@ -113,6 +113,14 @@ class Features:
             ]
         return usual, np.concatenate(features, axis=-1), np.concatenate(flags, axis=-1)
 
+    def weather_ahead(self, origins: Ints, horizon: int) -> Floats:
+        """[origin, step, feature]: those of `of_target` that read the regressors' future."""
+        effects = self._terms(self.series.regressors_ahead(origins, horizon))
+        rate, before = self._rate, self._effects[1][origins - 1, None]
+        return np.concatenate(
+            [effects, lfilter([rate], [1, rate - 1], effects, 1, before * (1 - rate))[0]], -1
+        )
+
     def of_origin(self, earliest: int = 0) -> tuple[Floats, Floats]:
         """Features and flags [time - earliest, feature] for the origin just after each time."""
         layout = self.layout
@@ -171,12 +179,14 @@ class Features:
     @cached_property
     def _effects(self) -> tuple[Floats, Floats]:
         """[time, term], as they are and smoothed over the hours before: buildings are slow to warm."""
-        columns = [
-            (self.series.regressors[:, term.regressor] - term.centre) / term.scale
-            for term in self.layout.terms
-        ]
-        effects = np.column_stack(
-            [np.maximum(c, 0) if t.bent else c for c, t in zip(columns, self.layout.terms, strict=True)]
-        )
-        rate = 1 / (1 + self.layout.day / 3)
+        effects, rate = self._terms(self.series.regressors), self._rate
         return effects, lfilter([rate], [1, rate - 1], effects, axis=0, zi=effects[:1] * (1 - rate))[0]
+
+    @property
+    def _rate(self) -> float:
+        return 1 / (1 + self.layout.day / 3)
+
+    def _terms(self, regressors: Floats) -> Floats:
+        columns = [(regressors[..., term.regressor] - term.centre) / term.scale for term in self.layout.terms]
+        pairs = zip(columns, self.layout.terms, strict=True)
+        return np.stack([np.maximum(column, 0) if term.bent else column for column, term in pairs], axis=-1)

@@ -79,6 +79,8 @@ class CalendarRegressionModel(Model):
         earliest = max(0, int(origins.min() - 1 - (leads - np.arange(horizon)).max()))
         at_origin = np.hstack(features.of_origin(earliest))
         forecast = np.empty((len(origins), horizon))
+        weather = features.weather_ahead(origins, horizon) if self.layout.terms else None
+        first = at_origin.shape[1] + self.layout.days + 1  # of the weather, after the earlier days' values
         for days_ahead in np.unique(leads // day + 1).tolist():
             steps = np.flatnonzero(leads // day + 1 == days_ahead)
             times, places = np.unique(origins[:, None] + steps, return_inverse=True)
@@ -87,6 +89,8 @@ class CalendarRegressionModel(Model):
             for step, place in zip(steps, places.reshape(len(origins), -1).T, strict=True):
                 last = np.maximum(times[place] - leads[step] - 1, 0)
                 rows = np.hstack([at_origin[last - earliest], at_target[place]])
+                if weather is not None:
+                    rows[:, first : first + weather.shape[2]] = weather[:, step]
                 forecast[:, step] = usual[place] + np.einsum(
                     "ij,ij->i", rows, self.coefficients[served_by[step], bins[place]]
                 )

@@ -13,6 +13,7 @@ from caudal.forecasting.base import Floats, Frozen, Ints, nullable
 from caudal.forecasting.series import Series, is_constant, stride, targets
 
 FEWEST_VALUES = 4
+OWN_SCORES = np.linspace(-2.5, 2.5, 21)  # normal scores at which a method may give quantiles of its own
 _MOST_SHOWN = 60  # a longer array is a parameter, not a choice, and stays out of descriptions
 
 
@@ -57,7 +58,19 @@ class Model(Frozen):
 
     @abstractmethod
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        """[origin, step]. A row reads only values before its origin, and 1 <= origin <= len(series)."""
+        """[origin, step]. A row reads only values before its origin, and 1 <= origin <= len(series).
+
+        From its origin on it reads regressors through `series.regressors_ahead`, and for a step no further
+        past that step than the fit's `series.known` allowed.
+        """
+
+    @property
+    def has_quantiles(self) -> bool:
+        return False
+
+    def quantiles(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        """[origin, step, knot] at OWN_SCORES, with `predict` in the middle. Only if `has_quantiles`."""
+        raise NotImplementedError
 
     def parts(self, series: Series, origins: Ints, horizon: int) -> Floats:
         """[part, origin, step]: forecasts that add up to `predict`."""
@@ -99,6 +112,11 @@ def reads(value: Any, name: Literal["regressors", "holidays"]) -> bool:
     if isinstance(value, BaseModel):
         return name in getattr(value, "inputs", ()) or any(reads(item, name) for _, item in value)
     return isinstance(value, list) and any(reads(item, name) for item in value)
+
+
+def regressors_read(model: Model, series: Series) -> tuple[str, ...]:
+    """The names of those that a fitted model's forecasts depend on."""
+    return getattr(model, "regressors", series.regressor_names) if reads(model, "regressors") else ()
 
 
 def holdout_origins(series: Series, size: int, horizon: int, most_cells: int) -> Ints:

@@ -77,30 +77,34 @@ class Transform(Frozen):
         return ["regressors"] if self.effects else []
 
     def forward(self, series: Series, values: Floats) -> Floats:
-        offset, spread = self._affine(series, np.arange(len(values)))
+        offset, spread = self._affine(series, np.arange(len(values)), series.regressors[: len(values)])
         deviations = self.box_cox.forward(values) - offset
         return np.where(np.abs(deviations) < _ROUNDING, 0.0, deviations / spread)
 
-    def inverse(self, series: Series, values: Floats, times: Ints) -> Floats:
-        offset, spread = self._affine(series, times)
-        return self.box_cox.inverse(values * spread + offset)
+    def inverse(self, series: Series, forecasts: Floats, origins: Ints) -> Floats:
+        """`forecasts` is [..., origin, step]."""
+        horizon = forecasts.shape[-1]
+        regressors = series.regressors_ahead(origins, horizon)
+        offset, spread = self._affine(series, targets(origins, horizon), regressors)
+        return self.box_cox.inverse(forecasts * spread + offset)
 
     def apply(self, series: Series) -> Series:
-        slope = self.box_cox.slope(series.values) * self._affine(series, np.arange(len(series)))[1]
+        spread = self._affine(series, np.arange(len(series)), series.regressors[: len(series)])[1]
+        slope = self.box_cox.slope(series.values) * spread
         return replace(
             series.derived(self.forward(series, series.visible)),
             original=series.values if series.original is None else series.original,
             slope=slope if series.slope is None else slope * series.slope,
         )
 
-    def _affine(self, series: Series, times: Ints) -> tuple[Floats, Floats]:
+    def _affine(self, series: Series, times: Ints, regressors: Floats) -> tuple[Floats, Floats]:
         offset, spread = np.full(times.shape, self.centre), np.ones(times.shape)
         for profile in self.levels:
             offset += profile.at(series, times)
         for profile in self.spreads:
             spread *= profile.at(series, times)
         if self.effects:
-            offset += ((series.regressors - self.regressor_means) @ np.array(self.effects))[times]
+            offset += (regressors - self.regressor_means) @ np.array(self.effects)
         return offset, spread
 
 
@@ -111,7 +115,15 @@ class TransformedModel(Model):
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
         forecast = self.model.predict(self.transform.apply(series), origins, horizon)
-        return self.transform.inverse(series, forecast, targets(origins, horizon))
+        return self.transform.inverse(series, forecast, origins)
+
+    def quantiles(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        table = self.model.quantiles(self.transform.apply(series), origins, horizon)
+        return np.moveaxis(self.transform.inverse(series, np.moveaxis(table, -1, 0), origins), 0, -1)
+
+    @property
+    def has_quantiles(self) -> bool:
+        return self.model.has_quantiles
 
 
 def without_season(

@@ -34,7 +34,7 @@ def simulate(sites: Sequence[Site], count: int, sampler: Sampler, rng: np.random
 
     So no matrix of (sites x steps) squared is ever built.
     """
-    horizon = sites[0].distribution.point.shape[1]
+    horizon = sites[0].distribution.centres.shape[2]
     shocks = normal_shocks(sampler, count, horizon * len(sites), rng).reshape(count, horizon, len(sites))
     groups: dict[Hashable, list[int]] = {}
     for index, site in enumerate(sites):
@@ -48,12 +48,14 @@ def simulate(sites: Sequence[Site], count: int, sampler: Sampler, rng: np.random
             for step in range(horizon):
                 shocks[:, step, members] = shocks[:, step, members] @ factor.T
 
+    # Shuffled, since neighbouring points of a quasi-random sequence lie on opposite sides.
+    mixed = any(len(site.distribution.centres) > 1 for site in sites)
+    turns = rng.permutation(count) if mixed else np.zeros(count, dtype=int)
     drawn, numbers = [], {grid: number for number, grid in enumerate(groups)}
     for index, site in enumerate(sites):
         distribution = site.distribution
-        paths = distribution.at(
-            np.ascontiguousarray(shocks[:, :, index]) @ distribution.errors.cholesky(horizon).T
-        )
+        scores = np.ascontiguousarray(shocks[:, :, index]) @ distribution.errors.cholesky(horizon).T
+        paths = distribution.paths(scores, turns)
         drawn.append(
             SitePaths(
                 name=site.name,

@@ -110,11 +110,22 @@ class SeriesInput(Frozen):
         ):
             if isinstance(other, list) and len(other) != len(self.values):
                 raise ValueError(f"{field} has {len(other)} entries but values has {len(self.values)}")
+        _same_members([self])
         return self
+
+
+def _same_members(series: Sequence[SeriesInput]) -> None:
+    counts = sorted({len(members) for one in series for members in one.regressor_paths.values()})
+    if len(counts) > 1:
+        raise ForecastError(
+            f"regressor_paths have {counts[0]} and {counts[-1]} members; give all the same number, "
+            "since member i of each is the same weather"
+        )
 
 
 def named(series: Sequence[SeriesInput]) -> list[SeriesInput]:
     """The same series, each with a name of its own."""
+    _same_members(series)
     result = [
         one if one.name else one.having(name=f"series_{number}") for number, one in enumerate(series, start=1)
     ]

@@ -51,6 +51,7 @@ class Trials:
     held_out: Bools  # [origin]
     inner: Floats  # [held-out origin, step]
     stride: int
+    scores: Floats | None = None  # normal scores under the method's own quantiles, if it has them
 
 
 def calibrate(model: Model, series: Series, trials: Trials) -> tuple[ErrorModel, Floats]:
@@ -78,7 +79,7 @@ def calibrate(model: Model, series: Series, trials: Trials) -> tuple[ErrorModel,
         standardised = ratio(standardised, seasonal[-1].at(series, targets(origins, horizon)), np.nan)
 
     levels = np.unique(np.quantile(trials.fitted, (np.arange(LEVELS) + 0.5) / LEVELS))
-    scores = _normal_scores(standardised)
+    scores = _normal_scores(standardised if trials.scores is None else trials.scores)
     weight = independent.mean() / (independent.mean() + horizon + 20)
     sizes = np.minimum(np.abs(standardised[np.isfinite(standardised)]), LARGEST_ERROR)
     error_model = ErrorModel(

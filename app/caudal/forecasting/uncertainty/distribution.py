@@ -6,35 +6,75 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
-from caudal.forecasting.base import Floats
+from caudal.forecasting.base import Array, Floats, Ints
+from caudal.forecasting.methods.contract import OWN_SCORES
 from caudal.forecasting.uncertainty.error_model import ErrorModel
 
 EVEN_LEVELS = (np.arange(50) + 0.5) / 50  # quantiles that stand in for the whole distribution
+MOST_POOLED, MOST_POOLED_A_STEP = 6_000_000, 4096  # values that a mixture's quantiles are read from
 
 
 @dataclass(frozen=True)
 class Distribution:
-    errors: ErrorModel
-    point: Floats  # [origin, step], the median
-    spread: Floats  # [origin, step]
-    lower: Floats  # [origin, 1]
-    upper: Floats  # [origin, step]
+    """An even mixture of members, one for each weather. Where the weather is known, there is one."""
 
-    def at(self, scores: Floats) -> Floats:
-        """Values at normal scores [..., origin, step]; any of those axes but the steps may be 1."""
-        box_cox = self.errors.box_cox
-        centre = box_cox.forward(self.point)
+    errors: ErrorModel
+    centres: Array  # [member, origin, step], each member's median
+    spread: Array  # [origin, step]; with `own`, a factor on the normal scores
+    lower: Array  # [origin, 1]
+    upper: Array  # [origin, step]
+    own: Array | None = None  # [member, origin, step, knot]: the method's quantiles at OWN_SCORES
+
+    @property
+    def point(self) -> Floats:
+        """[origin, step], the median."""
+        return np.asarray(self.centres[0] if len(self.centres) == 1 else self.quantiles([0.5])[0])
+
+    def at(self, scores: Floats, member: int = 0) -> Floats:
+        """A member's values at normal scores [..., origin, step]; any axis but the steps may be 1."""
+        if self.own is not None:
+            return np.clip(_between_knots(self.own[member], scores * self.spread), self.lower, self.upper)
+        box_cox, point = self.errors.box_cox, self.centres[member]
+        centre = box_cox.forward(point)
         # Added to the point as a difference, so that a score of 0 gives the point to the last digit.
-        change = box_cox.inverse(
-            centre + self.spread * self.errors.shape(scores, self.point)
-        ) - box_cox.inverse(centre)
-        return np.clip(self.point + change, self.lower, self.upper)
+        change = box_cox.inverse(centre + self.spread * self.errors.shape(scores, point))
+        return np.asarray(np.clip(point + (change - box_cox.inverse(centre)), self.lower, self.upper))
+
+    def paths(self, scores: Floats, turns: Ints) -> Floats:
+        """[path, step] from one origin. Paths with the same turn take the same member at every site."""
+        members, paths = turns % len(self.centres), np.empty_like(scores)
+        for member in np.unique(members):
+            paths[members == member] = self.at(scores[members == member], member)
+        return paths
 
     def quantiles(self, levels: Sequence[float] | Floats) -> Floats:
         """[level, origin, step]."""
-        return self.at(ndtri(np.asarray(levels, dtype=float))[:, None, None] * np.ones(self.point.shape[1]))
+        members, steps = len(self.centres), np.ones(self.centres.shape[2])
+        scores = ndtri(np.asarray(levels, dtype=float))
+        if members == 1:
+            return self.at(scores[:, None, None] * steps)
+        # Each member gives values at levels of its own, which together lie evenly.
+        each = max(2, min(MOST_POOLED_A_STEP // members, MOST_POOLED // self.centres.size))
+        order = np.argsort(np.arange(members) * 0.6180339887 % 1)
+        shares = (np.arange(each)[:, None] + (order + 0.5) / members) / each
+        pooled = np.concatenate([self.at(ndtri(shares[:, m, None, None]) * steps, m) for m in range(members)])
+        pooled.sort(axis=0)
+        place = np.clip(ndtr(scores) * len(pooled) - 0.5, 0, len(pooled) - 1)
+        below = np.minimum(place.astype(int), len(pooled) - 2)
+        return np.asarray(
+            pooled[below] + (place - below)[:, None, None] * (pooled[below + 1] - pooled[below])
+        )
+
+
+def _between_knots(table: Floats, scores: Floats) -> Floats:
+    """`table` is [origin, step, knot]. Past its ends, the outermost slopes go on."""
+    knot = (scores - OWN_SCORES[0]) / (OWN_SCORES[1] - OWN_SCORES[0])
+    below = np.clip(np.floor(knot), 0, len(OWN_SCORES) - 2).astype(int)
+    cells = below + len(OWN_SCORES) * np.arange(table[..., 0].size).reshape(table.shape[:2])
+    flat = table.ravel()
+    return np.asarray(flat[cells] + (knot - below) * (flat[cells + 1] - flat[cells]))
 
 
 def level_key(level: float) -> str:

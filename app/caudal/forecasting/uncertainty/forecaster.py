@@ -6,8 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from caudal.forecasting.base import Floats, ForecastError, Frozen, Ints, ratio
-from caudal.forecasting.methods.contract import FEWEST_VALUES, Context, Model, Spec
+from caudal.forecasting.base import Array, Floats, ForecastError, Frozen, Ints, ratio
+from caudal.forecasting.methods.contract import (
+    FEWEST_VALUES,
+    OWN_SCORES,
+    Context,
+    Model,
+    Spec,
+    regressors_read,
+)
 from caudal.forecasting.methods.union import AnyModel
 from caudal.forecasting.schemas.series import Bounds
 from caudal.forecasting.series import Series, ahead, stride
@@ -15,6 +22,8 @@ from caudal.forecasting.uncertainty.calibration import Trials, calibrate
 from caudal.forecasting.uncertainty.dependence import ErrorTrail
 from caudal.forecasting.uncertainty.distribution import Distribution
 from caudal.forecasting.uncertainty.error_model import ErrorModel
+from caudal.forecasting.uncertainty.own_quantiles import own_scores, stretch
+from caudal.forecasting.uncertainty.weather import Climate
 
 HOLDOUT_SHARE = 0.2
 MOST_TRIALS = 250_000  # forecasts of the history that the error model is estimated from
@@ -23,6 +32,9 @@ MOST_GAP_FORECASTS = 50  # a longer gap at the end keeps its plain filling
 # No quantile or path passes the history's maximum, or a point forecast above it, by more than this many of
 # the history's ranges, and as many again for each history's length ahead. Only a blow-up gets there.
 REACH = 3
+# Futures drawn for regressors that are not known: fewer in a backtest, to stay near MOST_SUPPOSED forecasts.
+FEWEST_MEMBERS, MOST_MEMBERS, MOST_SUPPOSED = 12, 96, 100_000
+MOST_OWN_TRIALS = 60_000  # quantiles cost more than points
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,7 @@ class Fit:
     forecaster: Forecaster
     train: OneStep
     validation: OneStep
+    inner: Model  # fitted without the holdout, which starts at `validation`'s first origin
 
 
 class Forecaster(Frozen):
@@ -50,33 +63,65 @@ class Forecaster(Frozen):
     trail: ErrorTrail
     bounds: Bounds
     length: int  # of the series that it was fitted to
+    stretch: Array | None = None  # [step]: what calibrates the method's own quantiles, if it has them
 
-    def distribution(self, series: Series, origins: Ints, horizon: int) -> Distribution:
-        """At origins from `length` on. Like `Model.predict`, each row reads only values before its origin."""
-        point = bounded(self.model, series, origins, horizon, self.bounds)
-        spread = self.errors.spread(series, origins, horizon) * self._volatility(series, origins)[:, None]
+    def distribution(
+        self, series: Series, origins: Ints, horizon: int, ensemble: Floats | None = None
+    ) -> Distribution:
+        """At origins from `length` on. A row reads values before its origin, and known regressors."""
+        supposing, rows = self._weathers(series, origins, horizon, ensemble)
         lower, upper = limits(series, origins, self.bounds)
+        own = None
+        if self.stretch is None:
+            centres = bounded(self.model, supposing, rows, horizon, self.bounds)
+            spread = self.errors.spread(series, origins, horizon) * self._volatility(series, origins)[:, None]
+        else:
+            own = own_quantiles(self.model, supposing, rows, horizon, self.bounds)
+            centres, own = own[..., len(OWN_SCORES) // 2], own.reshape(-1, len(origins), *own.shape[1:])
+            spread = np.tile(self.stretch[:horizon], (len(origins), 1))
+        centres = centres.reshape(-1, len(origins), horizon)
         low = np.minimum.accumulate(series.values)[origins - 1, None]
         high = np.maximum.accumulate(series.values)[origins - 1, None]
         reach = REACH * (high - low) * (1 + np.arange(horizon) / origins[:, None])
-        return Distribution(
-            self.errors, point, spread, lower, np.minimum(upper, np.maximum(high, point) + reach)
-        )
+        upper = np.minimum(upper, np.maximum(high, centres.max(axis=0)) + reach)
+        return Distribution(self.errors, centres, spread, lower, upper, own)
 
     def forecast(self, series: Series, horizon: int) -> Distribution:
         """From the end of the series. The model's own forecasts bridge a gap there, under wider bands."""
         known = len(series.without_final_gap())
-        stretch, values = len(self.errors.sd), series.values.copy()
-        for origin in range(known, len(series), stretch)[:MOST_GAP_FORECASTS]:
-            steps = min(stretch, len(series) - origin)
+        longest, values = len(self.errors.sd), series.values.copy()
+        for origin in range(known, len(series), longest)[:MOST_GAP_FORECASTS]:
+            steps = min(longest, len(series) - origin)
             bridge = bounded(
                 self.model, replace(series, values=values), np.array([origin]), steps, self.bounds
             )
             values[origin : origin + steps] = bridge[0]
-        distribution = self.distribution(replace(series, values=values), np.array([len(series)]), horizon)
+        ensemble = None if series.ensemble is None else series.ensemble[:, :horizon]
+        distribution = self.distribution(
+            replace(series, values=values), np.array([len(series)]), horizon, ensemble
+        )
         return replace(
             distribution, spread=distribution.spread * self.errors.widening(len(series) - known, horizon)
         )
+
+    def _weathers(
+        self, series: Series, origins: Ints, horizon: int, ensemble: Floats | None
+    ) -> tuple[Series, Ints]:
+        """The series with a supposed future for each member at each origin, and those rows' origins."""
+        used = [series.regressor_names.index(name) for name in regressors_read(self.model, series)]
+        unknown = any(series.known[index] < horizon for index in used)
+        if ensemble is not None and not np.isnan(ensemble[..., used]).all():
+            members = len(ensemble) * (-(-MOST_MEMBERS // len(ensemble)) if unknown else 1)
+            ensemble = np.resize(ensemble, (members, *ensemble.shape[1:]))
+        elif unknown:
+            ensemble = None
+            members = int(np.clip(MOST_SUPPOSED // (len(origins) * horizon), FEWEST_MEMBERS, MOST_MEMBERS))
+        else:
+            return series, origins
+        futures = Climate.of(series, self.length, horizon).futures(
+            series, origins, horizon, members, ensemble
+        )
+        return replace(series, supposed=np.concatenate(futures)), np.tile(origins, members)
 
     def _volatility(self, series: Series, origins: Ints) -> Floats:
         """[origin]: how the errors since the fit, and before each origin, compare with the usual."""
@@ -120,30 +165,53 @@ def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
         judged, start = inner, split
 
     every = np.arange(start, max(length, start + 1))
-    spacing = min(stride(len(every) * horizon, MOST_TRIALS), stride(len(every), 50))
+    has_own = model.has_quantiles and inner.has_quantiles
+    most = MOST_OWN_TRIALS if has_own else MOST_TRIALS
+    spacing = min(stride(len(every) * horizon, most), stride(len(every), 50))
     readings = every - length + series.clock[length - 1]
     origins, readings = every[readings % spacing == 0], readings[readings % spacing == 0]
-    trials = Trials(
-        origins=origins,
-        fitted=bounded(judged, series, origins, horizon, bounds),
-        held_out=origins >= split,
-        inner=bounded(inner, series, origins[origins >= split], horizon, bounds),
-        stride=spacing,
+    held_out = origins >= split
+    fitted, own = _tried(judged, series, origins, horizon, bounds, has_own)
+    unseen, own_unseen = _tried(inner, series, origins[held_out], horizon, bounds, has_own)
+    errors, scores = calibrate(model, series, Trials(origins, fitted, held_out, unseen, spacing, own))
+    forecaster = Forecaster(
+        model=model,
+        errors=errors,
+        trail=ErrorTrail.of(scores, readings, spacing),
+        bounds=bounds,
+        length=length,
+        stretch=None if own_unseen is None else stretch(own_unseen, length - split),
     )
-    errors, scores = calibrate(model, series, trials)
-    trail = ErrorTrail.of(scores, readings, spacing)
-    forecaster = Forecaster(model=model, errors=errors, trail=trail, bounds=bounds, length=length)
-    return Fit(chosen, forecaster, train, validation)
+    return Fit(chosen, forecaster, train, validation, inner)
+
+
+def _tried(
+    model: Model, series: Series, origins: Ints, horizon: int, bounds: Bounds, has_own: bool
+) -> tuple[Floats, Floats | None]:
+    """Forecasts of the history, and the normal scores of what happened under the model's own quantiles."""
+    if not (has_own and len(origins)):
+        return bounded(model, series, origins, horizon, bounds), np.empty((0, horizon)) if has_own else None
+    table = own_quantiles(model, series, origins, horizon, bounds)
+    return table[..., len(OWN_SCORES) // 2], own_scores(table, ahead(series.actual, origins, horizon))
+
+
+def own_quantiles(model: Model, series: Series, origins: Ints, horizon: int, bounds: Bounds) -> Floats:
+    """[origin, step, knot]: the model's quantiles, within the bounds."""
+    lower, upper = limits(series, origins, bounds)
+    return np.clip(_checked(model.quantiles(series, origins, horizon)), lower[..., None], upper[..., None])
 
 
 def bounded(model: Model, series: Series, origins: Ints, horizon: int, bounds: Bounds) -> Floats:
     """[origin, step]: the model's forecasts, within the bounds."""
     if not len(origins):
         return np.empty((0, horizon))
-    forecasts = model.predict(series, origins, horizon)
+    return np.clip(_checked(model.predict(series, origins, horizon)), *limits(series, origins, bounds))
+
+
+def _checked(forecasts: Floats) -> Floats:
     if not np.isfinite(forecasts).all() or np.abs(forecasts).max() > 1e36:
         raise ForecastError("the method's forecast grows without limit on this series; try another method")
-    return np.clip(forecasts, *limits(series, origins, bounds))
+    return forecasts
 
 
 def limits(series: Series, origins: Ints, bounds: Bounds) -> tuple[Floats, Floats]:
