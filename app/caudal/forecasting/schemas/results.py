@@ -136,7 +136,10 @@ class Suspect(Frozen):
 
 class RegressorUse(Frozen):
     known_steps: int = Field(description="Steps of the horizon that it covers.")
-    importance: float = Field(description="Its share of the gain on held-out values; 0 if it was dropped.")
+    importance: float | None = Field(
+        description="Its share of the gain on held-out values; 0 if it was dropped. "
+        "null from a model that release 0.1.0 fitted."
+    )
     values: list[float | None] = Field(
         default=[], description="For drawing, if it mattered: over `history` and then the horizon."
     )
