@@ -19,8 +19,14 @@ from caudal.forecasting.methods.contract import Context, reads, regressors_read
 from caudal.forecasting.methods.presets import resolve
 from caudal.forecasting.scenarios.paths import Scenarios
 from caudal.forecasting.scenarios.simulation import simulate
+from caudal.forecasting.scenarios.totals import add_up
 from caudal.forecasting.scenarios.wind_power import PowerModel
-from caudal.forecasting.schemas.requests import DEFAULT_SCENARIOS, ForecastOptions, OutputOptions
+from caudal.forecasting.schemas.requests import (
+    DEFAULT_SCENARIOS,
+    ForecastOptions,
+    OutputOptions,
+    ScenarioOptions,
+)
 from caudal.forecasting.schemas.results import (
     Adherence,
     ForecastResult,
@@ -75,20 +81,20 @@ def update_series(model: SeriesModel, observations: SeriesInput | None, options:
 
 
 def assemble(outcomes: list[Outcome], options: OutputOptions, max_scenario_values: int) -> Forecast:
-    """Draw the scenarios of all series together, and take each mean from them."""
+    """Draw the scenarios of all series together, and take each mean and total from them."""
     results, sites = [outcome.result for outcome in outcomes], [o.site for o in outcomes if o.site]
-    if options.scenarios is None or not sites:
+    if not (sites and (options.scenarios or options.totals)):
         return Forecast(ForecastResult(series=results), None)
-    notes = []
-    count = options.scenarios.count or DEFAULT_SCENARIOS
-    room = max_scenario_values // (len(sites) * options.horizon)
+    notes, asked = [], options.scenarios or ScenarioOptions()
+    count = asked.count or DEFAULT_SCENARIOS
+    room = max_scenario_values // ((len(sites) + len(options.totals)) * options.horizon)
     if count > room:
         notes.append(
             f"{max(room, 1)} scenarios were drawn, not {count}, "
             f"to stay within {max_scenario_values:,} values."
         )
         count = max(room, 1)
-    sampler = options.scenarios.sampler or next((o.model.sampler for o in outcomes if o.model), "sobol")
+    sampler = asked.sampler or next((o.model.sampler for o in outcomes if o.model), "sobol")
     scenarios = simulate(sites, count, sampler, np.random.default_rng(options.seed))
 
     groups: dict[int, list[str]] = {}
@@ -106,13 +112,18 @@ def assemble(outcomes: list[Outcome], options: OutputOptions, max_scenario_value
             if power and paths.power is not None:
                 power = power.having(mean=paths.power.mean(axis=0, dtype=float).tolist())
             results[index] = outcome.result.having(mean=mean.tolist(), power=power)
+    summed, totals, refusals = add_up(options.totals, scenarios.series, results, options.quantiles)
+    notes += refusals
+    if options.scenarios is None:  # they were drawn for the totals alone
+        return Forecast(ForecastResult(series=results, totals=totals, warnings=notes), None)
     if len(groups) > 1:
         notes.append(
             "Not all series share a time grid (the same frequency and last slot), so the scenarios of "
             "different groups are independent; see scenarios.joint_groups."
         )
     summary = ScenarioSummary(count=count, sampler=sampler, joint_groups=list(groups.values()))
-    return Forecast(ForecastResult(series=results, scenarios=summary, warnings=notes), scenarios)
+    result = ForecastResult(series=results, totals=totals, scenarios=summary, warnings=notes)
+    return Forecast(result, replace(scenarios, series=scenarios.series + summed))
 
 
 def warm_up() -> None:

@@ -62,6 +62,7 @@ def issue(model: SeriesModel, record: Record, options: OutputOptions, notes: lis
         model=describe(model.forecaster.model) | {"spec": model.spec},
     )
     history = series.actual[-MOST_COMPARED:]
+    readings = record.values[-len(history) :]
     site = Site(
         name=model.name,
         timestamps=result.timestamps,
@@ -71,6 +72,10 @@ def issue(model: SeriesModel, record: Record, options: OutputOptions, notes: lis
         history=history,
         phases=_main_phases(series, history, horizon),
         power=outlook,
+        power_history=None if record.power is None else record.power[:end][-len(history) :],
+        readings=None if np.array_equal(readings, history, equal_nan=True) else readings,
+        time_grid=record.grid,
+        origin=end,
     )
     return Outcome(result, model, site)
 

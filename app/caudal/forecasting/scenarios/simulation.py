@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from caudal.forecasting.base import Floats, Ints
+from caudal.forecasting.history.timegrid import Grid
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
 from caudal.forecasting.scenarios.samplers import Sampler, normal_shocks
 from caudal.forecasting.scenarios.wind_power import PowerOutlook
@@ -27,6 +28,11 @@ class Site:
     history: Floats
     phases: Ints
     power: PowerOutlook | None
+    # These pass on to `SitePaths`, which describes them.
+    power_history: Floats | None = None
+    readings: Floats | None = None
+    time_grid: Grid | None = None
+    origin: int = 0
 
 
 def simulate(sites: Sequence[Site], count: int, sampler: Sampler, rng: np.random.Generator) -> Scenarios:
@@ -67,6 +73,10 @@ def simulate(sites: Sequence[Site], count: int, sampler: Sampler, rng: np.random
                 power=_single(site.power.paths(paths, rng), 0.0, site.power.curve.capacity)
                 if site.power
                 else None,
+                power_history=site.power_history,
+                readings=site.readings,
+                time_grid=site.time_grid,
+                origin=site.origin,
             )
         )
     return Scenarios.equally_likely(drawn)
