@@ -26,7 +26,15 @@ class ReadOptions(Frozen):
         max_length=1000,
         description="Keep only these: a series' name, a column's name or a key's value. `*` is a wildcard.",
     )
-    sheet: Text | None = Field(default=None, description="A workbook's sheet. Left out: the first with data.")
+    regressors: list[Text] = Field(
+        default=[],
+        max_length=50,
+        description="Columns that explain the series, and are not forecast. Rows after a series' last value "
+        "give their future. `*` is a wildcard.",
+    )
+    sheet: Text | None = Field(
+        default=None, description="A workbook's sheet (left out: the first with data), or a file in a zip."
+    )
     encoding: Text | None = Field(default=None, description="The text's encoding, such as `cp1251`.")
     separator: Literal["comma", "semicolon", "tab", "pipe", "space", "none"] | None = Field(
         default=None, description="What stands between columns; `none` for a single column."
@@ -60,10 +68,12 @@ class ReadOptions(Frozen):
 
 
 class ReadLimits(Frozen):
-    max_bytes: int = 64 * 2**20
-    max_series: int = 1000
-    max_series_values: int = 500_000
-    max_total_values: int = 5_000_000
+    """The service's limits that bear on a file. The environment counts only through `of`."""
+
+    max_bytes: int = Limits.model_fields["max_body_bytes"].default
+    max_series: int = Limits.model_fields["max_series"].default
+    max_series_values: int = Limits.model_fields["max_series_values"].default
+    max_total_values: int = Limits.model_fields["max_total_values"].default
 
     @classmethod
     def of(cls, limits: Limits) -> Self:
