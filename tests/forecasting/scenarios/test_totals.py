@@ -8,7 +8,7 @@ import pytest
 from caudal.forecasting.scenarios.paths import Scenarios
 from caudal.forecasting.scenarios.reduction import reduce
 from caudal.forecasting.scenarios.risk import summarise_risk
-from caudal.forecasting.scenarios.totals import check_totals
+from caudal.forecasting.scenarios.totals import add_up, check_totals
 from caudal.forecasting.scenarios.validation import validate
 from caudal.forecasting.schemas.series import SeriesInput
 from tests.forecasting.support import monthly, river, run, warned
@@ -66,7 +66,13 @@ def test_asking_for_a_total_changes_neither_the_series_nor_their_reduction():
 def test_totals_are_given_even_if_no_paths_are_kept():
     kept, dropped = (run(A, B, totals={"t": {"a": 1, "b": 1}}, scenarios=s, **QUICK)[1] for s in ({}, None))
     assert (dropped.result.totals, dropped.scenarios) == (kept.result.totals, None)
-    assert kept.result.totals[0].unit == "MW"
+
+
+def test_a_total_keeps_the_unit_of_its_series_unless_a_weight_changes_it():
+    result, scenarios = net_load()
+    series = [one.having(unit=sent["unit"]) for one, sent in zip(result.series, (A, B, WIND), strict=True)]
+    totals = {"sum": {"a": 1, "b": 1}, "net": {"a": 1, "wind": -1}, "scaled": {"a": 0.001}}
+    assert [total.unit for total in add_up(totals, scenarios.series, series, [])[1]] == ["MW", "MW", None]
 
 
 @pytest.mark.parametrize(
