@@ -1,6 +1,7 @@
 """Public holidays by country or region."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date
 
 import holidays
@@ -15,14 +16,24 @@ def _calendar(code: str, years: Iterable[int], category: str = "public") -> holi
 
 
 def check_calendar(code: str) -> str:
-    code = code.strip().upper()
+    """The code as the holidays package spells it, whatever the case that it came in."""
+    country, _, region = code.strip().partition("-")
+    country = country.upper()
     try:
-        if code[:2].isalpha() and len(code.partition("-")[0]) in (2, 3):
-            _calendar(code, [])
-            return code
+        known = _calendar(country, []) if country.isalpha() and len(country) in (2, 3) else None
     except (NotImplementedError, ValueError, TypeError):
-        pass
-    raise ValueError(f"{code!r} is not a known calendar; use an ISO 3166 code such as BR or AU-VIC")
+        known = None
+    if known is None:
+        raise ValueError(f"{code!r} is not a known calendar; use an ISO 3166 code such as BR or AU-VIC")
+    if not region:
+        return country
+    spellings = {name.casefold(): name for name in (*known.subdivisions_aliases, *known.subdivisions)}
+    spelt = f"{country}-{spellings.get(region.casefold(), region.upper())}"
+    with suppress(NotImplementedError):
+        _calendar(spelt, [])
+        return spelt
+    regions = f", or with one of {', '.join(known.subdivisions)}" if known.subdivisions else ""
+    raise ValueError(f"{code!r} is not a known calendar; use {country} alone{regions}")
 
 
 def holiday_dates(code: str, first_year: int, last_year: int) -> list[date]:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, StrictFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictFloat, model_validator
 
 from caudal.forecasting.base import ForecastError, Frozen
 from caudal.forecasting.history.timeparse import canonical_frequency, check_stamp, check_timezone
@@ -21,6 +21,19 @@ def _storable(text: str) -> str:
 def _in_range(values: list[float | None]) -> list[float | None]:
     if max(map(abs, filter(None, values)), default=0) > LARGEST_VALUE:
         raise ValueError(f"holds a value beyond {LARGEST_VALUE:g}; send null for a gap, or use a larger unit")
+    return values
+
+
+def _not_categories(values: object) -> object:
+    kinds = set(map(type, values)) if isinstance(values, list) else set()
+    if bool in kinds:
+        raise ValueError("holds true or false; encode them as 1 and 0")
+    if isinstance(values, list) and str in kinds:
+        text = next(value for value in values if isinstance(value, str))
+        raise ValueError(
+            f"holds the text {text[:40]!r}; send numbers without quotes, and encode categories as one "
+            "regressor for each, with 1 where it applies and 0 elsewhere"
+        )
     return values
 
 
@@ -76,7 +89,7 @@ class SeriesInput(Frozen):
         default=None, description="Overrides the seasons that the frequency implies; 1 means none."
     )
     bounds: Bounds | None = None
-    regressors: dict[Name, Values] = Field(
+    regressors: dict[Name, Annotated[Values, BeforeValidator(_not_categories)]] = Field(
         default={},
         max_length=50,
         description="By name: numbers that cover the history and run on as far as their future is known. "
