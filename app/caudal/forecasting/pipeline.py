@@ -9,6 +9,7 @@ import numpy as np
 
 from caudal.forecasting.base import ForecastError
 from caudal.forecasting.evaluation import adherence, backtest
+from caudal.forecasting.evaluation.comparison import compare
 from caudal.forecasting.evaluation.importance import importance
 from caudal.forecasting.history.gaps import plausible_limit
 from caudal.forecasting.history.record import Record
@@ -139,6 +140,11 @@ def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
     model, fitted = _fit(sent, record, options, notes)
     scores = backtest.run(resolve(options.method), record, model.forecaster.bounds, options, notes)
     evidence = _evidence(record, model, fitted, scores, notes)
+    if scores and options.backtest and (others := options.backtest.compare):
+        causal = options.having(backtest=options.backtest.having(protocol="causal"))
+        bounds = model.forecaster.bounds
+        compared = compare(others, scores, lambda spec: backtest.run(spec, record, bounds, causal, []), notes)
+        evidence["adherence"] = evidence["adherence"].having(compared=compared)
     outcome = issue(model, record, options, notes)
     return replace(outcome, result=outcome.result.having(**evidence))
 

@@ -40,6 +40,7 @@ class Scores:
     baselines: dict[str, Statistics]
     backtest: Backtest
     audit: LookAheadAudit | None
+    step: int  # between origins
 
 
 def run(
@@ -92,6 +93,7 @@ def run(
             notes=[REGRESSORS_NOTE] if any(series.known) else [],
         ),
         audit=audit,
+        step=int(origins[1] - origins[0]) if len(origins) > 1 else 1,
     )
 
 

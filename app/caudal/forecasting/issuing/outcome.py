@@ -11,6 +11,7 @@ from caudal.forecasting.evaluation.adherence import mase_scale
 from caudal.forecasting.history.gaps import slips
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.regressors import known_steps
+from caudal.forecasting.issuing.components import components
 from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.methods.contract import describe
 from caudal.forecasting.methods.naive import baselines
@@ -46,15 +47,22 @@ def issue(model: SeriesModel, record: Record, options: OutputOptions, notes: lis
         outlook = model.power.outlook(record.values, record.power, horizon)
     shown = np.arange(end)[-min(MOST_SHOWN, max(4 * horizon, 3 * series.season, 48)) :]
     simple = baselines(series, np.array([len(series)]), horizon)
+    parts = None
+    if options.components:
+        parts = components(
+            model.forecaster.model, model.forecaster.bridged(series), horizon, len(shown), notes
+        )
     result = SeriesResult(
         name=model.name,
         warnings=list(dict.fromkeys(_mending(record, model) + notes)),
         timestamps=record.labels(np.arange(end, end + horizon)),
+        timezone=record.grid.timezone if record.grid else None,
         point=distribution.point[0].tolist(),
         mean=distribution.quantiles(EVEN_LEVELS).mean(axis=0)[0].tolist(),
         quantiles=by_level(options.quantiles, distribution.quantiles(options.quantiles)[:, 0]),
         baselines={name: rows[0].tolist() for name, rows in simple.items()},
         regressors=_regressors(model, record, shown, horizon),
+        components=parts,
         power=_power(outlook, distribution, options.quantiles) if outlook else None,
         history=History(timestamps=record.labels(shown), values=nullable(record.values[shown])),
         adherence=Adherence(mase_scale=mase_scale(record.values, series.season)),

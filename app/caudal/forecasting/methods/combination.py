@@ -164,11 +164,9 @@ class CombinationModel(Model):
 
 
 def _forecasts(member: Model, by_component: bool, series: Series, origins: Ints, horizon: int) -> Floats:
-    return (
-        member.parts(series, origins, horizon)
-        if by_component
-        else member.predict(series, origins, horizon)[None]
-    )
+    if by_component:
+        return np.array([part.predict(origins, horizon) for part in member.parts(series)])
+    return member.predict(series, origins, horizon)[None]
 
 
 def _sample(series: Series, origins: Ints, forecasts: Floats) -> rules.Sample:

@@ -72,9 +72,21 @@ class Model(Frozen):
         """[origin, step, knot] at OWN_SCORES, with `predict` in the middle. Only if `has_quantiles`."""
         raise NotImplementedError
 
-    def parts(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        """[part, origin, step]: forecasts that add up to `predict`."""
-        return self.predict(series, origins, horizon)[None]
+    def parts(self, series: Series) -> list[Part]:
+        """Their forecasts add up to `predict`. A stored combination may hold a weight for each."""
+        return [Part("", self, series)]
+
+
+@dataclass(frozen=True)
+class Part:
+    """A causal component of a series, and the model that forecasts it."""
+
+    name: str  # empty for the whole
+    model: Model
+    series: Series
+
+    def predict(self, origins: Ints, horizon: int) -> Floats:
+        return self.model.predict(self.series, origins, horizon)
 
 
 class NaiveModel(Model):

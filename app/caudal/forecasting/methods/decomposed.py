@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from caudal.forecasting.base import Floats, Ints
-from caudal.forecasting.methods.contract import Context, Model, Spec
+from caudal.forecasting.methods.contract import Context, Model, Part, Spec
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.wavelets import Basis, Level, causal_components, dwt_nodes, whole_components
 
@@ -63,11 +63,14 @@ class DecomposedModel(Model):
     components: list[AnyModel]
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        return np.asarray(self.parts(series, origins, horizon).sum(axis=0))
+        return np.asarray(np.sum([part.predict(origins, horizon) for part in self.parts(series)], axis=0))
 
-    def parts(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        pairs = zip(self.components, _components(series, self.basis, self.level, self.padding), strict=True)
-        return np.array([model.predict(part, origins, horizon) for model, part in pairs])
+    def parts(self, series: Series) -> list[Part]:
+        components = _components(series, self.basis, self.level, self.padding)
+        return [
+            Part(f"{self.basis} {name}", model, component)
+            for name, model, component in zip(self.names, self.components, components, strict=True)
+        ]
 
 
 def _components(series: Series, basis: str, level: int, padding: float) -> list[Series]:

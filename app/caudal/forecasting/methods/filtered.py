@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from caudal.forecasting.base import Floats, Ints
-from caudal.forecasting.methods.contract import Context, Model, Spec
+from caudal.forecasting.methods.contract import Context, Model, Part, Spec
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.diagnostics import NoiseCheck, check_noise
 from caudal.forecasting.signal.shrinkage import Shrinkage, Shrinker
@@ -53,14 +54,14 @@ class FilteredModel(Model):
     remainder: AnyModel | None
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        return np.asarray(self.parts(series, origins, horizon).sum(axis=0))
+        return np.asarray(np.sum([part.predict(origins, horizon) for part in self.parts(series)], axis=0))
 
-    def parts(self, series: Series, origins: Ints, horizon: int) -> Floats:
+    def parts(self, series: Series) -> list[Part]:
         kept, removed = _separate(series, self.filter)
-        parts = self.model.parts(kept, origins, horizon)
-        if self.remainder is None:
-            return parts
-        return np.concatenate([parts, self.remainder.parts(removed, origins, horizon)])
+        sides = {"filtered": self.model.parts(kept)}
+        if self.remainder:
+            sides["remainder"] = self.remainder.parts(removed)
+        return [replace(part, name=f"{side} {part.name}".strip()) for side in sides for part in sides[side]]
 
 
 def _separate(series: Series, fitted: SsaProjection | Shrinker) -> tuple[Series, Series]:

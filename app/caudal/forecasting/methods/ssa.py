@@ -21,6 +21,7 @@ from caudal.forecasting.signal.ssa_groups import (
     Window,
     check_eigentriples,
     is_exact,
+    periods,
     signal_rank,
 )
 
@@ -85,15 +86,33 @@ class SsaModel(Model):
     eigenvectors: Array  # [eigentriple, lag]
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        """With the eigenvectors frozen, each step's forecast is a fixed filter of the past."""
+        return self._predict(series, origins, horizon, slice(None))
+
+    def groups(self, series: Series, origins: Ints, horizon: int) -> list[tuple[str, Floats, Floats]]:
+        """The trend and each cycle: its name, its causal history, and its share of `predict`."""
+        lengths = periods(self.eigenvectors)[0]
+        order = np.argsort(-lengths, kind="stable")
+        # The two eigentriples of a cycle peak closer together than the window can tell apart.
+        apart = (np.diff(1 / lengths[order]) > 0.5 / self.window) | (np.diff(np.isinf(lengths[order])))
+        return [
+            (
+                "trend" if np.isinf(lengths[some[0]]) else f"cycle of {lengths[some].mean():.3g} steps",
+                causal_filter(series.values, ssa.end_taps(self.eigenvectors[some]), self.padding),
+                self._predict(series, origins, horizon, some),
+            )
+            for some in np.split(order, np.flatnonzero(apart) + 1)
+        ]
+
+    def _predict(self, series: Series, origins: Ints, horizon: int, some: Ints | slice) -> Floats:
+        """Of `some` eigentriples. With the eigenvectors frozen, each step is a fixed filter of the past."""
         values = series.values
         if series.hindsight is not None:
-            values = ssa.reconstruct(series.hindsight, self.eigenvectors).sum(axis=0)
+            values = ssa.reconstruct(series.hindsight, self.eigenvectors[some]).sum(axis=0)
             taps = self._continuation(horizon)
         elif self.forecast == "vector":
-            taps = self._vector_taps(horizon)
+            taps = self._vector_taps(horizon, some)
         else:
-            taps = self._through_reconstruction(self._continuation(horizon))
+            taps = self._through_reconstruction(self._continuation(horizon), some)
         parts = np.array_split(origins, 1 + len(origins) * taps.shape[1] // _MOST_CELLS)
         return np.concatenate([behind(values, part, taps.shape[1], self.padding) @ taps.T for part in parts])
 
@@ -105,11 +124,11 @@ class SsaModel(Model):
             rows.append(np.append(0, rows[-1][:-1]) + rows[-1][-1] * weights)
         return np.array(rows)
 
-    def _through_reconstruction(self, continuation: Floats) -> Floats:
+    def _through_reconstruction(self, continuation: Floats, some: Ints | slice) -> Floats:
         """The same forecasts as filters of the raw values: diagonal averaging and projection, transposed."""
         window = self.window
         size = fft.next_fast_len(2 * window, real=True)
-        vectors = fft.rfft(self.eigenvectors, size)
+        vectors = fft.rfft(self.eigenvectors[some], size)
         taps = []
         for row in continuation / np.arange(window - 1, 0, -1):
             weights = fft.rfft(np.concatenate([np.zeros(window - 1), row]), size)
@@ -117,7 +136,7 @@ class SsaModel(Model):
             taps.append(fft.irfft((fft.rfft(principal, size) * vectors).sum(axis=0), size)[: 2 * window - 2])
         return np.array(taps)
 
-    def _vector_taps(self, horizon: int) -> Floats:
+    def _vector_taps(self, horizon: int, some: Ints | slice) -> Floats:
         """Carry the last window's coordinates forward, and average the coming windows' anti-diagonals."""
         shift = _shift_matrix(self.eigenvectors)
         average = np.zeros(len(shift))
@@ -126,7 +145,7 @@ class SsaModel(Model):
         rows = [average / self.window]
         for _ in range(horizon - 1):
             rows.append(rows[-1] @ shift)
-        return np.asarray(np.array(rows) @ self.eigenvectors)
+        return np.asarray(np.array(rows)[:, some] @ self.eigenvectors[some])
 
 
 class SequentialSsa(Spec):
@@ -157,15 +176,18 @@ class SequentialSsaModel(Model):
     cycles: SsaModel | NaiveModel = Field(discriminator="type")
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        (_, trend), rest = self.stages(series, origins, horizon)
+        return trend + self.cycles.predict(rest, origins, horizon)
+
+    def stages(self, series: Series, origins: Ints, horizon: int) -> tuple[tuple[Floats, Floats], Series]:
+        """The trend's causal history and its forecast; and the rest, which `cycles` forecasts."""
         trend, rest = _detrended(series, self.trend)
         weights = recurrence(self.trend.eigenvectors)
         # One eigentriple is one exponential, which goes on from its last value.
         if len(self.trend.eigentriples) == 1:
             weights = _shift_matrix(self.trend.eigenvectors)[0]
         past = behind(trend.values, origins, len(weights), self.trend.padding)
-        return recurse(past, weights[::-1], np.zeros((len(origins), horizon))) + self.cycles.predict(
-            rest, origins, horizon
-        )
+        return (trend.values, recurse(past, weights[::-1], np.zeros((len(origins), horizon)))), rest
 
 
 def recurrence(eigenvectors: Floats) -> Floats:

@@ -179,6 +179,7 @@ class SeriesResult(Frozen):
     suspects: list[Suspect] = Field(default=[], description="Newest first.")
     unit: str | None = None
     timestamps: list[str] | None = Field(default=None, description="null for a series without time.")
+    timezone: str | None = Field(default=None, description="The series' IANA zone, if it was sent with one.")
     point: list[float] = Field(default=[], description="The central (median) forecast.")
     mean: list[float] = Field(default=[], description="The expectation over the scenarios.")
     quantiles: dict[str, list[float]] = {}

@@ -86,8 +86,8 @@ class Forecaster(Frozen):
         upper = np.minimum(upper, np.maximum(high, centres.max(axis=0)) + reach)
         return Distribution(self.errors, centres, spread, lower, upper, own)
 
-    def forecast(self, series: Series, horizon: int) -> Distribution:
-        """From the end of the series. The model's own forecasts bridge a gap there, under wider bands."""
+    def bridged(self, series: Series) -> Series:
+        """With the model's own forecasts in a gap at the end."""
         known = len(series.without_final_gap())
         longest, values = len(self.errors.sd), series.values.copy()
         for origin in range(known, len(series), longest)[:MOST_GAP_FORECASTS]:
@@ -96,10 +96,13 @@ class Forecaster(Frozen):
                 self.model, replace(series, values=values), np.array([origin]), steps, self.bounds
             )
             values[origin : origin + steps] = bridge[0]
+        return replace(series, values=values)
+
+    def forecast(self, series: Series, horizon: int) -> Distribution:
+        """From the end of the series. A gap there is bridged, under wider bands."""
+        known = len(series.without_final_gap())
         ensemble = None if series.ensemble is None else series.ensemble[:, :horizon]
-        distribution = self.distribution(
-            replace(series, values=values), np.array([len(series)]), horizon, ensemble
-        )
+        distribution = self.distribution(self.bridged(series), np.array([len(series)]), horizon, ensemble)
         return replace(
             distribution, spread=distribution.spread * self.errors.widening(len(series) - known, horizon)
         )
