@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from caudal.forecasting.schemas.results import SeriesResult
+from caudal.report.backtest_charts import backtest_chart
 from caudal.report.charts import Mark, draw
-from caudal.report.forecast_charts import backtest_chart
 
 
 def points(data):

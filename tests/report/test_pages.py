@@ -33,7 +33,7 @@ class Page(HTMLParser):
         assert tag not in ("script", "img", "link", "iframe")
         assert re.fullmatch(r"[-MHVhvz\d., ]*", attrs.get("d", ""))
         self.tags.append(tag)
-        if tag == "svg":
+        if attrs.get("role") == "img":
             self.figures.append(attrs["aria-label"])
 
     def handle_data(self, data):
@@ -53,6 +53,8 @@ def test_a_forecast_shows_its_evidence():
         "Backtest against what happened",
         "Mean absolute error by step ahead",
         "24 of 1,024 sample paths",
+        "Mean by season",
+        "Standard deviation by season",
         "Autocorrelation by lag",
     ]
     for expected in ("less error than repeating the last season", "Seasonal naive", "Ljung-Box", "2020-12"):

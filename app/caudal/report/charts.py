@@ -1,8 +1,11 @@
-"""Charts as geometry, which the `chart` macro writes as SVG."""
+"""Charts as geometry, which the `chart` macro writes as SVG.
+
+Marks stretch with the page and text does not, so one drawing serves a phone and a desk.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -10,22 +13,26 @@ from numpy.typing import ArrayLike
 
 from caudal.forecasting.base import Floats
 from caudal.forecasting.schemas.results import Diagnostics
-from caudal.report.formats import number
+from caudal.report.axes import Label, Tick, labels, log_ticks, round_values, value_ticks
+from caudal.report.axes import time_ticks as time_ticks
 
-WIDE, STRIP, HALF, TILE, SPARK = (960, 290), (960, 120), (465, 210), (140, 140), (150, 34)
-Tick = tuple[float, str]
+WIDE, STRIP, HALF, TILE, SPARK = (960, 260), (960, 90), (465, 170), (128, 128), (150, 30)
 
 
 @dataclass(frozen=True)
 class Mark:
-    """NaN breaks a line. A band lies between `y` and `upper`; a bar runs from zero."""
+    """NaN breaks a line. A band lies between `y` and `upper`; a bar runs from zero.
 
-    kind: Literal["line", "band", "bars", "dots"]
+    Rules and a shade have no `y`: they run from top to bottom.
+    """
+
+    kind: Literal["line", "band", "bars", "dots", "rules", "shade"]
     style: str  # a CSS class
     x: ArrayLike
-    y: Sequence[float | None] | Floats
+    y: Sequence[float | None] | Floats = ()
     upper: Sequence[float] | Floats = ()
     label: str = ""  # for the legend
+    scaled: bool = True  # if not, a value beyond the other marks' is drawn at the edge
 
 
 @dataclass(frozen=True)
@@ -33,11 +40,13 @@ class Chart:
     title: str
     width: int
     height: int
-    left: int
+    left: int  # pixels beside the plot, for the values
     paths: list[tuple[str, str]]  # class, path data
-    x_ticks: list[Tick] = field(default_factory=list)
-    y_ticks: list[Tick] = field(default_factory=list)
-    legend: list[tuple[str, str]] = field(default_factory=list)  # class, label
+    x_labels: list[Label]
+    y_ticks: list[Tick]
+    legend: list[tuple[str, str]]  # class, label
+    top_labels: list[Label]
+    tips: list[tuple[float, float, str]]  # start and width in percent, and what a pointer there is told
 
 
 def draw(
@@ -46,6 +55,8 @@ def draw(
     size: tuple[int, int] = WIDE,
     x_ticks: Sequence[Tick] | None = None,
     log: bool = False,
+    top_ticks: Sequence[Tick] = (),
+    tips: Sequence[Tick] = (),
 ) -> Chart | None:
     """None if there is nothing to draw. Tiles and sparklines have no axes."""
 
@@ -53,7 +64,7 @@ def draw(
         array = np.asarray(values, dtype=float)
         return np.log10(np.where(array > 0, array, np.nan)) if log else array
 
-    ys = np.concatenate([[], *(heights(part) for mark in marks for part in (mark.y, mark.upper))])
+    ys = np.concatenate([[], *(heights(part) for m in marks if m.scaled for part in (m.y, m.upper))])
     if not np.isfinite(ys).any():
         return None
     xs = np.concatenate([np.asarray(mark.x, dtype=float) for mark in marks])
@@ -61,51 +72,36 @@ def draw(
     low, high = _span(np.append(ys, 0) if barred else ys, 0.05)
     first, last = _span(xs, 0.5 / (1 + np.ptp(xs)) if barred else 0.008)
     (width, height), bare = size, size in (TILE, SPARK)
-    levels = [] if bare else _log_levels(low, high) if log else _round_values(low, high, 4 + height // 100)
-    labels = [number(10**level, 2) if log else _tick_label(level, levels) for level in levels]
-    left, bottom = (
-        (2, 2) if bare else (max(58 if width > 500 else 0, 12 + 7 * max(map(len, labels), default=0)), 24)
-    )
-
-    def to_x(x: ArrayLike) -> Floats:
-        return np.asarray(np.interp(np.asarray(x, dtype=float), [first, last], [left, width - 4]))
-
-    def to_y(y: ArrayLike) -> Floats:
-        return np.asarray(np.interp(np.asarray(y, dtype=float), [low, high], [height - bottom, 4]))
-
-    paths = [
-        (
-            f"{mark.kind} {mark.style}",
-            _path(mark.kind, to_x(mark.x), to_y(heights(mark.y)), to_y(heights(mark.upper)), float(to_y(0))),
-        )
-        for mark in marks
-    ]
+    levels = [] if bare else log_ticks(low, high) if log else value_ticks(low, high, 4 + height // 80)
     if x_ticks is None:
-        x_ticks = (
-            [] if bare else [(x, f"{x:,.0f}") for x in _round_values(xs.min(), xs.max(), width // 90, True)]
-        )
-    placed = [(round(float(to_x(x)), 1), text) for x, text in x_ticks]
+        x_ticks = [] if bare else [(x, f"{x:,.0f}") for x in round_values(xs.min(), xs.max(), 13, True)]
+
+    def across(x: ArrayLike) -> Floats:
+        return np.asarray(np.interp(np.asarray(x, dtype=float), [first, last], [0, 1]))
+
+    def down(y: ArrayLike) -> Floats:
+        return np.asarray(np.interp(np.asarray(y, dtype=float), [low, high], [height, 0]))
+
+    def placed(ticks: Sequence[Tick]) -> list[Label]:
+        anchor = next((i for i, (x, _) in enumerate(ticks) if x > 0), 0) if first < -1 else 0
+        return labels([(float(across(x)), text) for x, text in ticks], anchor)
+
+    def path(mark: Mark) -> str:
+        y, upper = down(heights(mark.y)), down(heights(mark.upper))
+        return _path(mark.kind, width * across(mark.x), y, upper, float(down(0)), height)
+
     return Chart(
         title,
         width,
         height,
-        left,
-        paths,
-        _legible(placed, width),
-        [(round(float(to_y(level)), 1), label) for level, label in zip(levels, labels, strict=True)],
+        0 if bare else max(40, 8 + 7 * max((len(text) for _, text in levels), default=0)),
+        [(f"{mark.kind} {mark.style}", path(mark)) for mark in marks],
+        placed(x_ticks),
+        [(round(float(down(level)), 1), text) for level, text in levels],
         [(f"{mark.kind} {mark.style}", mark.label) for mark in marks if mark.label],
+        placed(top_ticks),
+        [(round(100 * float(across(x - 0.5)), 2), round(100 / (last - first), 2), text) for x, text in tips],
     )
-
-
-def _legible(ticks: list[Tick], width: int) -> list[Tick]:
-    """Without the labels that would run into a neighbour or off the edge."""
-    kept, free = [], 0.0
-    for x, text in ticks:
-        half = 3.6 * len(text)  # pixels
-        if free <= x - half and x + half <= width:
-            kept.append((x, text))
-            free = x + half + 12
-    return kept
 
 
 def _span(values: Floats, margin: float) -> tuple[float, float]:
@@ -116,30 +112,14 @@ def _span(values: Floats, margin: float) -> tuple[float, float]:
     return low - room, high + room
 
 
-def _round_values(low: float, high: float, most: int, whole: bool = False) -> list[float]:
-    """At most `most` multiples of 1, 2 or 5 times a power of ten."""
-    rough = max((high - low) / most, 1 if whole else 0)
-    power = 10.0 ** math.floor(math.log10(rough))
-    step = next(factor * power for factor in (1, 2, 5, 10, 20) if factor * power >= rough)
-    return [i * step for i in range(math.ceil(low / step), math.floor(high / step) + 1)]
-
-
-def _log_levels(low: float, high: float) -> list[float]:
-    if high - low > 2.5:
-        return _round_values(low, high, 7, whole=True)
-    levels = (power + math.log10(m) for power in range(math.floor(low), math.ceil(high)) for m in (1, 2, 5))
-    return [level for level in levels if low <= level <= high]
-
-
-def _tick_label(level: float, levels: list[float]) -> str:
-    step = levels[1] - levels[0] if len(levels) > 1 else level
-    return number(level, 2 + max(0, math.floor(math.log10(abs(level / step))))) if level else "0"
-
-
-def _path(kind: str, x: Floats, y: Floats, upper: Floats, zero: float) -> str:
+def _path(kind: str, x: Floats, y: Floats, upper: Floats, zero: float, height: int) -> str:
+    if kind == "rules":
+        return "".join(f"M{a:.1f},0V{height}" for a in x)
+    if kind == "shade":
+        return f"M{x[0]:.1f},0V{height}H{x[-1]:.1f}V0z"
     known = np.isfinite(y)
     if kind == "dots":
-        return "".join(f"M{point}h0" for point in _points(x[known], y[known]))
+        return "".join(f"M{point}h.01" for point in _points(x[known], y[known]))
     if kind == "bars":
         half = min(9.0, 0.36 * (x[1] - x[0])) if len(x) > 1 else 9.0
         return "".join(
@@ -153,7 +133,7 @@ def _path(kind: str, x: Floats, y: Floats, upper: Floats, zero: float) -> str:
     x, y = _thinned(x, y)
     runs = np.split(np.arange(len(y)), np.flatnonzero(np.isnan(y)))
     runs = [run[np.isfinite(y[run])] for run in runs]
-    return "".join("M" + " ".join(_points(x[run], y[run])) + "h0" for run in runs if len(run))
+    return "".join("M" + " ".join(_points(x[run], y[run])) + "h.01" for run in runs if len(run))
 
 
 def _points(x: Floats, y: Floats) -> list[str]:
@@ -169,20 +149,6 @@ def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     ends = [np.nan_to_num(sign * groups, nan=np.inf).argmin(axis=1) for sign in (1, -1)]
     kept = np.unique(np.minimum(size * np.arange(len(groups)) + np.array(ends), len(y) - 1))
     return x[kept], y[kept]
-
-
-def time_ticks(stamps: Mapping[int, str], most: int = 9) -> list[Tick]:
-    """Where the year, the month, the day or else the time changes. ISO stamps are given by position."""
-    positions, texts = list(stamps), list(stamps.values())
-    for length in (4, 7, 10):
-        changes = [i for i in range(1, len(texts)) if texts[i][:length] != texts[i - 1][:length]]
-        if len(changes) >= 3:
-            break
-    else:
-        changes, length = list(range(len(texts))), 16 if texts and len(texts[0]) > 10 else 10
-    most = most * 2 // 3 if length == 16 else most
-    chosen = changes[:: math.ceil(len(changes) / most) or 1]
-    return [(positions[i], texts[i][:length].replace("T", " ")) for i in chosen]
 
 
 def correlogram(diagnostics: Diagnostics) -> Chart | None:

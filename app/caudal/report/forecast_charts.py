@@ -1,161 +1,178 @@
-"""The charts of one series' forecast."""
+"""The charts of what is coming: the forecast, its paths, and what it is made of."""
 
-import math
-from datetime import datetime
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 
 from caudal.forecasting.base import Floats
-from caudal.forecasting.schemas.results import History, Label, PowerForecast, SeriesResult
-from caudal.report.charts import HALF, SPARK, WIDE, Chart, Mark, Tick, draw, time_ticks
+from caudal.forecasting.schemas.results import PowerForecast, RegressorUse, SeriesResult
+from caudal.report.axes import Tick
+from caudal.report.backtest_charts import Bar
+from caudal.report.charts import SPARK, STRIP, WIDE, Chart, Mark, draw, time_ticks
+from caudal.report.days import midnights
+from caudal.report.formats import NOTHING, number
+from caudal.report.outlook import Outlook
+from caudal.report.subjects import Subject
 from caudal.report.tables import bands
 
-if TYPE_CHECKING:
-    from caudal.forecasting.scenarios.paths import Scenarios
-
 _PATHS_SHOWN = 24
-_BACKTEST_STEPS_SHOWN = 400
-_NO_HISTORY = History(timestamps=None, values=[])
+_MOST_TIPS = 72  # steps
+_MOST_RULED = 32  # days
+_MOST_REGRESSORS, _MOST_COMPONENTS = 4, 24
+_CLOSE = 0.5  # of the forecast chart's range: a suspect reading this near to it is drawn to scale
 
 
-def _past(one: SeriesResult, most: int | None = None) -> tuple[Mark, list[Tick] | None]:
-    """The history, ending at x = 0, and ticks over it and the horizon."""
-    history = one.history or _NO_HISTORY
-    values = history.values[-most:] if most else history.values
-    mark = Mark("line", "actual", np.arange(1 - len(values), 1), values, label="History" if values else "")
-    if not one.timestamps:
-        return mark, None
-    earlier = (history.timestamps or [])[len(history.values) - len(values) :]
-    return mark, time_ticks(dict(enumerate([*earlier, *one.timestamps], start=1 - len(earlier))))
+def _last(values: Sequence[float | None] | Floats, count: int) -> tuple[Floats, Floats]:
+    """Positions and values of the end of a history."""
+    kept = np.array(values[max(len(values) - count, 0) :], dtype=float)
+    return np.arange(1.0 - len(kept), 1), kept
 
 
-def _ahead(values: "list[float] | Floats", past: Mark | None) -> tuple[Floats, Floats]:
-    """Steps and values, joined to the last value of the history if there is one."""
-    joint = [value for value in past.y[-1:] if value is not None] if past else []
+def _ahead(values: Sequence[float] | Floats, history: Floats) -> tuple[Floats, Floats]:
+    """Positions and values of a forecast, joined to the last value of the history if there is one."""
+    joint = history[-1:][np.isfinite(history[-1:])]
     return np.arange(1.0 - len(joint), len(values) + 1), np.append(joint, values)
 
 
-def _fan(forecast: SeriesResult | PowerForecast, past: Mark | None, most_bands: int = 3) -> list[Mark]:
+def _past(subject: Subject, count: int) -> Mark:
+    return Mark("line", "actual", *_last(subject.history, count), label="History" if count else "")
+
+
+def _fan(forecast: SeriesResult | PowerForecast, history: Floats, most_bands: int = 3) -> list[Mark]:
     marks = []
     for depth, (low, high) in enumerate(bands(forecast.quantiles)[:most_bands]):
-        (steps, lower), (_, upper) = (_ahead(forecast.quantiles[level], past) for level in (low, high))
+        (steps, lower), (_, upper) = (_ahead(forecast.quantiles[level], history) for level in (low, high))
         label = f"{100 * float(low):g}\u2013{100 * float(high):g}%"
         marks.append(Mark("band", f"fan{depth}", steps, lower, upper, label))
-    steps, point = _ahead(forecast.point, past)
+    steps, point = _ahead(forecast.point, history)
     return [*marks, Mark("line" if len(steps) > 1 else "dots", "forecast", steps, point, label="Forecast")]
 
 
-def fan_chart(one: SeriesResult) -> Chart | None:
-    past, ticks = _past(one)
-    return draw(
-        "Forecast" if ticks else "Forecast, by steps from the last value",
-        [past, *_fan(one, past)],
-        WIDE,
-        ticks,
-    )
+def _over_time(
+    title: str,
+    subject: Subject,
+    back: int,
+    marks: list[Mark],
+    size: tuple[int, int] = WIDE,
+    top_ticks: Sequence[Tick] = (),
+    tips: Sequence[Tick] = (),
+) -> Chart | None:
+    """Over `back` values of the history and the horizon, which is shaded."""
+    stamps = {x: stamp for x, stamp in subject.stamps.items() if x > -back}
+    ground = [Mark("shade", "ahead", [0 if back else 0.5, subject.horizon + 0.5])]
+    if subject.pace.within_day and len(days := midnights(stamps)) <= _MOST_RULED:
+        ground.append(Mark("rules", "midnight", days))
+    ticks = time_ticks(stamps) if stamps else None
+    return draw(title, ground + marks, size, ticks, top_ticks=top_ticks, tips=tips)
 
 
-def sparkline(one: SeriesResult) -> Chart | None:
-    past, _ = _past(one, max(2 * len(one.point), 24))
-    return draw(f"Forecast of {one.name}", [past, *_fan(one, past, 1)], SPARK)
-
-
-def power_chart(one: SeriesResult) -> Chart | None:
-    if one.power is None:
+def fan_chart(outlook: Outlook, title: str = "Forecast") -> Chart | None:
+    subject, one = outlook.subject, outlook.result
+    if not subject.horizon:
         return None
-    capacity = Mark("line", "limit", [0.5, len(one.point) + 0.5], [one.power.capacity] * 2, label="Capacity")
-    ticks = time_ticks(dict(enumerate(one.timestamps, start=1))) if one.timestamps else None
-    return draw("Power", [*_fan(one.power, None), capacity], WIDE, ticks)
+    *fan, line = _fan(one, subject.history)
+    marks = [_past(subject, subject.shown), line]
+    if outlook.normal is not None:
+        x = np.arange(1 - subject.shown, subject.horizon + 1)
+        marks.insert(0, Mark("line", "normal", x, outlook.normal, label="Long-term mean"))
+    marks = [*fan, *marks]
+    title += f", {one.unit}" if one.unit else ""
+    title += "" if subject.stamps else ", by steps from the last value"
+    marks += _suspects(subject, marks)
+    return _over_time(title, subject, subject.shown, marks, WIDE, outlook.top_ticks, _tips(subject))
 
 
-def paths_chart(one: SeriesResult, scenarios: "Scenarios | None") -> Chart | None:
-    sites = [site for site in scenarios.series if site.name == one.name] if scenarios else []
-    if not sites:
+def _suspects(subject: Subject, drawn: list[Mark]) -> list[Mark]:
+    """A code such as -9999 is marked at the edge, or it would flatten everything else."""
+    read = subject.result.history.values if subject.result.history else []
+    marks = []
+    for repaired, label in ((True, "Suspect, left out"), (False, "Suspect, kept")):
+        x = [
+            position
+            for suspect in subject.result.suspects
+            if suspect.repaired == repaired and not suspect.regressor
+            for position in subject.positions(suspect)
+            if position > -subject.shown
+        ]
+        if x:
+            y = np.array([read[position - 1] for position in x], dtype=float)
+            others = np.concatenate([np.array(part, float) for m in drawn for part in (m.y, m.upper)])
+            low, high = np.nanmin(others), np.nanmax(others)
+            close = bool((np.abs(y - y.clip(low, high)) <= _CLOSE * (high - low)).all())
+            label += "" if close else " (off the scale)"
+            marks.append(Mark("dots", "repaired" if repaired else "kept", x, y, label=label, scaled=close))
+    return marks
+
+
+def _tips(subject: Subject) -> list[Tick]:
+    one, tips = subject.result, []
+    for step in range(subject.horizon if subject.horizon <= _MOST_TIPS else 0):
+        edges = [number(one.quantiles[level][step]) for pair in bands(one.quantiles)[:1] for level in pair]
+        band = f" ({' to '.join(edges)})" if edges else ""
+        tips.append((step + 1.0, f"{subject.when(step + 1)}: {subject.amount(one.point[step])}{band}"))
+    return tips
+
+
+def sparkline(subject: Subject) -> Chart | None:
+    marks = [*_fan(subject.result, subject.history, 1), _past(subject, subject.shown)]
+    return draw(f"Forecast of {subject.name}", marks, SPARK) if subject.horizon else None
+
+
+def power_chart(subject: Subject) -> Chart | None:
+    if (power := subject.result.power) is None:
         return None
-    paths, horizon = sites[0].paths, len(one.point)
-    shown = paths[: _PATHS_SHOWN if horizon <= 200 else _PATHS_SHOWN // 4]
-    past, ticks = _past(one, max(horizon // 2, 6))
+    capacity = Mark("line", "limit", [0.5, subject.horizon + 0.5], [power.capacity] * 2, label="Capacity")
+    return _over_time("Power", subject, 0, [*_fan(power, np.zeros(0)), capacity])
+
+
+def paths_chart(subject: Subject) -> Chart | None:
+    if subject.site is None:
+        return None
+    paths, back = subject.site.paths, min(max(subject.horizon // 3, 4), len(subject.history))
+    shown = paths[: _PATHS_SHOWN if subject.horizon <= 100 else _PATHS_SHOWN // 4]
     marks = [
-        Mark("line", "path", *_ahead(path, past), label="" if i else "Sample path")
+        Mark("line", "path", *_ahead(path, subject.history), label="" if i else "Sample path")
         for i, path in enumerate(shown)
     ]
-    return draw(
-        f"{len(shown)} of {len(paths):,} sample paths", [past, *marks, *_fan(one, past, 0)], WIDE, ticks
-    )
+    marks += [_past(subject, back), *_fan(subject.result, subject.history, 0)]
+    return _over_time(f"{len(shown)} of {len(paths):,} sample paths", subject, back, marks)
 
 
-def _mean_spacing(labels: list[Label] | list[str]) -> float:
-    """In seconds, or in positions for a series without time."""
-    first, last = (
-        label
-        if isinstance(label, int)
-        else (datetime.fromisoformat(label[:19]) - datetime.min).total_seconds()
-        for label in (labels[0], labels[-1])
-    )
-    return (last - first) / max(len(labels) - 1, 1)
+def _by_importance(subject: Subject) -> list[tuple[str, RegressorUse]]:
+    return sorted(subject.result.regressors.items(), key=lambda item: -(item[1].importance or 0))
 
 
-def backtest_chart(one: SeriesResult) -> Chart | None:
-    """What happened, and whole forecasts from origins far enough apart not to overlap."""
-    if one.backtest is None or not one.backtest.origins:
-        return None
-    stamps = [*((one.history or _NO_HISTORY).timestamps or []), *(one.timestamps or [])]
-    stride = max(
-        1, round(_mean_spacing(one.backtest.origins) / ((_mean_spacing(stamps) if stamps else 1) or math.inf))
-    )
-    horizon = len(one.backtest.point[0])
-    stride = min(stride, horizon + 1)  # time that no forecast covers is closed up
-    count = max(_BACKTEST_STEPS_SHOWN, horizon) // stride + 1
-    origins, point = one.backtest.origins[-count:], np.array(one.backtest.point[-count:])
-    actual = _laid_out(np.array(one.backtest.actual[-count:], dtype=float), stride)
-    actual = actual[: np.flatnonzero(np.isfinite(actual)).max(initial=0) + 1]
-    if horizon == 1:
-        actual, stride = actual[::stride], 1
-    x = np.arange(len(actual))
-    marks = [Mark("line" if len(x) > 1 else "dots", "actual", x, actual, label="What happened")]
-    if stride == 1 and len(point) > 1:
-        marks.append(
-            Mark(
-                "line",
-                "one-step" if horizon > 1 else "forecast",
-                x[: len(point)],
-                point[: len(x), 0],
-                label="One step ahead",
-            )
+def regressor_bars(subject: Subject) -> list[Bar]:
+    bars, whole = [], subject.pace.span(subject.horizon)
+    for name, use in _by_importance(subject):
+        known = (
+            f"known for {subject.pace.span(use.known_steps)} of {whole}" if use.known_steps else "past only"
         )
-    if horizon > 1 or len(point) == 1:
-        rows = [row for row in range(0, len(point), math.ceil(horizon / stride)) if row * stride < len(x)]
-        for row in rows:
-            steps = x[row * stride :][:horizon]
-            marks.append(
-                Mark(
-                    "line",
-                    "forecast",
-                    steps,
-                    point[row, : len(steps)],
-                    label="" if row else f"Up to {horizon} steps ahead",
-                )
-            )
-        marks.append(
-            Mark("dots", "forecast", np.array(rows) * stride, point[rows, 0], label="Start of a forecast")
-        )
-    labels = {row * stride: str(origin) for row, origin in enumerate(origins)}
-    ticks = time_ticks(labels) if stamps else list(labels.items())[:: math.ceil(len(labels) / 8)]
-    return draw("Backtest against what happened", marks, WIDE, ticks)
+        note = "known throughout" if use.known_steps >= subject.horizon else known
+        length = round(100 * min(max(use.importance or 0, 0), 1), 1)
+        value = NOTHING if use.importance is None else f"{use.importance:.0%}"
+        bars.append(Bar(name, "own", length, value, "dropped" if use.importance == 0 else note))
+    return bars
 
 
-def _laid_out(rows: Floats, stride: int) -> Floats:
-    """[origin, step] on one time axis."""
-    line = np.full((len(rows) - 1) * stride + rows.shape[1], np.nan)
-    line[stride * np.arange(len(rows))[:, None] + np.arange(rows.shape[1])] = rows
-    return line
+def regressor_charts(subject: Subject) -> list[Chart | None]:
+    """Those that mattered most, on the forecast's time axis."""
+    used = [(name, use) for name, use in _by_importance(subject) if use.importance != 0 and use.values]
+    charts, held = [], len(subject.history)
+    for name, use in used[:_MOST_REGRESSORS]:
+        x, past = _last(use.values[:held], subject.shown)
+        future = np.array(use.values[held:][: use.known_steps], dtype=float)
+        marks = [Mark("line", "actual", x, past), Mark("line", "accent", *_ahead(future, past))]
+        charts.append(_over_time(name, subject, subject.shown, marks, STRIP))
+    return charts
 
 
-def step_error_chart(one: SeriesResult) -> Chart | None:
-    test = one.adherence.test if one.adherence else None
-    if test is None or test.by_step is None or len(test.by_step.mae) < 2:
-        return None
-    errors = test.by_step.mae
-    mark = Mark("bars" if len(errors) <= 72 else "line", "accent", np.arange(1, len(errors) + 1), errors)
-    return draw("Mean absolute error by step ahead", [mark], HALF)
+def component_charts(subject: Subject) -> list[Chart | None]:
+    if (components := subject.result.components) is None:
+        return []
+    charts = []
+    for part in components.parts[:_MOST_COMPONENTS]:
+        x, past = _last(part.history, max(2 * subject.horizon, 24))
+        marks = [Mark("line", "actual", x, past), Mark("line", "forecast", *_ahead(part.forecast, past))]
+        charts.append(_over_time(f"{part.name}, weight {part.weight:z.3f}", subject, len(x), marks, STRIP))
+    return charts

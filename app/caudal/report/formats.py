@@ -14,6 +14,13 @@ def formatter(values: Iterable[float | None], digits: int = 4) -> Callable[[floa
     return lambda value: NOTHING if value is None else format(value, "z" + spec)
 
 
+def shared_formatter(values: Sequence[float]) -> Callable[[float | None], str]:
+    """The same for numbers of unlike sizes, of which the smallest keeps two digits."""
+    sizes = [abs(value) for value in values if value]
+    spread = math.floor(math.log10(max(sizes))) - math.floor(math.log10(min(sizes))) if sizes else 0
+    return formatter(sizes, min(max(4, spread + 2), 9))
+
+
 def number(value: float | None, digits: int = 4) -> str:
     text = formatter([value], digits)(value)
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
@@ -26,6 +33,10 @@ def percent(value: float | None) -> str:
 
 def share(value: float | None) -> str:
     return NOTHING if value is None else f"{number(100 * value, 2 if 0.1 <= value < 0.99 else 3)}%"
+
+
+def p_value(value: float | None) -> str:
+    return NOTHING if value is None else "< 0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def short_times(stamps: Sequence[str]) -> list[str]:

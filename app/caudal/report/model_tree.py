@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from caudal.report.formats import number
+from caudal.report.formats import formatter, number
 from caudal.report.tables import TextTable
 
 _CHILDREN = ("model", "members", "components", "remainder")
@@ -55,6 +55,10 @@ def to_node(model: dict[str, Any], role: str = "") -> Node:
             roles = names if len(names) == len(held) else range(1, len(held) + 1)
             children += [to_node(c, str(r)) for c, r in zip(held, roles, strict=True) if isinstance(c, dict)]
     facts = _facts({key: value for key, value in model.items() if key not in _DRAWN_APART})
+    if facts.get("box cox power") == "0":
+        facts = {"scale": "logs"} | {name: text for name, text in facts.items() if name != "box cox power"}
+    if facts.get("rule") == "mean" and len(set(model.get("weights") or [])) > 1:
+        facts["rule"] = "fixed weights"
     minimax = model.get("minimax") or {}
     facts = {key.replace("q", "Q", 1): text for key, text in _facts(minimax, nested=False).items()} | facts
     weights = _weights(model.get("weights") or [], children) if "members" in model else []
@@ -119,8 +123,6 @@ def _minimax(minimax: dict[str, Any]) -> TextTable | None:
     columns = {key: value for key, value in minimax.items() if isinstance(value, dict)}
     if not columns:
         return None
-    rows = [
-        [name.upper(), *(number(c.get(name)) for c in columns.values())]
-        for name in next(iter(columns.values()))
-    ]
+    scores = {name: [c.get(name) for c in columns.values()] for name in next(iter(columns.values()))}
+    rows = [[name.upper(), *map(formatter(values), values)] for name, values in scores.items()]
     return TextTable(["MINIMAX", *(key.replace("_", " ").capitalize() for key in columns)], rows)

@@ -1,12 +1,20 @@
 """Results as tables of text, for the report and the terminal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from caudal.forecasting.schemas.results import Diagnostics, PowerForecast, SeriesResult, Statistics
-from caudal.report.formats import NOTHING, formatter, number, percent, share, short_times
+from caudal.report.formats import NOTHING, formatter, p_value, percent, share, shared_formatter, short_times
 from caudal.report.verdict import judge, main_band
 
-_SIGNIFICANCE = 0.05
+SIGNIFICANCE = 0.05
+_BASELINES = {"climatology": "Long-term mean"}
+_REASONS = {
+    "missing_code": "Missing-value code",
+    "unit_slip": "Slip of unit",
+    "out_of_range": "Outside its history",
+    "level_shift": "Lasting change",
+}
 
 
 @dataclass(frozen=True)
@@ -38,11 +46,16 @@ def forecast_table(
     return TextTable(["Time" if stamps else "Step", *columns], rows)
 
 
+def baseline_name(name: str) -> str:
+    return _BASELINES.get(name) or name.replace("_", " ").capitalize()
+
+
 def score_table(one: SeriesResult, brief: bool = False) -> TextTable | None:
     if one.adherence is None:
         return None
     scored: dict[str, Statistics | None] = {"This method": one.adherence.test}
-    scored |= {name.replace("_", " ").capitalize(): s for name, s in one.adherence.baselines.items()}
+    scored |= one.adherence.compared
+    scored |= {baseline_name(name): s for name, s in one.adherence.baselines.items()}
     scored["Audit (sees the future)"] = one.look_ahead_audit
     if not brief:
         scored["One step ahead, inner holdout"] = one.adherence.validation
@@ -62,7 +75,29 @@ def score_table(one: SeriesResult, brief: bool = False) -> TextTable | None:
         for name, s in present.items()
     ]
     title = "Backtest" if one.adherence.test else "Errors"
-    return TextTable([title, "MAPE", "MAE", "RMSE", "MASE", "Bias", "Pairs"], rows) if rows else None
+    header = [title, "MAPE", "MAE", "RMSE", "MASE", "Bias", "Pairs"]
+    if compared := one.adherence.compared:
+        header.append("p-value")
+        rows = [[*row, p_value(compared[row[0]].p_value if row[0] in compared else None)] for row in rows]
+    return TextTable(header, rows) if rows else None
+
+
+def suspect_table(one: SeriesResult) -> TextTable | None:
+    if not one.suspects:
+        return None
+    written = formatter(suspect.expected for suspect in one.suspects)
+    rows = [
+        [
+            short_times([s.timestamp])[0] if isinstance(s.timestamp, str) else f"Position {s.timestamp}",
+            f"{s.steps:,}",
+            written(s.value),
+            written(s.expected),
+            _REASONS.get(s.reason, s.reason.capitalize()) + (f" ({s.regressor})" if s.regressor else ""),
+            "Modelled as a gap" if s.repaired else "Kept",
+        ]
+        for s in one.suspects
+    ]
+    return TextTable(["From", "Steps", "Read", "Expected", "Looks like", "Treatment"], rows)
 
 
 def band_table(one: SeriesResult) -> TextTable | None:
@@ -71,28 +106,29 @@ def band_table(one: SeriesResult) -> TextTable | None:
         return None
     size = formatter(test.mean_interval_width.values())
     shown = sorted(test.coverage, key=float, reverse=True)[:: 1 + len(test.coverage) // 6]
-    rows = [[share(float(b)), share(test.coverage[b]), size(test.mean_interval_width.get(b))] for b in shown]
+    rows = [
+        [share(float(b)), f"{test.coverage[b]:.0%}", size(test.mean_interval_width.get(b))] for b in shown
+    ]
     return TextTable(["Band", "Held", "Mean width"], rows)
 
 
-OVERVIEW = ["Series", "Next", "MAPE", "vs naive", "In band", "Verdict"]
-
-
-def overview_row(one: SeriesResult) -> list[str]:
+def _overview_row(one: SeriesResult, written: Callable[[float | None], str]) -> list[str]:
     verdict, test = judge(one), one.adherence.test if one.adherence else None
     band = main_band(test) if test else None
     return [
         one.name,
-        number(one.point[0] if one.point else None),
+        written(one.point[0] if one.point else None),
         percent(test.mape if test else None),
         NOTHING if verdict.skill is None else f"{-verdict.skill:+z.0%}",
-        share(test.coverage[band] if test and band else None),
+        f"{test.coverage[band]:.0%}" if test and band else NOTHING,
         verdict.badge,
     ]
 
 
 def overview_table(series: list[SeriesResult]) -> TextTable:
-    return TextTable(OVERVIEW, [overview_row(one) for one in series])
+    written = shared_formatter([one.point[0] for one in series if one.point])
+    header = ["Series", "Next", "MAPE", "vs naive", "In band", "Verdict"]
+    return TextTable(header, [_overview_row(one, written) for one in series])
 
 
 def hypothesis_table(diagnostics: Diagnostics) -> TextTable | None:
@@ -110,8 +146,8 @@ def hypothesis_table(diagnostics: Diagnostics) -> TextTable | None:
     rows = [
         [
             name,
-            "< 0.001" if test.p_value < 0.001 else f"{test.p_value:.3f}",
-            rejected if test.p_value < _SIGNIFICANCE else kept,
+            p_value(test.p_value),
+            rejected if test.p_value < SIGNIFICANCE else kept,
         ]
         for name, test, rejected, kept in tests
         if test
