@@ -48,7 +48,7 @@ def _by_phase(subject: Subject) -> Floats | None:
     if count < min(12, years.shape[1]):  # its season is not the year
         return None
     means = mean_by_phase(site.history.astype(float), phases[: len(site.history)], count, np.nan)
-    return means[phases[len(site.history) - subject.shown :]]
+    return np.asarray(means[phases[len(site.history) - subject.shown :]])
 
 
 def _keeps_its_level(subject: Subject) -> bool:

@@ -101,7 +101,7 @@ def _against_normal(subject: Subject, normal: Floats) -> Outlook:
     expected, usual, pace = _expected(subject.result), normal[subject.shown :], subject.pace
 
     def part(steps: slice) -> int:
-        return round(100 * expected[steps].sum() / usual[steps].sum())
+        return round(100 * float(expected[steps].sum() / usual[steps].sum()))
 
     whole, first, size = part(slice(None)), part(slice(1)), math.ceil(subject.horizon / _MOST_CELLS)
     starts = range(0, subject.horizon, size)
@@ -229,8 +229,8 @@ def summary(many: list[Outlook]) -> str:
         return ""
     units = {one.result.unit for one in stated}
     words = _WATER if all(map(is_water, units)) else _ANYTHING
-    counts, clauses = Counter(one.lean for one in stated), []
-    for lean, count in counts.most_common():
+    clauses: list[str] = []
+    for lean, count in Counter(one.lean for one in stated).most_common():
         gloss = f" ({_WATER[lean]}, for a river)" * (units == {None} and lean != "even")
         opening = f"{count} of {len(stated)}" if count < len(stated) else f"all {count}"
         subject = f"{count}" if clauses else f"{opening} series {'is' if count == 1 else 'are'}"

@@ -21,7 +21,8 @@ class Validation:
 
 def validation(subjects: list[Subject]) -> Validation:
     """A total is left out of the correlations, since it follows its members by construction."""
-    by_name, between = {}, []
+    by_name: dict[str, SeriesValidation] = {}
+    between = []
     for totals in (False, True):
         sites = [subject.site for subject in subjects if subject.site and subject.is_total == totals]
         if sites:
