@@ -1,6 +1,7 @@
 """Documents drawn from a stored result. Each runs in a pool process and yields its text in parts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import datetime
 
 import numpy as np
 import orjson
@@ -39,8 +40,11 @@ def table(result: bytes, query: TableQuery) -> Iterator[str | bytes]:
     return write(_forecast(result), query.layout, query.series)
 
 
-def forecast_page(result: bytes, scenarios: bytes | None, label: str | None) -> Iterator[str]:
-    yield forecast_report(_forecast(result), Scenarios.from_bytes(scenarios) if scenarios else None, label)
+def forecast_page(
+    result: bytes, scenarios: bytes | None, label: str | None, issued: datetime, names: Sequence[str]
+) -> Iterator[str]:
+    paths = Scenarios.from_bytes(scenarios) if scenarios else None
+    yield forecast_report(_forecast(result), paths, label, issued, names)
 
 
 def analysis_page(result: bytes, label: str | None) -> Iterator[str]:

@@ -89,10 +89,6 @@ def analysis_report(result: AnalysisResult, label: str | None) -> str:
     return render("analysis.html", result=result, label=label, charts=analysis_charts)
 
 
-def landing_page() -> str:
-    return render("landing.html")
-
-
 def _period(shown: list[Outlook]) -> list[str]:
     """What the forecasts cover, if they all cover the same."""
     periods = set()

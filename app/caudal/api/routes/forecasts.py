@@ -16,6 +16,7 @@ from caudal.api.service import Owner, ServiceDep
 from caudal.forecasting.methods.presets import PRESETS
 from caudal.forecasting.schemas.requests import ForecastRequest, ScoreRequest
 from caudal.forecasting.schemas.results import ScoreResult
+from caudal.forecasting.schemas.series import Name
 
 router = APIRouter(tags=["forecasts"])
 
@@ -48,10 +49,18 @@ async def read_forecast_table(
 @router.get(
     "/v1/forecasts/{id}/report", response_class=Response, responses=also_answers(HTML) | documented(404, 409)
 )
-async def read_forecast_report(service: ServiceDep, owner: Owner, id: UUID) -> Response:
-    """One self-contained HTML page: charts, scores beside the baselines, and diagnostics."""
+async def read_forecast_report(
+    service: ServiceDep,
+    owner: Owner,
+    id: UUID,
+    series: Annotated[
+        tuple[Name, ...], Query(description="Repeat it to pick series or totals. Left out: all.")
+    ] = (),
+) -> Response:
+    """One self-contained HTML page: what is coming, and then how far to trust it."""
     job = await FORECASTS.succeeded(service, owner, id, "result", "scenarios")
-    return await download(service, HTML, views.forecast_page, job["result"], job["scenarios"], job["label"])
+    stored = (job[field] for field in ("result", "scenarios", "label", "created_at"))
+    return await download(service, HTML, views.forecast_page, *stored, series)
 
 
 @router.post(

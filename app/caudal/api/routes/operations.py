@@ -1,5 +1,7 @@
 """Routes that need no key."""
 
+from functools import cache
+
 from fastapi import APIRouter
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
@@ -7,16 +9,23 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from caudal.api.problems import documented
 from caudal.api.replies import Health
 from caudal.api.service import ServiceDep
-from caudal.report import landing_page
+from caudal.files import ReadOptions
+from caudal.report.home import HomePage, home_page
 from caudal.storage import queue
 from caudal.storage.database import is_outage
 
 router = APIRouter(tags=["operations"])
 
 
+@cache
+def _home(has_keys: bool) -> HomePage:
+    return home_page(ReadOptions.model_json_schema()["properties"], has_keys)
+
+
 @router.get("/", include_in_schema=False)
-async def home() -> HTMLResponse:
-    return HTMLResponse(landing_page())
+async def home(service: ServiceDep) -> HTMLResponse:
+    page = _home(bool(service.api_keys))
+    return HTMLResponse(page.html, headers={"Content-Security-Policy": page.policy})
 
 
 @router.get("/health/live")

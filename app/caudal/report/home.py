@@ -1,0 +1,47 @@
+"""The page at `/`. It is one document, so that it needs no routes for its parts."""
+
+import base64
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+from caudal.report.pages import render
+
+_FOLDER = files("caudal.report") / "templates" / "home"
+_SCRIPTS = ("service.js", "reading.js", "choices.js", "results.js")  # joined into one module
+_EXAMPLE = "inflow.csv"
+
+
+@dataclass(frozen=True)
+class HomePage:
+    html: str
+    policy: str  # its Content-Security-Policy
+
+
+def home_page(read_options: Mapping[str, Mapping[str, Any]], has_keys: bool) -> HomePage:
+    """`read_options` is the JSON schema of each of the reader's options."""
+    script = "".join((_FOLDER / name).read_text("utf-8") for name in _SCRIPTS)
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    html = render(
+        "home/home.html",
+        script=script,
+        example=(_EXAMPLE, (_FOLDER / _EXAMPLE).read_text("utf-8")),
+        options={name: _field(schema) for name, schema in read_options.items() if name != "regressors"},
+        has_keys=has_keys,
+    )
+    # The reports that it shows size their bars with style attributes.
+    return HomePage(
+        html,
+        f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; img-src data:; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    )
+
+
+def _field(schema: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "about": schema.get("description", "").replace("`", ""),
+        "choices": [choice for kind in schema.get("anyOf", [schema]) for choice in kind.get("enum", [])],
+        "repeats": schema.get("type") == "array",
+    }
