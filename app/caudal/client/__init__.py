@@ -1,7 +1,7 @@
 """A client for a Caudal service. Importing it loads httpx and nothing of the numerics."""
 
 from caudal.client.connection import Client
-from caudal.client.errors import CaudalError
+from caudal.client.errors import CaudalError, CaudalWarning
 from caudal.client.job import Forecast
 
-__all__ = ["CaudalError", "Client", "Forecast"]
+__all__ = ["CaudalError", "CaudalWarning", "Client", "Forecast"]

@@ -11,7 +11,7 @@ from typing import Any, Self
 import httpx
 
 from caudal.client.errors import CaudalError
-from caudal.client.inputs import Data, as_field, as_json, as_series
+from caudal.client.inputs import Data, as_body, as_field
 from caudal.client.job import Forecast
 
 _PASSING = (429, 502, 503, 504)  # statuses worth another try
@@ -38,8 +38,8 @@ class Client:
     def submit(
         self, series: Data, horizon: int, *, idempotency_key: str | None = None, **options: Any
     ) -> Forecast:
-        """Start a forecast. `options` are the other fields of `POST /v1/forecasts`."""
-        body = {"series": as_series(series), **as_json({"horizon": horizon, **options})}
+        """Start a forecast. It takes the data and the options that `caudal.forecast` takes."""
+        body = as_body("series", series, {"horizon": horizon, **options})
         return self._start("/v1/forecasts", idempotency_key, json=body)
 
     def submit_file(
@@ -61,7 +61,7 @@ class Client:
         **options: Any,
     ) -> Forecast:
         """Start a forecast from a stored model and the values since its history ended."""
-        body = {"observations": as_series(observations), **as_json({"horizon": horizon, **options})}
+        body = as_body("observations", observations, {"horizon": horizon, **options}, continues=True)
         return self._start(f"/v1/models/{model_id}/forecasts", idempotency_key, json=body)
 
     def get(self, forecast_id: str) -> Forecast:

@@ -4,23 +4,20 @@ from __future__ import annotations
 
 import math
 import time
-import warnings
-from typing import TYPE_CHECKING, Any, Literal, Self
-
-import httpx
+from typing import TYPE_CHECKING, Any, Self
 
 from caudal.client.errors import CaudalError
-from caudal.client.frames import time_index
+from caudal.client.progress import Progress
+from caudal.client.reading import Readable
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from caudal.client.connection import Client
 
-_POLL_SECONDS = 30
+_POLL_SECONDS, _WATCHED_POLL_SECONDS = 30, 1
+_GOING = ("queued", "running")
 
 
-class Forecast:
+class Forecast(Readable):
     """A forecast job. Its methods that give results wait for it first."""
 
     def __init__(self, client: Client, job: dict[str, Any]) -> None:
@@ -31,75 +28,32 @@ class Forecast:
     def __repr__(self) -> str:
         return f"<Forecast {self.id} {self.status}>"
 
-    @property
-    def status(self) -> Literal["queued", "running", "succeeded", "failed", "cancelled"]:
-        """As of the latest reply."""
-        return self.job["status"]  # type: ignore[no-any-return]
-
-    def wait(self, timeout: float | None = None) -> Self:
+    def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> Self:
         """Raises `CaudalError` if the job fails or is cancelled, and `TimeoutError` if it is still going."""
-        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
-        while self.status in ("queued", "running"):
-            seconds = min(max(deadline - time.monotonic(), 0), _POLL_SECONDS)
-            self.job = self._get("", wait=round(seconds, 3)).json()
-            if self.status in ("queued", "running") and time.monotonic() >= deadline:
-                raise TimeoutError(f"Forecast {self.id} is still {self.status}; wait again, or cancel it.")
+        if self.status in _GOING:
+            with Progress(progress) as line:
+                self._follow(time.monotonic() + (math.inf if timeout is None else timeout), line)
         if self.status != "succeeded":
             raise CaudalError(self.job["error"] or f"Forecast {self.id} was {self.status}.")
+        if self.job.get("result") is None:  # as in an item of a list
+            self._refresh()
+        self._warn_once()
         return self
 
     def cancel(self) -> None:
         self.job = self._client.request("POST", f"/v1/forecasts/{self.id}/cancel").json()
 
-    def frame(self) -> pd.DataFrame:
-        """A row for each series and time: `point`, `mean`, and a column such as `q0.05` for each quantile."""
-        import pandas as pd
+    def _follow(self, deadline: float, line: Progress) -> None:
+        longest = _WATCHED_POLL_SECONDS if line.shown else _POLL_SECONDS
+        while self.status in _GOING:
+            line.share, line.detail = self.job["progress"], self.status
+            self._refresh(min(max(deadline - time.monotonic(), 0), longest))
+            if self.status in _GOING and time.monotonic() >= deadline:
+                raise TimeoutError(f"Forecast {self.id} is still {self.status}; wait again, or cancel it.")
 
-        frames: dict[str, pd.DataFrame] = {}
-        for one in self._series():
-            columns = {"point": one["point"], "mean": one["mean"]}
-            columns |= {f"q{level}": values for level, values in one["quantiles"].items()}
-            frames[one["name"]] = pd.DataFrame(columns, time_index(one["timestamps"], len(one["point"])))
-        return pd.concat(frames, names=["series"])
+    def _refresh(self, seconds: float = 0) -> None:
+        reply = self._client.request("GET", f"/v1/forecasts/{self.id}", params={"wait": round(seconds, 3)})
+        self.job = reply.json()
 
-    def scores(self) -> pd.DataFrame:
-        """The backtest's statistics: for each series, a row for the `method` and one for each baseline."""
-        import pandas as pd
-
-        rows = {}
-        for one in self._series():
-            adherence = one["adherence"] or {"test": None, "baselines": {}}
-            for name, scores in {"method": adherence["test"], **adherence["baselines"]}.items():
-                if scores:
-                    rows[one["name"], name] = {
-                        k: v for k, v in scores.items() if k != "by_step" and not isinstance(v, dict)
-                    }
-        index = pd.MultiIndex.from_tuples(list(rows), names=["series", "forecaster"])
-        return pd.DataFrame(list(rows.values()), index, dtype=float)
-
-    def scenarios(self, reduce: int | None = None) -> tuple[pd.DataFrame, pd.Series[float]]:
-        """The paths (a row for each series and time, a column for each path) and their probabilities."""
-        import pandas as pd
-
-        reply = self.wait()._get("/scenarios", **({"reduce": reduce} if reduce else {})).json()
-        frames = {
-            one["name"]: pd.DataFrame(
-                one["paths"], columns=time_index(one["timestamps"], len(one["paths"][0]))
-            ).T
-            for one in reply["series"]
-        }
-        return pd.concat(frames, names=["series"]), pd.Series(reply["probabilities"], name="probability")
-
-    def report(self) -> str:
-        """One self-contained HTML page."""
-        return self.wait()._get("/report").text
-
-    def _get(self, part: str, **params: float) -> httpx.Response:
-        return self._client.request("GET", f"/v1/forecasts/{self.id}{part}", params=params)
-
-    def _series(self) -> list[dict[str, Any]]:
-        series = self.wait().job["result"]["series"]
-        for one in series:
-            if one["error"]:
-                warnings.warn(f"{one['name']} has no forecast: {one['error']}", stacklevel=3)
-        return [one for one in series if not one["error"]]
+    def _fetch(self, part: str, query: dict[str, Any]) -> bytes:
+        return self._client.request("GET", f"/v1/forecasts/{self.id}/{part}", params=query).content

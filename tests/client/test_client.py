@@ -10,7 +10,7 @@ import pytest
 
 from caudal.client import CaudalError, Client
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 VALUES = {"values": [3, 5, 4, 6, 5, 7]}
 
 

@@ -1,0 +1,143 @@
+"""The ways to read a forecast, whether a service made it or this process did."""
+
+from __future__ import annotations
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
+
+from caudal.client import alerts, frames
+from caudal.client.errors import CaudalError
+from caudal.client.values import as_json
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Names: TypeAlias = str | Sequence[str] | None
+Variable: TypeAlias = Literal["value", "power"]
+
+
+class Readable(ABC):
+    """Frames are indexed by `series` first. Times are in UTC, or with `local` in the series' own zone."""
+
+    job: dict[str, Any]
+    _has_warned = False
+
+    @abstractmethod
+    def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> Self: ...
+
+    @abstractmethod
+    def _fetch(self, part: str, query: dict[str, Any]) -> bytes:
+        """What `GET /v1/forecasts/{id}/{part}` answers."""
+
+    @property
+    def status(self) -> Literal["queued", "running", "succeeded", "failed", "cancelled"]:
+        """As of the latest reply."""
+        return self.job["status"]  # type: ignore[no-any-return]
+
+    @property
+    def result(self) -> dict[str, Any]:
+        """All of it, in the API's shape."""
+        return self.wait().job["result"]  # type: ignore[no-any-return]
+
+    def frame(self, *, local: bool = False) -> pd.DataFrame:
+        """A row for each series or total, and time: `point`, `mean`, `q0.05` and so on; power too."""
+        return frames.forecasts(self._series() + self.result.get("totals", []), self._zones(local))
+
+    def scores(self) -> pd.DataFrame:
+        """The backtest's statistics: rows for the `method`, each baseline and each compared method."""
+        return frames.scores(self._series())
+
+    def scenarios(
+        self,
+        reduce: int | None = None,
+        *,
+        series: Names = None,
+        variable: Variable = "value",
+        local: bool = False,
+    ) -> tuple[pd.DataFrame, pd.Series[float]]:
+        """The paths (a row for each series and time, a column for each path) and their probabilities."""
+        import pandas as pd
+
+        reply = json.loads(self.export("scenarios", reduce=reduce or None, series=series, variable=variable))
+        probabilities = pd.Series(reply["probabilities"], name="probability")
+        return frames.paths(reply["series"], self._zones(local)), probabilities
+
+    def periods(
+        self, period: str, statistic: str = "mean", *, series: Names = None, **query: Any
+    ) -> pd.DataFrame:
+        """Each calendar period's `max`, `min`, `mean`, `sum` or `integral`, on the series' own clock."""
+        reply = self.export("scenarios/periods", period=period, statistic=statistic, series=series, **query)
+        return frames.periods(json.loads(reply)["series"], frames.zones_of(self.result))
+
+    def risk(self, alpha: float = 0.05, *, series: Names = None, **query: Any) -> pd.DataFrame:
+        """Quantiles, VaR and CVaR of the sum over the horizon: a row for each series, then one for all."""
+        reply = json.loads(self.export("scenarios/risk", alpha=alpha, series=series, **query))
+        alerts.warn((None, note) for note in reply.get("notes", []))
+        return frames.risk(reply)
+
+    def suspects(self, *, local: bool = False) -> pd.DataFrame:
+        """The readings that screening doubted, newest first."""
+        return frames.suspects(self._series(), self._zones(local))
+
+    def regressors(self) -> pd.DataFrame:
+        """Each regressor's `known_steps` and `importance`."""
+        return frames.regressors(self._series())
+
+    def components(self, *, local: bool = False) -> pd.DataFrame:
+        """A row for each series, component and time: `history`, `forecast` and `weight`."""
+        if not (decomposed := [one for one in self._series() if one.get("components")]):
+            raise CaudalError("There are no components; give components=True and a method that decomposes.")
+        return frames.components(decomposed, self._zones(local))
+
+    def warnings(self) -> list[str]:
+        """Every warning, after the name of its series."""
+        return [f"{name}: {message}" if name else message for name, message in _warnings(self.result)]
+
+    def report(self, series: Names = None) -> str:
+        """One self-contained HTML page."""
+        return self.export("report", series=series).decode()
+
+    def export(self, part: str, **query: Any) -> bytes:
+        """Any document under the forecast's route, such as `table` or `scenarios/vazoes`, by its query."""
+        query = {name: value for name, value in as_json(query).items() if value is not None}
+        for name in query.keys() & {"series", "quantiles", "gauge"}:
+            value = query[name]
+            value = [f"{key}:{n}" for key, n in value.items()] if isinstance(value, dict) else value
+            query[name] = [str(item) for item in (value if isinstance(value, list) else [value])]
+        for name in query.keys() & {"months", "branching", "stage_ends"}:
+            value = query[name]
+            query[name] = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        return self.wait()._fetch(part.strip("/"), query)
+
+    def _repr_html_(self) -> str | None:
+        """What a notebook shows. A job that is still going shows its plain `repr`, and is not waited for."""
+        if self.status != "succeeded":
+            return None
+        from caudal.forecasting.schemas.results import ForecastResult
+        from caudal.report import forecast_fragment
+
+        return forecast_fragment(ForecastResult.model_validate(self.result))
+
+    def _warn_once(self) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            alerts.warn(_warnings(self.job["result"], failures=False))
+
+    def _series(self) -> list[dict[str, Any]]:
+        series = self.result["series"]
+        alerts.warn(((one["name"], one["error"]) for one in series if one["error"]), " has no forecast: ")
+        return [one for one in series if not one["error"]]
+
+    def _zones(self, local: bool) -> frames.Zones | None:
+        return frames.zones_of(self.result) if local else None
+
+
+def _warnings(result: dict[str, Any], failures: bool = True) -> list[tuple[str | None, str]]:
+    """Those of the whole result come first, and then those of series with suspect readings."""
+    found: list[tuple[str | None, str]] = [(None, message) for message in result["warnings"]]
+    for one in sorted(result["series"], key=lambda one: not one.get("suspects")):
+        found += [(one["name"], one["error"])] if failures and one["error"] else []
+        found += [(one["name"], message) for message in one["warnings"]]
+    return found

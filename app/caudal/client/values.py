@@ -1,0 +1,74 @@
+"""Python's, NumPy's and pandas' values in JSON's own types."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Any
+
+from caudal.client.errors import InputError
+
+
+def as_json(value: Any) -> Any:
+    """Dates become ISO 8601, arrays and sets lists, and NaN null."""
+    if isinstance(value, float | Decimal):
+        if math.isinf(value):
+            raise InputError("A value is infinite; use NaN for a gap, or None for no bound.")
+        return None if math.isnan(value) else float(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(as_json(key)): _option(key, item) for key, item in value.items()}
+    if hasattr(value, "model_dump"):
+        return value.model_dump(mode="json")
+    if isinstance(value, Iterable) and getattr(value, "ndim", 1):
+        return [as_json(item) for item in value]
+    return _scalar(value)
+
+
+def as_field(name: str, value: Any) -> str | list[str]:
+    """An option as a form's field."""
+    value = _option(name, value)
+    if value is None and name not in ("backtest", "scenarios"):  # where null means something
+        return []
+    return [_text(item) for item in value] if isinstance(value, list) else _text(value)
+
+
+def zone_name(zone: Any) -> str | None:
+    """Zones from zoneinfo have a key, and those from pytz a zone."""
+    return getattr(zone, "key", None) or getattr(zone, "zone", None)
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _option(name: Any, value: Any) -> Any:
+    if name == "holidays" and isinstance(value, Mapping):  # as the holidays package gives them
+        value = list(value)
+    if name == "totals" and isinstance(value, Mapping):  # weights may come as a pandas Series
+        value = {total: dict(w.items()) if hasattr(w, "items") else w for total, w in value.items()}
+    return as_json(value)
+
+
+def _scalar(value: Any) -> Any:
+    import numpy as np
+    import pandas as pd
+
+    if value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, np.datetime64):
+        return as_json(pd.Timestamp(value))
+    if isinstance(value, np.floating):
+        return as_json(float(str(value)))  # so that a 32-bit 0.1 stays 0.1
+    if isinstance(value, np.generic | np.ndarray):
+        return as_json(value.item())
+    if isinstance(value, pd.Period):
+        return value.to_timestamp().isoformat()
+    if isinstance(value, pd.offsets.BaseOffset):
+        return value.freqstr
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    if name := zone_name(value):
+        return name
+    raise InputError(f"{value!r} cannot be sent; use numbers, text, dates, and lists or dicts of them.")

@@ -1,0 +1,61 @@
+"""`caudal.forecast`. The service's own code checks the request, so both refuse and accept the same."""
+
+from difflib import get_close_matches
+from typing import Any
+
+import orjson
+
+from caudal.api import admission
+from caudal.client.errors import InputError
+from caudal.client.inputs import DATA_OPTIONS, Data, as_body
+from caudal.forecasting.schemas.requests import ForecastOptions, ForecastRequest
+from caudal.local import runner
+from caudal.local.result import LocalForecast, refusals
+from caudal.settings import Limits
+
+_OPTIONS = sorted({*ForecastOptions.model_fields, *DATA_OPTIONS, "workers", "progress"} - {"horizon"})
+_ELSEWHERE = {
+    "freq": "frequency",
+    "X_df": "future",
+    "level": "quantiles",
+    "n_jobs": "workers",
+}  # other tools'
+
+
+def forecast(
+    data: Data, horizon: int, *, workers: int | None = None, progress: bool | None = None, **options: Any
+) -> LocalForecast:
+    """Forecast `horizon` steps in this process, with the numbers that the service would give.
+
+    `data` is a Series, a frame with a column for each series (dated by its index or by a column), or a frame
+    of `unique_id`, `ds`, `y` and regressors. `options` are the fields of `POST /v1/forecasts` (`method`,
+    `quantiles`, `backtest`, `totals` ...), those of a series (`unit`, `bounds`, `screening` ...), and:
+
+    - `regressors`: the columns that are regressors, or a frame of them.
+    - `future`: a frame of the regressors' coming values.
+    - `fields`: by a series' name, its own fields.
+
+    `workers` is how many series are fitted at a time; left out, all cores are used once that pays.
+    `progress` forces the line of progress on or off.
+    """
+    _check_names(options)
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}; give 1 or more, or leave it out to use every core.")
+    limits = Limits()
+    with refusals():
+        body = orjson.dumps(as_body("series", data, {"horizon": horizon, **options}))
+        admission.forecast(body, limits)
+        request = ForecastRequest.model_validate_json(body)
+        # Each helper gets its own series, and not all the others' too.
+        made = runner.run(
+            request.series, request.having(series=[]), limits.max_scenario_values, workers, progress
+        )
+    return LocalForecast(made, request.label)
+
+
+def _check_names(options: dict[str, Any]) -> None:
+    for name in options:
+        if name not in _OPTIONS:
+            close = [_ELSEWHERE[name]] if name in _ELSEWHERE else get_close_matches(name, _OPTIONS, 1)
+            remedy = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(_OPTIONS)}."
+            raise InputError(f"{name!r} is not an option; {remedy}")
