@@ -42,7 +42,7 @@ def model_forecast(body: bytes, limits: Limits, model: ModelSummary) -> Submissi
         )
     names = _to_forecast(request.observations, model.series_names)
     _check_output(request, names, limits)
-    return _submission(Kind.MODEL_FORECAST, body, document, names, request.label, model.id)
+    return _submission(Kind.MODEL_FORECAST, body, document, names, request.label or model.label, model.id)
 
 
 def analysis(body: bytes, limits: Limits) -> Submission:

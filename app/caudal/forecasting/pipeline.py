@@ -11,11 +11,12 @@ from caudal.forecasting.base import ForecastError
 from caudal.forecasting.evaluation import adherence, backtest
 from caudal.forecasting.evaluation.comparison import compare
 from caudal.forecasting.evaluation.importance import importance
-from caudal.forecasting.history.gaps import plausible_limit
 from caudal.forecasting.history.record import Record
+from caudal.forecasting.history.screening.screen import Review, Screen
+from caudal.forecasting.history.screening.view import View
 from caudal.forecasting.issuing.outcome import Outcome as Outcome
 from caudal.forecasting.issuing.outcome import issue
-from caudal.forecasting.issuing.stored import SeriesModel
+from caudal.forecasting.issuing.stored import SeriesModel, latest_rows
 from caudal.forecasting.methods.contract import Context, reads, regressors_read
 from caudal.forecasting.methods.presets import resolve
 from caudal.forecasting.scenarios.paths import Scenarios
@@ -36,7 +37,7 @@ from caudal.forecasting.schemas.results import (
     Statistics,
 )
 from caudal.forecasting.schemas.series import Bounds, SeriesInput
-from caudal.forecasting.series import is_constant
+from caudal.forecasting.series import Series, is_constant
 from caudal.forecasting.signal.diagnostics import diagnose
 from caudal.forecasting.uncertainty.forecaster import Fit, OneStep, fit
 
@@ -71,14 +72,33 @@ def update_series(model: SeriesModel, observations: SeriesInput | None, options:
         record = (
             model.history.extended(observations, notes, options.horizon) if observations else model.history
         )
-        if observations and observations.bounds:
-            forecaster = model.forecaster.having(bounds=observations.bounds)
-            model = model.having(forecaster=forecaster)
         record.check_regressors(options.horizon, notes)
         with np.errstate(all="ignore"):
-            return issue(model, record, options, notes)
+            screen = model.screen or Screen.of_slips(model.history, model.plausible_limit)
+            if observations:
+                model = _as_observed(model, observations, notes)
+                if "screening" in observations.model_fields_set:
+                    screen = screen.in_mode(observations.screening, model.history)
+            view = Review(screen, record, record.first_difference(model.history)).at(len(record))
+            return issue(model, screen, view, options, notes)
     except ForecastError as error:
         return failed(model.name, str(error))
+
+
+def _as_observed(model: SeriesModel, sent: SeriesInput, notes: list[str]) -> SeriesModel:
+    """With the bounds and the unit that came with newer observations."""
+    history = model.history
+    if history.grid and not (sent.start or sent.timestamps):
+        notes.append(
+            f"The observations have no dates, so they were taken to start at {history.where(len(history))}, "
+            "right after the model's history. Send start or timestamps to be sure."
+        )
+    if sent.unit and model.unit and sent.unit != model.unit:
+        notes.append(
+            f"The observations are in {sent.unit}, but the model is in {model.unit}; nothing was converted."
+        )
+    forecaster = model.forecaster.having(bounds=sent.bounds or model.forecaster.bounds)
+    return model.having(forecaster=forecaster, unit=model.unit or sent.unit)
 
 
 def assemble(outcomes: list[Outcome], options: OutputOptions, max_scenario_values: int) -> Forecast:
@@ -137,27 +157,37 @@ def warm_up() -> None:
 def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
     notes: list[str] = []
     record = Record.read(sent, notes, options.calendar, options.holidays)
-    model, fitted = _fit(sent, record, options, notes)
-    scores = backtest.run(resolve(options.method), record, model.forecaster.bounds, options, notes)
-    evidence = _evidence(record, model, fitted, scores, notes)
+    record.check_regressors(options.horizon, notes)
+    screen = Screen.fit(record, sent.screening)
+    view = screen.view(record)
+    model, fitted, series = _fit(sent, view, options, notes)
+    scores = backtest.run(
+        resolve(options.method), record, model.forecaster.bounds, screen.mode, options, notes
+    )
+    evidence = _evidence(series, fitted, scores, notes)
     if scores and options.backtest and (others := options.backtest.compare):
         causal = options.having(backtest=options.backtest.having(protocol="causal"))
         bounds = model.forecaster.bounds
-        compared = compare(others, scores, lambda spec: backtest.run(spec, record, bounds, causal, []), notes)
+        compared = compare(
+            others, scores, lambda spec: backtest.run(spec, record, bounds, screen.mode, causal, []), notes
+        )
         evidence["adherence"] = evidence["adherence"].having(compared=compared)
-    outcome = issue(model, record, options, notes)
+    model = model.having(
+        screen=screen, adherence=evidence["adherence"], backtest=latest_rows(evidence["backtest"])
+    )
+    outcome = issue(model, screen, view, options, notes)
+    del evidence["adherence"]
     return replace(outcome, result=outcome.result.having(**evidence))
 
 
 def _fit(
-    sent: SeriesInput, record: Record, options: ForecastOptions, notes: list[str]
-) -> tuple[SeriesModel, Fit]:
-    record.check_regressors(options.horizon, notes)
+    sent: SeriesInput, view: View, options: ForecastOptions, notes: list[str]
+) -> tuple[SeriesModel, Fit, Series]:
+    record = view.repaired
     power = None
     if sent.power and record.power is not None:
         power = PowerModel.fit(record.values, record.power, sent.power.capacity, options.horizon)
-    limit = plausible_limit(record.values)
-    series = record.series(options.horizon, limit)
+    series = view.modelled().series(options.horizon)
     if len(series) > 1 and is_constant(series.values):
         notes.append("The history is constant, so the forecast is too.")
     context = Context(options.horizon, options.seed, notes)
@@ -176,8 +206,8 @@ def _fit(
     model = SeriesModel(
         name=sent.name or "series_1",
         horizon=options.horizon,
-        history=record,
-        plausible_limit=limit,
+        history=view.sent,
+        unit=sent.unit,
         spec=fitted.spec.model_dump(mode="json"),
         forecaster=fitted.forecaster,
         diagnostics=diagnose(fitted.train.residuals, series.season),
@@ -185,14 +215,14 @@ def _fit(
         importance=importance(fitted, series, fitted.forecaster.bounds, options.horizon),
         sampler="hybrid" if options.method == "ssa_wavelet_minimax" else "sobol",
     )
-    return model, fitted
+    return model, fitted, series
 
 
 def _evidence(
-    record: Record, model: SeriesModel, fitted: Fit, scores: backtest.Scores | None, notes: list[str]
+    series: Series, fitted: Fit, scores: backtest.Scores | None, notes: list[str]
 ) -> dict[str, Any]:
     """The fields of a result that say how well the method did on the history."""
-    actual, series = record.values[record.first :], record.series(0, model.plausible_limit)
+    actual = series.actual
     scale = adherence.mase_scale(actual, series.season)
 
     def score(trial: OneStep) -> Statistics:
@@ -205,7 +235,6 @@ def _evidence(
         validation=score(fitted.validation),
         test=scores.test if scores else None,
         baselines=scores.baselines if scores else {},
-        mase_scale=scale,
     )
     notes += adherence.undefined(summary.train, summary.validation, summary.test)
     notes += scores.backtest.notes if scores else []

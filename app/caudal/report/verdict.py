@@ -1,7 +1,7 @@
 """How far to trust a forecast, in a sentence."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from caudal.forecasting.schemas.results import BandStatistics, SeriesResult
@@ -13,7 +13,12 @@ LEVEL_WITHIN = 0.05  # a backtest's error differs this much from a baseline's by
 FEWEST_ORIGINS = 5
 COVERAGE_SLACK = 0.1
 _USEFUL_MAPE = 100  # beyond this, values near zero have swamped it
-_BASELINES = {"naive": "repeating the last value", "seasonal_naive": "repeating the last season"}
+_BASELINES = {
+    "naive": "repeating the last value",
+    "seasonal_naive": "repeating the last season",
+    "last_week": "repeating last week",
+    "climatology": "the long-term mean for the season",
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,20 @@ def main_band(test: BandStatistics) -> str | None:
 
 
 def judge(one: SeriesResult) -> Verdict:
+    """The backtest speaks of the method. A caution speaks of this forecast, and comes first."""
+    verdict = _by_backtest(one)
+    if not one.cautions:
+        return verdict
+    more = f" The warnings give {len(one.cautions) - 1} more." if one.cautions[1:] else ""
+    caution = f"Check before you use this forecast. {one.cautions[0]}{more}"
+    if verdict.tone == "poor":
+        return replace(verdict, sentence=f"{verdict.sentence} {one.cautions[0]}{more}")
+    evidence = verdict.sentence.partition(": ")[2]
+    rest = f"Otherwise, {evidence}" if evidence and verdict.tone != "unknown" else verdict.sentence
+    return Verdict("fair", "Check first", f"{caution} {rest}", verdict.skill)
+
+
+def _by_backtest(one: SeriesResult) -> Verdict:
     if one.error:
         return Verdict("poor", "No forecast", f"There is no forecast: {one.error}")
     test = one.adherence.test if one.adherence else None
@@ -83,6 +102,7 @@ def judge_all(series: list[SeriesResult]) -> Verdict:
     clauses = {
         "Beats naive": "beat the best naive baseline on unseen history",
         "Narrow bands": "beat the best naive baseline with bands that were too narrow",
+        "Check first": "should be checked before use",
         "Level with naive": "did about as well as a naive baseline",
         "Worse than naive": "did worse than a naive baseline",
         "Barely tested": "had too short a backtest to judge",

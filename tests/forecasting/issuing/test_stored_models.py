@@ -40,7 +40,7 @@ def test_a_model_of_a_constant_still_warns_that_its_bands_have_no_width():
 
 
 def test_a_zero_passes_through_a_model_of_logs(model):
-    assert 0 < update(model, {"values": [0]}).point[0] < 100
+    assert 0 < update(model, {"values": [0], "screening": "off"}).point[0] < 100
 
 
 @pytest.mark.parametrize(

@@ -9,16 +9,17 @@ import numpy as np
 
 from caudal.forecasting.base import Floats, Ints, nullable
 from caudal.forecasting.evaluation import adherence
-from caudal.forecasting.history.gaps import plausible_limit
+from caudal.forecasting.evaluation.replay import Rows, replay
 from caudal.forecasting.history.record import Record
+from caudal.forecasting.history.screening.screen import Review, Screen
 from caudal.forecasting.methods.contract import Context, Spec
-from caudal.forecasting.methods.naive import baselines
 from caudal.forecasting.schemas.requests import BacktestOptions, ForecastOptions
 from caudal.forecasting.schemas.results import Backtest, BandStatistics, Label, LookAheadAudit, Statistics
-from caudal.forecasting.schemas.series import Bounds
+from caudal.forecasting.schemas.series import Bounds, Screening
 from caudal.forecasting.series import ahead
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, level_key
 from caudal.forecasting.uncertainty.forecaster import bounded, fit
+from caudal.forecasting.uncertainty.hedging import known_at
 
 USUAL_ORIGINS = 200
 MOST_FORECASTS = 400_000  # origins times steps
@@ -28,6 +29,7 @@ REGRESSORS_NOTE = (
     "The backtest used the regressors' actual values for the steps that they are known; "
     "forecasts of them will add error."
 )
+REPAIRED_NOTE = "The test window holds values that were taken for mistakes, and they are scored as sent."
 AUDIT_WARNING = (
     "These figures use look-ahead: the whole series, test window included, was decomposed before the split, "
     "so each forecast saw later values. They cannot be had in operation. Plan with the causal backtest."
@@ -44,9 +46,9 @@ class Scores:
 
 
 def run(
-    spec: Spec, record: Record, bounds: Bounds, options: ForecastOptions, notes: list[str]
+    spec: Spec, record: Record, bounds: Bounds, mode: Screening, options: ForecastOptions, notes: list[str]
 ) -> Scores | None:
-    """Every choice, from slips and bounds to band widths, is made from values before the origin it serves."""
+    """Every choice, from repairs and bounds to band widths, is made from values before its origin."""
     if options.backtest is None or not (plan := _schedule(options.backtest, record, options.horizon, notes)):
         return None
     origins, horizon = plan
@@ -54,43 +56,49 @@ def run(
     levels = sorted({*options.quantiles, *ALWAYS_SCORED, *EVEN_LEVELS.round(8).tolist()})
     audits = options.backtest.protocol == "whole_series"
 
-    points, quantiles, audited = [], [], []
+    rows: list[Rows] = []
+    audited, scale, positions = [], None, origins + record.first
     every = options.backtest.refit_every or len(origins)
-    for block in np.split(origins, range(every, len(origins), every)):
-        series = record.series(horizon, plausible_limit(sent[: block[0]]))
-        context = Context(horizon, options.seed)
-        fitted = fit(spec, series.head(block[0]), bounds, context)
-        distribution = fitted.forecaster.distribution(series, block, horizon)
-        points.append(distribution.point)
-        quantiles.append(distribution.quantiles(levels))
+    for block in np.split(positions, range(every, len(origins), every)):
+        past, context = record.head(block[0]), Context(horizon, options.seed)
+        screen = Screen.fit(past, mode)
+        review, known = Review(screen, record, block[0]), screen.view(past)
+        whole = replace(known, sent=record, levelled=screen.levelled(record.values))
+        training = known_at(whole, horizon)
+        rows += replay(fit(spec, training, bounds, context).forecaster, review, block, horizon, levels)
+        if block[0] == positions[0]:
+            scale = adherence.mase_scale(known.repaired.values[record.first :], training.season)
         if audits:
-            leaky = replace(series, hindsight=series.values)
-            audited.append(bounded(spec.fit(leaky.head(block[0]), context), leaky, block, horizon, bounds))
+            series = replace(review.at(len(record)), changes=[]).modelled().series(horizon)
+            leaky, at = replace(series, hindsight=series.values), block - len(record) + len(series)
+            audited.append(bounded(spec.fit(leaky.head(at[0]), context), leaky, at, horizon, bounds))
 
-    actual, point = ahead(sent, origins, horizon), np.concatenate(points)
-    series = record.series(horizon)
-    scale = adherence.mase_scale(sent[: origins[0]], series.season)
+    actual, point = ahead(sent, origins, horizon), np.concatenate([row.point for row in rows])
+    last = np.concatenate([row.last for row in rows])
+    has_faults = any(fault.stop > positions[0] for fault in review.at(len(record)).faults)
 
     def score(forecast: Floats) -> Statistics:
-        return adherence.statistics(actual, forecast, series.values[origins - 1, None], scale)
+        return adherence.statistics(actual, forecast, last, scale)
 
-    test = adherence.with_bands(score(point), actual, point, levels, np.concatenate(quantiles, axis=1))
+    quantiles = np.concatenate([row.quantiles for row in rows], axis=1)
+    test = adherence.with_bands(score(point), actual, point, levels, quantiles)
     asked = {level_key(round(abs(1 - 2 * p), 8)) for p in (*options.quantiles, *ALWAYS_SCORED)}
     shown = {
         name: {k: v for k, v in getattr(test, name).items() if k in asked}
         for name in ("coverage", "mean_interval_width")
     }
-    positions = origins + record.first
     labels: list[Label] = [*(record.labels(positions) or positions.tolist())]
     audit = LookAheadAudit(**dict(score(np.concatenate(audited))), warning=AUDIT_WARNING) if audits else None
     return Scores(
         test=test.having(**shown),
-        baselines={name: score(forecast) for name, forecast in baselines(series, origins, horizon).items()},
+        baselines={
+            name: score(np.concatenate([row.baselines[name] for row in rows])) for name in rows[0].baselines
+        },
         backtest=Backtest(
             origins=labels,
             point=point.tolist(),
             actual=nullable(actual),
-            notes=[REGRESSORS_NOTE] if any(series.known) else [],
+            notes=[REGRESSORS_NOTE] * any(training.known) + [REPAIRED_NOTE] * has_faults,
         ),
         audit=audit,
         step=int(origins[1] - origins[0]) if len(origins) > 1 else 1,

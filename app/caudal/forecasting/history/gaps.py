@@ -1,14 +1,10 @@
-"""Gaps, and values so far out that they are treated as gaps."""
+"""Filling gaps from the past."""
 
 import numpy as np
 
-from caudal.forecasting.base import Bools, Floats
+from caudal.forecasting.base import Floats
 
 PROFILE_CYCLES = 4
-FEWEST_JUDGED = 6  # values in a history before any can be called a slip
-# A mistyped value towers over the rest of the history and over the value before it. Floods and
-# price spikes seldom do both.
-TIMES_THE_REST, TIMES_THE_PREVIOUS = 10, 50
 
 
 def fill_from_past(values: Floats, seasons: tuple[int, ...]) -> Floats:
@@ -32,21 +28,3 @@ def fill_from_past(values: Floats, seasons: tuple[int, ...]) -> Floats:
             change = np.resize(shape, stop - start) - shape[-1] + (fading - 1) * (past[-1, -1] - shape[-1])
         filled[start:stop] = np.clip(filled[start - 1] + change, lowest[start], highest[start])
     return filled
-
-
-def plausible_limit(values: Floats) -> float | None:
-    """The size beyond which a lone value is taken for a slip; None if the history cannot tell."""
-    sizes = np.sort(np.abs(values[~np.isnan(values)]))
-    if len(sizes) < FEWEST_JUDGED or sizes[len(sizes) // 2] == 0:
-        return None
-    return float(TIMES_THE_REST * sizes[-2 - len(sizes) // 200])
-
-
-def slips(values: Floats, limit: float | None) -> Bools:
-    """Lone values beyond the limit. Of a lasting jump, only the first value is marked."""
-    marked = np.zeros(len(values), dtype=bool)
-    if limit is not None:
-        known = np.flatnonzero(~np.isnan(values))
-        sizes = np.abs(values[known])
-        marked[known] = (sizes > limit) & (sizes > TIMES_THE_PREVIOUS * np.append(0, sizes[:-1]))
-    return marked

@@ -9,7 +9,7 @@ import numpy as np
 
 from caudal.forecasting.base import Array, Bools, Floats, ForecastError, Frozen, Ints
 from caudal.forecasting.history import regressors as drivers
-from caudal.forecasting.history.gaps import FEWEST_JUDGED, fill_from_past, slips
+from caudal.forecasting.history.gaps import fill_from_past
 from caudal.forecasting.history.holidays import holiday_dates
 from caudal.forecasting.history.placing import MOST_SLOTS, Placement, place
 from caudal.forecasting.history.timegrid import Grid, Step
@@ -131,25 +131,36 @@ class Record(Frozen):
         for name, column in self.regressors.items():
             drivers.check(name, column, len(self), horizon, notes)
 
-    def series(self, horizon: int, limit: float | None = None) -> Series:
-        """The values from `first` on, with gaps, and slips beyond `limit`, filled from the past."""
-        values = self.values[self.first :].copy()
-        wrong = slips(values, limit)
-        values[wrong] = np.nan
-        observed = ~np.isnan(values)
-        if wrong[0]:
-            values[0] = np.nanmedian(values[:FEWEST_JUDGED]) if observed[:FEWEST_JUDGED].any() else 0.0
+    def head(self, length: int) -> Record:
+        """The first values. Regressors run on."""
+        return self.having(values=self.values[:length], regressor_paths={})
+
+    def first_difference(self, earlier: Record) -> int:
+        """The position from which this record revises or extends an `earlier` one."""
+        differs = np.zeros(len(earlier), dtype=bool)
+        pairs = [(self.regressors[name], old) for name, old in earlier.regressors.items()]
+        for new, old in (self.values, earlier.values), *pairs:
+            new, old = new[: len(earlier)], old[: len(earlier)]
+            differs |= (new != old) & ~(np.isnan(new) & np.isnan(old))
+        return int(np.argmax(np.append(differs, True)))
+
+    def clock(self, positions: Ints) -> Ints:
+        return self.grid.clock(positions) if self.grid else positions
+
+    def series(self, horizon: int) -> Series:
+        """The values from `first` on, with gaps filled from the past."""
+        values = self.values[self.first :]
         # The eve of a holiday counts too, so the calendar runs a day past the horizon.
         margin = int((self.year or 0) / 365) + 1 if self.calendar or self.holidays else 0
         positions = np.arange(self.first, self.first + len(values) + horizon + margin)
         columns = [drivers.filled(column, positions) for column in self.regressors.values()]
         return Series(
             values=fill_from_past(values, self.seasons),
-            observed=observed,
+            observed=~np.isnan(values),
             seasons=self.seasons,
-            clock=self.grid.clock(positions) if self.grid else positions,
+            clock=self.clock(positions),
             regressors=np.column_stack(columns) if columns else np.empty((len(positions), 0)),
-            holidays=self._holiday_flags(positions),
+            holidays=self.holiday_flags(positions),
             year=self.year,
             regressor_names=tuple(self.regressors),
             known=tuple(
@@ -159,7 +170,7 @@ class Record(Frozen):
             ensemble=drivers.ensemble(self.regressor_paths, list(self.regressors), horizon),
         )
 
-    def _holiday_flags(self, positions: Ints) -> Bools | None:
+    def holiday_flags(self, positions: Ints) -> Bools | None:
         if self.grid is None or not (self.calendar or self.holidays):
             return None
         days = self.grid.wall_clock(positions).astype("M8[D]")

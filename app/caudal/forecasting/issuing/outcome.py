@@ -8,9 +8,11 @@ import numpy as np
 
 from caudal.forecasting.base import Floats, Ints, nullable
 from caudal.forecasting.evaluation.adherence import mase_scale
-from caudal.forecasting.history.gaps import slips
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.regressors import known_steps
+from caudal.forecasting.history.screening.screen import Screen
+from caudal.forecasting.history.screening.view import View
+from caudal.forecasting.issuing import cautions
 from caudal.forecasting.issuing.components import components
 from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.methods.contract import describe
@@ -22,6 +24,7 @@ from caudal.forecasting.schemas.results import Adherence, History, PowerForecast
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.seasonality import mean_by_phase
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, Distribution, by_level
+from caudal.forecasting.uncertainty.hedging import hedged, never_seen, reaching_zero
 
 MOST_SHOWN, MOST_COMPARED = 500, 20_000  # values of the history in a result, and beside the scenarios
 LEAST_DRAWN = 0.05  # the importance from which a result holds a regressor's values
@@ -36,10 +39,16 @@ class Outcome:
     site: Site | None = None
 
 
-def issue(model: SeriesModel, record: Record, options: OutputOptions, notes: list[str]) -> Outcome:
-    horizon, end = options.horizon, len(record)
-    series = record.series(model.horizon, model.plausible_limit)
-    distribution = model.forecaster.forecast(series, horizon)
+def issue(
+    model: SeriesModel, screen: Screen, view: View, options: OutputOptions, notes: list[str]
+) -> Outcome:
+    horizon, end, record, change = options.horizon, view.origin, view.repaired, view.change
+    series, distribution = hedged(model.forecaster, view, horizon, model.horizon)
+    if (unseen := never_seen(series, horizon)).any() and screen.hedges:
+        distribution = reaching_zero(distribution, unseen)
+    point = distribution.point[0]
+    doubts, mended = cautions.of_suspects(view, screen.mode)
+    doubts += cautions.of_unseen(record, series, unseen) + cautions.of_sense(series, change.back(point))
     if not model.forecaster.errors.sd.any():
         notes.append("The history that was fitted shows no forecast error, so the bands have no width.")
     outlook = None
@@ -54,23 +63,29 @@ def issue(model: SeriesModel, record: Record, options: OutputOptions, notes: lis
         )
     result = SeriesResult(
         name=model.name,
-        warnings=list(dict.fromkeys(_mending(record, model) + notes)),
+        warnings=list(dict.fromkeys(doubts + _mending(view, model) + mended + notes)),
+        cautions=doubts,
+        suspects=view.suspects(),
+        unit=model.unit,
         timestamps=record.labels(np.arange(end, end + horizon)),
         timezone=record.grid.timezone if record.grid else None,
-        point=distribution.point[0].tolist(),
+        point=point.tolist(),
         mean=distribution.quantiles(EVEN_LEVELS).mean(axis=0)[0].tolist(),
         quantiles=by_level(options.quantiles, distribution.quantiles(options.quantiles)[:, 0]),
-        baselines={name: rows[0].tolist() for name, rows in simple.items()},
+        baselines={name: change.forward(rows[0]).tolist() for name, rows in simple.items()},
         regressors=_regressors(model, record, shown, horizon),
         components=parts,
         power=_power(outlook, distribution, options.quantiles) if outlook else None,
-        history=History(timestamps=record.labels(shown), values=nullable(record.values[shown])),
-        adherence=Adherence(mase_scale=mase_scale(record.values, series.season)),
+        history=History(timestamps=record.labels(shown), values=nullable(view.sent.values[shown])),
+        adherence=(model.adherence or Adherence()).having(
+            mase_scale=mase_scale(record.values, series.season)
+        ),
+        backtest=model.backtest,
         diagnostics=model.diagnostics,
         model=describe(model.forecaster.model) | {"spec": model.spec},
     )
-    history = series.actual[-MOST_COMPARED:]
-    readings = record.values[-len(history) :]
+    history = change.forward(series.actual[-MOST_COMPARED:])
+    readings = view.sent.values[-len(history) :]
     site = Site(
         name=model.name,
         timestamps=result.timestamps,
@@ -113,8 +128,9 @@ def _power(outlook: PowerOutlook, speed: Distribution, levels: list[float]) -> P
     )
 
 
-def _mending(record: Record, model: SeriesModel) -> list[str]:
-    """What was done about gaps and slips, and what lies outside the bounds."""
+def _mending(view: View, model: SeriesModel) -> list[str]:
+    """What was done about gaps, and what lies outside the bounds."""
+    record = view.sent
     notes, gaps, first = [], np.isnan(record.values), record.first
     trailing = int(np.argmin(gaps[::-1]))
     if first:
@@ -125,15 +141,10 @@ def _mending(record: Record, model: SeriesModel) -> list[str]:
         notes.append(
             f"The last {trailing} values are gaps; the forecast starts after them, with wider bands."
         )
-    for position in np.flatnonzero(slips(record.values, model.plausible_limit))[:5]:
-        notes.append(
-            f"The value {record.values[position]:g} at {record.where(position)} is far beyond the rest of "
-            "the history. It was taken for a mistake and modelled as a gap."
-        )
     bounds = model.forecaster.bounds
     lower = bounds.lower if isinstance(bounds.lower, float | int) else -np.inf
     upper = np.inf if bounds.upper is None else bounds.upper
-    if outside := int(((record.values < lower) | (record.values > upper)).sum()):
+    if outside := int(((view.repaired.values < lower) | (view.repaired.values > upper)).sum()):
         notes.append(f"{outside} values of the history lie outside the bounds, which hold for outputs only.")
     return notes
 

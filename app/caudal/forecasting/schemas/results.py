@@ -59,7 +59,9 @@ class Adherence(Frozen):
     )
     test: BandStatistics | None = Field(default=None, description="The backtest.")
     baselines: dict[str, Statistics] = Field(
-        default={}, description="`naive` and `seasonal_naive` at the backtest's origins."
+        default={},
+        description="At the backtest's origins: `naive`, `seasonal_naive`, `climatology` and, "
+        "for steps finer than a day, `last_week`.",
     )
     compared: dict[str, Compared] = Field(default={}, description="The methods in `backtest.compare`.")
     mase_scale: float | None = Field(
@@ -129,7 +131,10 @@ class Suspect(Frozen):
     steps: int
     value: float
     expected: float | None
-    reason: str = Field(description="Such as `dropout`, `spike` or `stuck`.")
+    reason: str = Field(
+        description="`dropout`, `spike`, `missing_code`, `unit_slip`, `stuck`, `out_of_range` (a regressor) "
+        "or `level_shift` (a lasting change, which the forecast follows)."
+    )
     repaired: bool = Field(description="Whether it was modelled as a gap.")
     regressor: str | None = Field(default=None, description="If it is a regressor's reading, its name.")
 
@@ -176,6 +181,10 @@ class SeriesResult(Frozen):
     name: str
     error: str | None = Field(default=None, description="Why this series has no forecast.")
     warnings: list[str] = []
+    cautions: list[str] = Field(
+        default=[],
+        description="Those warnings for which this forecast deserves less trust than its backtest.",
+    )
     suspects: list[Suspect] = Field(default=[], description="Newest first.")
     unit: str | None = None
     timestamps: list[str] | None = Field(default=None, description="null for a series without time.")
@@ -184,7 +193,7 @@ class SeriesResult(Frozen):
     mean: list[float] = Field(default=[], description="The expectation over the scenarios.")
     quantiles: dict[str, list[float]] = {}
     baselines: dict[str, list[float]] = Field(
-        default={}, description="What `naive` and `seasonal_naive` forecast; scoring reports them too."
+        default={}, description="What each baseline forecasts; scoring reports them too."
     )
     regressors: dict[str, RegressorUse] = {}
     components: Components | None = Field(default=None, description="Given if the request asks for them.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -26,21 +26,46 @@ class Distribution:
     lower: Array  # [origin, 1]
     upper: Array  # [origin, step]
     own: Array | None = None  # [member, origin, step, knot]: the method's quantiles at OWN_SCORES
+    # From the regime that the model knows to the present one, in which `lower` and `upper` hold.
+    scale: float | Array = 1.0
+    shift: float | Array = 0.0
+    # What else may be true, and the share of either tail that it takes where it lies further out.
+    rivals: tuple[tuple[float, Distribution], ...] = ()
 
     @property
     def point(self) -> Floats:
         """[origin, step], the median."""
-        return np.asarray(self.centres[0] if len(self.centres) == 1 else self.quantiles([0.5])[0])
+        if len(self.centres) > 1:
+            return np.asarray(self.quantiles([0.5])[0])
+        return self._present(self.centres[0])
+
+    def covering(self, rival: Distribution, share: float) -> Distribution:
+        return replace(
+            self,
+            rivals=(*self.rivals, (share, rival)),
+            lower=np.minimum(self.lower, rival.lower),
+            upper=np.maximum(self.upper, rival.upper),
+        )
 
     def at(self, scores: Floats, member: int = 0) -> Floats:
         """A member's values at normal scores [..., origin, step]; any axis but the steps may be 1."""
         if self.own is not None:
-            return np.clip(_between_knots(self.own[member], scores * self.spread), self.lower, self.upper)
-        box_cox, point = self.errors.box_cox, self.centres[member]
-        centre = box_cox.forward(point)
-        # Added to the point as a difference, so that a score of 0 gives the point to the last digit.
-        change = box_cox.inverse(centre + self.spread * self.errors.shape(scores, point))
-        return np.asarray(np.clip(point + (change - box_cox.inverse(centre)), self.lower, self.upper))
+            values = self._present(_between_knots(self.own[member], scores * self.spread))
+        else:
+            box_cox, point = self.errors.box_cox, self.centres[member]
+            centre = box_cox.forward(point)
+            # Added to the point as a difference, so that a score of 0 gives the point to the last digit.
+            change = box_cox.inverse(centre + self.spread * self.errors.shape(scores, point))
+            values = self._present(point + (change - box_cox.inverse(centre)))
+        for share, rival in self.rivals:
+            depth = ndtr(-np.abs(scores)) / share  # from 0 at either end to 1 where the rival's part begins
+            theirs = rival.at(-np.sign(scores) * ndtri(np.clip(depth, 1e-9, 1 - 1e-9)), member)
+            further = np.where(scores < 0, np.minimum(values, theirs), np.maximum(values, theirs))
+            values = np.where(depth < 1, further, values)
+        return values
+
+    def _present(self, values: Floats) -> Floats:
+        return np.asarray(np.clip(self.scale * values + self.shift, self.lower, self.upper))
 
     def paths(self, scores: Floats, turns: Ints) -> Floats:
         """[path, step] from one origin. Paths with the same turn take the same member at every site."""

@@ -1,0 +1,226 @@
+"""Find the suspect readings in a stretch of a series, as they would have been judged at any origin."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import median
+from typing import Literal
+
+import numpy as np
+
+from caudal.forecasting.base import Floats, Frozen, Ints
+from caudal.forecasting.history.screening.yardstick import CODES, Yardstick, are_codes, equal_runs
+
+Reason = Literal["dropout", "spike", "missing_code", "unit_slip", "stuck", "out_of_range", "level_shift"]
+
+PATIENCE = 3  # times `lasting`: for so long a zero is a dropout, and a change is watched for fading
+STUCK_PATIENCE = 12  # likewise, for a meter that repeats any other number
+BEYOND_RANGE, TOWERING = 1.5, np.log(10)  # a fault's level is this many times, or so much, further out
+BEYOND_RECORD = 1.5  # a value this many times the highest is named, however it got there
+SHIFT = 1.5  # times the usual drift, for a change to count as one of regime
+LONG_RUN = 8  # values
+_CONTEXT = 3  # earlier values that a move is measured from
+
+
+class Finding(Frozen):
+    start: int
+    stop: int
+    reason: Reason
+    expected: float | None
+    repaired: bool
+    regressor: str | None = None
+    may_last: bool = False  # it would be a fault, had it not gone on for half the time that a change needs
+    in_paths: bool = False  # of the regressor's ensemble
+
+    @property
+    def lasts(self) -> bool:
+        """Whether it still matters once it is no longer recent."""
+        return self.repaired or self.reason == "level_shift" or self.stop - self.start > LONG_RUN
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Every array here is causal: its entry for a value reads no later value. Only `at` looks back."""
+
+    yardstick: Yardstick
+    history: Floats  # the whole series
+    since: int  # where the stretch starts
+    clock: Ints  # [time], of the stretch
+    is_holiday: Callable[[Ints], bool]  # whether all of these positions are on one
+    lasting: int
+    cycles: list[int]  # lags at which a real event comes again
+
+    def at(self, origin: int) -> list[Finding]:
+        """From the values before `origin` alone, oldest first."""
+        found = [self._flat(*run, origin) for run in self._flats if run[0] < origin]
+        count = int(np.searchsorted(self._times, origin))
+        resume, bases = 0, dict[int, list[float]]()
+        for index in self._moves[self._moves < count].tolist():
+            if index < resume:
+                continue
+            base = bases.get(index) or self._before(index)
+            stop = min(count, index + PATIENCE * self.lasting + 1)
+            key = (index, stop, tuple(base), min(origin, int(self._times[index]) + self._furthest))
+            if key not in self._judged:
+                self._judged[key] = self._departure(index, stop, base, origin)
+            finding, end = self._judged[key]
+            found.append(finding)
+            if end is not None:
+                bases.setdefault(end, base)
+            if finding and finding.repaired:
+                resume = end or stop
+        return sorted(filter(None, found), key=lambda finding: finding.start)
+
+    @cached_property
+    def _judged(self) -> dict[object, tuple[Finding | None, int | None]]:
+        return {}
+
+    @cached_property
+    def _furthest(self) -> int:
+        return max(self.cycles, default=0) + PATIENCE * self.lasting + 1
+
+    @cached_property
+    def _flats(self) -> list[tuple[int, Ints, Reason]]:
+        """Runs of one number that may be faults: their first position, all of them, and why."""
+        stick, times = self.yardstick, self.since + np.flatnonzero(~np.isnan(self.history[self.since :]))
+        if not len(times):
+            return []
+        starts, lengths = equal_runs(self.history[times])
+        values = self.history[times[starts]]
+        codes = are_codes(values, stick.low, stick.high)
+        before = np.abs(
+            np.append(values[1 % len(values)] * (self.since == 0 and lengths[0] == 1), values[:-1])
+        )
+        zeros = (values == 0) & (before >= (np.inf if stick.zero_from is None else stick.zero_from))
+        stuck = (lengths >= stick.longest_run + 2) & (values != 0) & ~codes
+        runs: list[tuple[int, Ints, Reason]] = []
+        for run in np.flatnonzero(codes | zeros | stuck).tolist():
+            where = times[starts[run] : starts[run] + lengths[run]]
+            if not stuck[run]:
+                runs.append((int(where[0]), where, "missing_code" if codes[run] else "dropout"))
+            elif values[run] not in stick.plateaus and not (
+                stick.ceiling and values[run] > 0.98 * stick.high
+            ):
+                runs.append((int(where[1]), where[1:], "stuck"))  # the first of them was a true reading
+        return runs
+
+    def _flat(self, start: int, times: Ints, reason: Reason, origin: int) -> Finding | None:
+        stick, value, times = self.yardstick, self.history[start], times[times < origin]
+        base = self._before(int(np.searchsorted(self._times, start)))
+        repaired = True
+        if reason == "stuck":
+            if len(times) <= stick.longest_run:
+                return None
+            inside = stick.low + 1e-9 * abs(stick.low) < value < stick.high - 1e-9 * abs(stick.high)
+            repaired = inside and 2 * stick.longest_run < len(times) <= STUCK_PATIENCE * self.lasting
+        elif reason == "dropout":
+            if self._recurs(start, int(times[len(times) // 2]), 0.0, origin):
+                return None
+            repaired = len(times) <= PATIENCE * self.lasting and not self.is_holiday(times)
+        return self._finding(start, int(times[-1]) + 1, reason, base[-1], repaired)
+
+    @cached_property
+    def _times(self) -> Ints:
+        """Of the values whose moves are judged: no gap, code, dropout or repeat."""
+        values = self.history[self.since :]
+        usable = ~np.isnan(values)
+        for _, times, reason in self._flats:
+            usable[times - self.since] &= reason == "stuck"
+        times = self.since + np.flatnonzero(usable)
+        return times[equal_runs(self.history[times])[0]] if len(times) else times
+
+    @cached_property
+    def _levels(self) -> Floats:
+        return self.yardstick.level(self.history[self._times], self.clock[self._times - self.since])
+
+    def _before(self, index: int) -> list[float]:
+        """The levels that a value is compared with. The first of a whole history has only the next ones."""
+        if index:
+            return list(self._levels[max(0, index - _CONTEXT) : index].tolist())
+        first = self._levels[: 2 * _CONTEXT - 1 if self.since == 0 else 1].tolist()
+        return [median(first) if first else self.yardstick.levels[1]]
+
+    @cached_property
+    def _allowance(self) -> Floats:
+        """A level moves further over a gap."""
+        return np.minimum(np.sqrt(np.diff(self._times, prepend=self._times[:1] - 1)), 3)
+
+    @cached_property
+    def _moves(self) -> Ints:
+        """Indices into `_times` that are worth a closer look."""
+        stick, values = self.yardstick, self.history[self._times]
+        moves = np.diff(self._levels, prepend=self._before(0))
+        record = (values > BEYOND_RECORD * stick.high) & (stick.high > 0) & (moves > stick.named / 2)
+        return np.flatnonzero((np.abs(moves) > stick.named * self._allowance) | record)
+
+    def _departure(
+        self, index: int, stop: int, base: list[float], origin: int
+    ) -> tuple[Finding | None, int | None]:
+        """What a move turned out to be by `stop`, and the index at which the series came back, if it did."""
+        stick, start, levels = self.yardstick, int(self._times[index]), self._levels[index:stop]
+        value, move = self.history[start], min(levels[0] - base[-1], levels[0] - median(base), key=abs)
+        is_record = move > stick.named / 2 and value > BEYOND_RECORD * stick.high > 0
+        if abs(move) <= stick.named * self._allowance[index] and not is_record:
+            return None, None
+        away = 1 + (levels - levels[0]) / move  # 1 where it went, and 0 where it came from
+        length = int(np.argmax(np.append(away, 0) < 0.5))
+        end = index + length if length < len(levels) else None
+        if end is not None and length > 1 and away[length - 1] - away[length] < 0.4:
+            return None, None  # it faded, as floods do and faults do not
+        expected = float(stick.value(base[-1], self.clock[start - self.since, None])[0])
+        if self._recurs(start, int(self._times[index + length // 2]), abs(move), origin):
+            return None, end
+        is_code = abs(value) >= 9999 and value in CODES
+        sure = is_code or self._is_fault(index, move)
+        if move < 0 and not sure and self.is_holiday(self._times[index, None]):
+            return None, end
+        if length >= self.lasting and not (sure and end):
+            shifted = end is None and self._has_shifted(index, levels, sure)
+            return self._finding(start, start + 1, "level_shift", base[-1], False) if shifted else None, end
+        power = np.log10(value / expected) if value * expected > 0 else 0.0
+        slipped = abs(power) > 1.5 and abs(power - round(power)) < min(0.4, stick.named / 2)
+        may_last = sure and end is None and not (slipped or is_code) and 2 * length > self.lasting
+        reason: Reason = "unit_slip" if slipped else "spike" if move > 0 else "dropout"
+        last = int(self._times[index + length - 1])
+        while last + 1 < origin and self.history[last + 1] == self.history[last]:
+            last += 1
+        finding = self._finding(start, last + 1, "missing_code" if is_code else reason, base[-1], sure)
+        return finding.having(repaired=False, may_last=True) if may_last else finding, end
+
+    def _is_fault(self, index: int, move: float) -> bool:
+        stick, value = self.yardstick, self.history[self._times[index]]
+        if stick.ceiling and value > 2 * BEYOND_RECORD * stick.high:
+            return True
+        if stick.wild and -stick.high < value <= 0:
+            return False  # a price's first fall below zero
+        lowest, centre, highest = stick.levels
+        usual = highest - centre if move > 0 else centre - lowest
+        if np.sign(move) * (self._levels[index] - centre) <= min(BEYOND_RANGE * usual, usual + TOWERING):
+            return False
+        on_holiday = move < 0 and self.is_holiday(self._times[index, None])
+        return bool(abs(move) > (stick.rise if move > 0 else stick.fall) * (3 if on_holiday else 1))
+
+    def _has_shifted(self, index: int, levels: Floats, sure: bool) -> bool:
+        """Whether the values since a move have settled at a level far from the one before."""
+        before = self._levels[max(0, index - PATIENCE * self.lasting) : index]
+        if len(before) < self.lasting or (self.yardstick.wild and not sure and not self.yardstick.clockwork):
+            return False
+        shift = abs(np.median(levels) - np.median(before))
+        scatter = max(np.quantile(np.abs(side - np.median(side)), 0.9) for side in (before, levels))
+        return bool(shift > max(SHIFT * self.yardstick.drift, self.yardstick.named, 3 * scatter))
+
+    def _recurs(self, start: int, middle: int, move: float, origin: int) -> bool:
+        """Whether the same happened a week or a year away, as on a holiday. A `move` of 0 is a fall to zero."""
+        lags = np.array([*self.cycles, *np.negative(self.cycles)], dtype=int)
+        lags = lags[(start + lags > 0) & (middle + lags < origin)]
+        here, there, before = (
+            np.arcsinh(self.history[times] / self.yardstick.knee)
+            for times in (middle, middle + lags, start - 1 + lags)
+        )
+        return bool(((np.abs(there - here) <= move / 3) & (np.abs(before - here) > move / 2)).any())
+
+    def _finding(self, start: int, stop: int, reason: Reason, level: float, repaired: bool) -> Finding:
+        expected = float(self.yardstick.value(level, self.clock[start - self.since, None])[0])
+        return Finding(start=start, stop=stop, reason=reason, expected=expected, repaired=bool(repaired))
