@@ -1,6 +1,7 @@
 """Settings, read from CAUDAL_* environment variables."""
 
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
@@ -14,6 +15,8 @@ ROOT_DATA_DIR = Path("/var/lib/caudal")
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+
+Days = Annotated[float, Field(gt=0, le=36_500)]
 
 
 class StartupError(Exception):
@@ -46,6 +49,7 @@ class Limits(BaseSettings):
     max_queued_jobs: PositiveInt = 10_000
     max_job_seconds: PositiveFloat = 900
     max_request_seconds: PositiveFloat = 120
+    max_wait_seconds: PositiveFloat = 30
 
 
 class Settings(Limits):
@@ -53,10 +57,15 @@ class Settings(Limits):
     data_dir: Path = Field(default_factory=_default_data_dir)
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=0, le=65535)
+    path_prefix: str = ""
+    keep_alive_seconds: PositiveInt = 75  # longer than the 60 s for which most proxies keep a connection
+    cors_origins: Annotated[list[str], NoDecode] = []
     workers: PositiveInt = Field(default_factory=_usable_cores)
     api_keys: Annotated[list[tuple[str, SecretStr]], NoDecode] = []
     allow_no_keys: bool = False
-    retention_days: float | None = Field(default=None, gt=0, le=36_500)
+    retention_days: Days | None = None
+    scenario_retention_days: Days | None = None
+    model_retention_days: Days | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     @property
@@ -89,6 +98,26 @@ class Settings(Limits):
         if len({key for _, key in pairs}) < len(pairs):
             raise ValueError("a key appears twice; give each entry a key of its own")
         return pairs
+
+    @field_validator("path_prefix")
+    @classmethod
+    def _plain_path(cls, text: str) -> str:
+        prefix = f"/{text.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", prefix, re.ASCII):
+            raise ValueError("write it as a path of letters, digits and hyphens, such as /caudal")
+        if re.match(r"/(v1|docs|health|metrics|openapi\.json)(/|$)", prefix):
+            raise ValueError("it starts like one of Caudal's own routes; choose another, such as /caudal")
+        return prefix
+
+    @field_validator("cors_origins", mode="before")
+    @classmethod
+    def _origins(cls, text: object) -> object:
+        if not isinstance(text, str):
+            return text
+        origins = [origin.strip().rstrip("/").lower() for origin in text.split(",")]
+        if not all(re.fullmatch(r"\*|https?://[^/\s*]+", origin) for origin in origins):
+            raise ValueError("write it as https://HOST,https://HOST:PORT without paths, or as * for any")
+        return origins
 
     @field_validator("log_level", mode="before")
     @classmethod

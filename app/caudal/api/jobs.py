@@ -94,6 +94,10 @@ FORECASTS = Collection("forecast", "/v1/forecasts", (Kind.FORECAST, Kind.MODEL_F
 ANALYSES = Collection("analysis", "/v1/analyses", (Kind.ANALYSIS,), AnalysisJob)
 
 
+def full_queue(limit: int) -> str:
+    return f"You have {limit:,} such jobs waiting, which is the limit. Try again later, or add workers."
+
+
 async def job_reply(job: RowMapping, status: int = 200, headers: dict[str, str] | None = None) -> Response:
     return await with_stored(Job.model_validate(job), "result", job.get("result"), status, headers)
 
@@ -130,8 +134,7 @@ class _Starter:
         try:
             return await queue.submit(engine, submission, self.owner, self.idempotency_key, limit)
         except queue.QueueFullError:
-            detail = f"The queue is at its limit of {limit:,} waiting jobs. Try again later, or add workers."
-            raise ProblemError(429, detail) from None
+            raise ProblemError(429, full_queue(limit)) from None
         except queue.KeyReusedError:
             raise invalid("Idempotency-Key", "was used for a different request; send a new key") from None
 

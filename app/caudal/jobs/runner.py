@@ -1,20 +1,21 @@
-"""One try at one job: claim it, spread it over the pool, report progress, and store the output."""
+"""One ticket's work: claim its step of the job, compute it in the pool, and store what comes of it."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from sqlalchemy import RowMapping
+from sqlalchemy import RowMapping, exc
 
 from caudal.forecasting.base import ForecastError
 from caudal.jobs import work
 from caudal.jobs.pool import Pool, ProcessDiedError
 from caudal.settings import Limits
-from caudal.storage.database import patiently
-from caudal.storage.queue import MAX_TRIES, Attempt, Output
+from caudal.storage.attempts import BATCH_SECONDS, MAX_TRIES, Attempt, Finished, Step
+from caudal.storage.database import TIMED_OUT, patiently, sqlstate
+from caudal.storage.queue import Output
 from caudal.storage.records import model_documents
 from caudal.storage.tables import Kind
 
@@ -25,103 +26,167 @@ REPORT_SECONDS = 0.25  # also how soon a cancelled job stops
 HAND_BACK_SECONDS = 2
 
 
+class _StoppedError(Exception):
+    """The job was cancelled, deleted or taken over."""
+
+
 class Runner:
     def __init__(self, attempt: Attempt, pool: Pool, limits: Limits) -> None:
         self._attempt = attempt
         self._pool = pool
         self._limits = limits
-        self._progress = 0.0
+        self._unsaved: list[Finished] = []
 
     async def run(self) -> None:
-        job = await patiently(self._attempt.claim)
-        if job is None:
-            return
-        logger.info("Job started", extra={"fields": {"kind": job["kind"], "try": job["tries"]}})
-        started = time.monotonic()
+        step = None
         try:
-            output = await self._supervise(job)
-            status = output and await self._store(output)
+            if step := await _query(self._attempt.claim):
+                await (self._batch(step) if step.batch else self._step(step.job))
+        except _StoppedError:
+            logger.info("Job stopped: it was cancelled, deleted or taken over")
         except asyncio.CancelledError:
-            with suppress(Exception):  # then the job is recovered as if this worker had died
-                await asyncio.wait_for(self._attempt.hand_back(), HAND_BACK_SECONDS)
-                logger.info("Job handed back to the queue")
+            with suppress(Exception):  # then the work is recovered as if this worker had died
+                async with asyncio.timeout(HAND_BACK_SECONDS):
+                    if step:
+                        await (
+                            self._attempt.save(self._unsaved, True)
+                            if step.batch
+                            else self._attempt.hand_back()
+                        )
+                        logger.info("Job handed back to the queue")
             raise
-        fields = {"status": status, "seconds": round(time.monotonic() - started, 3)}
-        message = "Job ended" if status else "Job stopped: it was cancelled, deleted or taken over"
-        logger.info(message, extra={"fields": fields})
-
-    async def _supervise(self, job: RowMapping) -> Output | None:
-        """The job's output; None if the job stopped being ours."""
-        computing = asyncio.create_task(self._compute_in_time(job))
-        try:
-            while not (await asyncio.wait([computing], timeout=REPORT_SECONDS))[0]:
-                if not await patiently(lambda: self._attempt.report(self._progress)):
-                    return None
-            return computing.result()
-        finally:
-            computing.cancel()
-            await asyncio.wait([computing])
-
-    async def _store(self, output: Output) -> str | None:
-        try:
-            return await patiently(lambda: self._attempt.finish(output))
-        except Exception:
-            logger.exception("The database refused a job's output")
-            error = "The result could not be stored: it is too large, or the database is full. Ask for less."
-            return await patiently(lambda: self._attempt.finish(Output(error)))
-
-    async def _compute_in_time(self, job: RowMapping) -> Output:
-        models: list[bytes] | None = []
-        if job["kind"] == Kind.MODEL_FORECAST:
-            engine = self._attempt.engine
-            models = await patiently(lambda: model_documents(engine, job["model_id"], job["series_names"]))
-        if models is None:
-            return Output("The model was deleted before this forecast could run. Fit it again.")
-        order = work.Order(job["kind"], job["request"], models, self._limits.max_scenario_values)
-        try:
-            async with asyncio.timeout(self._limits.max_job_seconds):
-                return await self._compute(order, job["series_names"])
-        except TimeoutError:
-            return Output(
-                f"The job passed the time limit of {self._limits.max_job_seconds:g} s. Send fewer series, "
-                "choose a lighter method or backtest, or raise CAUDAL_MAX_JOB_SECONDS."
-            )
         except Exception as error:
-            return Output(_explain(error))
+            why = _explain(error, self._limits)
+            await _query(lambda: self._attempt.give_up(why))
 
-    async def _compute(self, order: work.Order, names: list[str]) -> Output:
-        plan = await self._call(work.begin, order)
-        if isinstance(plan, Output):
-            return plan
-        # Asking for no more turns than there are processes lets other jobs' series in between.
-        turns = asyncio.Semaphore(self._pool.size)
+    async def _step(self, job: RowMapping) -> None:
+        """Do a small job whole, split a larger one, or gather its parts."""
+        kind, names = job["kind"], job["series_names"]
+        if job["pending"] is not None:
+            output = await self._gather(job)
+        else:
+            logger.info("Job started", extra={"fields": {"kind": kind, "try": job["tries"]}})
+            if work.is_small(kind, names):
+                output = await self._whole(job)
+            else:
+                options, items = await self._call(work.split, kind, job["request"], names)
+                if not await _query(lambda: self._attempt.split(options, items)):
+                    raise _StoppedError
+                return
+        if not (status := await _query(lambda: self._attempt.finish(output))):
+            raise _StoppedError
+        seconds = round(time.time() - job["started_at"].timestamp(), 3)
+        logger.info("Job ended", extra={"fields": {"status": status, "seconds": seconds}})
 
-        async def one_series(name: str, piece: bytes) -> bytes | work.Failure:
-            async with turns:
-                try:
-                    return await self._call(work.compute, piece)
-                except Exception as error:
-                    return work.Failure(name, _explain(error))
-                finally:
-                    self._progress += 1 / (len(names) + 1)  # the last share is for gathering
+    async def _whole(self, job: RowMapping) -> Output:
+        documents = await self._documents(job, job["series_names"])
+        order = (job["kind"], job["request"], job["series_names"], documents, self._limits)
+        try:
+            return await self._call(work.whole, *order)
+        except (_StoppedError, exc.SQLAlchemyError):
+            raise
+        except Exception as error:
+            why = _explain(error, self._limits)
+        with suppress(ProcessDiedError, TimeoutError):
+            return await self._pool.run(work.whole, *order, why, seconds=self._limits.max_job_seconds)
+        return Output(why)
 
-        async with asyncio.TaskGroup() as group:
-            parts = [group.create_task(one_series(*pair)) for pair in zip(names, plan.pieces, strict=True)]
-        return await self._call(work.conclude, plan.gather, [part.result() for part in parts])
+    async def _batch(self, step: Step) -> None:
+        """Series that turn out slower than the earlier ones are not all kept waiting here."""
+        job, started = step.job, time.monotonic()
+        logger.debug("Batch started", extra={"fields": {"series": len(step.batch)}})
+        documents = await self._documents(job, [part["name"] for part in step.batch])
+        for part in step.batch:
+            order = (job["kind"], job["options"], part["item"], documents.get(part["name"]))
+            began, value, model, why = time.monotonic(), None, None, None
+            try:
+                value, model = await self._call(work.compute, *order)
+            except (_StoppedError, exc.SQLAlchemyError):
+                raise
+            except Exception as error:
+                why = _explain(error, self._limits)
+            self._unsaved.append(Finished(part["position"], time.monotonic() - began, value, model, why))
+            if time.monotonic() - started > 1.5 * BATCH_SECONDS:
+                break
+        await self._save(release=True)
+
+    async def _gather(self, job: RowMapping) -> Output:
+        parts = await _query(self._attempt.parts)
+        documents = await self._documents(job, [part["name"] for part in parts if part["error"]])
+        values = [
+            part["value"]
+            or work.Failure(part["name"], part["item"], documents.get(part["name"]), part["error"])
+            for part in parts
+        ]
+        if len(values) < len(job["series_names"]):
+            raise _StoppedError
+        return await self._call(work.gather, job["kind"], job["options"], values, self._limits)
+
+    async def _documents(self, job: RowMapping, names: Sequence[str]) -> work.Documents:
+        if job["model_id"] is None or not names:
+            return {}
+        documents = await _query(lambda: model_documents(self._attempt.engine, job["model_id"], names))
+        if job["kind"] == Kind.MODEL_FORECAST and not documents:
+            raise ForecastError("The model was deleted before this forecast could run. Fit it again.")
+        return documents
+
+    async def _save(self, release: bool) -> None:
+        if not await _query(lambda: self._attempt.save(self._unsaved, release)):
+            raise _StoppedError
+        self._unsaved = []
 
     async def _call(self, function: Callable[..., T], *args: Any) -> T:
+        """Compute in the pool, for as long as the work is ours. Meanwhile, save what is finished."""
+        computing = asyncio.create_task(self._compute(function, *args))
+        try:
+            while not (await asyncio.wait([computing], timeout=REPORT_SECONDS))[0]:
+                if self._unsaved:
+                    await self._save(release=False)
+                elif not await _query(self._attempt.holds):
+                    raise _StoppedError
+            return computing.result()
+        finally:
+            if computing.cancel():
+                await asyncio.wait([computing])
+
+    async def _compute(self, function: Callable[..., T], *args: Any) -> T:
+        seconds = self._limits.max_job_seconds
         for _ in range(MAX_TRIES - 1):
             try:
-                return await self._pool.run(function, *args)
+                return await self._pool.run(function, *args, seconds=seconds)
             except ProcessDiedError:
                 logger.warning("A process died; trying its work again")
-        return await self._pool.run(function, *args)
+        return await self._pool.run(function, *args, seconds=seconds)
 
 
-def _explain(error: Exception) -> str:
+async def _query(action: Callable[[], Awaitable[T]]) -> T:
+    """Wait out any outage, but only a few timeouts: the statement itself may be too slow."""
+    for _ in range(MAX_TRIES - 1):
+        try:
+            return await patiently(action)
+        except exc.DBAPIError as error:
+            if sqlstate(error) not in TIMED_OUT:
+                raise
+    return await patiently(action)
+
+
+def _explain(error: Exception, limits: Limits) -> str:
     """A message for the caller. What is not the input's fault is also logged."""
     if isinstance(error, ForecastError):
         return str(error)
+    if isinstance(error, TimeoutError):
+        return (
+            f"The computation passed the time limit of {limits.max_job_seconds:g} s. "
+            "Choose a lighter method or backtest, or raise CAUDAL_MAX_JOB_SECONDS."
+        )
+    if isinstance(error, exc.SQLAlchemyError):
+        logger.error("The database refused a job's statement", exc_info=error)
+        if sqlstate(error) in TIMED_OUT:
+            return (
+                f"The database cancelled this job's statement {MAX_TRIES} times. Ask for less, or raise "
+                "statement_timeout (or lock_timeout) for Caudal's role."
+            )
+        return "The result could not be stored: it is too large, or the database is full. Ask for less."
     logger.error("A computation failed", exc_info=error)
     remedy = "Send less data, ask for fewer scenarios, or choose a lighter method."
     if isinstance(error, ProcessDiedError):

@@ -2,6 +2,7 @@
 
 import gc
 
+import caudal.jobs.work  # noqa: F401
 from caudal.forecasting.pipeline import warm_up
 
 warm_up()

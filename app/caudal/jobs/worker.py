@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
-from datetime import timedelta
 from uuid import UUID
 
 from procrastinate import App, JobContext
@@ -18,8 +17,9 @@ from caudal.jobs.connector import PatientConnector
 from caudal.jobs.pool import Pool
 from caudal.jobs.runner import Runner
 from caudal.settings import Settings
-from caudal.storage import queue
-from caudal.storage.database import RETRY_SECONDS, create_engine, is_outage
+from caudal.storage import retention, tickets
+from caudal.storage.attempts import Attempt, recover
+from caudal.storage.database import RETRY_SECONDS, create_engine, is_outage, log_outage
 
 logger = logging.getLogger(__name__)
 
@@ -35,16 +35,14 @@ async def running_worker(url: str, settings: Settings) -> AsyncIterator[None]:
     stopping = asyncio.Event()
     engine = create_engine(url)
     app = App(connector=PatientConnector(url, stopping))
-    pools = {lane: Pool(settings.workers) for lane in set(queue.LANES.values())}
+    pools = {lane: Pool(settings.workers) for lane in set(tickets.LANES.values())}
     limits = settings.limits
 
-    @app.task(name=queue.TASK, pass_context=True)
+    @app.task(name=tickets.TASK, pass_context=True)
     async def run_job(context: JobContext, job_id: str) -> None:
         assert context.job.id is not None
         logs.job_id.set(job_id)
-        await Runner(
-            queue.Attempt(engine, UUID(job_id), context.job.id), pools[context.job.queue], limits
-        ).run()
+        await Runner(Attempt(engine, UUID(job_id), context.job.id), pools[context.job.queue], limits).run()
 
     async with AsyncExitStack() as stack:
         stack.push_async_callback(engine.dispose)
@@ -52,7 +50,8 @@ async def running_worker(url: str, settings: Settings) -> AsyncIterator[None]:
         for pool in pools.values():
             await stack.enter_async_context(pool)
         tasks = [asyncio.create_task(_serve_lane(app, lane, settings.workers, stopping)) for lane in pools]
-        tasks.append(asyncio.create_task(_keep_house(app, engine, settings.retention_days)))
+        tasks.append(asyncio.create_task(_keep_house(app, engine)))
+        tasks.append(asyncio.create_task(_tidy(engine, settings)))
         logger.info("Worker ready", extra={"fields": {"processes": settings.workers}})
         try:
             yield
@@ -82,11 +81,11 @@ async def _serve_lane(app: App, lane: str, concurrency: int, stopping: asyncio.E
             await asyncio.sleep(RETRY_SECONDS)
 
 
-async def _keep_house(app: App, engine: AsyncEngine, retention_days: float | None) -> None:
+async def _keep_house(app: App, engine: AsyncEngine) -> None:
     last_round = trust_from = time.monotonic()
     while True:
         try:
-            for id in await queue.recover(engine):
+            for id in await recover(engine):
                 logger.warning("Recovered a job that had lost its worker", extra={"fields": {"job_id": id}})
             now = time.monotonic()
             if now - last_round > STALLED_SECONDS / 2:
@@ -94,12 +93,27 @@ async def _keep_house(app: App, engine: AsyncEngine, retention_days: float | Non
             last_round = now
             if now >= trust_from:
                 await _drop_stalled_tickets(app)
-            if retention_days:
-                await queue.delete_expired(engine, timedelta(days=retention_days))
         except Exception as error:
-            if not is_outage(error):
-                logger.exception("Housekeeping failed")
+            _log_failure("Recovery", error)
         await asyncio.sleep(HEARTBEAT_SECONDS)
+
+
+async def _tidy(engine: AsyncEngine, settings: Settings) -> None:
+    """Apart from recovery, which a slow deletion must not hold up."""
+    while True:
+        try:
+            await retention.expire(engine, settings)
+            await tickets.rewind(engine)
+        except Exception as error:
+            _log_failure("Retention", error)
+        await asyncio.sleep(HEARTBEAT_SECONDS)
+
+
+def _log_failure(what: str, error: Exception) -> None:
+    if is_outage(error):
+        log_outage(error)
+    else:
+        logger.error("%s failed", what, exc_info=error)
 
 
 async def _drop_stalled_tickets(app: App) -> None:

@@ -2,18 +2,22 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
-from sqlalchemy import CursorResult, Executable, exc
+from psycopg_pool import PoolTimeout
+from sqlalchemy import CursorResult, Executable, event, exc
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
 
 RETRY_SECONDS = 1
+REPEAT_SECONDS = 60  # between log lines about an outage with the same cause
 # A host that vanishes sends no reset, and the system's own timeouts take hours to notice.
 CONNECTION_DEFAULTS: dict[str, Any] = {
     "application_name": "caudal",
@@ -23,28 +27,40 @@ CONNECTION_DEFAULTS: dict[str, Any] = {
     "keepalives_count": 3,
     "tcp_user_timeout": 30_000,
 }
+READ_ONLY = "25006"
+TIMED_OUT = ("57014", "55P03")  # statement_timeout and lock_timeout, which the same statement may meet again
 # SQLSTATEs that pass by themselves: connection, idle transaction, deadlock, shutdown, too many clients.
-PASSING_STATES = ("08", "25P03", "40", "57", "53300")
+PASSING_STATES = ("08", "25P03", "40", "57P", "53300", READ_ONLY)
+
+_logged: dict[str, float] = {}  # when, by cause
 
 
 def conninfo(url: str) -> str:
-    return make_conninfo("", **(CONNECTION_DEFAULTS | conninfo_to_dict(url)))
+    return make_conninfo("", **(CONNECTION_DEFAULTS | conninfo_to_dict(url) | {"client_encoding": "UTF8"}))
 
 
 def create_engine(url: str) -> AsyncEngine:
-    return create_async_engine(
+    engine = create_async_engine(
         "postgresql+psycopg://",
         async_creator=lambda: _connect(url),
         pool_pre_ping=True,
         hide_parameters=True,
     )
+    event.listen(engine.sync_engine, "handle_error", _drop_read_only)
+    return engine
 
 
-async def execute(engine: AsyncEngine, statement: Executable) -> CursorResult[Any]:
+def _drop_read_only(context: ExceptionContext) -> None:
+    """A connection to a demoted server, or one made in a read-only spell, stays read-only for life."""
+    if sqlstate(context.original_exception) == READ_ONLY:
+        context.is_disconnect = True
+
+
+async def execute(engine: AsyncEngine, statement: Executable, **values: Any) -> CursorResult[Any]:
     """One statement on its own, without the round trips of BEGIN and COMMIT."""
     async with engine.connect() as connection:
         await connection.execution_options(isolation_level="AUTOCOMMIT")
-        return await connection.execute(statement)
+        return await connection.execute(statement, values)
 
 
 class _BinaryCursor(psycopg.AsyncCursor[Any]):
@@ -63,27 +79,45 @@ async def _connect(url: str) -> psycopg.AsyncConnection:
     return connection
 
 
-def is_outage(error: BaseException | None) -> bool:
-    """Whether the error, or one behind it, says that the database is away for now."""
-    if isinstance(error, psycopg.Error) and error.sqlstate:
-        return error.sqlstate.startswith(PASSING_STATES)
-    if isinstance(error, psycopg.OperationalError | exc.TimeoutError):
-        return True
-    return error is not None and is_outage(error.__cause__)
+def _origin(error: BaseException) -> BaseException:
+    """The driver's error, where a library has wrapped it."""
+    if isinstance(error, psycopg.Error | exc.TimeoutError) or error.__cause__ is None:
+        return error
+    return _origin(error.__cause__)
+
+
+def sqlstate(error: BaseException) -> str | None:
+    return origin.sqlstate if isinstance(origin := _origin(error), psycopg.Error) else None
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the error, or one behind it, says that the database is away or read-only for now."""
+    if state := sqlstate(error):
+        return state.startswith(PASSING_STATES)
+    return isinstance(_origin(error), psycopg.OperationalError | exc.TimeoutError)
+
+
+def log_outage(error: BaseException) -> None:
+    """Once in a while for each cause, however many tasks meet it."""
+    if isinstance(origin := _origin(error), PoolTimeout):
+        return  # it hides the cause, which the worker's other connections will meet
+    cause, now = " ".join(str(origin).split()), time.monotonic()
+    for old in [old for old, when in _logged.items() if now - when > REPEAT_SECONDS]:
+        del _logged[old]
+    if cause not in _logged:
+        _logged[cause] = now
+        logger.warning("The database is away; waiting for it", extra={"fields": {"cause": cause}})
 
 
 async def patiently(
     action: Callable[[], Awaitable[T]], passing: Callable[[Exception], bool] = is_outage
 ) -> T:
     """Repeat the action until the database is back."""
-    warned = False
     while True:
         try:
             return await action()
         except Exception as error:
             if not passing(error):
                 raise
-            if not warned:
-                logger.warning("The database is away; waiting for it")
-                warned = True
+            log_outage(error)
         await asyncio.sleep(RETRY_SECONDS)

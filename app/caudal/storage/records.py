@@ -52,10 +52,10 @@ def models_of(engine: AsyncEngine, owner: str) -> Records:
     return Records(engine, models, models.c.owner == owner)
 
 
-async def model_documents(engine: AsyncEngine, model_id: UUID, names: Sequence[str]) -> list[bytes] | None:
-    """The packed models of the named series, in that order; None once the model is deleted."""
+async def model_documents(engine: AsyncEngine, model_id: UUID, names: Sequence[str]) -> dict[str, bytes]:
+    """The packed models of those of the named series that have one, in that order."""
     query = select(series_models.c.name, series_models.c.document).where(
         series_models.c.model_id == model_id, series_models.c.name.in_(names)
     )
     documents = {row.name: row.document for row in await execute(engine, query)}
-    return [documents[name] for name in names] if documents else None
+    return {name: documents[name] for name in names if name in documents}

@@ -1,4 +1,4 @@
-"""The tables. Large documents are zlib-compressed JSON, which the database never looks into."""
+"""The tables. Large documents are compressed with zlib, and the database never looks into them."""
 
 import zlib
 from enum import StrEnum
@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import (
     ARRAY,
     BigInteger,
+    Boolean,
     Column,
     DateTime,
     Double,
@@ -20,6 +21,7 @@ from sqlalchemy import (
     Text,
     UniqueConstraint,
     Uuid,
+    false,
     func,
     text,
 )
@@ -59,12 +61,16 @@ jobs = Table(
     Column("model_id", Uuid),  # no foreign key: a job and its model are deleted independently
     Column("idempotency_key", Text),
     Column("fingerprint", LargeBinary, nullable=False),
-    Column("ticket", BigInteger),  # the one queue entry that may run this job
+    Column("ticket", BigInteger),  # the one queue entry that may take this job's next step
     Column("tries", Integer, nullable=False, server_default="0"),
+    Column("pending", Integer),  # parts that are not done; null until the job is split
+    Column("seconds", Double, nullable=False, server_default="0"),  # spent on the parts that are done
+    Column("release", Text),  # the one that split the job
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("started_at", DateTime(timezone=True)),
     Column("finished_at", DateTime(timezone=True)),
     Column("request", LargeBinary, nullable=False),
+    Column("options", LargeBinary),  # what the parts share
     Column("result", LargeBinary),
     Column("scenarios", LargeBinary),  # in the format of Scenarios.to_bytes
     UniqueConstraint("owner", "idempotency_key", name="jobs_idempotency_key"),
@@ -72,6 +78,35 @@ jobs = Table(
     Index("jobs_by_label", "owner", "label", "number"),
     Index("jobs_by_finish", "finished_at"),
     Index("jobs_unfinished", "status", postgresql_where=text("finished_at IS NULL")),
+    Index("jobs_open", "owner", "kind", postgresql_where=text("finished_at IS NULL")),
+    Index("jobs_with_paths", "finished_at", postgresql_where=text("scenarios IS NOT NULL")),
+)
+
+# One row for each series of a split job, until the job ends. A batch is the rows that name one ticket.
+parts = Table(
+    "parts",
+    metadata,
+    Column("job_id", ForeignKey(jobs.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("done", Boolean, nullable=False, server_default=false()),
+    Column("ticket", BigInteger),  # the one queue entry that may finish this part
+    Column("deaths", Integer, nullable=False, server_default="0"),  # of workers that held it
+    Column("error", Text),  # why a part that is done has no value
+    Column("item", LargeBinary),  # the input, until there is a value
+    Column("value", LargeBinary),
+    Column("model", LargeBinary),
+    Index("parts_held", "ticket", postgresql_where=text("ticket IS NOT NULL")),
+    Index("parts_free", "job_id", "position", postgresql_where=text("ticket IS NULL AND NOT done")),
+)
+
+# The latest place in a lane that each key's name was given.
+turns = Table(
+    "turns",
+    metadata,
+    Column("lane", Text, primary_key=True),
+    Column("owner", Text, primary_key=True),
+    Column("turn", BigInteger, nullable=False),
 )
 
 models = Table(
@@ -85,7 +120,9 @@ models = Table(
     Column("horizon", Integer, nullable=False),
     Column("series_names", ARRAY(Text), nullable=False),
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("used_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Index("models_by_owner", "owner", "number"),
+    Index("models_by_use", "used_at"),
 )
 
 series_models = Table(

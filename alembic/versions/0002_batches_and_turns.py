@@ -1,0 +1,48 @@
+"""Parts of split jobs, the keys' turns, and what retention needs."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0002"
+down_revision = "0001"
+
+
+def upgrade() -> None:
+    op.add_column("jobs", sa.Column("pending", sa.Integer))
+    op.add_column("jobs", sa.Column("seconds", sa.Double, nullable=False, server_default="0"))
+    op.add_column("jobs", sa.Column("release", sa.Text))
+    op.add_column("jobs", sa.Column("options", sa.LargeBinary))
+    op.create_index("jobs_open", "jobs", ["owner", "kind"], postgresql_where=sa.text("finished_at IS NULL"))
+    op.create_index(
+        "jobs_with_paths", "jobs", ["finished_at"], postgresql_where=sa.text("scenarios IS NOT NULL")
+    )
+    # Earlier uses were not recorded, so a model counts as used at the upgrade.
+    op.add_column(
+        "models",
+        sa.Column("used_at", sa.DateTime(timezone=True), nullable=False, server_default=sa.func.now()),
+    )
+    op.create_index("models_by_use", "models", ["used_at"])
+    op.create_table(
+        "parts",
+        sa.Column("job_id", sa.Uuid, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+        sa.Column("position", sa.Integer, primary_key=True),
+        sa.Column("name", sa.Text, nullable=False),
+        sa.Column("done", sa.Boolean, nullable=False, server_default=sa.false()),
+        sa.Column("ticket", sa.BigInteger),
+        sa.Column("deaths", sa.Integer, nullable=False, server_default="0"),
+        sa.Column("error", sa.Text),
+        sa.Column("item", sa.LargeBinary),
+        sa.Column("value", sa.LargeBinary),
+        sa.Column("model", sa.LargeBinary),
+        sa.Index("parts_held", "ticket", postgresql_where=sa.text("ticket IS NOT NULL")),
+        sa.Index("parts_free", "job_id", "position", postgresql_where=sa.text("ticket IS NULL AND NOT done")),
+    )
+    op.create_table(
+        "turns",
+        sa.Column("lane", sa.Text, primary_key=True),
+        sa.Column("owner", sa.Text, primary_key=True),
+        sa.Column("turn", sa.BigInteger, nullable=False),
+    )
+    # These are compressed already.
+    for column in ("item", "value", "model"):
+        op.execute(f"ALTER TABLE parts ALTER {column} SET STORAGE EXTERNAL")

@@ -1,0 +1,276 @@
+"""What workers do to a job, one step for each ticket.
+
+A small job is one step. A larger one is split into parts, one for each series; each further ticket takes a
+batch of them, and the last gathers them. A job has one ticket waiting at most, and whoever takes a batch
+issues the next. So it spreads over as many workers as are free, and never fills the queue.
+
+The rows are the truth, and procrastinate only carries tickets. Two rules make each job end exactly once: a
+worker's write counts only while the row still names its ticket, and work whose ticket is gone gets a new
+one. Whatever changes a part locks its job's row first.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import takewhile
+from typing import Any
+from uuid import UUID, uuid4
+
+from sqlalchemy import ColumnElement, RowMapping, bindparam, exists, func, insert, literal, select, update
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
+
+from caudal.storage import tickets
+from caudal.storage.database import execute
+from caudal.storage.queue import Output, abandon, drop_parts, end, unfinished
+from caudal.storage.tables import Status, jobs, models, parts, series_models, summary_columns
+
+RELEASE = version("caudal")
+MAX_TRIES = 3
+BATCH_SECONDS = 0.5  # long beside a ticket's own cost, and short for whoever waits behind the batch
+LARGEST_BATCH = 50
+DIED = (
+    f"The worker computing this died {MAX_TRIES} times, perhaps for lack of memory. "
+    "Send less data or ask for fewer scenarios, and see the workers' logs."
+)
+
+_free = parts.c.ticket.is_(None) & ~parts.c.done
+_mine = (jobs.c.id == bindparam("job")) & (jobs.c.ticket == bindparam("held")) & unfinished
+_BEGIN = (
+    update(jobs)
+    .where(_mine, jobs.c.pending.is_(None))
+    .values(status=Status.RUNNING, started_at=func.now(), tries=jobs.c.tries + 1)
+    .returning(*summary_columns(jobs), jobs.c.request)
+)
+_LOCK = (
+    select(*summary_columns(jobs), jobs.c.options)
+    .where(jobs.c.id == bindparam("job"), unfinished)
+    .with_for_update(key_share=True)
+)
+_my_parts = (parts.c.job_id == bindparam("job")) & (parts.c.ticket == bindparam("held"))
+_HOLDS = select(exists().where(_mine) | exists().where(_my_parts))
+_SAVE = (
+    update(parts).where(_my_parts, parts.c.position == bindparam("at")).values(done=True, ticket=None)
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Step:
+    """What a ticket is to do: begin the job, compute `batch`, or gather."""
+
+    job: RowMapping
+    batch: Sequence[RowMapping] = ()
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A part's value and fitted model, or the reason that it has none."""
+
+    position: int
+    seconds: float
+    value: bytes | None = None
+    model: bytes | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One worker's try at one step of a job. Nothing that it writes counts once its ticket is replaced."""
+
+    engine: AsyncEngine
+    id: UUID
+    ticket: int
+
+    @property
+    def _keys(self) -> dict[str, Any]:
+        return {"job": self.id, "held": self.ticket}
+
+    @property
+    def _held(self) -> ColumnElement[bool]:
+        return (jobs.c.id == self.id) & (jobs.c.ticket == self.ticket)
+
+    async def claim(self) -> Step | None:
+        """None if the job has ended or has passed to another ticket."""
+        if job := (await execute(self.engine, _BEGIN, **self._keys)).mappings().first():
+            return Step(job)
+        async with self.engine.begin() as connection:
+            job = await _lock(connection, self.id)
+            if job is None or job["ticket"] != self.ticket:
+                return None
+            if job["release"] != RELEASE:  # parts follow one release's classes
+                await drop_parts(connection, self.id)
+                await _requeue(connection, job, pending=None, seconds=0, progress=0)
+                return None
+            if not job["pending"]:
+                await _change(connection, job, tries=job["tries"] + 1)
+                return Step(job)
+            batch = await self._take(connection, job)
+            await _advance(connection, job, None, job["pending"])
+            return Step(job, batch) if batch else None
+
+    async def holds(self) -> bool:
+        """Whether this attempt should go on."""
+        return bool((await execute(self.engine, _HOLDS, **self._keys)).scalar())
+
+    async def split(self, options: bytes, items: Sequence[bytes]) -> bool:
+        async with self.engine.begin() as connection:
+            job = await _lock(connection, self.id)
+            if job is None or job["ticket"] != self.ticket:
+                return False
+            rows = [
+                {"job_id": self.id, "position": position, "name": name, "item": item}
+                for position, (name, item) in enumerate(zip(job["series_names"], items, strict=True))
+            ]
+            await connection.execute(insert(parts), rows)
+            await _advance(connection, job, None, len(rows), options=options, release=RELEASE, tries=0)
+            return True
+
+    async def save(self, finished: Sequence[Finished], release: bool) -> bool:
+        """Keep these parts. `release` leaves the rest of the batch to others. False if it is not ours."""
+        async with self.engine.begin() as connection:
+            if (job := await _lock(connection, self.id)) is None:
+                return False
+            saved = 0
+            for part in finished:
+                values = {"error": part.error, "value": part.value, "model": part.model}
+                values |= {} if part.error else {"item": None}
+                saved += (
+                    await connection.execute(_SAVE, self._keys | values | {"at": part.position})
+                ).rowcount
+            if release:
+                await connection.execute(update(parts).where(_my_parts).values(ticket=None), self._keys)
+            seconds = job["seconds"] + sum(part.seconds for part in finished[:saved])
+            await _advance(connection, job, job["ticket"], job["pending"] - saved, seconds=seconds)
+            return saved == len(finished)
+
+    async def parts(self) -> list[RowMapping]:
+        """All of them, in order, read a few at a time so that none is held twice."""
+        query = select(*parts.c["position", "name", "error", "item", "value"]).where(
+            parts.c.job_id == self.id
+        )
+        found: list[RowMapping] = []
+        while True:
+            page = query.where(parts.c.position >= len(found)).order_by(parts.c.position).limit(LARGEST_BATCH)
+            found += (rows := (await execute(self.engine, page)).mappings().all())
+            if len(rows) < LARGEST_BATCH:
+                return found
+
+    async def hand_back(self) -> None:
+        """Queue the first or the last step again, without counting this try."""
+        async with self.engine.begin() as connection:
+            job = await _lock(connection, self.id)
+            if job and job["ticket"] == self.ticket:
+                await _requeue(connection, job, tries=job["tries"] - 1)
+
+    async def finish(self, output: Output) -> Status | None:
+        """Store the output and end the job, in one transaction. None if the job was no longer held."""
+        status = Status.FAILED if output.error else Status.SUCCEEDED
+        values = {"error": output.error, "result": output.result, "scenarios": output.scenarios}
+        async with self.engine.begin() as connection:
+            job = await end(connection, self._held, status=status, progress=1.0, **values)
+            if job is None:
+                return None
+            if not output.error:
+                job = await _store_model(connection, job, output)
+            if job["pending"] is not None:
+                await drop_parts(connection, self.id)
+        return status
+
+    async def give_up(self, error: str) -> None:
+        """Fail the job, whichever of its steps this is."""
+        in_batch = exists().where(parts.c.job_id == self.id, parts.c.ticket == self.ticket)
+        ours = (jobs.c.id == self.id) & ((jobs.c.ticket == self.ticket) | in_batch)
+        async with self.engine.begin() as connection:
+            await abandon(connection, ours, status=Status.FAILED, error=error)
+
+    async def _take(self, connection: AsyncConnection, job: RowMapping) -> Sequence[RowMapping]:
+        """As many parts as should take BATCH_SECONDS. One that has seen a worker die goes alone."""
+        done = len(job["series_names"]) - job["pending"]
+        # No more than are done, since a few series say little about the rest.
+        size = min(int(BATCH_SECONDS * done / (job["seconds"] or 1)), done, LARGEST_BATCH)
+        free = select(*parts.c["position", "name", "deaths", "item"]).where(parts.c.job_id == self.id, _free)
+        rows = (await connection.execute(free.order_by("position").limit(max(size, 1)))).mappings().all()
+        batch = list(takewhile(lambda row: not row["deaths"], rows)) or rows[:1]
+        taken = parts.c.position.in_([row["position"] for row in batch])
+        await connection.execute(
+            update(parts).where(parts.c.job_id == self.id, taken).values(ticket=self.ticket)
+        )
+        return batch
+
+
+async def recover(engine: AsyncEngine) -> list[UUID]:
+    """Queue again, or fail after too many tries, the steps and parts that have lost their tickets."""
+    lost_part, lost_step = tickets.is_lost(parts.c.ticket), tickets.is_lost(jobs.c.ticket)
+    lost = select(jobs.c.id).where(unfinished, lost_step).union(select(parts.c.job_id).where(lost_part))
+    ids = list((await execute(engine, lost)).scalars())
+    recovered = []
+    for id in ids:
+        async with engine.begin() as connection:
+            if (job := await _lock(connection, id)) is None:
+                continue
+            if await connection.scalar(select(lost_step).where(jobs.c.id == id)):
+                if job["tries"] >= MAX_TRIES:
+                    await abandon(connection, jobs.c.id == id, status=Status.FAILED, error=DIED)
+                else:
+                    await _requeue(connection, job)
+                recovered.append(id)
+                continue
+            freeing = update(parts).where(parts.c.job_id == id, lost_part)
+            hopeless = freeing.where(parts.c.deaths + 1 >= MAX_TRIES).values(
+                ticket=None, done=True, error=DIED
+            )
+            failed = (await connection.execute(hopeless)).rowcount
+            freed = (
+                await connection.execute(freeing.values(ticket=None, deaths=parts.c.deaths + 1))
+            ).rowcount
+            if failed or freed:
+                await _advance(connection, job, job["ticket"], job["pending"] - failed)
+                recovered.append(id)
+    return recovered
+
+
+async def _lock(connection: AsyncConnection, id: UUID) -> RowMapping | None:
+    """The job, unless it has ended."""
+    return (await connection.execute(_LOCK, {"job": id})).mappings().first()
+
+
+async def _change(connection: AsyncConnection, job: RowMapping, **values: Any) -> None:
+    await connection.execute(update(jobs).where(jobs.c.id == job["id"]).values(values))
+
+
+async def _requeue(connection: AsyncConnection, job: RowMapping, **values: Any) -> None:
+    if job["pending"] is None:
+        values |= {"status": Status.QUEUED, "progress": 0, "started_at": None}
+    ticket = await tickets.issue(connection, job["id"], job["kind"], job["owner"])
+    await _change(connection, job, ticket=ticket, **values)
+
+
+async def _advance(
+    connection: AsyncConnection, job: RowMapping, ticket: int | None, pending: int, **values: Any
+) -> None:
+    """Record how far a split job is, and see that it has a ticket if there is a step to take."""
+    some_free = select(exists().where(parts.c.job_id == job["id"], _free))
+    if ticket is None and (not pending or await connection.scalar(some_free)):
+        ticket = await tickets.issue(connection, job["id"], job["kind"], job["owner"])
+    count = len(job["series_names"])
+    progress = (count - pending) / (count + 1)  # the last share is for gathering
+    await _change(connection, job, ticket=ticket, pending=pending, progress=progress, **values)
+
+
+async def _store_model(connection: AsyncConnection, job: RowMapping, output: Output) -> RowMapping:
+    """The job, which names the new model if any of its series was fitted."""
+    id, names = uuid4(), list(output.models)
+    fitted = (parts.c.job_id == job["id"]) & parts.c.model.is_not(None)
+    if job["pending"] is not None:
+        names = list(await connection.scalars(select(parts.c.name).where(fitted).order_by(parts.c.position)))
+    if not names:
+        return job
+    model = {"id": id, "owner": job["owner"], "label": job["label"], "forecast_id": job["id"]}
+    await connection.execute(insert(models), {**model, "horizon": output.horizon, "series_names": names})
+    if output.models:
+        rows = [{"model_id": id, "name": name, "document": one} for name, one in output.models.items()]
+        await connection.execute(insert(series_models), rows)
+    else:
+        moved = select(literal(id), parts.c.name, parts.c.model).where(fitted)
+        await connection.execute(insert(series_models).from_select(["model_id", "name", "document"], moved))
+    naming = update(jobs).where(jobs.c.id == job["id"]).values(model_id=id).returning(*summary_columns(jobs))
+    return (await connection.execute(naming)).mappings().one()

@@ -1,0 +1,36 @@
+"""Deleting what is older than the settings allow, a little at a time."""
+
+from datetime import datetime, timedelta
+
+from sqlalchemy import ColumnElement, Executable, Table, delete, exists, func, select, update
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from caudal.settings import Settings
+from caudal.storage.database import execute
+from caudal.storage.tables import jobs, models
+
+ROWS_AT_A_TIME = 20  # a row may hold 100 MB, and a statement must end within a managed database's timeout
+
+
+async def expire(engine: AsyncEngine, settings: Settings) -> None:
+    statements: list[Executable] = []
+    if days := settings.retention_days:
+        statements.append(delete(jobs).where(_some(jobs, jobs.c.finished_at < _ago(days))))
+    if days := settings.scenario_retention_days:
+        old = _some(jobs, jobs.c.scenarios.is_not(None), jobs.c.finished_at < _ago(days))
+        statements.append(update(jobs).where(old).values(scenarios=None))
+    if days := settings.model_retention_days:
+        awaited = exists().where(jobs.c.model_id == models.c.id, jobs.c.finished_at.is_(None))
+        statements.append(delete(models).where(_some(models, models.c.used_at < _ago(days), ~awaited)))
+    for statement in statements:
+        while (await execute(engine, statement)).rowcount == ROWS_AT_A_TIME:
+            pass
+
+
+def _ago(days: float) -> ColumnElement[datetime]:
+    return func.now() - timedelta(days=days)
+
+
+def _some(table: Table, *conditions: ColumnElement[bool]) -> ColumnElement[bool]:
+    chosen = select(table.c.id).where(*conditions).limit(ROWS_AT_A_TIME)
+    return table.c.id.in_(chosen.with_for_update(skip_locked=True))
