@@ -1,5 +1,7 @@
 """A user's file as series: the one entry to the reader."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from caudal.files.cells.decoding import decode, is_binary, refuse_other_formats
@@ -7,8 +9,11 @@ from caudal.files.cells.delimited import split
 from caudal.files.cells.workbook import is_workbook, read_sheet
 from caudal.files.options import Context, FileError, Reading, ReadLimits, ReadOptions, listed, quoted
 from caudal.files.series import newave
+from caudal.files.series.found import Found, with_distinct_names
 from caudal.files.series.from_table import find_series
-from caudal.files.series.naming import Found, pick, with_distinct_names
+from caudal.files.series.picking import pick
+from caudal.files.series.regressors import attach_regressors
+from caudal.files.series.resampling import Dated, Regular, make_regular
 from caudal.forecasting.base import nullable
 from caudal.forecasting.schemas.series import LARGEST_VALUE, SeriesInput
 
@@ -24,7 +29,8 @@ def read(
         raise FileError(f"The file has {len(data):,} bytes, and the limit is {limits.max_bytes:,}; split it.")
     context = Context(options, limits)
     found = with_distinct_names(_find(data, filename or "", postos, context))
-    return Reading(series=_load(pick(found, context), context), notes=context.written_notes())
+    picked = pick(attach_regressors(found, context), context)
+    return Reading(series=_load(picked, context), notes=context.written_notes())
 
 
 def _find(data: bytes, filename: str, postos: bytes | None, context: Context) -> list[Found]:
@@ -42,31 +48,25 @@ def _find(data: bytes, filename: str, postos: bytes | None, context: Context) ->
 
 
 def _load(found: list[Found], context: Context) -> list[SeriesInput]:
-    limits, options = context.limits, context.options
+    limits = context.limits
     series, total = [], 0
     for one in found:
-        regular = one.load()
+        regular = _regular(one, context)
         if regular is None:
             context.note("Series without a single value were left out", one.name)
             continue
-        total += len(regular.values)
-        if len(regular.values) > limits.max_series_values or total > limits.max_total_values:
+        count = len(regular.values)
+        regressors = {
+            name: np.pad(column, (0, max(count - len(column), 0)), constant_values=np.nan)
+            for name, column in regular.regressors.items()
+        }
+        total += count + sum(map(len, regressors.values()))
+        if count > limits.max_series_values or total > limits.max_total_values:
             raise FileError(
                 f"{quoted(one.name)} passes the limit of {limits.max_series_values:,} values a series or "
                 f"{limits.max_total_values:,} in all; pick fewer with `series`, or shorten the history."
             )
-        if (np.abs(regular.values) > LARGEST_VALUE).any():
-            raise FileError(f"{quoted(one.name)} adds up to more than {LARGEST_VALUE:g}; use a larger unit.")
-        if regular.start and not regular.frequency:
-            raise FileError("`start` needs a `frequency`, such as monthly or h.")
-        if regular.start is None:
-            context.note(
-                "The file has no dates, so rows were taken oldest first; `start` and `frequency` date them."
-            )
-        elif options.start not in (None, regular.start):
-            context.note("The file has its own dates, so `start` was not used.")
-        if np.isnan(regular.values).any():
-            context.note("Series with gaps", one.name)
+        _check(one.name, regular, context)
         series.append(
             SeriesInput(
                 name=one.name,
@@ -74,8 +74,44 @@ def _load(found: list[Found], context: Context) -> list[SeriesInput]:
                 start=regular.start,
                 frequency=regular.frequency,
                 timezone=regular.timezone,
+                regressors={name: nullable(column) for name, column in regressors.items()},
+                unit=one.unit,
             )
         )
     if not series:
         raise FileError(f"There are only gaps in {listed([one.name for one in found])}; check the export.")
     return series
+
+
+def _regular(one: Found, context: Context) -> Regular | None:
+    """The series on regular steps, with those of its regressors that have a value within its history."""
+    loaded = one.load()
+    if loaded is None:
+        return None
+    sources = {name: source.load() for name, source in one.regressors.items()}
+    if isinstance(loaded, Dated):
+        dated = {name: source for name, source in sources.items() if isinstance(source, Dated)}
+        loaded = make_regular(one.name, loaded, dated, context)
+        columns = loaded.regressors
+    else:
+        columns = {name: source.values for name, source in sources.items() if isinstance(source, Regular)}
+    kept = {name: c for name, c in columns.items() if not np.isnan(c[: len(loaded.values)]).all()}
+    for name in sources:
+        if name not in kept:
+            context.note(f"The regressor {quoted(name)} has no values beside those of", one.name)
+    return replace(loaded, regressors=kept)
+
+
+def _check(name: str, regular: Regular, context: Context) -> None:
+    if (np.abs(regular.values) > LARGEST_VALUE).any():
+        raise FileError(f"{quoted(name)} adds up to more than {LARGEST_VALUE:g}; use a larger unit.")
+    if regular.start and not regular.frequency:
+        raise FileError("`start` needs a `frequency`, such as monthly or h.")
+    if regular.start is None:
+        context.note(
+            "The file has no dates, so rows were taken oldest first; `start` and `frequency` date them."
+        )
+    elif context.options.start not in (None, regular.start):
+        context.note("The file has its own dates, so `start` was not used.")
+    if np.isnan(regular.values).any():
+        context.note("Series with gaps", name)

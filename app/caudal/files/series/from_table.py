@@ -1,7 +1,6 @@
-"""The series in a sheet of cells."""
+"""The series in one table: one for each key and column of values."""
 
 import re
-from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -9,154 +8,104 @@ import pandas as pd
 
 from caudal.files.cells.kinds import Kind
 from caudal.files.cells.sheet import Cells, Column
-from caudal.files.cells.vocabulary import fold, names_an_identifier
-from caudal.files.options import Context, FileError, listed, quoted
-from caudal.files.series.naming import Found
-from caudal.files.series.resampling import Regular, make_regular
-from caudal.files.values.clocks import Clock, read_clock_times
-from caudal.files.values.key_columns import combine, find_keys, holds_labels, revision_column
+from caudal.files.cells.vocabulary import UNIT, fold
+from caudal.files.options import Context, FileError, listed
+from caudal.files.series.found import Found
+from caudal.files.series.loading import Loader
+from caudal.files.values.key_columns import Key, combine, find_keys, revision_column
+from caudal.files.values.layout import Layout, find_layout
 from caudal.files.values.numbers import NumberReader
-from caudal.files.values.table import find_table
-from caudal.files.values.value_columns import Layout, find_layout
-from caudal.forecasting.base import Floats, Ints
+from caudal.files.values.table import Table, find_table
+from caudal.files.values.value_columns import constant_codes, regressor_columns, value_columns
+from caudal.forecasting.base import Ints
 
-_ROW_NUMBER = re.compile(r"|#|unnamed.*|index|indice|row|linha|obs|step|[int]|n[o.]\.?|num(ber|ero)?")
 _MOST_FOUND = 200_000
 
 
 def find_series(sheet: Cells, separator: str, context: Context) -> list[Found]:
     table = find_table(sheet, context)
+    regressors = regressor_columns(table, context)
     layout = find_layout(table, context)
-    keys = find_keys(table, layout, layout.rest, context)
-    revision = revision_column(layout.rest)
-    rest = [column for column in layout.rest if column not in [revision, *(key.column for key in keys)]]
-    measures = [layout.matrix] if layout.matrix else [[c] for c in _value_columns(rest, table.columns[0])]
+    rest = [column for column in layout.rest if column not in regressors]
+    keys = find_keys(table, layout, rest, context)
+    codes = combine(keys, len(table.block))
+    revision = revision_column(rest)
+    rest = [column for column in rest if column not in [revision, *(key.column for key in keys)]]
+    values = [] if layout.matrix else [*value_columns(rest, table.columns[0]), *regressors]
+    named_by_column = len(values) > 1
+    values = _without_codes(values, regressors, codes, layout, context)
+    measures = [layout.matrix] if layout.matrix else [[column] for column in values]
     if not measures:
         names = listed([column.label for column in table.columns])
         raise FileError(
             f"None of the columns {names} holds values to forecast; check `separator` and `keys`."
         )
-    measured_columns = [column for measure in measures for column in measure]
-    if unused := [
-        column.label for column in sorted(set(rest) - set(measured_columns), key=lambda c: c.position)
-    ]:
-        context.note("Columns left out, as they hold no values to forecast", *unused)
-    codes = combine(keys, len(table.block))
     if (codes.max() + 1) * len(measures) > _MOST_FOUND:
         raise FileError(f"The file holds more than {_MOST_FOUND:,} series; set `keys`, or split the file.")
+    _note_columns(table, layout, keys, codes, sorted(set(rest) - set(values), key=_position), context)
+    if not context.options.regressors:
+        _note_columns_that_run_on(values, codes, layout, context)
+    loader = Loader(layout, NumberReader(layout.matrix or values, separator, context), revision, context)
+    found = []
+    for rows in np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]):
+        labels = tuple(key.labels[key.codes[rows[0]]] for key in keys)
+        span = None if layout.wall is None else (np.nanmin(layout.wall[rows]), np.nanmax(layout.wall[rows]))
+        for measure in measures:
+            measured = layout.name if layout.matrix else measure[0].name
+            column = layout.name if layout.matrix else measure[0].label
+            if named_by_column:
+                name = " / ".join([*labels, column]) if codes.max() else measured
+            else:
+                name = " / ".join(labels) or measured
+            load = partial(loader.load, name or "series", measure, rows)
+            found.append(Found(name, labels, column, load, _unit(measured), span))
+    return found
+
+
+def _position(column: Column) -> int:
+    return column.position
+
+
+def _unit(name: str) -> str | None:
+    """Of a column such as `Load [MW]`."""
+    bracketed = map(str.strip, re.findall(r"[(\[]([^()\[\]]{1,32})[)\]]", name))
+    return next((text for text in bracketed if UNIT.fullmatch(fold(text))), None)
+
+
+def _without_codes(
+    values: list[Column], regressors: list[Column], codes: Ints, layout: Layout, context: Context
+) -> list[Column]:
+    asked = {fold(name).strip() for name in context.options.series}
+    constant = constant_codes([c for c in values if c not in regressors], codes, layout.time_position)
+    return [column for column in values if column not in constant or fold(column.label) in asked]
+
+
+def _note_columns(
+    table: Table, layout: Layout, keys: list[Key], codes: Ints, unused: list[Column], context: Context
+) -> None:
+    if unused:
+        context.note("Columns left out, as they hold no values to forecast", *(c.label for c in unused))
     if codes.max():
         context.note(
             "Series were told apart by", *(key.column.label if key.column else "block" for key in keys)
         )
     elif layout.wall is None and table.block.max():
         context.note("Empty lines were skipped; without dates, a gap has to be written as NA.")
-    numbers = NumberReader(measured_columns, separator, context)
-    loader = _Loader(layout, numbers, revision, context)
-    found = []
-    for rows in np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]):
-        labels = [key.labels[key.codes[rows[0]]] for key in keys]
-        for measure in measures:
-            measured = layout.name if layout.matrix else measure[0].name
-            if len(measures) == 1:
-                name = " / ".join(labels) or measured
-            else:
-                name = " / ".join([*labels, measure[0].label]) if codes.max() else measured
-            found.append(
-                Found(name, [*labels, measured], partial(loader.load, name or "series", measure, rows))
-            )
-    return found
 
 
-def _value_columns(columns: list[Column], first: Column) -> list[Column]:
-    """Those with numbers, but for codes and row numbers. Faulty cells among them are reported later."""
-    numeric = [
-        column
-        for column in columns
-        if column.kind == Kind.NUMBER
-        or (column.kind == Kind.TEXT and np.mean(column.cells.kind == Kind.NUMBER) > 0.2)
-    ]
-
-    def is_label(column: Column) -> bool:
-        if column.integers is None:
-            return names_an_identifier(column.name) and holds_labels(column)
-        counts_rows = len(column.integers) > 1 and (np.diff(column.integers) == 1).all()
-        if counts_rows and _ROW_NUMBER.fullmatch(fold(column.name)):
-            return bool(column.name) or column is first
-        return names_an_identifier(column.name)
-
-    return numeric if len(numeric) == 1 else [column for column in numeric if not is_label(column)]
-
-
-@dataclass
-class _Loader:
-    layout: Layout
-    numbers: NumberReader
-    revision: Column | None
-    context: Context
-    parsed: dict[Column, Floats] = field(default_factory=dict)
-
-    def load(self, name: str, measure: list[Column], rows: Ints) -> Regular | None:
-        layout = self.layout
-        if measure[0] not in self.parsed:
-            self.parsed[measure[0]] = self.numbers.read(measure)
-        values = self.parsed[measure[0]][rows]  # [row, slot]
-        if layout.wall is None:
-            known = np.flatnonzero(~np.isnan(values))
-            options = self.context.options
-            return (
-                Regular(values[: known[-1] + 1, 0], options.start, options.frequency, options.timezone)
-                if len(known)
-                else None
-            )
-        wall = layout.wall[rows]
-        lines = np.column_stack([column.cells.line[rows] for column in measure])
-        if self.revision is not None:
-            values = self._latest_revision(values, rows)
-        if layout.by_month:
-            self._blank_padding(name, values, np.argsort(wall[:, 0]))
-        if (impossible := np.isnat(wall) & (np.nan_to_num(values) != 0)).any():
-            row, slot = np.argwhere(impossible)[0]
-            if impossible.sum() > 0.1 * np.isnat(wall).sum():
-                raise FileError(f"{measure[slot].cite(rows[row])}, but there is no such day; delete it.")
-            self.context.note("Values on days that do not exist, such as 30 February, were dropped", name)
-        real = ~np.isnat(wall)
-        if np.isnan(values[real]).all():
-            return None
-        clock = read_clock_times(
-            wall[real],
-            None if layout.offset is None else layout.offset[rows],
-            None if layout.elapsed is None else layout.elapsed[rows][real],
-            np.nan_to_num(values[real]) != 0,
-            layout.time_labels,
-            self.context,
+def _note_columns_that_run_on(values: list[Column], codes: Ints, layout: Layout, context: Context) -> None:
+    """A weather forecast beside a load goes on where the load stops, but not for long."""
+    if len(values) < 2 or all(column.filled.all() for column in values):
+        return
+    times = np.arange(len(codes)) if layout.wall is None else layout.wall[:, 0].astype(np.int64)
+    elapsed = times - pd.Series(times).groupby(codes).transform("min").to_numpy()
+    reached = [np.where(column.cells.kind == Kind.NUMBER, elapsed, np.nan) for column in values]
+    ends = pd.DataFrame(np.column_stack(reached)).groupby(codes).max()  # [series, column]
+    recent = ends.where(ends.ge(ends.max(axis=1) / 2, axis=0))
+    runs_on = ends.gt(recent.min(axis=1), axis=0).mean() > 0.5
+    if runs_on.any():
+        context.note(
+            "Some columns run on past the others, and are read as series of their own; if they explain the "
+            "others, name them in `regressors`",
+            *(column.label for column, longer in zip(values, runs_on, strict=True) if longer),
         )
-        kept = ~np.isnat(clock.times)
-        if np.isnan(values[real][kept]).all():
-            return None
-        clock = Clock(clock.times[kept], clock.zone)
-        return make_regular(name, clock, values[real][kept], lines[real][kept], self.context)
-
-    def _latest_revision(self, values: Floats, rows: Ints) -> Floats:
-        """Blank each value for which a higher revision has one."""
-        assert self.revision is not None
-        assert self.revision.integers is not None
-        assert self.layout.wall is not None
-        level = np.where(np.isnan(values), -1, np.nan_to_num(self.revision.integers[rows, None]))
-        best = (
-            pd.DataFrame(level)
-            .groupby(self.layout.wall[rows, 0].astype(np.int64))
-            .transform("max")
-            .to_numpy()
-        )
-        self.context.note(f"Where a time has several values, the highest {quoted(self.revision.label)} wins.")
-        return np.where(level == best, values, np.nan)
-
-    def _blank_padding(self, name: str, values: Floats, order: Ints) -> None:
-        """Zeros that run to the end of the last year are padding, unless those months are often dry."""
-        years = values[order]
-        tail = np.logical_and.accumulate(np.nan_to_num(years.ravel()[::-1]) == 0)[::-1].reshape(years.shape)
-        padding = tail & (years == 0)
-        earlier = years[~tail.any(axis=1)][:, padding.any(axis=0)]
-        if padding.any() and (earlier == 0).all(axis=1).sum() < 0.1 * len(earlier):
-            self.context.note("Zeros that fill out the last year were dropped", name)
-            values[order] = np.where(padding, np.nan, years)

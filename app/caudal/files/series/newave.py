@@ -10,7 +10,7 @@ import numpy as np
 
 from caudal.files.cells.sheet import without_invisibles
 from caudal.files.options import Context, FileError
-from caudal.files.series.naming import Found
+from caudal.files.series.found import Found
 from caudal.files.series.resampling import Regular
 from caudal.forecasting.base import Ints
 
@@ -63,7 +63,7 @@ def find_flows(data: bytes, postos: bytes | None, context: Context) -> list[Foun
         raise FileError("The list of gauges is not a POSTOS.DAT (records of 20 bytes); leave it out.")
     found = []
     for gauge in np.flatnonzero(flows.any(axis=0)):
-        aliases = [str(gauge + 1), *names[gauge : gauge + 1]]
+        keys = (str(gauge + 1), *names[gauge : gauge + 1])
         load = partial(Regular, flows[:months, gauge].astype(float), start, "MS")
-        found.append(Found(" ".join(aliases), aliases, load))
+        found.append(Found(" ".join(keys), keys, "", load))
     return found

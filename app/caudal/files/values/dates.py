@@ -11,24 +11,24 @@ from numpy.typing import NDArray
 
 from caudal.files.cells.kinds import Kind, classify
 from caudal.files.cells.sheet import Column
-from caudal.files.cells.vocabulary import month_number, time_role, words
+from caudal.files.cells.vocabulary import month_number, names_an_end
 from caudal.files.options import Context, FileError
 from caudal.forecasting.base import Floats
+from caudal.forecasting.history.timegrid import DAY
 from caudal.forecasting.history.timeparse import EARLIEST_YEAR, LATEST_YEAR
 
 Times: TypeAlias = NDArray[np.datetime64]  # in seconds
 Fields: TypeAlias = defaultdict[str, Floats]  # year, month, hour and so on, by row; NaN where absent
 
-DAY = 86_400
 NO_TIME = np.datetime64("NaT", "s")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
 
 
 @dataclass(frozen=True)
 class Stamps:
     wall: Times  # as the clock showed
     offset: Floats | None = None  # seconds east of UTC, by row, where the file writes them
+    ends: bool = False  # each is the end of the interval that its value covers
 
 
 def seconds(values: Floats) -> NDArray[np.timedelta64]:
@@ -41,12 +41,6 @@ def compose(year: Any, month: Any, day: Any) -> Times:
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype("timedelta64[D]")
     return np.where(valid & (days.astype("datetime64[M]") == months), days.astype("datetime64[s]"), NO_TIME)
-
-
-def distinct(times: Times) -> Times:
-    """In order. `np.unique` hashes them, which is many times slower on times that are nearly sorted."""
-    ordered = np.sort(times, kind="stable")
-    return np.delete(ordered, np.flatnonzero(ordered[1:] == ordered[:-1]))
 
 
 def time_of_day(times: Times) -> NDArray[np.int64]:
@@ -75,8 +69,10 @@ def _fields(column: Column, kind: Kind) -> Fields:
     return fields
 
 
-def _clock(column: Column, fields: Fields) -> tuple[Floats, Floats | None]:
-    """Seconds since midnight, and offsets from UTC."""
+def _clock(column: Column, fields: Fields) -> tuple[Floats, Floats | None, bool]:
+    """Seconds since midnight, offsets from UTC, and whether the times are the ends of intervals."""
+    if is_range := _offsets_end_ranges(fields):
+        fields["zone_hour"][:] = np.nan
     hour, minute, second = (np.nan_to_num(fields[name]) for name in ("hour", "minute", "second"))
     if (wrong := (hour > 24) | (minute > 59) | (second > 60) | (fields["zone_hour"] > 14)).any():
         raise FileError(f"{column.cite(wrong.argmax())}, which is not a time of day; correct it.")
@@ -89,10 +85,30 @@ def _clock(column: Column, fields: Fields) -> tuple[Floats, Floats | None]:
         raise FileError(
             f"{column.cite(unmarked.argmax())}, without the offset that other lines have; add it."
         )
-    return 3600 * hour + 60 * minute + second, None if np.isnan(offset).all() else offset
+    clock = 3600 * hour + 60 * minute + second
+    return clock, None if np.isnan(offset).all() else offset, not is_range and tells_ends(column, clock)
 
 
-def read_clock(column: Column) -> tuple[Floats, Floats | None]:
+def _offsets_end_ranges(fields: Fields) -> bool:
+    """13:00-14:00 looks like a time and its offset from UTC, but an offset does not move with the time."""
+    rows = fields["sign"] == ord("-")
+    start, end = (
+        60 * fields[f"{part}hour"][rows] + np.nan_to_num(fields[f"{part}minute"][rows])
+        for part in ("", "zone_")
+    )
+    lengths = (end - start) % 1440
+    return len(np.unique(end)) > 1 and bool(np.mean(lengths == np.median(lengths)) > 0.7)
+
+
+def tells_ends(column: Column, clock: Floats) -> bool:
+    """The header says so, or whole days run from just after midnight to 24:00."""
+    times = np.unique(clock[column.filled])
+    whole_days = len(times) > 3 and times[-1] == DAY and times[0] == times[1] - times[0]
+    is_range = re.search(r":\d\d.* (?:[-\u2013]|to) |^\d\d? ?[-\u2013] ?\d\d?$", column.cells.text[0])
+    return bool(whole_days or (names_an_end(column.name) and not is_range))
+
+
+def read_clock(column: Column) -> tuple[Floats, Floats | None, bool]:
     return _clock(column, _fields(column, Kind.CLOCK))
 
 
@@ -112,8 +128,8 @@ def read_dates(column: Column, context: Context) -> Stamps:
         raise FileError(
             f"{column.cite(wrong.argmax())}, which is not a date; correct it, or set `date_order`."
         )
-    clock, offset = _clock(column, fields)
-    return Stamps(days + seconds(clock), offset)
+    clock, offset, ends = _clock(column, fields)
+    return Stamps(days + seconds(clock), offset, ends)
 
 
 def _full_years(years: Floats) -> Floats:
@@ -168,48 +184,3 @@ def _density(times: Times, timed: bool) -> float:
     if not len(steps):
         return 1.0
     return float(len(steps) * (1 if timed else np.gcd.reduce(steps)) / steps.sum())
-
-
-def read_numeric_dates(column: Column, announced: bool) -> tuple[Times, str] | None:
-    """Dates written as numbers, and the name of their form.
-
-    Unless the column's name announces dates, only evenly spaced numbers are taken for them.
-    """
-    shapes = {shape for shape, _ in column.by_shape()}
-    if not shapes or not all(re.fullmatch(r"9{1,14}([.,]9+([eE]\+?99?)?)?", shape) for shape in shapes):
-        return None
-    text = "\n".join(np.where(column.filled, column.cells.text, "nan"))
-    values = np.array(text.replace(",", ".").split("\n"), dtype=float)
-    hinted = not column.name or any(time_role(word) == "date" for word in words(column.name))
-    for form, times in _numeric_readings(
-        values, shapes, announced or (hinted and np.nanmin(values) > 10_000)
-    ):
-        known = np.unique(times[column.filled])
-        if np.isnat(known).any() or known[0] < np.datetime64("1800") or known[-1] > np.datetime64("2200"):
-            continue
-        steps = np.diff(known).astype(np.int64)
-        if announced or (len(steps) >= 5 and np.mean(np.abs(steps / np.median(steps) - 1) < 0.11) > 0.9):
-            return times, form
-    return None
-
-
-def _numeric_readings(values: Floats, shapes: set[str], announced: bool) -> list[tuple[str, Times]]:
-    low, high = np.nanmin(values), np.nanmax(values)
-    readings = []
-    whole = not (values % 1 > 0).any()
-    width = len(f"{high:.0f}")
-    if whole and width in (6, 8, 10, 12, 14):
-        full = values * 10 ** (14 - width) + (1e6 if width == 6 else 0)
-        month, day, hour, minute = (full // 10**power % 100 for power in (8, 6, 4, 2))
-        clock = np.where((hour <= 24) & (minute < 60), 3600 * hour + 60 * minute, np.nan)
-        readings.append(("YYYYMMDDhhmmss"[:width], compose(full // 1e10, month, day) + seconds(clock)))
-    if announced and low >= 1800 and high < 2200 and not whole:
-        readings.append(("year.month", compose(values // 1, np.round(values % 1 * 100), 1)))
-        readings.append(("decimal years", compose(values // 1, np.floor(values % 1 * 12 + 0.1) + 1, 1)))
-    if announced and shapes <= {"99.9999", "9.9999"}:
-        readings.append(("month.year", compose(np.round(values % 1 * 1e4), values // 1, 1)))
-    if announced and low > 3000 and high < 80_000:
-        readings.append(("spreadsheet day numbers", _SPREADSHEET_EPOCH + seconds(values * DAY)))
-    if announced and low > 1e8:
-        readings.append(("Unix time", np.datetime64(0, "s") + seconds(values / (1000 if high > 1e11 else 1))))
-    return readings

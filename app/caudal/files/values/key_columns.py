@@ -1,6 +1,7 @@
 """Which series each row belongs to."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,13 @@ import pandas as pd
 
 from caudal.files.cells.kinds import Kind
 from caudal.files.cells.sheet import Column, last_filled
-from caudal.files.cells.vocabulary import SUMMARY, fold, names_an_identifier, words
+from caudal.files.cells.vocabulary import SUMMARY, bare_label, fold, names_an_identifier, words
 from caudal.files.options import Context
-from caudal.files.values.dates import DAY, Times, time_of_day
+from caudal.files.values.dates import Times, time_of_day
+from caudal.files.values.layout import Layout
 from caudal.files.values.table import Table
-from caudal.files.values.value_columns import Layout
 from caudal.forecasting.base import Bools, Ints
+from caudal.forecasting.history.timegrid import DAY
 
 _REVISION = re.compile(
     r"(nivel|level|num)?(de)?(consistencia|consistency|version|versao|revision|revisao)(level)?"
@@ -58,7 +60,10 @@ def holds_labels(column: Column) -> bool:
 
 def find_keys(table: Table, layout: Layout, columns: list[Column], context: Context) -> list[Key]:
     if context.options.keys:
-        return [_key(table.column(name, "keys")) for name in context.options.keys]
+        keys = [_key(table.column(name, "keys")) for name in context.options.keys]
+        if layout.wall is None:
+            return keys
+        return _merge_spellings(keys, *_moments(layout, revision_column(columns)), context)
     rows = len(table.block)
     texts = [column for column in columns if holds_labels(column)]
     spare = layout.matrix or sum(column.kind == Kind.NUMBER for column in columns) > 1
@@ -70,7 +75,7 @@ def find_keys(table: Table, layout: Layout, columns: list[Column], context: Cont
     if layout.wall is None:
         keys = [key for key in candidates if _groups_undated_rows(key, rows)]
     else:
-        keys = _keys_by_time(table, layout, candidates, revision_column(columns))
+        keys = _keys_by_time(table, layout, candidates, revision_column(columns), context)
     for key in keys[::-1]:  # a name beside its code, or a region beside its plants, adds nothing
         fewer = [other for other in keys if other is not key]
         if fewer and combine(fewer, rows).max() == combine(keys, rows).max():
@@ -93,17 +98,17 @@ def _groups_undated_rows(key: Key, rows: int) -> bool:
     return _is_identifier(key) or (is_text and 1 < len(key.labels) == _runs(key))
 
 
-def _keys_by_time(table: Table, layout: Layout, candidates: list[Key], revision: Column | None) -> list[Key]:
+def _keys_by_time(
+    table: Table, layout: Layout, candidates: list[Key], revision: Column | None, context: Context
+) -> list[Key]:
     """Identifiers, and whatever else it takes for no series to have two rows for one time."""
     assert layout.wall is not None
     rows = len(table.block)
     times = layout.wall[:, 0]
-    moment = [Key(*_factorized(times)), *([_key(revision)] if revision else [])]
-    counted = ~_may_be_a_repeated_hour(times)
+    moment, counted = _moments(layout, revision)
 
     def repeats(keys: list[Key]) -> int:
-        codes = combine([*moment, *keys], rows)[counted]
-        return len(codes) - len(pd.unique(codes))
+        return _repeats([*moment, *keys], counted)
 
     candidates = [key for key in candidates if key.column is not revision]
     keys = [
@@ -134,9 +139,9 @@ def _keys_by_time(table: Table, layout: Layout, candidates: list[Key], revision:
         if helps:
             keys, left = [*keys, key], after
     # Names get spelt in new ways over the years, while their codes stay.
-    for simplify in (_without_twins, _ignoring_case):
-        if repeats(simplify(keys)) == left:
-            keys = simplify(keys)
+    if repeats(_without_twins(keys)) == left:
+        keys = _without_twins(keys)
+    keys = _merge_spellings(keys, moment, counted, context)
     if any(len(key.labels) > 1 for key in keys):
         return sorted(keys, key=lambda key: key.column.position if key.column else 0)
     return [key for key in [*candidates, blocks] if _names_separate_spans(key, times, layout)][:1] or keys
@@ -150,14 +155,42 @@ def _without_twins(keys: list[Key]) -> list[Key]:
     return list(subjects.values())
 
 
-def _ignoring_case(keys: list[Key]) -> list[Key]:
-    merged = []
-    for key in keys:
-        _, first, same = np.unique(
-            [fold(label) for label in key.labels], return_index=True, return_inverse=True
-        )
-        merged.append(Key(same[key.codes], [key.labels[i] for i in first], key.column))
-    return merged
+def _respelt(key: Key, simplest: Callable[[str], str]) -> Key:
+    """Labels that simplify alike become one, spelt as most rows have it, but for case."""
+    same = pd.factorize(np.array([simplest(label) for label in key.labels], dtype=object))[0]
+    if same.max() + 1 == len(key.labels):
+        return key
+    first_spelling = {fold(label): label for label in key.labels[::-1]}
+    by_use = np.argsort(-np.bincount(key.codes, minlength=len(same)), kind="stable")
+    usual = by_use[np.unique(same[by_use], return_index=True)[1]]
+    return Key(same[key.codes], [first_spelling[fold(key.labels[i])] for i in usual], key.column)
+
+
+def _merge_spellings(keys: list[Key], moment: list[Key], counted: Bools, context: Context) -> list[Key]:
+    """Spellings that differ only in case, accents or punctuation are one key, unless they share a time."""
+    left = _repeats([*moment, *keys], counted)
+    for simplest in (fold, bare_label):
+        for at, key in enumerate(keys):
+            merged = _respelt(key, simplest)
+            trial = [*keys[:at], merged, *keys[at + 1 :]]
+            if merged is not key and _repeats([*moment, *trial], counted) == left:
+                keys = trial
+                strays = [label for label in key.labels if label not in set(merged.labels)]
+                context.note("Keys that are spelt almost like another were joined to it", *strays)
+    return keys
+
+
+def _repeats(keys: list[Key], counted: Bools) -> int:
+    codes = combine(keys, len(counted))[counted]
+    return len(codes) - len(pd.unique(codes))
+
+
+def _moments(layout: Layout, revision: Column | None) -> tuple[list[Key], Bools]:
+    """What no two rows of a series share, and the rows for which that holds."""
+    assert layout.wall is not None
+    times = layout.wall[:, 0]
+    keys = [Key(*_factorized(times)), *([_key(revision)] if revision else [])]
+    return keys, ~_may_be_a_repeated_hour(times)
 
 
 def _factorized(times: Times) -> tuple[Ints, list[str]]:

@@ -15,7 +15,12 @@ from caudal.forecasting.schemas.series import LARGEST_VALUE
 _SENTINELS = [-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999]
 _EITHER = re.compile(r"[^9.,]*9{1,3}([.,])999[^9.,eE]*")  # 1.234 or 1,234
 _DECIMAL_MARK = {".": "point", ",": "comma"}
+_TRUTH = {"true": 1, "false": 0, "yes": 1, "no": 0}
 _OTHER = {"point": "comma", "comma": "point"}
+
+
+def is_yes_or_no(column: Column) -> bool:
+    return column.kind == Kind.TEXT and all(shape.lower() in _TRUTH for shape, _ in column.by_shape())
 
 
 def _shown_marks(column: Column) -> dict[str, int]:
@@ -51,6 +56,10 @@ class NumberReader:
 
     def _read(self, column: Column, measure: Sequence[Column]) -> Floats:
         values = np.full(len(column.filled), np.nan)
+        if is_yes_or_no(column):
+            for shape, rows in column.by_shape():
+                values[rows] = _TRUTH[shape.lower()]
+            return values
         open_mark = None
         for shape, rows in column.by_shape():
             if classify(shape).kind != Kind.NUMBER:

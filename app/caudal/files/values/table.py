@@ -1,7 +1,6 @@
 """Finding the table among titles, metadata, repeated headers and footers."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,19 +8,14 @@ import numpy as np
 
 from caudal.files.cells.kinds import Kind
 from caudal.files.cells.sheet import Cells, Column, last_filled
-from caudal.files.cells.vocabulary import MISSING, SUMMARY, fold, month_number, time_role
+from caudal.files.cells.vocabulary import MISSING, SUMMARY, count_months, fold, month_number
 from caudal.files.options import Context, FileError, listed, quoted
+from caudal.files.values.header import HEADER_ROWS, check_widths, find_header
 from caudal.forecasting.base import Bools, Ints
 
 MAX_COLUMNS = 20_000
-_HEADER_ROWS = 4
 _METADATA_ROWS = 30
 _YEAR = re.compile(r"(1[89]|2[01])\d\d(\.0+)?\*?")
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[kmgt]?(w|wh|va|var)( ?(med|medio|avg|mes))?|[hkcm]?m[23]?(/[shd])?|[lw]/\w+|cfs|%|[°º].?|"
-    r"deg ?[cf]?|[kh]?pa|mb(ar)?|kg|units?|unidades?|text|\d+[sdn]|(r?\$|usd|eur|brl)(/\w+)?|"
-    r"[-ymdah/: ]{7,}|-+"
-)
 
 
 @dataclass(frozen=True)
@@ -55,8 +49,8 @@ def find_table(sheet: Cells, context: Context) -> Table:
     anchor, anchored, dated = _anchor(sheet, comment)
     rows = _data_rows(sheet, anchor, anchored, comment, dated)
     used = (sheet.kind[rows] != Kind.BLANK).any(axis=0)
-    names, header_rows = _header(sheet, rows[0], used)
-    _check_widths(sheet, rows, names, header_rows)
+    names, header_rows = find_header(sheet, rows[0], used)
+    check_widths(sheet, rows, names, header_rows)
     skipped = np.setdiff1d(np.flatnonzero((sheet.kind != Kind.BLANK).any(axis=1)), rows, assume_unique=True)
     if sheet.kind[rows[0], anchor] == Kind.DATE:
         _check_ends(sheet, rows, anchor)
@@ -73,10 +67,6 @@ def _line(sheet: Cells, row: int, months: bool = True) -> str:
     return " ".join(cell for cell in sheet.text[row] if cell and (months or not month_number(cell)))
 
 
-def _months(cells: Iterable[str]) -> int:
-    return sum(bool(month_number(cell)) for cell in cells)
-
-
 def _runs_across(sheet: Cells) -> bool:
     """Whether a top row holds dates or successive years, or the only row holds all the values."""
     numbers = sheet.kind == Kind.NUMBER
@@ -88,8 +78,8 @@ def _runs_across(sheet: Cells) -> bool:
         cells = sheet.text[row, numbers[row]]
         if len(cells) >= 2 and dates_down <= 2 and all(map(_YEAR.fullmatch, cells)):
             by_month = (
-                _months(sheet.text[row : row + 15, 0]) >= 12
-                or _months(sheet.text[row + 1 : row + 2].ravel()) > 12
+                count_months(sheet.text[row : row + 15, 0]) >= 12
+                or count_months(sheet.text[row + 1 : row + 2].ravel()) > 12
             )
             steps = {int(b[:4]) - int(a[:4]) for a, b in pairwise(cells)}
             if steps in ({1}, {-1}) and (by_month or (len(cells) >= 4 and numbers[row + 1 :].any())):
@@ -174,7 +164,7 @@ def _unlike_any_above(sheet: Cells, first: int) -> Bools:
     """Rows that repeat no header, and are as wide as the data: they hold a stray word, not a heading."""
     width = (sheet.kind != Kind.BLANK).sum(axis=1)
     unlike: Bools = width >= width[first]
-    for row in range(max(first - _HEADER_ROWS, 0), first):
+    for row in range(max(first - HEADER_ROWS, 0), first):
         unlike &= (sheet.shape != sheet.shape[row]).any(axis=1)
     return unlike
 
@@ -201,72 +191,6 @@ def _first_data_row(sheet: Cells, anchor: int, anchored: Bools, width: Ints) -> 
         if not repeats and ((width[earlier] < usual).all() or set_apart or labelled):
             first = int(row)
     return first
-
-
-def _header(sheet: Cells, first: int, used: Bools) -> tuple[list[str], list[int]]:
-    """Each column's name, and the rows that the names came from."""
-    filled = sheet.kind[:first] != Kind.BLANK
-    candidates: list[int] = []
-    for row in range(first - 1, max(first - 12, -1), -1):
-        if filled[row].any() and not all(
-            re.fullmatch(r"[-=_+:| ]*|```\w*", cell) for cell in sheet.text[row]
-        ):
-            candidates.append(row)
-        elif candidates and not filled[row].any():
-            break
-    candidates = candidates[:_HEADER_ROWS]
-
-    def distinct(row: int) -> int:
-        cells = [cell for cell in sheet.text[row, used] if cell]
-        return 0 if cells and cells[0].endswith(":") else len(set(cells))
-
-    def is_units(row: int) -> bool:
-        cells = [cell for cell in sheet.text[row] if cell and not time_role(cell)]
-        return 2 * sum(bool(_UNIT.fullmatch(fold(cell))) for cell in cells) > len(cells)
-
-    wide = [row for row in candidates if distinct(row) and 2 * filled[row, used].sum() > used.sum() - 1]
-    wide = [row for row in wide if used.sum() == 1 or filled[row, 1:].any()]
-    if not wide:
-        return [""] * len(used), []
-    nearest = sheet.text[first - 1, used][0]
-    if used.sum() == 1 and len(wide) > 1 and re.fullmatch(r"\D{0,8}\d+([.,]\d+\D{0,3}|[*?])", nearest):
-        raise FileError(
-            f"Line {sheet.line[first - 1, 0]} has {quoted(nearest)}, which is not a number; correct it."
-        )
-    named = [row for row in wide if not is_units(row)] or wide
-    main = named[0] if distinct(named[0]) >= used.sum() - 1 else max(named, key=distinct)
-    names = [re.sub(r"^(#|//) *| +(?= )", "", cell) for cell in sheet.text[main]]
-    rows = [row for row in candidates if row >= main]
-    for row in [row for row in candidates if row != main and row >= main - 1]:
-        repeated = len({name for name in names if name}) < sum(map(bool, names))
-        if filled[row, 1:].any() and repeated:  # group names, in merged cells
-            groups = sheet.text[row, last_filled(filled[row])]
-            names = [
-                f"{g} {name}".strip() if names.count(name) > 1 else name
-                for g, name in zip(groups, names, strict=True)
-            ]
-            rows.append(row)
-        elif row > main or filled[row, 1:].any():
-            names = [name or cell for name, cell in zip(names, sheet.text[row], strict=True)]
-    return names, [main, *rows]
-
-
-def _check_widths(sheet: Cells, rows: Ints, names: list[str], header_rows: list[int]) -> None:
-    """Numbers beyond the header mean that cells have shifted, as unquoted decimal commas make them."""
-    if not header_rows or not any(names):
-        return
-    named = max(i for i, name in enumerate(names) if name) + 1
-    extra = (sheet.kind[rows, named:] == Kind.NUMBER).any(axis=1)
-    if not extra.any() or _months(names) >= 12:
-        return
-    labels = sheet.text[rows, 0]
-    if named == len(names) - 1 and extra.all() and list(labels[:3]) == ["1", "2", "3"]:
-        names[:] = ["", *names[:-1]]  # R leaves its row numbers out of the header
-        return
-    raise FileError(
-        f"Line {sheet.line[rows[extra.argmax()], 0]} has more values than the header has names; name every "
-        "column, quote numbers that hold the separator, or set `separator`."
-    )
 
 
 def _check_ends(sheet: Cells, rows: Ints, anchor: int) -> None:

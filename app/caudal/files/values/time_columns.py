@@ -8,22 +8,24 @@ import pandas as pd
 
 from caudal.files.cells.kinds import Kind
 from caudal.files.cells.sheet import Column, last_filled
-from caudal.files.cells.vocabulary import fold, month_number, time_role
+from caudal.files.cells.vocabulary import fold, month_number, names_a_start, names_an_end, time_role, words
 from caudal.files.options import Context, FileError, quoted
 from caudal.files.values.dates import (
-    DAY,
     Stamps,
     Times,
     compose,
-    distinct,
     read_clock,
     read_dates,
-    read_numeric_dates,
     seconds,
+    tells_ends,
     time_of_day,
 )
+from caudal.files.values.hour_labels import is_hour_column, read_hour_labels
+from caudal.files.values.numeric_dates import read_numeric_dates
 from caudal.files.values.table import Table
 from caudal.forecasting.base import Floats
+from caudal.forecasting.history.frequency import distinct
+from caudal.forecasting.history.timegrid import DAY
 
 _RANGES = {
     "year": (1000, 2999),
@@ -50,10 +52,14 @@ def time_parts(columns: list[Column]) -> dict[str, Column]:
     parts: dict[str, Column] = {}
     for column in columns:
         role = time_role(column.name)
-        if column.kind == Kind.CLOCK:
-            parts.setdefault("hour", column)
+        if column.kind == Kind.CLOCK or is_hour_column(column):
+            if "hour" not in parts or (names_an_end(parts["hour"].name) and names_a_start(column.name)):
+                parts["hour"] = column
         elif column.kind == Kind.TEXT and all(map(month_number, pd.unique(column.cells.text[column.filled]))):
             parts.setdefault("month", column)
+        elif role == "interval":
+            if column.within(1, 12 if "hour" in parts else 100) and len(pd.unique(column.cells.text)) > 1:
+                parts.setdefault("interval" if "hour" in parts else "hour", column)
         elif role in _RANGES and column.within(*_RANGES[role]):
             parts.setdefault(role, column)
         elif role in ("date", "day", None) and "year" not in parts and _are_years(column, columns, role):
@@ -107,7 +113,7 @@ def row_time(table: Table, columns: list[Column], context: Context) -> RowTime:
     dated = _date_columns(table, columns, context)
     if not dated and "year" not in parts:
         return RowTime()
-    time = RowTime(columns=list(parts.values()))
+    time = RowTime(columns=[*parts.values(), *(c for c in columns if _tells_summer_time(c))])
     if dated:
         source, stamps = _most_detailed(dated, context)
         time.columns = [source, *(column for column in dated if column.kind == Kind.NUMBER), *time.columns]
@@ -125,9 +131,19 @@ def row_time(table: Table, columns: list[Column], context: Context) -> RowTime:
                 f"Line {source.cells.line[undated.argmax()]} has values but no valid date; correct it."
             )
         above = last_filled(~undated)
-        stamps = Stamps(stamps.wall[above], None if stamps.offset is None else stamps.offset[above])
+        stamps = Stamps(
+            stamps.wall[above], None if stamps.offset is None else stamps.offset[above], stamps.ends
+        )
     time.stamps = stamps
     return time
+
+
+def _tells_summer_time(column: Column) -> bool:
+    """A flag for the repeated hour, or the clock's abbreviation, which is neither a key nor a value."""
+    name = " ".join(words(column.name))
+    is_flag = re.fullmatch(r"(is ?)?(dst|repeated ?hour)( ?flag)?", name)
+    is_zone = column.kind == Kind.TEXT and re.search(r"\b(tz|time ?zone|fuso)\b", name)
+    return bool(is_flag or is_zone) and len(pd.unique(column.cells.text)) <= 2
 
 
 def _date_columns(
@@ -149,9 +165,11 @@ def _date_columns(
 
 
 def _most_detailed(dated: dict[Column, tuple[Times, str] | None], context: Context) -> tuple[Column, Stamps]:
-    def merit(column: Column) -> tuple[int, bool]:
+    has_start = any(names_a_start(column.name) for column in dated)
+
+    def merit(column: Column) -> tuple[bool, int, bool]:
         year_first = re.match(r"\d{4}", column.cells.text[0]) is not None
-        return len(pd.unique(column.cells.text)), year_first
+        return not (has_start and names_an_end(column.name)), len(pd.unique(column.cells.text)), year_first
 
     column = next(iter(dated)) if context.options.time_column else max(dated, key=merit)
     if len(dated) > 1:
@@ -160,7 +178,9 @@ def _most_detailed(dated: dict[Column, tuple[Times, str] | None], context: Conte
         return column, read_dates(column, context)
     times, form = reading
     context.note(f"The numbers under {quoted(column.label)} were read as dates ({form}).")
-    return column, Stamps(times, np.zeros(len(times)) if form == "Unix time" else None)
+    return column, Stamps(
+        times, np.zeros(len(times)) if form == "Unix time" else None, names_an_end(column.name)
+    )
 
 
 def _from_parts(parts: dict[str, Column]) -> Times:
@@ -177,19 +197,44 @@ def _from_parts(parts: dict[str, Column]) -> Times:
 
 def _with_hours(days: Times, parts: dict[str, Column], time: RowTime, context: Context) -> Stamps:
     column = parts["hour"]
-    if column.kind == Kind.CLOCK:
-        clock, offset = read_clock(column)
-        return Stamps(days + seconds(clock), offset)
-    hours = np.nan_to_num(part_values(column))
+    if column.kind == Kind.CLOCK and not is_hour_column(column):
+        clock, offset, ends = read_clock(column)
+        return Stamps(days + seconds(clock), offset, ends)
+    if column.integers is not None:
+        hours = np.nan_to_num(part_values(column))
+    else:
+        hours, numbered = read_hour_labels(column)
+        if not numbered:
+            return Stamps(days + seconds(3600 * hours), ends=tells_ends(column, 3600 * hours))
+    hours = _with_hour_25_in_place(hours)
     most = hours.max()
     periods = next((count for count in _PERIODS_A_DAY if most <= count + count // 24), None)
+    from_one = (
+        most >= 24
+        or bool(re.search("period|interval", fold(column.name)))
+        or names_an_end(column.name)
+        or "interval" in parts
+    )
+    ends = False
     if periods is None or (most == 100 and len(np.unique(hours)) <= 2):
         clock = 3600 * (hours // 100) + 60 * (hours % 100)
-    elif hours.min() >= 1 and (most >= 24 or re.search(r"period|ending|^he$", fold(column.name))):
+        ends = tells_ends(column, clock)
+    elif hours.min() >= 1 and from_one:
         context.note(f"{quoted(column.label)} counts the day's periods from 1; each is stamped at its start.")
         clock = time.elapsed = (hours - 1) * DAY / periods
     else:
         clock = hours * DAY / periods
     if "minute" in parts:
         clock = clock + 60 * np.nan_to_num(part_values(parts["minute"]))
-    return Stamps(days + seconds(clock))
+    elif "interval" in parts:
+        interval = np.nan_to_num(part_values(parts["interval"]), nan=1)
+        clock = clock + 3600 * (interval - 1) / next(n for n in (1, 2, 4, 6, 12) if interval.max() <= n)
+    if time.elapsed is not None:
+        time.elapsed = clock
+    return Stamps(days + seconds(clock), ends=ends)
+
+
+def _with_hour_25_in_place(hours: Floats) -> Floats:
+    """Some operators number the repeated hour 25, and list it where it happened: 1, 2, 25, 3."""
+    before = hours[last_filled(hours != 25)]
+    return np.where((hours == 25) & (before <= 3) & (hours.max() == 25), before, hours)

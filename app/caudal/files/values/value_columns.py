@@ -1,205 +1,81 @@
-"""Which cells of a table are values, and when each was observed.
-
-In a matrix, a row gives a year, a month or a day, and its columns run through the months, days or hours.
-"""
+"""Which of a table's columns hold values, and not codes or row numbers."""
 
 import re
-from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from caudal.files.cells.kinds import Kind
 from caudal.files.cells.sheet import Column
-from caudal.files.cells.vocabulary import fold, month_number, time_role
+from caudal.files.cells.vocabulary import fold, names_an_identifier, words
 from caudal.files.options import Context, FileError, quoted
-from caudal.files.values.dates import DAY, NO_TIME, Times, compose, seconds, time_of_day
+from caudal.files.values.key_columns import holds_labels
+from caudal.files.values.numbers import is_yes_or_no
 from caudal.files.values.table import Table
-from caudal.files.values.time_columns import RowTime, part_values, row_time, time_parts
-from caudal.forecasting.base import Floats
+from caudal.forecasting.base import Ints
 
-_YEAR = r"(?<!\d)(?:1[89]|2[01])\d\d(?!\d)"
-_MONTH_PREFIX = re.compile(r"(m|mo|mes|month)?\W*#")
-_HOUR_PREFIX = re.compile(r"(h|he|hr|hora|hour|p|period|periodo)?[\W_]*#h?")
-
-
-@dataclass(frozen=True)
-class Layout:
-    rest: list[Column]  # neither time nor matrix: keys, and values where there is no matrix
-    wall: Times | None = None  # [row, slot], with one slot unless this is a matrix; NaT for 30 February
-    offset: Floats | None = None  # [row]
-    elapsed: Floats | None = None  # [row, slot]: seconds since midnight, where periods are counted
-    matrix: list[Column] | None = None  # one for each slot
-    name: str = ""  # of what the matrix measures
-    by_month: bool = False
-    time_labels: str = ""  # may name the zone
+_ROW_NUMBER = re.compile(r"|#|unnamed.*|index|indice|row|linha|obs|step|[int]|n[o.]\.?|num(ber|ero)?")
+_DESCRIBES = re.compile(
+    r"param(eter|etro)?|code?|codigo|cd|id|type|tipo|class|flag|status|quality|grade|version|sensor|"
+    r"stat(istic)?|element|variable|units?|lat(itude|itud)?|lon(gitude|gitud)?|lng|elev(ation)?|altitude|"
+    r"duration|resolution|interval"
+)
+_FEWEST_ROWS = 3  # to call a column constant
 
 
-def find_layout(table: Table, context: Context) -> Layout:
-    if layout := _year_by_month(table, context):
-        return layout
-    time = row_time(table, table.columns, context)
-    rest = [column for column in table.columns if column not in time.columns]
-    if time.stamps is None:
-        return Layout(_without_unread_time(rest, context))
-    wall = time.stamps.wall
-    labels = " ".join(f"{column.name} {column.cells.text[0]}" for column in time.columns[:1])
-    labels += " ".join(f" {column.name}" for column in time.columns if time_role(column.name) == "hour")
-    if layout := _month_by_day(wall, rest, time, context) or _day_by_hour(wall, rest, context):
-        return layout
-    elapsed = None if time.elapsed is None else time.elapsed[:, None]
-    return Layout(rest, wall[:, None], time.stamps.offset, elapsed, time_labels=labels)
+def _holds_numbers(column: Column) -> bool:
+    """Faulty cells among them are reported later."""
+    mixed = column.kind == Kind.TEXT and np.mean(column.cells.kind == Kind.NUMBER) > 0.2
+    return column.kind == Kind.NUMBER or bool(mixed)
 
 
-def _without_unread_time(columns: list[Column], context: Context) -> list[Column]:
-    """A table without dates may count its rows, but a column of times that we cannot read is an error."""
-    timed = [column for column in columns if _looks_like_time(column)] if len(columns) > 1 else []
-    for column in timed:
-        counts_rows = column.integers is not None and _counts_up(column.integers)
-        if not counts_rows and not context.options.start:
+def regressor_columns(table: Table, context: Context) -> list[Column]:
+    """Those named in full, which are values whatever else they look like."""
+    wanted = {fold(name).strip() for name in context.options.regressors}
+    named = [column for column in table.columns if fold(column.label) in wanted]
+    for column in named:
+        if column.filled.any() and not _holds_numbers(column) and not is_yes_or_no(column):
             raise FileError(
-                f"{column.cite(0)}, which is not a full date; write dates as 2024-01-31, or set `start` and "
-                "`frequency` to take the rows in order."
+                f"{column.cite(column.filled.argmax())}, but `regressors` must be numbers; encode "
+                f"{quoted(column.label)} as one column for each category, with 1 where it applies and 0 "
+                "elsewhere."
             )
-        context.note("Columns left out, as they hold no values to forecast", column.label)
-    return [column for column in columns if column not in timed]
+    return named
 
 
-def _counts_up(numbers: Floats) -> bool:
-    """By one at a time; it may start again for the next series."""
-    steps = np.diff(numbers)
-    return bool((steps <= 1).all() and 3 * np.sum(steps < 0) < len(numbers))
+def value_columns(columns: list[Column], first: Column) -> list[Column]:
+    numeric = [column for column in columns if _holds_numbers(column)]
+
+    def is_label(column: Column) -> bool:
+        if column.integers is None:
+            return names_an_identifier(column.name) and holds_labels(column)
+        counts_rows = len(column.integers) > 1 and (np.diff(column.integers) == 1).all()
+        if counts_rows and _ROW_NUMBER.fullmatch(fold(column.name)):
+            return bool(column.name) or column is first
+        return names_an_identifier(column.name)
+
+    return numeric if len(numeric) == 1 else [column for column in numeric if not is_label(column)]
 
 
-def _looks_like_time(column: Column) -> bool:
-    cells = column.cells.text[:50]
-    with_years = len(set(cells)) == len(cells) and all(re.search(_YEAR, cell) for cell in cells)
-    announced = time_role(column.name) or time_parts([column])
-    return column.kind != Kind.BLANK and bool(announced or (with_years and column.kind != Kind.NUMBER))
+def constant_codes(values: list[Column], series: Ints, time_position: int) -> list[Column]:
+    """Columns that never change within a series and describe it, as a gauge's number or latitude does.
 
+    A plant that stood idle is constant too, so it takes a second sign: the name, the place or the spelling.
+    """
+    _, firsts = np.unique(series, return_index=True)
+    if len(values) < 2 or len(series) < _FEWEST_ROWS * len(firsts):
+        return []
+    constant = [c for c in values if c.filled.all() and (c.cells.text == c.cells.text[firsts][series]).all()]
+    varying = [column for column in values if column not in constant]
 
-def _numbered(columns: list[Column]) -> dict[str, dict[int, Column]]:
-    """Families of columns such as Flow01, Flow02: by their name with # for the number, then by number."""
-    families: dict[str, dict[int, Column]] = defaultdict(dict)
-    for column in columns:
-        if match := re.fullmatch(r"(\D*)([0-9]{1,2})(\D*)", column.name):
-            families[f"{match[1]}#{match[3]}"][int(match[2])] = column
-    return families
-
-
-def _month_columns(table: Table) -> dict[int, Column]:
-    """By month, in the file's order."""
-    named = [(month_number(re.split(r"[ (\[_]", column.name)[0]), column) for column in table.columns]
-    named = [(month, column) for month, column in named if month]
-    if len(dict(named)) >= 4:
-        if len(named) > len(dict(named)):
-            raise FileError("The header names each month more than once; stack the tables one below another.")
-        return dict(named)
-    for pattern, family in _numbered(table.columns).items():
-        if sorted(family) == list(range(1, 13)) and _MONTH_PREFIX.fullmatch(fold(pattern).replace("_", "")):
-            return family
-    year = time_parts(table.columns).get("year")
-    if year and not table.has_header:
-        after = table.columns[table.columns.index(year) + 1 :]
-        years = part_values(year)
-        if len(after) in (12, 13, 14) and (len(years) == 1 or np.mean(np.diff(years) != 0) > 0.5):
-            return dict(enumerate(after[:12], start=1))
-    return {}
-
-
-def _year_by_month(table: Table, context: Context) -> Layout | None:
-    by_month = _month_columns(table)
-    if not by_month:
-        return None
-    matrix = list(by_month.values())
-    rest = [column for column in table.columns if column not in matrix]
-    parts = time_parts(rest)
-    found = _years(table, rest, parts)
-    if found is None:
-        if table.has_header and not any(column.kind == Kind.DATE for column in rest):
-            raise FileError("The columns are months, but none holds the year in four digits; add one.")
-        return None
-    year_column, years = found
-    months = np.array(list(by_month))
-    rolled = np.zeros(len(months), dtype=int)
-    if (np.diff(months) % 12 == 1).all() and months[0] > months[-1]:
-        rolled = (months < months[0]).astype(int)
-        context.note(f"Each row was taken to start in {quoted(matrix[0].name)} of the first year it names.")
-    days = part_values(parts["day"])[:, None] if "day" in parts else 1
-    context.note(
-        f"Each row holds {'one day of ' if 'day' in parts else ''}a year, with a column for each month."
-    )
-    rest = [column for column in rest if column not in (year_column, parts.get("day"))]
-    wall = compose(years[:, None] + rolled, months, days)
-    return Layout(rest, wall, matrix=matrix, by_month="day" not in parts)
-
-
-def _years(
-    table: Table, columns: list[Column], parts: dict[str, Column]
-) -> tuple[Column | None, Floats] | None:
-    if "year" in parts:
-        return parts["year"], part_values(parts["year"])
-    for column in columns:  # 1990/91, or 2024* for an unfinished year
-        found = [re.fullmatch(rf"({_YEAR})(?:[-/]\d{{2,4}}|\*|-01-01)?", cell) for cell in column.cells.text]
-        if all(found):
-            return column, np.array([float(match[1]) for match in found if match])
-    titled = [re.findall(_YEAR, " ".join(lines)) for lines in table.headings]
-    if "day" in parts and all(len(set(years)) == 1 for years in titled):
-        return None, np.array([float(years[0]) for years in titled])[table.block]
-    return None
-
-
-def _month_by_day(wall: Times, rest: list[Column], time: RowTime, context: Context) -> Layout | None:
-    months = wall.astype("datetime64[M]")
-    if np.mean(wall.astype("datetime64[D]") == months) < 0.8:  # a record may begin in mid-month
-        return None
-    families = _numbered(rest)
-    if not any(column.name for column in rest) and len(rest) == 31:
-        families = {"#": dict(enumerate(rest, start=1))}
-    days = months.astype("datetime64[s]")[:, None] + seconds(DAY * np.arange(31.0))
-    exists = days.astype("datetime64[M]") == months[:, None]
-    for pattern, family in families.items():
-        if sorted(family) != list(range(1, 32)):
-            continue
-        # Thirty-one monthly series would have values on 31 April too.
-        impossible = family[31].cells.text[family[31].filled & ~exists[:, 30]]
-        if sum(not re.fullmatch(r"[-9.,0]+", cell) for cell in impossible) > 0.5 * (~exists[:, 30]).sum():
-            continue
-        context.note("Each row holds a month, with a column for each day.")
-        matrix = [family[day] for day in range(1, 32)]
-        others = [column for column in rest if column not in matrix]
-        others += [column for column in time.columns if column.kind == Kind.CLOCK]
-        name = pattern.replace("#", "").strip(" _-")
-        return Layout(
-            others,
-            np.where(exists, days, NO_TIME),
-            matrix=matrix,
-            name="" if time_role(name) or len(name) < 2 else name,
+    def is_code(column: Column) -> bool:
+        cells = pd.unique(column.cells.text)
+        leads = column.position < varying[0].position and all(re.fullmatch(r"[1-9]\d*", c) for c in cells)
+        return (
+            column.position < time_position
+            or any(_DESCRIBES.fullmatch(word) for word in words(column.name))
+            or any(re.fullmatch(r"0\d{2,}", cell) for cell in cells)
+            or (leads and all(other.integers is None for other in varying))
         )
-    return None
 
-
-def _day_by_hour(wall: Times, rest: list[Column], context: Context) -> Layout | None:
-    if time_of_day(wall).any():
-        return None
-    clocks = {column: re.match(r"([0-9]{1,2}):([0-9]{2})", column.name) for column in rest}
-    slots = {3600 * int(clock[1]) + 60 * int(clock[2]): column for column, clock in clocks.items() if clock}
-    counted = False
-    for pattern, family in _numbered(rest).items():
-        first, count = min(family), len(family)
-        daily = (
-            np.median(np.diff(np.unique(wall)).astype(np.int64)) == DAY if len(np.unique(wall)) > 1 else True
-        )
-        numbered = first <= 1 and max(family) == first + count - 1 and _HOUR_PREFIX.fullmatch(fold(pattern))
-        if daily and numbered and count in (24, 25, 48, 50, 96):
-            step = DAY // (count - count % 24)
-            slots, counted = {(number - first) * step: column for number, column in family.items()}, True
-    if len(slots) < 24:
-        return None
-    context.note("Each row holds a day, with a column for each time of day.")
-    clock = np.tile(np.array(list(slots), dtype=float), (len(wall), 1))
-    matrix = list(slots.values())
-    others = [column for column in rest if column not in matrix]
-    times = wall[:, None] + seconds(clock)
-    # Numbered columns follow the clock, unless there are spare ones for the long day of the year.
-    return Layout(others, times, elapsed=clock if counted and len(slots) % 24 else None, matrix=matrix)
+    return [column for column in constant if varying and is_code(column)]

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from caudal.forecasting.base import Bools, ForecastError, Ints
-from caudal.forecasting.history.timegrid import DAY, Grid, Step, Times, to_utc, to_wall_clock
+from caudal.forecasting.history.frequency import describe_change, ends_month, find_change, infer_step
+from caudal.forecasting.history.timegrid import Grid, Step, Times, to_utc, to_wall_clock
 from caudal.forecasting.history.timeparse import parse_stamp
 from caudal.forecasting.schemas.series import SeriesInput
 
@@ -42,9 +44,20 @@ class Stamps:
             return cls(texts, written, None)
         return cls(texts, written, to_utc(written, zone))
 
+    @property
+    def absolute(self) -> Times:
+        return self.wall_clock if self.utc is None else self.utc
+
+    def existing(self) -> Stamps:
+        """Without the times that the clock skips."""
+        kept = ~np.isnat(self.absolute)
+        if kept.all():
+            return self
+        return Stamps(np.array(self.texts)[kept].tolist(), self.wall_clock[kept], self.absolute[kept])
+
     def on(self, step: Step) -> Times:
         """The times on the clock that a grid with this step runs on."""
-        return self.utc if step.unit == "second" and self.utc is not None else self.wall_clock
+        return self.absolute if step.unit == "second" else self.wall_clock
 
 
 @dataclass(frozen=True)
@@ -60,9 +73,10 @@ def place(series: SeriesInput, notes: list[str], grid: Grid | None = None) -> Pl
     texts = series.timestamps or ([series.start] if series.start else None)
     if texts is None:
         return Placement(None, np.arange(count), np.ones(count, dtype=bool))
-    stamps = Stamps.read(texts, (grid.timezone if grid else None) or series.timezone)
+    zone = (grid.timezone if grid else None) or series.timezone
+    stamps = _on_anchor(series, Stamps.read(texts, zone), zone, notes)
     if grid is None:
-        grid = _new_grid(series, stamps)
+        grid = _new_grid(series, stamps, notes)
     else:
         stamps = _in_convention_of(grid, series, stamps)
     times = stamps.on(grid.step)
@@ -78,10 +92,7 @@ def place(series: SeriesInput, notes: list[str], grid: Grid | None = None) -> Pl
         off_grid = off_grid + ~np.is_busday(times[kept].astype("M8[D]"))
     if off_grid.any():
         stray = np.array(stamps.texts)[kept][off_grid != 0][0]
-        raise ForecastError(
-            f"{stray} is off the grid of {grid.step} that starts at {grid.label(0)}; "
-            "correct it or give the right frequency"
-        )
+        raise ForecastError(_off_the_grid(stray, stamps, grid))
     if np.abs(positions).max() > max(MOST_SLOTS, count):
         raise ForecastError(
             f"the timestamps span {np.abs(positions).max():,} steps of {grid.step}; look for a mistyped one"
@@ -93,19 +104,18 @@ def place(series: SeriesInput, notes: list[str], grid: Grid | None = None) -> Pl
     return Placement(grid, positions, kept)
 
 
-def _new_grid(series: SeriesInput, stamps: Stamps) -> Grid:
-    step = Step.of(series.frequency) if series.frequency else _infer_step(stamps)
+def _new_grid(series: SeriesInput, stamps: Stamps, notes: list[str]) -> Grid:
+    step = Step.of(series.frequency) if series.frequency else _shown_step(stamps, notes)
     times = stamps.on(step)
     if np.isnat(times).all():
         times = stamps.wall_clock
     times = times[~np.isnat(times)]
-    ends_month = pd.DatetimeIndex(times).is_month_end.all()
     asks_for_end = series.start is not None and "E" in (series.frequency or "").partition("-")[0]
     dates_only = step.unit != "second" and all(len(text.strip()) <= 10 for text in stamps.texts[:100])
     return Grid(
         step=step,
         start=times.min().item(),
-        month_end=step.unit == "month" and bool(ends_month or asks_for_end),
+        month_end=step.unit == "month" and (ends_month(times) or asks_for_end),
         timezone=series.timezone,
         style="date" if dates_only else "zulu" if stamps.texts[-1].endswith("Z") else "time",
     )
@@ -137,26 +147,43 @@ def _with_offsets(grid: Grid, positions: Ints, offsets: Ints, notes: list[str]) 
     return grid.having(offsets=before + given)
 
 
-def _infer_step(stamps: Stamps) -> Step:
-    times = np.unique(stamps.wall_clock)
-    if len(times) < 2:
+def _shown_step(stamps: Stamps, notes: list[str]) -> Step:
+    real = stamps.existing()
+    if not len(real.texts) or (real.wall_clock == real.wall_clock[0]).all():
         raise ForecastError("one timestamp does not show the frequency; give frequency")
-    seconds = np.diff(times).astype(np.int64)
-    usual = _most_common(seconds)
-    if usual >= 28 * DAY and (_is_monthly(times) or (seconds % usual).any()):
-        return Step(unit="month", size=max(1, _most_common(np.diff(times.astype("M8[M]")).astype(np.int64))))
-    if usual % DAY:
-        return Step(unit="second", size=usual)
-    if usual == DAY and len(times) > 10 and np.is_busday(times.astype("M8[D]")).all():
-        return Step(unit="business_day", size=1)
-    return Step(unit="day", size=usual // DAY)
+    return infer_step(real.wall_clock, real.absolute, real.texts.__getitem__, notes)
 
 
-def _is_monthly(times: Times) -> bool:
-    index = pd.DatetimeIndex(times)
-    return bool(index.is_month_end.all() or index.day.nunique() == 1)
+def _off_the_grid(stray: str, stamps: Stamps, grid: Grid) -> str:
+    real = stamps.existing()
+    if change := find_change(real.absolute):
+        return describe_change(change, real.wall_clock, real.absolute, real.texts.__getitem__)
+    return (
+        f"{stray} is off the grid of {grid.step} that starts at {grid.label(0)}; "
+        "correct it or give the right frequency"
+    )
 
 
-def _most_common(numbers: Ints) -> int:
-    distinct, counts = np.unique(numbers, return_counts=True)
-    return int(distinct[np.argmax(counts)])
+def _on_anchor(series: SeriesInput, stamps: Stamps, zone: str | None, notes: list[str]) -> Stamps:
+    """With a frequency such as W-SAT or QS-FEB, `start` moves on to the anchor, as it does in pandas."""
+    frequency = series.frequency or ""
+    if "-" not in frequency:
+        return stamps
+    offset = to_offset(frequency).base
+    days = pd.DatetimeIndex(stamps.wall_clock).normalize()
+    if Step.of(frequency).unit == "month":  # any day of the right month will do
+        days = days.to_period("M").to_timestamp(how="e" if "E-" in frequency else "s").normalize()
+    astray = [day for day in days.unique() if not offset.is_on_offset(day)]
+    if not astray:
+        return stamps
+    if series.start is None:
+        stray = stamps.texts[int((days == astray[0]).argmax())]
+        raise ForecastError(
+            f"{stray} does not fall on the anchor of the frequency {frequency}; correct one of them, or "
+            "leave frequency out"
+        )
+    start = parse_stamp(series.start)
+    day = offset.rollforward(astray[0]).date()
+    moved = day if len(series.start.strip()) <= 10 else datetime.combine(day, start.timetz())
+    notes.append(f"start is not on the anchor of {frequency}, so the first value was dated {day}.")
+    return Stamps.read([moved.isoformat()], zone)

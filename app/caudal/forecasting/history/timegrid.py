@@ -17,7 +17,7 @@ Unit = Literal["second", "day", "business_day", "month"]
 
 DAY = 86_400
 DAYS_A_YEAR = 365.2425
-_MONDAY = np.datetime64("1970-01-05")  # clocks count from a Monday, so a week's phase 0 is Monday 00:00
+MONDAY = np.datetime64("1970-01-05")  # clocks count from a Monday, so a week's phase 0 is Monday 00:00
 _UNITS: dict[str, tuple[Unit, int]] = {
     "min": ("second", 60), "h": ("second", 3600), "D": ("day", 1), "W": ("day", 7), "B": ("business_day", 1),
     "MS": ("month", 1), "ME": ("month", 1), "QS": ("month", 3), "QE": ("month", 3),
@@ -44,6 +44,14 @@ class Step(Frozen):
         return f"{size:g} {unit.replace('_', ' ')}{'s' * (size != 1)}"
 
     @property
+    def alias(self) -> str:
+        """The shortest frequency with this step."""
+        fits = [(size, name) for name, (unit, size) in _UNITS.items() if unit == self.unit]
+        whole = [(size, name) for size, name in fits if self.size % size == 0 and name[0] not in "QY"]
+        size, name = max(whole, default=(1, "s"))
+        return name if self.size == size else f"{self.size // size}{name}"
+
+    @property
     def year(self) -> float:
         return _A_YEAR[self.unit] / self.size
 
@@ -57,8 +65,8 @@ class Step(Frozen):
         if self.unit == "month":
             return times.astype("M8[M]").astype(np.int64)
         if self.unit == "business_day":
-            return np.asarray(np.busday_count(_MONDAY, times.astype("M8[D]")))
-        return np.asarray(times.astype("M8[s]" if self.unit == "second" else "M8[D]") - _MONDAY).astype(
+            return np.asarray(np.busday_count(MONDAY, times.astype("M8[D]")))
+        return np.asarray(times.astype("M8[s]" if self.unit == "second" else "M8[D]") - MONDAY).astype(
             np.int64
         )
 
