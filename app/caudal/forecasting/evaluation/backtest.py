@@ -63,7 +63,7 @@ def run(
         past, context = record.head(block[0]), Context(horizon, options.seed)
         screen = Screen.fit(past, mode)
         review, known = Review(screen, record, block[0]), screen.view(past)
-        whole = replace(known, sent=record, levelled=screen.levelled(record.values))
+        whole = replace(known, sent=record, levelled=screen.levelled(record))
         training = known_at(whole, horizon)
         rows += replay(fit(spec, training, bounds, context).forecaster, review, block, horizon, levels)
         if block[0] == positions[0]:

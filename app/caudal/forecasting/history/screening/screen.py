@@ -14,7 +14,7 @@ from caudal.forecasting.history.screening.regimes import Change
 from caudal.forecasting.history.screening.spans import Span
 from caudal.forecasting.history.screening.survey import PATIENCE, Finding, Survey
 from caudal.forecasting.history.screening.view import View, without
-from caudal.forecasting.history.screening.yardstick import MOST_MEASURED, Yardstick, lasting
+from caudal.forecasting.history.screening.yardstick import MOST_MEASURED, Yardstick, lasting, phases
 from caudal.forecasting.schemas.series import Screening
 
 MOST_CHANGES = 12  # a series that jumps more often has jumps for a habit, and is left as it is
@@ -54,7 +54,7 @@ class Screen(Frozen):
             findings, changes = [one for one in findings if one.reason != "level_shift"], []
         if changes:  # the jump itself stretched the yardstick, so measure again without it
             screen = screen.having(findings=findings, changes=changes)
-            levelled = cls.measure(record.having(values=screen.levelled(record.values)), mode)
+            levelled = cls.measure(record.having(values=screen.levelled(record)), mode)
             screen = screen.having(yardstick=levelled.yardstick)
             later = Review(screen, record, 0).findings(len(record))
             findings = [f for f in later if f.reason != "level_shift" or f.start <= changes[-1].start]
@@ -77,9 +77,10 @@ class Screen(Frozen):
             return Screen.measure(record, mode)
         return self.having(mode=mode)
 
-    def levelled(self, values: Floats) -> Floats:
+    def levelled(self, record: Record) -> Floats:
         """With what came before each change at the level after it. Faults and zeros stay as they are."""
-        if not self.changes:
+        values = record.values
+        if not (self.changes and self.yardstick):
             return values
         faults = np.isnan(
             without(values, [one for one in self.findings if one.repaired and not one.regressor])
@@ -87,13 +88,17 @@ class Screen(Frozen):
         levelled = values.copy()
         for change in self.changes:
             levelled[: change.start] = change.forward(levelled[: change.start])
-        levelled = np.where(faults | (values == 0), values, levelled)
-        levelled[: max((change.start for change in self.changes if change.afresh), default=0)] = np.nan
-        return levelled
+            if change.reshaping is not None:
+                clock = record.clock(np.arange(change.start))
+                levelled[: change.start] += change.reshaping[phases(clock, self.yardstick.period)]
+        older = slice(self.changes[-1].start)
+        if not (values[older][~faults[older]] < 0).any():
+            levelled[older] = np.maximum(levelled[older], 0)
+        return np.where(faults | (values == 0), values, levelled)
 
     def view(self, record: Record) -> View:
         """Of the record that was fitted."""
-        return View(record, self.levelled(record.values), len(record), self.findings, [], self._doubts)
+        return View(record, self.levelled(record), len(record), self.findings, [], self._doubts)
 
     @property
     def _doubts(self) -> Yardstick | None:
@@ -133,7 +138,7 @@ class Review:
         values = without(self._values, [one for one in findings if one.repaired and not one.regressor])
         changes = []
         for (earlier, start), (_, later) in pairwise(pairwise([0, *starts, origin])):
-            times = np.arange(max(earlier, start - 4 * self._patience), min(later, start + most))
+            times = np.arange(max(earlier, start - 12 * self._patience), min(later, start + most))
             clock, split = self.record.clock(times), start - int(times[0])
             change = Change.measure(values[times], clock, split, self._patience, self.screen.yardstick)
             changes.append(change.having(start=start))
@@ -145,7 +150,7 @@ class Review:
 
     @cached_property
     def _values(self) -> Floats:
-        return self.screen.levelled(self.record.values)
+        return self.screen.levelled(self.record)
 
     @cached_property
     def _start(self) -> int:

@@ -212,7 +212,7 @@ class Survey:
         return bool(shift > max(SHIFT * self.yardstick.drift, self.yardstick.named, 3 * scatter))
 
     def _recurs(self, start: int, middle: int, move: float, origin: int) -> bool:
-        """Whether the same happened a week or a year away, as on a holiday. A `move` of 0 is a fall to zero."""
+        """Whether the same happened a week or a year away, as on a holiday. With no `move`, exactly."""
         lags = np.array([*self.cycles, *np.negative(self.cycles)], dtype=int)
         lags = lags[(start + lags > 0) & (middle + lags < origin)]
         here, there, before = (

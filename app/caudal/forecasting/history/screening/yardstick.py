@@ -64,7 +64,7 @@ class Yardstick(Frozen):
         ignored = are_codes(values, low, high) | ((values == 0) & (zero_from is not None))
         scaled = np.arcsinh(np.where(ignored, np.nan, values) / knee)
         period, cycles = _period(int(np.isfinite(scaled).sum()), seasons, year)
-        shape = _shape(scaled, clock, period)
+        shape = shape_of(scaled, clock, period)
         known = ~np.isnan(scaled)
         scaled, levels = scaled[known], (scaled - shape[phases(clock, period)])[known]
         moving = np.diff(scaled) != 0
@@ -199,7 +199,7 @@ def _period(count: int, seasons: tuple[int, ...], year: float | None) -> tuple[f
     return float(year if year and season > 1 and round(year) == season else season), count / season
 
 
-def _shape(scaled: Floats, clock: Ints, period: float) -> Floats:
+def shape_of(scaled: Floats, clock: Ints, period: float) -> Floats:
     """From each phase's median move, which neither a trend, a fault nor a lasting change disturbs."""
     moves, bins = np.diff(scaled), round(period)
     known = ~np.isnan(moves)
