@@ -41,14 +41,14 @@ async def chunks(request: Request, limit: int) -> AsyncGenerator[bytes]:
         yield chunk
 
 
-async def _json_bytes(request: Request, service: ServiceDep) -> bytes:
+async def json_bytes(request: Request, service: ServiceDep) -> bytes:
     if media_type(request) != "application/json":
         raise ProblemError(415, "Send JSON, with the header `Content-Type: application/json`.")
     body = b"".join([chunk async for chunk in chunks(request, service.limits.max_body_bytes)])
     return body.removeprefix(b"\xef\xbb\xbf")  # the byte order mark that Windows tools write
 
 
-JsonBytes = Annotated[bytes, Depends(_json_bytes)]
+JsonBytes = Annotated[bytes, Depends(json_bytes)]
 
 
 def parse(body: bytes, limits: Limits) -> Any:

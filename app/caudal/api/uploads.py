@@ -92,7 +92,7 @@ def form_body(*options: type[BaseModel]) -> dict[str, Any]:
 
 def preview(upload: _Upload, limits: Limits) -> list[str]:
     """The file's reading, as JSON."""
-    return [_read(upload, limits).model_dump_json(exclude_defaults=True)]
+    return [read_file(upload, limits).model_dump_json(exclude_defaults=True)]
 
 
 def forecast(upload: _Upload, limits: Limits) -> Submission:
@@ -100,13 +100,13 @@ def forecast(upload: _Upload, limits: Limits) -> Submission:
     options = {name: _forecast_option(name, texts) for name, texts in asked.items()}
     validate(ForecastOptions, options)  # before the time is spent on reading
     others = {name: texts for name, texts in upload.fields.items() if name not in asked}
-    reading = _read(replace(upload, fields=others), limits)
+    reading = read_file(replace(upload, fields=others), limits)
     series = [one.model_dump(mode="json", exclude_defaults=True) for one in reading.series]
     body = json.dumps({**options, "series": series}).encode()
     return replace(admission.forecast(body, limits), notes=reading.notes)
 
 
-def _read(upload: _Upload, limits: Limits) -> files.Reading:
+def read_file(upload: _Upload, limits: Limits) -> files.Reading:
     given = {
         name: texts if _repeats(files.ReadOptions, name) else texts[-1]
         for name, texts in upload.fields.items()

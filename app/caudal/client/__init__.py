@@ -2,6 +2,7 @@
 
 from caudal.client.connection import Client
 from caudal.client.errors import CaudalError, CaudalWarning
+from caudal.client.feed import Feed
 from caudal.client.job import Forecast
 
-__all__ = ["CaudalError", "CaudalWarning", "Client", "Forecast"]
+__all__ = ["CaudalError", "CaudalWarning", "Client", "Feed", "Forecast"]

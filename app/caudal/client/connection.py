@@ -11,7 +11,8 @@ from typing import Any, Self
 import httpx
 
 from caudal.client.errors import CaudalError
-from caudal.client.inputs import Data, as_body, as_field
+from caudal.client.feed import Feed
+from caudal.client.inputs import Data, as_body, as_field, as_json
 from caudal.client.job import Forecast
 
 _PASSING = (429, 502, 503, 504)  # statuses worth another try
@@ -46,10 +47,8 @@ class Client:
         self, path: str | PathLike[str], horizon: int, *, idempotency_key: str | None = None, **options: Any
     ) -> Forecast:
         """Start a forecast of a file's series. `options` are the reader's and the forecast's."""
-        paths = {"file": path, "postos": options.pop("postos", None)}
-        files = {field: (Path(one).name, Path(one).read_bytes()) for field, one in paths.items() if one}
-        fields = {name: as_field(name, value) for name, value in {"horizon": horizon, **options}.items()}
-        return self._start("/v1/forecasts/from-file", idempotency_key, files=files, data=fields)
+        form = self._form(path, {"horizon": horizon, **options})
+        return self._start("/v1/forecasts/from-file", idempotency_key, **form)
 
     def submit_from_model(
         self,
@@ -63,6 +62,13 @@ class Client:
         """Start a forecast from a stored model and the values since its history ended."""
         body = as_body("observations", observations, {"horizon": horizon, **options}, continues=True)
         return self._start(f"/v1/models/{model_id}/forecasts", idempotency_key, json=body)
+
+    def feed(self, name: str, horizon: int | None = None, **options: Any) -> Feed:
+        """The feed of this name. With a `horizon`, it is created, or all its options are replaced."""
+        feed = Feed(self, name)
+        if horizon is not None or options:
+            self.request("PUT", feed.path, json=as_json({"horizon": horizon, **options}))
+        return feed
 
     def get(self, forecast_id: str) -> Forecast:
         return Forecast(self, self.request("GET", f"/v1/forecasts/{forecast_id}").json())
@@ -94,6 +100,12 @@ class Client:
                 pause = int(asked) if asked.isdecimal() else pause
             time.sleep(min(pause, _LONGEST_PAUSE))
             tries += 1
+
+    def _form(self, path: str | PathLike[str], options: dict[str, Any]) -> dict[str, Any]:
+        """The arguments of `request` that upload a file."""
+        paths = {"file": path, "postos": options.pop("postos", None)}
+        files = {field: (Path(one).name, Path(one).read_bytes()) for field, one in paths.items() if one}
+        return {"files": files, "data": {name: as_field(name, value) for name, value in options.items()}}
 
     def _start(self, path: str, idempotency_key: str | None, **arguments: Any) -> Forecast:
         return Forecast(self, self.request("POST", path, idempotency_key=idempotency_key, **arguments).json())

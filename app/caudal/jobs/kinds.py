@@ -16,6 +16,7 @@ from caudal.forecasting.schemas.analysis import (
     AnalysisResult,
     SeriesAnalysis,
 )
+from caudal.forecasting.schemas.feed_basis import FeedBasis
 from caudal.forecasting.schemas.requests import (
     ForecastOptions,
     ForecastRequest,
@@ -87,13 +88,15 @@ def failed_forecast(_options: object, name: str, _item: object, _document: objec
     return Part(Forecasted(pipeline.failed(name, why)))
 
 
-def gather_forecasts(options: OutputOptions, values: list[Forecasted], limits: Limits) -> Output:
+def gather_forecasts(
+    options: OutputOptions, values: list[Forecasted], limits: Limits, feed: FeedBasis | None = None
+) -> Output:
     results = [one.outcome.result for one in values]
     if error := _error_if_all_failed(results):
         return Output(error, packed(ForecastResult(series=results)))
     forecast = pipeline.assemble([one.outcome for one in values], options, limits.max_scenario_values)
     packer = zlib.compressobj(level=1)
-    pieces = map(packer.compress, _json(forecast.result, [one.backtest for one in values]))
+    pieces = map(packer.compress, _json(forecast.result.having(feed=feed), [one.backtest for one in values]))
     return Output(
         result=b"".join([*pieces, packer.flush()]),
         scenarios=forecast.scenarios.to_bytes() if forecast.scenarios else None,

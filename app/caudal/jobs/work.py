@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from caudal.jobs import plain
-from caudal.jobs.kinds import WORK
+from caudal.jobs import feed_work, kinds, plain
 from caudal.settings import Limits
 from caudal.storage.queue import Output
 from caudal.storage.tables import Kind, unpack
 
+WORK = kinds.WORK | feed_work.WORK
 Documents = Mapping[str, bytes]  # stored models, by series
 
 

@@ -19,7 +19,7 @@ from uuid import UUID, uuid4
 from sqlalchemy import ColumnElement, RowMapping, bindparam, exists, func, insert, literal, select, update
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
-from caudal.storage import tickets
+from caudal.storage import feed_jobs, tickets
 from caudal.storage.database import execute
 from caudal.storage.queue import Output, abandon, drop_parts, end, unfinished
 from caudal.storage.tables import Status, jobs, models, parts, series_models, summary_columns
@@ -170,7 +170,9 @@ class Attempt:
             if job is None:
                 return None
             if not output.error:
-                job = await _store_model(connection, job, output)
+                base, job = job["model_id"], await _store_model(connection, job, output)
+                if job["feed_id"]:
+                    await feed_jobs.record(connection, job, base, output.feed)
             if job["pending"] is not None:
                 await drop_parts(connection, self.id)
         return status

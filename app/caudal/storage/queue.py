@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 from uuid import UUID, uuid4
 
-from sqlalchemy import ColumnElement, RowMapping, bindparam, delete, false, func, insert, select, update
+from sqlalchemy import ColumnElement, RowMapping, bindparam, case, delete, false, func, insert, select, update
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from caudal.storage import tickets
 from caudal.storage.database import execute
+from caudal.storage.feed_jobs import SeriesOutput
 from caudal.storage.tables import Kind, Status, jobs, models, parts, summary_columns
 
 ENDED_CHANNEL = "caudal_job_ended"
@@ -22,6 +23,8 @@ _WAITING = select(func.count()).where(
     jobs.c.kind.in_(bindparam("kinds")),
     (jobs.c.status == Status.QUEUED) | jobs.c.pending.is_not(None),
 )
+# A feed's request is a copy of observations that the feed keeps.
+_KEPT_REQUEST = case((jobs.c.feed_id.is_(None), jobs.c.request), else_=b"")
 _INSERT = insert(jobs).returning(*summary_columns(jobs))
 _USE_MODEL = update(models).where(models.c.id == bindparam("model")).values(used_at=func.now())
 
@@ -45,6 +48,7 @@ class Submission:
     label: str | None
     model_id: UUID | None = None
     notes: list[str] = field(default_factory=list)
+    feed_id: UUID | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class Output:
     scenarios: bytes | None = None
     models: dict[str, bytes] = field(default_factory=dict)  # by series; a split job's are in its parts
     horizon: int = 0  # that of the models
+    feed: list[SeriesOutput] = field(default_factory=list)
 
 
 async def submit(
@@ -107,7 +112,11 @@ async def abandon(connection: AsyncConnection, which: ColumnElement[bool], **val
 
 async def end(connection: AsyncConnection, which: ColumnElement[bool], **values: Any) -> RowMapping | None:
     """End the job unless it has ended, and tell the listeners when the transaction commits."""
-    ending = update(jobs).where(which, unfinished).values(finished_at=func.now(), options=None, **values)
+    ending = (
+        update(jobs)
+        .where(which, unfinished)
+        .values(finished_at=func.now(), options=None, request=_KEPT_REQUEST, **values)
+    )
     job = (await connection.execute(ending.returning(*summary_columns(jobs)))).mappings().first()
     if job:
         seconds = job["started_at"] and (job["finished_at"] - job["started_at"]).total_seconds()

@@ -7,7 +7,7 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 
 from caudal.settings import Settings
 from caudal.storage.database import execute
-from caudal.storage.tables import jobs, models
+from caudal.storage.tables import feeds, jobs, models
 
 ROWS_AT_A_TIME = 20  # a row may hold 100 MB, and a statement must end within a managed database's timeout
 
@@ -21,7 +21,10 @@ async def expire(engine: AsyncEngine, settings: Settings) -> None:
         statements.append(update(jobs).where(old).values(scenarios=None))
     if days := settings.model_retention_days:
         awaited = exists().where(jobs.c.model_id == models.c.id, jobs.c.finished_at.is_(None))
-        statements.append(delete(models).where(_some(models, models.c.used_at < _ago(days), ~awaited)))
+        serving = exists().where(feeds.c.model_id == models.c.id)
+        statements.append(
+            delete(models).where(_some(models, models.c.used_at < _ago(days), ~awaited, ~serving))
+        )
     for statement in statements:
         while (await execute(engine, statement)).rowcount == ROWS_AT_A_TIME:
             pass

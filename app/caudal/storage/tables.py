@@ -31,6 +31,8 @@ class Kind(StrEnum):
     FORECAST = "forecast"
     MODEL_FORECAST = "model_forecast"
     ANALYSIS = "analysis"
+    FEED_FIT = "feed_fit"
+    FEED_FORECAST = "feed_forecast"
 
 
 class Status(StrEnum):
@@ -59,6 +61,7 @@ jobs = Table(
     Column("notes", ARRAY(Text), nullable=False),
     Column("series_names", ARRAY(Text), nullable=False),
     Column("model_id", Uuid),  # no foreign key: a job and its model are deleted independently
+    Column("feed_id", Uuid, ForeignKey("feeds.id", ondelete="CASCADE")),
     Column("idempotency_key", Text),
     Column("fingerprint", LargeBinary, nullable=False),
     Column("ticket", BigInteger),  # the one queue entry that may take this job's next step
@@ -80,6 +83,13 @@ jobs = Table(
     Index("jobs_unfinished", "status", postgresql_where=text("finished_at IS NULL")),
     Index("jobs_open", "owner", "kind", postgresql_where=text("finished_at IS NULL")),
     Index("jobs_with_paths", "finished_at", postgresql_where=text("scenarios IS NOT NULL")),
+    Index("jobs_by_feed", "feed_id", "number", postgresql_where=text("feed_id IS NOT NULL")),
+    Index(
+        "jobs_by_feed_with_paths",
+        "feed_id",
+        "number",
+        postgresql_where=text("feed_id IS NOT NULL AND scenarios IS NOT NULL"),
+    ),
 )
 
 # One row for each series of a split job, until the job ends. A batch is the rows that name one ticket.
@@ -130,6 +140,60 @@ series_models = Table(
     metadata,
     Column("model_id", ForeignKey(models.c.id, ondelete="CASCADE"), primary_key=True),
     Column("name", Text, primary_key=True),
+    Column("document", LargeBinary, nullable=False),
+)
+
+# `caudal.forecasting.feeds` lays out the documents of feeds.
+# Whatever changes a feed's series, blocks or model first locks the feed's row.
+feeds = Table(
+    "feeds",
+    metadata,
+    Column("id", Uuid, primary_key=True),
+    Column("number", BigInteger, Identity(), nullable=False),
+    Column("owner", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("options", LargeBinary, nullable=False),  # as they were sent
+    Column("keep_scenarios", Integer, nullable=False),
+    Column("revision", BigInteger, nullable=False, server_default="0"),
+    Column("model_id", ForeignKey(models.c.id, ondelete="SET NULL")),
+    Column("superseded", ARRAY(Uuid), nullable=False, server_default="{}"),  # models that jobs still need
+    Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("updated_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    UniqueConstraint("owner", "name", name="feeds_name"),
+    Index("feeds_by_model", "model_id"),
+)
+
+feed_series = Table(
+    "feed_series",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),  # rises in the order of adding
+    Column("feed_id", ForeignKey(feeds.c.id, ondelete="CASCADE"), nullable=False),
+    Column("name", Text, nullable=False),
+    Column("held", LargeBinary, nullable=False),
+    Column("size", BigInteger, nullable=False),
+    Column("observed_at", DateTime(timezone=True), nullable=False),
+    Column("drift", Text),
+    Column("fit", LargeBinary),  # the mark of its part of the feed's model
+    Column("backtest", LargeBinary),  # that fit's scores
+    Column("failure", LargeBinary),  # the mark of a later fit, which failed
+    UniqueConstraint("feed_id", "name", name="feed_series_name"),
+)
+
+feed_blocks = Table(
+    "feed_blocks",
+    metadata,
+    Column("series_id", ForeignKey(feed_series.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("track", Text, primary_key=True),
+    Column("numbers", LargeBinary, nullable=False),
+)
+
+feed_forecasts = Table(
+    "feed_forecasts",
+    metadata,
+    Column("series_id", ForeignKey(feed_series.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("origin", Integer, primary_key=True),
+    Column("job_number", BigInteger, primary_key=True),  # no foreign key: it outlives the job
     Column("document", LargeBinary, nullable=False),
 )
 

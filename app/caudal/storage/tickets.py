@@ -15,7 +15,13 @@ from caudal.storage.tables import Kind, turns
 
 TASK = "run_job"
 # Forecasts from stored models have a lane of their own, so that no fit can hold them up.
-LANES = {Kind.FORECAST: "fit", Kind.ANALYSIS: "fit", Kind.MODEL_FORECAST: "predict"}
+LANES = {
+    Kind.FORECAST: "fit",
+    Kind.ANALYSIS: "fit",
+    Kind.FEED_FIT: "fit",
+    Kind.MODEL_FORECAST: "predict",
+    Kind.FEED_FORECAST: "predict",
+}
 LAST_TURN = 2**31 - 1  # a priority has 32 bits
 
 _tickets = table("procrastinate_jobs", column("id"), column("queue_name"))

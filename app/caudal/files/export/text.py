@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _CHUNK_VALUES = 20_000
 
 
-def _text_cell(text: str) -> str:
+def text_cell(text: str) -> str:
     """Text that a spreadsheet shows as it is, and never runs as a formula."""
     if text.lstrip().startswith(("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")):
         text = "'" + text
@@ -38,9 +38,9 @@ def forecast_csv(
     """Long: a row for each series and step. Wide: a row for each step, and columns such as `load:point`."""
     blocks = forecast_blocks(result, layout, series)
     names = column_names(blocks, layout)
-    yield ",".join([*["series"] * (layout == "long"), "step", "timestamp", *map(_text_cell, names)]) + "\n"
+    yield ",".join([*["series"] * (layout == "long"), "step", "timestamp", *map(text_cell, names)]) + "\n"
     for block in blocks:
-        head = "" if block.name is None else _text_cell(block.name) + ","
+        head = "" if block.name is None else text_cell(block.name) + ","
         blank: Sequence[object] = [""] * len(block)
         rows = zip(*(block.columns.get(column) or blank for column in names), strict=True)
         yield "".join(
@@ -59,7 +59,7 @@ def _long_paths(scenarios: "Scenarios") -> Iterator[str]:
     yield "series,path,probability,step,timestamp,value\n"
     probabilities = np.asarray(scenarios.probabilities).tolist()
     for one in scenarios.series:
-        name, steps = _text_cell(one.name), _steps(one.timestamps, one.paths.shape[1])
+        name, steps = text_cell(one.name), _steps(one.timestamps, one.paths.shape[1])
         for batch in _written(one.paths):
             chunk = []
             for path, values in batch:
@@ -72,7 +72,7 @@ def _wide_paths(scenarios: "Scenarios") -> Iterator[str]:
     """A row for each series and step, and a column for each path. Reduced paths end with their weights."""
     yield ",".join(["series", "step", "timestamp", *path_names(len(scenarios.probabilities))]) + "\n"
     for one in scenarios.series:
-        name, steps = _text_cell(one.name), _steps(one.timestamps, one.paths.shape[1])
+        name, steps = text_cell(one.name), _steps(one.timestamps, one.paths.shape[1])
         for batch in _written(one.paths.T):
             yield "".join(f"{name},{steps[step]}{values}\n" for step, values in batch)
     if scenarios.reduction:

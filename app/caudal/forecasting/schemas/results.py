@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from caudal.forecasting.base import Frozen
+from caudal.forecasting.schemas.feed_basis import FeedBasis
 
 Label = str | int  # a timestamp, or a position from 0 in a series without time
 
@@ -220,6 +221,9 @@ class ForecastResult(Frozen):
     series: list[SeriesResult]
     totals: list[TotalResult] = []
     scenarios: ScenarioSummary | None = None
+    feed: FeedBasis | None = Field(
+        default=None, description="The data and the fits behind a feed's forecast."
+    )
     warnings: list[str] = []
 
 

@@ -1,0 +1,150 @@
+"""From what a caller sends to positions on the grids of a feed's series."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from caudal.forecasting.base import Floats, ForecastError, Ints
+from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, VALUES
+from caudal.forecasting.feeds.held import SETTINGS, Held
+from caudal.forecasting.history.placing import Placement, place
+from caudal.forecasting.history.record import on_grid
+from caudal.forecasting.history.regressors import read_paths
+from caudal.forecasting.history.timegrid import Grid
+from caudal.forecasting.history.timeparse import parse_stamp
+from caudal.forecasting.schemas.feeds import FeedSeriesInput
+from caudal.forecasting.schemas.series import named
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """One series' part of a request."""
+
+    before: Held | None
+    held: Held  # with the grid and the settings that the request leaves, but none of its numbers yet
+    tracks: dict[str, tuple[Ints, Floats]] = field(default_factory=dict)  # rising positions; never empty
+    ensembles: dict[str, Floats] = field(default_factory=dict)  # [member, step] by regressor
+    ensembles_start: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+
+def by_name(series: list[FeedSeriesInput], known: Collection[str]) -> dict[str, FeedSeriesInput]:
+    """A lone series needs no name. Several do, once the feed has any: their order could change."""
+    if len(series) == len(known) == 1 and series[0].name is None:
+        return {next(iter(known)): series[0]}
+    names = [str(one.name) for one in named(series)]
+    if any(one.name is None for one in series) and known and Counter(names) != Counter(list(known)):
+        raise ForecastError(f"give each series a name; the feed has {list(known)[:20]}")
+    return dict(zip(names, series, strict=True))
+
+
+def deliver(name: str, sent: FeedSeriesInput, before: Held | None, skip_nulls: bool) -> Delivery | None:
+    """None for a new series that has only gaps."""
+    has_numbers = any(value is not None for value in sent.values)
+    is_outlook = not has_numbers and bool(sent.regressors or sent.regressor_paths)
+    if before is None and not has_numbers:
+        if sent.values and not is_outlook:
+            return None
+        raise ForecastError("the feed has no series of this name; check it, or send its values first")
+    if (
+        strays := sent.regressor_paths.keys()
+        - sent.regressors.keys()
+        - set(before.regressors if before else ())
+    ):
+        raise ForecastError(f"regressor_paths: {min(strays)!r} has no history; send that in regressors")
+    if before and not (sent.start or sent.timestamps):
+        return Delivery(before, _with_settings(before, sent), {}, read_paths(sent), before.end)
+
+    warnings: list[str] = []
+    columns = {REGRESSOR + key: column for key, column in sent.regressors.items()}
+    if sent.values and not is_outlook:
+        columns |= {VALUES: sent.values} | ({POWER: sent.power.values} if sent.power else {})
+    sent = sent.having(values=sent.values or [None] * len(sent.timestamps or [sent.start]))
+    placement = _place(sent, before, warnings)
+    assert placement.grid is not None
+    tracks = {}
+    for track, column in columns.items():
+        positions, values = _arrange(track, column, len(sent.values), placement)
+        kept = ~np.isnan(values) if skip_nulls else np.ones(len(values), dtype=bool)
+        if kept.any():
+            tracks[track] = positions[kept], values[kept]
+    if before:
+        held = before.having(grid=_joined(before, placement, warnings))
+    elif VALUES in tracks:
+        first = int(tracks[VALUES][0][0])
+        held = Held(name=name, grid=placement.grid, first=first, end=first, observed=first)
+    else:
+        return None
+    if before and VALUES in tracks:
+        _check_near(before, tracks[VALUES][0])
+    after = placement.positions.min() if is_outlook else placement.positions.max() + 1
+    return Delivery(before, _with_settings(held, sent), tracks, read_paths(sent), int(after), warnings)
+
+
+def _place(sent: FeedSeriesInput, before: Held | None, warnings: list[str]) -> Placement:
+    if before is None and sent.start and not sent.frequency:
+        raise ForecastError("a new series' start needs a frequency, such as 'monthly' or 'h'")
+    zone = before.grid.timezone if before else None
+    stamp = sent.timestamps[0] if sent.timestamps else str(sent.start)
+    if zone and sent.timezone not in (None, zone) and parse_stamp(stamp).tzinfo is None:
+        raise ForecastError(f"timezone is {sent.timezone}, but the series has {zone}; give UTC offsets")
+    return place(sent, warnings, before.grid if before else None)
+
+
+def _arrange(
+    track: str, numbers: list[float | None], count: int, placement: Placement
+) -> tuple[Ints, Floats]:
+    """Numbers beyond the `count` that have times run on from the last of them."""
+    if len(numbers) < count:
+        raise ForecastError(f"{track} has {len(numbers)} values; it must cover the {count} times sent")
+    column, positions = np.array(numbers, dtype=float), np.unique(placement.positions)
+    timed = on_grid(column[:count], placement, track)[positions - positions[0]]
+    return np.append(positions, positions[-1] + 1 + np.arange(len(column) - count)), np.append(
+        timed, column[count:]
+    )
+
+
+def _with_settings(held: Held, sent: FeedSeriesInput) -> Held:
+    given = sent.model_dump(mode="json", include=SETTINGS & sent.model_fields_set)
+    settings = {
+        key: value
+        for key, value in (held.settings | given).items()
+        if value != FeedSeriesInput.model_fields[key].default
+    }
+    capacity = (
+        sent.power.capacity if sent.power and "capacity" in sent.power.model_fields_set else held.capacity
+    )
+    return held.having(settings=settings, power=held.power or bool(sent.power), capacity=capacity)
+
+
+def _joined(held: Held, placement: Placement, warnings: list[str]) -> Grid:
+    """A clock without a zone follows the offsets of new times, as far as summer time could move it."""
+    grid, positions = held.grid, placement.positions
+    if not grid.offsets or placement.grid is None:
+        return grid
+    latest = grid.offsets[-1][1]
+    given = [
+        one for one in placement.grid.offsets if one[0] >= positions.min() and abs(one[1] - latest) <= 3600
+    ]
+    later = {max(position, held.end): offset for position, offset in given if positions.max() >= held.end}
+    changes = [one for one in given if one[0] < grid.offsets[0][0]]
+    changes += [one for one in grid.offsets if not later or one[0] < min(later)] + list(later.items())
+    kept = [one for index, one in enumerate(changes) if not index or one[1] != changes[index - 1][1]]
+    if kept[-1][1] != latest:
+        warnings.append("The UTC offset has changed, and the series' clock with it.")
+    return grid.having(offsets=kept)
+
+
+def _check_near(held: Held, positions: Ints) -> None:
+    """A mistyped year would make every other series late, or this one nearly all gaps."""
+    marks = np.sort(np.append(positions, [held.first, held.end - 1]))
+    outside = (marks[1:] >= held.end) | (marks[:-1] < held.first)
+    jumps = np.where(outside, np.diff(marks), 0)
+    if jumps.max() > max(held.end - held.first, len(positions), held.grid.step.year) + 1:
+        before, after = held.grid.labels(marks[[jumps.argmax(), jumps.argmax() + 1]])
+        raise ForecastError(
+            f"nothing would lie between {before} and {after}, which is longer than the history; "
+            "correct the date, or send nulls for the gap"
+        )

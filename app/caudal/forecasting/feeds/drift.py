@@ -1,0 +1,89 @@
+"""Whether a series' latest errors have left what its backtest makes likely.
+
+Two of Page's cumulative sums run over the last periods: one on the size of the errors, and one on the share
+of values outside the band. A period counts for a bounded amount, so a holiday or a blackout raises no alarm.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from caudal.forecasting.base import Floats
+from caudal.forecasting.feeds.blocks import VALUES, Blocks, Span
+from caudal.forecasting.feeds.held import Held
+from caudal.forecasting.feeds.issued import Issued, standing
+
+PERIODS = 14  # days, or steps where those are longer
+# Errors count from the backtest's median (0) to its 0.9 quantile (1). Chosen on the four subsystems' load
+# in 2023, 25 gauges' monthly flow and one river's daily flow.
+COUNTED_ERRORS, ERROR_ALLOWANCE, ERROR_ALARM = (-1, 1.5), 0.5, 5.5
+LEAST_SPREAD = 0.25  # between those two quantiles, as a share of the mean error
+MISS_ALLOWANCE, MISS_ALARM = 0.2, 2.5  # beyond the share of misses that was promised
+
+
+def window(held: Held, stop: int) -> Span:
+    return stop - PERIODS * held.day, stop
+
+
+def judge(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: int) -> str | None:
+    """As of the position `stop`, on the latest forecast for each time. `issued` is oldest first."""
+    start, _ = window(held, stop)
+    table = np.full((9, stop - start), np.nan)
+    for one in issued:
+        if (low := max(one.origin, start)) < (high := min(one.stop, stop)):
+            steps, cells = slice(low - one.origin, high - one.origin), table[:, low - start : high - start]
+            cells[:2] = one.rows[:2, steps]
+            cells[2:4] = one.quantiles[list(one.band), steps] if one.band else np.nan
+            nominal = 1 - 2 * one.levels[one.band[0]] if one.band else np.nan
+            cells[4:] = np.array([one.level, one.usual, one.high, one.promised, nominal])[:, None]
+    # [period, step], newest first
+    point, expected, lower, upper, level, usual, unusual, promised, nominal = table[:, ::-1].reshape(
+        9, PERIODS, -1
+    )
+    actual = blocks.read(VALUES, (start, stop))[::-1].reshape(PERIODS, -1)
+    errors, found = actual - point, []
+
+    standings = standing(np.abs(errors), expected, np.abs(point), level)
+    usual, unusual = np.fmax.reduce(usual, axis=1), np.fmax.reduce(unusual, axis=1)
+    counted = np.clip((standings - usual) / np.maximum(unusual - usual, LEAST_SPREAD), *COUNTED_ERRORS)
+    if periods := _run(counted - ERROR_ALLOWANCE, ERROR_ALARM):
+        known = np.isfinite(errors[:periods] + expected[:periods])
+        found.append(
+            _errors_in_words(errors[:periods][known], expected[:periods][known], _last(periods, held))
+        )
+
+    known, slack = np.isfinite(errors + lower), 1e-9 * np.abs(actual)
+    missed = (actual < lower - slack) | (actual > upper + slack)
+    excess = np.where(known, missed - (1 - promised) - MISS_ALLOWANCE, 0).sum(axis=1)
+    if periods := _run(excess / np.maximum(known.sum(axis=1), 1), MISS_ALARM):
+        inside = 1 - missed[:periods][known[:periods]].mean()
+        found.append(
+            f"In {_last(periods, held)}, the {100 * nominal[known][0]:.4g}% band held {inside:.0%} "
+            f"of the values, where {promised[known][0]:.0%} was expected."
+        )
+    return " ".join(found) or None
+
+
+def _run(evidence: Floats, alarm: float) -> int:
+    """How many of the newest periods together give the most evidence; 0 if that raises no alarm."""
+    sums = np.nancumsum(evidence)
+    return int(sums.argmax()) + 1 if sums.max() > alarm else 0
+
+
+def _last(periods: int, held: Held) -> str:
+    step = held.grid.step
+    units = {
+        ("day", 1): "days",
+        ("day", 7): "weeks",
+        ("month", 1): "months",
+        ("business_day", 1): "working days",
+    }
+    return f"the last {periods} {'days' if held.day > 1 else units.get((step.unit, step.size), 'steps')}"
+
+
+def _errors_in_words(errors: Floats, expected: Floats, when: str) -> str:
+    size, usual = float(np.abs(errors).mean()), float(expected.mean())
+    compared = f"{size / usual:,.1f} times those of" if usual > 1e-6 * size else "far beyond those of"
+    side = "too low" if errors.mean() > 0 else "too high"
+    bias = f", and the forecasts were mostly {side}" if abs(errors.mean()) > size / 2 else ""
+    return f"In {when}, errors were {compared} the backtest{bias}."

@@ -1,0 +1,134 @@
+"""What a feed knows about one series, its numbers aside. It is stored, so a new field needs a default."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from caudal.forecasting.base import ForecastError, Frozen, nullable
+from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, VALUES, Blocks, Span
+from caudal.forecasting.history.timegrid import DAY, Grid
+from caudal.forecasting.history.timeparse import parse_stamp
+from caudal.forecasting.schemas.series import PowerHistory, SeriesInput
+
+SETTINGS = {"season_length", "bounds", "screening", "unit"}  # fields of a series that hold until sent again
+
+
+class Ensemble(Frozen):
+    """A regressor's latest paths."""
+
+    start: int
+    members: int
+    steps: int
+    revision: int
+
+
+class Held(Frozen):
+    """Positions are on `grid`, which starts with the first value ever sent: earlier ones are negative."""
+
+    name: str
+    grid: Grid
+    first: int
+    end: int  # after the last slot, gap or not
+    observed: int  # after the last number
+    regressors: dict[str, Span] = {}
+    ensembles: dict[str, Ensemble] = {}
+    power: bool = False
+    capacity: float | None = None
+    settings: dict[str, Any] = {}
+    revision: int = 0  # the feed's, when this series last changed
+    # (revision, earliest position that it changed), rising in both. What a model has not seen starts there.
+    corrections: list[tuple[int, int]] = []
+    corrected: int = 0  # values, ever
+
+    @property
+    def size(self) -> int:
+        """Numbers in a request that sends it all."""
+        regressors = sum(max(stop, self.end) - self.first for _, stop in self.regressors.values())
+        paths = sum(one.members * one.steps for one in self.ensembles.values())
+        return (self.end - self.first) * (1 + self.power) + regressors + paths
+
+    @property
+    def reach(self) -> int:
+        """After the last slot of any track."""
+        return max([self.end, *(stop for _, stop in self.regressors.values())])
+
+    @property
+    def day(self) -> int:
+        """Steps in a day; 1 if a step is longer."""
+        return max(1, DAY // self.grid.step.size) if self.grid.step.unit == "second" else 1
+
+    @property
+    def observed_at(self) -> datetime:
+        """The time of the last number. A clock without a zone is taken for UTC."""
+        stamp = parse_stamp(self.grid.label(self.observed - 1))
+        return stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC)
+
+    @property
+    def frequency(self) -> str | None:
+        """The step as a pandas alias, if it has one."""
+        size = self.grid.step.size
+        match self.grid.step.unit:
+            case "second":
+                count, alias = (size / 60, "min") if size % 3600 else (size / 3600, "h")
+            case "month":
+                count, alias = size, "ME" if self.grid.month_end else "MS"
+            case unit:
+                count, alias = size, "D" if unit == "day" else "B"
+        return None if count % 1 or count > 9999 else f"{count:g}{alias}" if count > 1 else alias
+
+    def changed_since(self, revision: int) -> int:
+        """The earliest position that a later revision corrected; `end` if there is none."""
+        return next((position for when, position in self.corrections if when > revision), self.end)
+
+    def between(self, start: str | None, end: str | None) -> Span:
+        """The positions from one time to another, both included. A date as `end` counts to its last hour."""
+        positions = range(self.first, self.reach)
+        low = self._search(positions, start, after=False) if start else self.first
+        return low, self._search(positions, end, after=True) if end else self.reach
+
+    def _search(self, positions: range, text: str, after: bool) -> int:
+        stamp, written = parse_stamp(text), text.strip()
+        if stamp.tzinfo and not self.grid.is_aware:
+            raise ForecastError(f"{self.name!r} has no UTC offset or timezone, so give {text} without one")
+
+        def is_past(position: int) -> bool:
+            label = self.grid.label(position)
+            if after and len(written) <= 10:  # a year, a month or a day
+                length = len(written) if written[4:5] in ("", "-") and "W" not in written else 10
+                return label[:length] > stamp.isoformat()[:length]
+            time = parse_stamp(label)
+            time = time.replace(tzinfo=time.tzinfo or stamp.tzinfo if stamp.tzinfo else None)
+            return time > stamp if after else time >= stamp
+
+        return positions.start + bisect_left(positions, True, key=is_past)
+
+    def sent(
+        self, blocks: Blocks, span: Span, regressors: Iterable[str], reach: int, dated: bool = False
+    ) -> SeriesInput:
+        """The span as a caller would send it, with the regressors up to `reach`. `dated` lists every time."""
+        timing: dict[str, Any] = {"start": self.grid.label(span[0])}
+        if dated or len(self.grid.offsets) > 1 or not self.frequency:
+            timing = {"timestamps": self.grid.labels(np.arange(*span))}
+        ends = {name: max(span[1], min(reach, self.regressors[name][1])) for name in regressors}
+        series = SeriesInput(
+            name=self.name,
+            values=[None],
+            frequency=self.frequency,
+            timezone=self.grid.timezone,
+            **self.settings,
+        )
+        if self.power:
+            power = PowerHistory(values=[], capacity=self.capacity)
+            series = series.having(power=power.having(values=nullable(blocks.read(POWER, span))))
+        return series.having(  # what was checked on its way in is not checked again
+            values=nullable(blocks.read(VALUES, span)),
+            regressors={
+                name: nullable(blocks.read(REGRESSOR + name, (span[0], stop))) for name, stop in ends.items()
+            },
+            **timing,
+        )

@@ -1,0 +1,182 @@
+"""What a feed's next forecast needs: one origin for its series, and which of them to fit again."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from caudal.forecasting.base import Frozen
+from caudal.forecasting.feeds import drift
+from caudal.forecasting.feeds.blocks import Span
+from caudal.forecasting.feeds.held import Held
+from caudal.forecasting.feeds.issued import Yardstick
+from caudal.forecasting.history.timegrid import Grid
+from caudal.forecasting.schemas.feeds import FeedOptions
+
+CORRECTED_SHARE = 0.1  # of the history, beyond which corrections call for a new fit
+NOT_OF_THE_FIT = {"label", "refit_after", "keep_scenarios"}
+
+
+class Mark(Frozen):
+    """What a fit was given. It is stored, so a new field needs a default."""
+
+    revision: int
+    first: int
+    end: int
+    origin: int
+    corrected: int
+    options: str  # digests
+    settings: str
+    power: bool
+    known: dict[str, int]  # by regressor: steps of the horizon that it covered
+    for_drift: bool = False
+    yardstick: Yardstick | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Kept:
+    """One series of a feed, as the database has it."""
+
+    id: int
+    held: Held
+    drift: str | None
+    fit: Mark | None  # behind its part of the current model
+    failure: Mark | None  # a later fit, which failed
+
+
+@dataclass(frozen=True)
+class Plan:
+    series: Kept
+    now: Mark
+    refit: str | None  # the reason
+    since: int | None  # the first position that the current model must be sent; None if it cannot serve
+    warnings: list[str]
+
+    @property
+    def span(self) -> Span:
+        """All that is read of the series."""
+        held = self.series.held
+        return held.first if self.refit or self.since is None else self.since, max(
+            held.reach, self.now.origin
+        )
+
+
+def plan(feed: Sequence[Kept], options: FeedOptions, revision: int, asked: bool) -> list[Plan]:
+    """Series are fitted together, so that their errors overlap. Only drift or a failure singles one out."""
+    digest = _digest(options.model_dump(mode="json", exclude=NOT_OF_THE_FIT))
+    origins = _origins([one.held for one in feed])
+    marks = [
+        _mark(one, origin, options.horizon, revision, digest)
+        for one, origin in zip(feed, origins, strict=True)
+    ]
+    reasons = (_due(one, now, options) for one, now in zip(feed, marks, strict=True))
+    shared = "It was asked for." if asked else next(filter(None, reasons), None)
+    if not any(one.fit for one in feed):
+        shared = "The feed had no model."
+    return [_plan(one, now, shared) for one, now in zip(feed, marks, strict=True)]
+
+
+def usual_refit(held: Held, length: int) -> int:
+    """Steps of new data after which a model fitted to `length` values is fitted again."""
+    year = held.grid.step.year
+    steps = 30 * held.day if held.day > 1 else round(year / 4) if year > 12 else round(year)
+    return max(1, min(steps, length // 4))
+
+
+def _plan(series: Kept, now: Mark, refit: str | None) -> Plan:
+    held, fit, failure = series.held, series.fit, series.failure
+    since = None
+    if fit and fit.origin <= now.origin:
+        since = max(fit.first, min(fit.end - 1, held.end - 1, held.changed_since(fit.revision)))
+    if not refit and (since is None or (failure and held.revision > failure.revision)):
+        refit = "Its last fit failed." if failure else "Values that it was fitted to were removed."
+    # After a fit for drift, the alarm rests on the old model's errors for a while.
+    rest = drift.PERIODS * held.day if fit and fit.for_drift else 1
+    if not refit and series.drift and fit and not failure and held.end - fit.end >= rest:
+        refit, now = "Its accuracy had drifted.", now.having(for_drift=True)
+    warnings = [f"Accuracy has drifted. {series.drift}"] if series.drift else []
+    if late := now.origin - held.end:
+        warnings.append(
+            f"This series is late: it ends at {held.grid.label(held.end - 1)}, {late:,} "
+            f"step{'s' * (late > 1)} before the others. It is forecast for the same times as they are."
+        )
+    if unused := sorted(held.regressors.keys() - now.known.keys()):
+        warnings.append(f"The regressors {unused} have no values beside the history, and were left out.")
+    return Plan(series, now, refit, since, warnings)
+
+
+def _due(series: Kept, now: Mark, options: FeedOptions) -> str | None:
+    """Why this series calls for a fit of them all."""
+    held, then = series.held, series.failure or series.fit
+    if then is None:
+        return f"The series {held.name!r} is new."
+    if then.options != now.options:
+        return "The feed's options changed."
+    if (then.settings, then.first, then.power, set(then.known)) != (
+        now.settings,
+        now.first,
+        now.power,
+        set(now.known),
+    ):
+        return f"The start, the settings or the regressors of {held.name!r} changed."
+    if any(steps > 2 * then.known[name] for name, steps in now.known.items()):
+        return f"A regressor of {held.name!r} is now known much further ahead."
+    enough = options.refit_after or usual_refit(held, then.end - then.first)
+    if now.end - then.end >= enough:
+        return f"{held.name!r} has {now.end - then.end:,} new values."
+    if now.corrected - then.corrected >= max(enough, CORRECTED_SHARE * (then.end - then.first)):
+        return f"{held.name!r} has had {now.corrected - then.corrected:,} corrections."
+    return None
+
+
+def _mark(series: Kept, origin: int, horizon: int, revision: int, options: str) -> Mark:
+    held = series.held
+    reach = {name: stop for name, (start, stop) in held.regressors.items() if start < held.end}
+    for name, ensemble in held.ensembles.items():
+        if name in reach:
+            reach[name] = max(reach[name], ensemble.start + ensemble.steps)
+    return Mark(
+        revision=revision,
+        first=held.first,
+        end=held.end,
+        origin=origin,
+        corrected=held.corrected,
+        options=options,
+        settings=_digest([held.settings, held.capacity]),
+        power=held.power,
+        known={name: min(max(stop - origin, 0), horizon) for name, stop in reach.items()},
+    )
+
+
+def _origins(feed: Sequence[Held]) -> list[int]:
+    """A late series is padded with gaps up to the latest one on its grid, unless that would double it."""
+    nexts = [held.grid.times(np.array([held.end])) for held in feed]
+    counts = [int(held.grid.step.count(time)[0]) for held, time in zip(feed, nexts, strict=True)]
+    keys = [
+        (_clock(held.grid), count % held.grid.step.size) for held, count in zip(feed, counts, strict=True)
+    ]
+    latest: dict[object, int] = {}
+    for key, count in zip(keys, counts, strict=True):
+        latest[key] = max(count, latest.get(key, count))
+    lates = [
+        (latest[key] - count) // held.grid.step.size
+        for held, key, count in zip(feed, keys, counts, strict=True)
+    ]
+    return [
+        held.end + (late if late <= held.end - held.first else 0)
+        for held, late in zip(feed, lates, strict=True)
+    ]
+
+
+def _clock(grid: Grid) -> object:
+    """Equal for grids whose times can be compared: hours in UTC cannot be, with hours on a wall clock."""
+    return grid.step, grid.step.unit == "second" and grid.is_aware
+
+
+def _digest(document: object) -> str:
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,0 +1,20 @@
+"""What a feed's forecast was made from."""
+
+from pydantic import Field
+
+from caudal.forecasting.base import Frozen
+
+
+class SeriesBasis(Frozen):
+    name: str
+    start: str = Field(description="Time of the first value that was held.")
+    end: str = Field(description="Time of the last.")
+    late_steps: int = Field(description="Steps that it lacked beside the feed's other series.")
+    fitted_until: str | None = Field(description="Time of the last value that its model was fitted to.")
+    refit: str | None = Field(description="Why it was fitted for this forecast; null if it was not.")
+
+
+class FeedBasis(Frozen):
+    name: str
+    revision: int = Field(description="The data: it holds every change up to this revision, and none after.")
+    series: list[SeriesBasis]

@@ -1,0 +1,118 @@
+"""What callers send to a feed, and what they learn of its data and its accuracy."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from caudal.forecasting.base import Frozen
+from caudal.forecasting.history.timeparse import check_stamp
+from caudal.forecasting.schemas.requests import ForecastOptions, Steps
+from caudal.forecasting.schemas.results import BandStatistics, Statistics, Suspect
+from caudal.forecasting.schemas.series import Name, SeriesInput, Values
+
+Stamp = Annotated[str, Field(max_length=64), AfterValidator(check_stamp)]
+Period = Literal["day", "week", "month", "year"]
+
+
+class FeedOptions(ForecastOptions):
+    refit_after: Steps | None = Field(
+        default=None,
+        description="Fit again after this many steps of new data. Left out: 30 days of hours or minutes, "
+        "13 weeks of days or weeks, a year of months, or a quarter of the history if that is less.",
+    )
+    keep_scenarios: int = Field(
+        default=3, ge=0, le=100_000, strict=True, description="The latest forecasts that keep their paths."
+    )
+
+
+class FeedSeriesInput(SeriesInput):
+    """Values with their times. Other fields are kept until they are sent again."""
+
+    values: Values = Field(default=[], description="Left out, or all null: an outlook of the regressors.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.start is not None and self.timestamps is not None:
+            raise ValueError("give start or timestamps, not both")
+        if (self.values or self.regressors) and not (self.start or self.timestamps):
+            raise ValueError("a feed keeps values by time; give start, or timestamps")
+        if self.values and self.timestamps and len(self.timestamps) != len(self.values):
+            raise ValueError(
+                f"timestamps has {len(self.timestamps)} entries but values has {len(self.values)}"
+            )
+        if self.power and len(self.power.values) != len(self.values):
+            raise ValueError(
+                f"power.values has {len(self.power.values)} entries but values has {len(self.values)}"
+            )
+        return self
+
+
+class ObservationsRequest(Frozen):
+    series: list[FeedSeriesInput] = Field(min_length=1, fail_fast=True)
+    nulls: Literal["withdraw", "skip"] = Field(
+        default="withdraw", description="A null is a gap that replaces what is held, or counts as not sent."
+    )
+
+
+class FeedForecastRequest(Frozen):
+    refit: bool = Field(default=False, description="Fit again even if that is not due.")
+    label: Name | None = Field(default=None, description="Left out: the feed's.")
+
+
+class SeriesReceipt(Frozen):
+    name: str
+    added: int = Field(description="Values at times that had none.")
+    changed: int = Field(description="Values that were corrected or withdrawn.")
+    unchanged: int
+    regressors_changed: int = Field(
+        description="Values of regressors, paths and power that are new or differ."
+    )
+    end: str = Field(description="Time of the series' last value, from now on.")
+    suspects: list[Suspect] = Field(description="Among the added and changed values, newest first.")
+    drift: str | None = Field(description="As in the feed's accuracy.")
+    warnings: list[str]
+
+
+class Receipt(Frozen):
+    revision: int = Field(description="Of the feed's data. It rises with each request that changes any.")
+    series: list[SeriesReceipt]
+    notes: list[str] = Field(description="What was assumed in reading a file, and what was left out.")
+
+
+class Observations(Frozen):
+    revision: int
+    series: list[SeriesInput] = Field(
+        description="As a forecast request takes them. Those with no time in the range are left out."
+    )
+
+
+class PeriodAccuracy(Frozen):
+    """The forecasts for the times in one calendar period."""
+
+    timestamp: str = Field(description="The period's first day, on the series' own clock.")
+    count: int
+    me: float | None
+    mae: float | None
+    mape: float | None
+    crps: float | None
+    coverage: dict[str, float]
+
+
+class SeriesAccuracy(Frozen):
+    name: str
+    unit: str | None
+    forecasts: int = Field(description="Issued forecasts with at least one step scored.")
+    adherence: BandStatistics = Field(
+        description="Over every step whose value has arrived, as last corrected."
+    )
+    baselines: dict[str, Statistics] = Field(description="At the same origins and steps.")
+    backtest: BandStatistics | None = Field(description="What the current model's backtest promised.")
+    drift: str | None = Field(
+        description="How the last errors in the range have left what the backtest makes likely; null if not."
+    )
+    period: Period
+    over_time: list[PeriodAccuracy]
+
+
+class Accuracy(Frozen):
+    series: list[SeriesAccuracy] = Field(description="In the order in which they were added.")

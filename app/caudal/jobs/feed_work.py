@@ -1,0 +1,89 @@
+"""A feed's forecast: each series is fitted or forecast from the current model, as its order says."""
+
+from dataclasses import dataclass, replace
+
+from caudal.forecasting import pipeline
+from caudal.forecasting.feeds.issued import Issued, Yardstick
+from caudal.forecasting.feeds.order import Item, Order, Terms
+from caudal.forecasting.issuing.stored import SeriesModel
+from caudal.forecasting.schemas.feed_basis import FeedBasis, SeriesBasis
+from caudal.jobs.kinds import Forecasted, Part, Work, gather_forecasts, packed
+from caudal.settings import Limits
+from caudal.storage.feed_jobs import SeriesOutput
+from caudal.storage.queue import Output
+from caudal.storage.tables import Kind, unpack
+
+DELETED = "The feed's model was deleted before this forecast could run. Ask again, and it is fitted anew."
+
+
+@dataclass(frozen=True)
+class _Value:
+    forecasted: Forecasted
+    basis: SeriesBasis
+    output: SeriesOutput
+
+
+def _split(body: bytes, _names: list[str]) -> tuple[Terms, list[Item]]:
+    order = Order.model_validate_json(body)
+    return order.terms, order.items
+
+
+def _compute(terms: Terms, item: Item, document: bytes | None) -> Part:
+    if item.whole is None:
+        return _from_model(terms, item, document, item.failure)
+    outcome = pipeline.forecast_series(item.whole, terms.options)
+    if outcome.model is None:
+        return _failed(terms, item.basis.name, item, document, str(outcome.result.error))
+    mark = item.now.having(yardstick=Yardstick.of(outcome.result, item.day))
+    scores = outcome.result.adherence.test if outcome.result.adherence else None
+    item = item.having(yardstick=mark.yardstick, basis=item.basis.having(fitted_until=item.basis.end))
+    value = _value(item, outcome, fit=mark.model_dump_json().encode(), backtest=scores and packed(scores))
+    return Part(value, packed(outcome.model) if terms.options.store_model else None)
+
+
+def _failed(terms: Terms, name: str, item: Item, document: bytes | None, why: str) -> Part:
+    """After a fit that failed, the last good model serves."""
+    if item.whole is None:
+        return Part(_value(item, pipeline.failed(name, why)))
+    failure = item.now.having(error=why).model_dump_json().encode()
+    item = item.having(basis=item.basis.having(refit=None))
+    return _from_model(terms, item, document, why, failure=failure)
+
+
+def _from_model(terms: Terms, item: Item, document: bytes | None, why: str | None, **stored: bytes) -> Part:
+    """`why` says what stopped the last fit."""
+    name = item.basis.name
+    if document is None or item.since is None:
+        return Part(_value(item, pipeline.failed(name, why or DELETED), **stored))
+    outcome = pipeline.update_series(
+        SeriesModel.model_validate_json(unpack(document)), item.since, terms.options
+    )
+    if why and outcome.result.error:
+        outcome = pipeline.failed(
+            name, f"{why} (The last good model could not serve: {outcome.result.error}.)"
+        )
+    elif why:
+        warning = (
+            f"The refit failed, so the model fitted up to {item.basis.fitted_until} serves. The cause: {why}"
+        )
+        item = item.having(warnings=[warning, *item.warnings])
+    return Part(_value(item, outcome, **stored))
+
+
+def _value(item: Item, outcome: pipeline.Outcome, **stored: bytes | None) -> _Value:
+    result, origin = outcome.result, item.now.origin
+    forecast = None if result.error else Issued.of(result, origin, item.yardstick).to_bytes()
+    outcome = replace(outcome, result=result.having(warnings=[*item.warnings, *result.warnings]))
+    return _Value(Forecasted.of(outcome), item.basis, SeriesOutput(item.id, origin, forecast, **stored))
+
+
+def _gather(terms: Terms, values: list[_Value], limits: Limits) -> Output:
+    basis = FeedBasis(name=terms.feed, revision=terms.revision, series=[one.basis for one in values])
+    output = gather_forecasts(terms.options, [one.forecasted for one in values], limits, basis)
+    return replace(output, feed=[one.output for one in values])
+
+
+WORK = {
+    Kind.FEED_FIT: Work(_split, _compute, _failed, _gather),
+    Kind.FEED_FORECAST: Work(_split, _compute, _failed, _gather, unsplit=8),
+}

@@ -1,0 +1,176 @@
+"""Reading and changing feeds and their observations. Documents pass through as bytes."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+from uuid import UUID, uuid4
+
+from sqlalchemy import ColumnElement, RowMapping, bindparam, delete, func, select, text, update
+from sqlalchemy.dialects.postgresql import aggregate_order_by, insert
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
+
+from caudal.storage.database import execute
+from caudal.storage.records import Records
+from caudal.storage.tables import Status, feed_series, feeds, jobs, models, summary_columns
+
+Range = tuple[int, int, int]  # a series' id, and the first and the last of its blocks or origins
+StoredBlocks = dict[tuple[str, int], bytes]  # by track and number
+
+_NAMED = (feeds.c.owner == bindparam("of_owner")) & (feeds.c.name == bindparam("of_name"))
+_FIND = select(feeds).where(_NAMED)
+_HOLD = _FIND.with_for_update(read=True)
+_REVISE = (
+    update(feeds).where(_NAMED).values(revision=feeds.c.revision + 1, updated_at=func.now()).returning(feeds)
+)
+_SERIES = (
+    select(*(column for column in feed_series.c if column.name != "backtest"))
+    .where(feed_series.c.feed_id == bindparam("feed_id"))
+    .order_by(feed_series.c.id)
+)
+_RANGES = """unnest(CAST(:ids AS bigint[]), CAST(:lows AS bigint[]), CAST(:highs AS bigint[]))
+    AS wanted(id, low, high)"""
+# OFFSET 0 and ORDER BY keep each range an index scan, whatever the planner believes of the table's size.
+_BLOCKS = text(f"""
+    SELECT found.* FROM {_RANGES}, LATERAL (
+        SELECT series_id, track, number, numbers FROM feed_blocks
+        WHERE series_id = wanted.id AND number BETWEEN wanted.low AND wanted.high OFFSET 0
+    ) AS found""")
+_FORECASTS = text(f"""
+    SELECT found.* FROM {_RANGES}, LATERAL (
+        SELECT series_id, origin, job_number, document FROM feed_forecasts
+        WHERE series_id = wanted.id AND origin <= wanted.high AND origin >= coalesce(
+            (SELECT max(origin) FROM feed_forecasts WHERE series_id = wanted.id AND origin <= wanted.low),
+            wanted.low
+        ) ORDER BY origin, job_number
+    ) AS found""")
+_STORE_SERIES = text("""
+    INSERT INTO feed_series (feed_id, name, held, size, observed_at, drift)
+    SELECT :feed_id, * FROM unnest(
+        CAST(:name AS text[]), CAST(:held AS bytea[]), CAST(:size AS bigint[]),
+        CAST(:observed_at AS timestamptz[]), CAST(:drift AS text[])
+    ) ON CONFLICT (feed_id, name) DO UPDATE
+    SET held = excluded.held, size = excluded.size, observed_at = excluded.observed_at, drift = excluded.drift
+    RETURNING name, id""")
+_STORE_BLOCKS = text("""
+    INSERT INTO feed_blocks (series_id, track, number, numbers)
+    SELECT * FROM unnest(
+        CAST(:ids AS bigint[]), CAST(:tracks AS text[]), CAST(:numbers AS integer[]), CAST(:blocks AS bytea[])
+    ) ON CONFLICT (series_id, number, track) DO UPDATE SET numbers = excluded.numbers""")
+_BLOCKS_AT_ONCE = 2000
+
+
+def of(engine: AsyncEngine, owner: str) -> Records:
+    return Records(engine, feeds, feeds.c.owner == owner)
+
+
+def jobs_named(owner: str, name: str) -> ColumnElement[bool]:
+    """Picks the jobs of the feed."""
+    return jobs.c.feed_id == select(feeds.c.id).filter_by(owner=owner, name=name).scalar_subquery()
+
+
+async def latest(engine: AsyncEngine, id: UUID, *blobs: str) -> RowMapping | None:
+    """The last job that succeeded, with only those of its large columns that are named."""
+    query = select(*summary_columns(jobs), *(jobs.c[name] for name in blobs))
+    query = query.filter_by(feed_id=id, status=Status.SUCCEEDED).order_by(jobs.c.number.desc()).limit(1)
+    return (await execute(engine, query)).mappings().first()
+
+
+async def put(connection: AsyncConnection, owner: str, name: str, **options: Any) -> tuple[RowMapping, bool]:
+    """The feed, and whether it is new."""
+    id = uuid4()
+    statement = insert(feeds).values(id=id, owner=owner, name=name, **options)
+    statement = statement.on_conflict_do_update("feeds_name", set_={**options, "updated_at": func.now()})
+    row = (await connection.execute(statement.returning(feeds))).mappings().one()
+    return row, row["id"] == id
+
+
+async def find(connection: AsyncConnection, owner: str, name: str) -> RowMapping | None:
+    return (await connection.execute(_FIND, {"of_owner": owner, "of_name": name})).mappings().first()
+
+
+async def hold(connection: AsyncConnection, owner: str, name: str) -> RowMapping | None:
+    """The feed, which nothing changes until the transaction ends."""
+    return (await connection.execute(_HOLD, {"of_owner": owner, "of_name": name})).mappings().first()
+
+
+async def revise(connection: AsyncConnection, owner: str, name: str) -> RowMapping | None:
+    """The feed at its next revision. Other writers wait until the transaction ends."""
+    return (await connection.execute(_REVISE, {"of_owner": owner, "of_name": name})).mappings().first()
+
+
+async def remove(engine: AsyncEngine, id: UUID) -> None:
+    """With its jobs, which stops any that run, and its models."""
+    async with engine.begin() as connection:
+        # Jobs first: one that is ending holds its own row and then asks for the feed's.
+        await connection.execute(delete(jobs).where(jobs.c.feed_id == id))
+        gone = delete(feeds).where(feeds.c.id == id).returning(feeds.c.model_id, feeds.c.superseded)
+        for current, superseded in await connection.execute(gone):
+            await connection.execute(delete(models).where(models.c.id.in_([current, *superseded])))
+
+
+async def series_of(connection: AsyncConnection, feed_id: UUID) -> list[dict[str, Any]]:
+    """In the order of adding."""
+    return [dict(row) for row in (await connection.execute(_SERIES, {"feed_id": feed_id})).mappings()]
+
+
+async def series_names(engine: AsyncEngine, feed_ids: Sequence[UUID]) -> dict[UUID, list[str]]:
+    names = func.array_agg(aggregate_order_by(feed_series.c.name, feed_series.c.id))
+    query = select(feed_series.c.feed_id, names).where(feed_series.c.feed_id.in_(feed_ids))
+    return {row[0]: row[1] for row in await execute(engine, query.group_by(feed_series.c.feed_id))}
+
+
+async def backtests(connection: AsyncConnection, ids: Sequence[int]) -> dict[int, bytes | None]:
+    query = select(feed_series.c.id, feed_series.c.backtest).where(feed_series.c.id.in_(ids))
+    return {row.id: row.backtest for row in await connection.execute(query)}
+
+
+async def blocks(connection: AsyncConnection, ranges: Sequence[Range]) -> defaultdict[int, StoredBlocks]:
+    """By series."""
+    found: defaultdict[int, StoredBlocks] = defaultdict(dict)
+    for id, track, number, block in await connection.execute(_BLOCKS, _columns(ranges)):
+        found[id][track, number] = block
+    return found
+
+
+async def forecasts(
+    connection: AsyncConnection, ranges: Sequence[Range]
+) -> defaultdict[int, list[tuple[int, bytes]]]:
+    """Origins and documents by series, oldest first. Each range starts with the origin at or before it."""
+    found: defaultdict[int, list[tuple[int, bytes]]] = defaultdict(list)
+    for id, origin, _, document in await connection.execute(_FORECASTS, _columns(ranges)):
+        found[id].append((origin, document))
+    return found
+
+
+async def store(
+    connection: AsyncConnection, feed_id: UUID, series: Sequence[tuple[Mapping[str, Any], StoredBlocks]]
+) -> None:
+    """Add or replace series, each a row of `feed_series` with the blocks that changed."""
+    columns = {name: [row[name] for row, _ in series] for name in series[0][0]}
+    ids = {
+        row.name: row.id for row in await connection.execute(_STORE_SERIES, {"feed_id": feed_id, **columns})
+    }
+    rows = [(ids[row["name"]], *key, block) for row, changed in series for key, block in changed.items()]
+    for start in range(0, len(rows), _BLOCKS_AT_ONCE):
+        part = _columns(rows[start : start + _BLOCKS_AT_ONCE], ("ids", "tracks", "numbers", "blocks"))
+        await connection.execute(_STORE_BLOCKS, part)
+
+
+async def remove_series(connection: AsyncConnection, id: int) -> None:
+    await connection.execute(delete(feed_series).where(feed_series.c.id == id))
+
+
+async def health(engine: AsyncEngine) -> Sequence[RowMapping]:
+    """For each feed with data, oldest first: its series that drift, and the age of its stalest one."""
+    age = func.extract("epoch", func.now() - func.min(feed_series.c.observed_at))
+    query = select(
+        feeds.c.id, feeds.c.name, func.count(feed_series.c.drift).label("drifting"), age.label("age")
+    )
+    query = query.join_from(feeds, feed_series).group_by(feeds.c.id).order_by(feeds.c.number)
+    return (await execute(engine, query)).mappings().all()
+
+
+def _columns(
+    rows: Sequence[Sequence[Any]], names: Iterable[str] = ("ids", "lows", "highs")
+) -> dict[str, list[Any]]:
+    return {name: [row[index] for row in rows] for index, name in enumerate(names)}
