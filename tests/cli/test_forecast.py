@@ -52,6 +52,62 @@ def test_each_output_holds_the_same_forecast_with_any_number_of_workers(run):
     assert len(pd.read_csv("paths.csv")) == 3 * 8 * 3
 
 
+def test_a_repeated_method_compares_with_the_first(run):
+    methods = ["--method", "par", "--method", "theta", "--method", '{"type": "ssa"}']
+    done = run(EXAMPLE, "--horizon", "3", "--series", "upper_river", *methods, "-o", "a.json")
+    (series,) = json.loads(Path("a.json").read_text())["result"]["series"]
+    assert series["model"]["model"]["type"] == "par"
+    assert list(series["adherence"]["compared"]) == ["theta", "ssa"]
+    assert re.search(rf"ssa .* {series['adherence']['compared']['ssa']['mase']:.2f} ", done.stdout)
+    assert "p-value" in done.stdout
+
+
+def test_regressors_totals_periods_and_suspects_are_printed_and_written(run):
+    rng, hours = np.random.default_rng(0), pd.date_range("2024-01-01", periods=24 * 30, freq="h", name="time")
+    heat = 20 + rng.normal(0, 3, len(hours))
+    table = pd.DataFrame(
+        {"load": 500 + 10 * heat + rng.normal(0, 1, len(hours)), "wind - north": 50.0}, hours
+    )
+    table["wind - north"] += rng.normal(0, 2, len(hours))
+    table.iloc[-27, 0], table.iloc[-24:] = -9000, np.nan
+    table.assign(heat=heat).to_csv("grid.csv")
+    command = (
+        "grid.csv --horizon 24 --method theta --regressors heat --unit MW --screening 'wind - north=off' "
+        "--total 'net = load - 0.5*wind - north' --period D:max --scenarios 8 --wide "
+        "-o a.json -o a.parquet --scenarios-output paths.parquet"
+    )
+    done = run(*shlex.split(command))
+    assert done.exit_code == 0, done.output
+    for expected in (
+        r"load \(MW\)",
+        r"heat +24 +100%",
+        r"2024-01-29 21:00 +1 +-9,000",
+        r"net +2024-01-30 +\d",
+    ):
+        assert re.search(expected, done.stdout), done.stdout
+    written, paths = json.loads(Path("a.json").read_text()), pd.read_parquet("paths.parquet")
+    wide = pd.read_parquet("a.parquet")
+    assert wide["net:mean"].tolist() == pytest.approx(
+        (wide["load:mean"] - wide["wind - north:mean"] / 2).tolist()
+    )
+    peaks = paths[paths.series == "net"].iloc[:, -8:].max()
+    assert written["periods"][0]["series"][-1]["mean"] == pytest.approx([peaks.mean()])
+
+
+def test_components_are_printed_and_a_path_goes_to_vazoes(run):
+    flags = [EXAMPLE, "--horizon", "12", "--series", "upper_river", "--method", "ssa", "--no-backtest"]
+    done = run(
+        *flags, "--components", "--vazoes", "V.DAT", "--gauge", "upper_river:6", "--first-year", "1985"
+    )
+    assert re.search(r"cycle of 12 steps +1.000", done.stdout)
+    history = pd.read_csv(EXAMPLE, comment="#").upper_river
+    assert np.fromfile("V.DAT", "<i4").reshape(-1, 320)[:-12, 5] == pytest.approx(history, abs=0.51)
+    refused = run(*flags, "--vazoes", "V.DAT", "--period", "D", "-o", "kept.csv")
+    assert (refused.exit_code, Path("kept.csv").exists()) == (1, True)
+    assert "as in --gauge upper_river:266" in refused.output
+    assert "--period: " in refused.output
+
+
 def test_many_gauges_get_a_line_each_and_their_names_from_the_file_beside(run):
     flows = np.zeros((48, 320), "<i4")
     flows[:, :5] = np.random.default_rng(0).integers(100, 200, (48, 5))
@@ -72,6 +128,14 @@ def test_many_gauges_get_a_line_each_and_their_names_from_the_file_beside(run):
         ([EXAMPLE, "--series", "river"], "set --series to some of 'upper_river'"),
         ([EXAMPLE, "--method", "magic"], "--method: Input should be 'auto'"),
         ([EXAMPLE, "--method", "{type"], "not valid JSON"),
+        ([EXAMPLE, "--method", "par", "--method", "magic"], "--method: Input should be 'auto'"),
+        ([EXAMPLE, "--method", "par", "--method", "ets", "--no-backtest"], "need the backtest"),
+        ([EXAMPLE, "--total", "all = upper_river + sea"], "--total: cannot read '+ sea'"),
+        ([EXAMPLE, "--total", "upper_river"], "a name of its own"),
+        ([EXAMPLE, "--unit", "sea=m"], "--unit: no series is named 'sea'"),
+        ([EXAMPLE, "--screening", "strict"], "--screening: Input should be 'repair'"),
+        ([EXAMPLE, "--period", "D:peak"], "write it as D:max"),
+        ([EXAMPLE, "--gauge", "6"], "NAME:NUMBER"),
         ([EXAMPLE, "--quantile", "5"], "--quantile: "),
         ([EXAMPLE, "--horizon", "5000"], "--horizon: the limit is 2,000"),
         ([EXAMPLE, "-o", "out.pdf"], "must end in .json, .csv, .html"),

@@ -138,7 +138,12 @@ def test_a_regular_index_goes_as_start_and_frequency_and_lands_on_the_same_times
         (DAYS[::-1], {}),
         (DAYS, {"frequency": "12h"}),
         (pd.date_range("2021-03-27", periods=50, freq="h"), {"timezone": ZoneInfo("Europe/Lisbon")}),
-        (pd.date_range("2021-03-27", periods=50, freq="h", tz="dateutil/Europe/Lisbon"), {}),
+        (
+            pd.Index(
+                [pd.Timestamp(f"2021-03-28T{hour}") for hour in ("00:00Z", "02:00+01:00", "03:00+01:00")]
+            ),
+            {},
+        ),
     ],
 )
 def test_timestamps_are_sent_where_a_start_and_frequency_would_say_something_else(index, options):

@@ -1,29 +1,12 @@
 """`caudal forecast`: from a file to a forecast, with no server. Only typer is imported until it runs."""
 
 import os
-import re
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
-
-if TYPE_CHECKING:
-    from pydantic import BaseModel
-
-    from caudal.files import Reading, ReadOptions
-    from caudal.forecasting.pipeline import Forecast, Outcome
-    from caudal.forecasting.schemas.requests import ForecastOptions
-    from caudal.forecasting.schemas.series import SeriesInput
-    from caudal.settings import Limits
-
-Options = TypeVar("Options", bound="BaseModel")
-
-_FORMATS = (".json", ".csv", ".html")
-_FLAGS = {"quantiles": "quantile", "keys": "key", "backtest": "test-size"}
 
 
 def _option(text: str, metavar: str, *flags: str, **settings: Any) -> Any:
@@ -31,25 +14,53 @@ def _option(text: str, metavar: str, *flags: str, **settings: Any) -> Any:
 
 
 _output = partial(_option, rich_help_panel="Output")
+_newave = partial(_option, rich_help_panel="NEWAVE's VAZOES.DAT")
 _model = partial(_option, rich_help_panel="Method and backtest")
 _reading = partial(_option, metavar="TEXT", rich_help_panel="If the file leaves it open")
 
 
 def forecast(
-    file: Annotated[Path, typer.Argument(help="CSV, text table, xlsx, xls or VAZOES.DAT.", metavar="FILE")],
+    file: Annotated[
+        Path, typer.Argument(help="CSV, text, xlsx, xls, Parquet, zip or VAZOES.DAT.", metavar="FILE")
+    ],
     horizon: Annotated[int, _option("Steps to forecast.", "N")],
     series: Annotated[
         list[str] | None, _option("A series, column or key to keep; * is a wildcard. Repeatable.", "NAME")
     ] = None,
-    workers: Annotated[int | None, _option("Series to fit at a time; by default, one a core.", "N")] = None,
+    regressors: Annotated[
+        list[str] | None,
+        _option("A column that explains the series. Repeatable.", "NAME", "--regressors", "--regressor"),
+    ] = None,
+    total: Annotated[
+        list[str] | None, _option("Such as 'net = load - wind'; a name alone adds all. Repeatable.", "TEXT")
+    ] = None,
+    unit: Annotated[list[str] | None, _option("Such as MW, or NAME=MW for one series.", "TEXT")] = None,
+    screening: Annotated[
+        list[str] | None, _option("Of suspect readings: repair, flag or off; or NAME=off.", "TEXT")
+    ] = None,
+    workers: Annotated[
+        int | None, _option("Series to fit at a time; by default, one a core once that pays.", "N")
+    ] = None,
     output: Annotated[
         list[Path] | None,
-        _output("Write .json, .csv or the .html report. Repeatable.", "FILE", "--output", "-o"),
+        _output("Write .json, .csv, .parquet or the .html report. Repeatable.", "FILE", "--output", "-o"),
     ] = None,
-    scenarios_output: Annotated[Path | None, _output("Write the sample paths as CSV.", "FILE")] = None,
+    scenarios_output: Annotated[
+        Path | None, _output("Write the sample paths as CSV, or .parquet.", "FILE")
+    ] = None,
+    wide: Annotated[bool, _output("Give tables a column for each series or path.", "", "--wide")] = False,
     scenarios: Annotated[int | None, _output("Sample paths to draw; by default, 1,024.", "N")] = None,
     quantile: Annotated[list[float] | None, _output("A level such as 0.05. Repeatable.", "P")] = None,
-    method: Annotated[str, _model("A preset's name, or a spec tree as JSON.", "TEXT")] = "auto",
+    period: Annotated[
+        list[str] | None, _output("Such as D:max or W:integral, for each day or week. Repeatable.", "TEXT")
+    ] = None,
+    components: Annotated[
+        bool, _output("Give a decomposed method's components.", "", "--components")
+    ] = False,
+    method: Annotated[
+        list[str] | None,
+        _model("A preset's name, or a spec tree as JSON. Repeat it to compare.", "TEXT", show_default="auto"),
+    ] = None,
     calendar: Annotated[str | None, _model("Public holidays of a place: BR, AU-VIC.", "TEXT")] = None,
     seed: Annotated[int, _model("The same seed gives the same result.", "N")] = 0,
     test_size: Annotated[int | None, _model("Values to backtest on; by default, the last 10%.", "N")] = None,
@@ -70,161 +81,82 @@ def forecast(
     postos: Annotated[
         Path | None, _reading("Gauge names, if no POSTOS.DAT lies beside VAZOES.DAT.", metavar="FILE")
     ] = None,
+    vazoes: Annotated[Path | None, _newave("Write the history followed by one path.", "FILE")] = None,
+    vazoes_path: Annotated[int, _newave("That path, from 0.", "N")] = 0,
+    gauge: Annotated[list[str] | None, _newave("A series' gauge. Repeatable.", "NAME:NUMBER")] = None,
+    width: Annotated[int | None, _newave("320 or 600 gauges; by default, 320 if they fit.", "N")] = None,
+    first_year: Annotated[int, _newave("The file starts in its January.", "YEAR")] = 1931,
 ) -> None:
     """Forecast the series in a file, without a server or a database."""
-    _check_outputs(output or [], scenarios_output, file)
-    if no_backtest and (audit or test_size is not None):
-        sys.exit("--audit and --test-size need the backtest; leave out --no-backtest.")
+    first, *others = method or ["auto"]
+    if no_backtest and (audit or test_size is not None or others):
+        sys.exit("--audit, --test-size and a second --method need the backtest; leave out --no-backtest.")
     from caudal.settings import ONE_THREAD, Limits
 
-    os.environ.update(ONE_THREAD)  # before numpy loads, here and in the workers
+    os.environ.update(ONE_THREAD)  # before numpy loads, so that it starts no threads
 
-    from caudal.cli import terminal
-    from caudal.files import ReadOptions
-    from caudal.forecasting.pipeline import assemble
+    from caudal.cli import flags, outputs, terminal
+    from caudal.files import ReadOptions, export
+    from caudal.forecasting.base import ForecastError
+    from caudal.forecasting.scenarios.periods import summarise_periods
     from caudal.forecasting.schemas.requests import ForecastOptions
+    from caudal.local.runner import run
 
-    limits = _validated(Limits)
-    options = _validated(
+    outputs.check(output or [], [scenarios_output, vazoes], file)
+    limits = flags.validated(Limits)
+    backtest = {"test_size": test_size, "protocol": "whole_series" if audit else "causal"}
+    asked = partial(
+        flags.validated,
         ForecastOptions,
         horizon=horizon,
-        method=_method(method),
+        method=flags.method(first),
         quantiles=quantile,
         scenarios={"count": scenarios},
-        backtest={"test_size": test_size, "protocol": "whole_series" if audit else "causal"},
+        backtest=backtest | {"compare": [flags.method(text) for text in others]},
+        components=components,
         calendar=calendar,
         seed=seed,
     )
-    options = options.having(backtest=None) if no_backtest else options
+    asked()  # before the time is spent on reading
     if horizon > limits.max_horizon:
         sys.exit(f"--horizon: the limit is {limits.max_horizon:,}; CAUDAL_MAX_HORIZON raises it.")
-    layout = {
-        "sheet": sheet,
-        "separator": separator,
-        "time_column": time_column,
-        "keys": key,
-        "series": series,
-    }
+    periods, gauges = [flags.period(text) for text in period or []], flags.gauges(gauge or [])
+
+    layout = {"sheet": sheet, "separator": separator, "time_column": time_column}
+    columns = {"keys": key, "series": series, "regressors": regressors}
     spelling = {"encoding": encoding, "decimal": decimal, "missing": missing, "date_order": date_order}
     timing = {"timezone": timezone, "start": start, "frequency": frequency, "duplicates": duplicates}
-    reading = _read(file, postos, _validated(ReadOptions, **layout, **spelling, **timing), limits)
-    terminal.show_reading(reading, [_with_flags(note) for note in reading.notes])
+    how = flags.validated(ReadOptions, **layout, **columns, **spelling, **timing)
+    reading = flags.reading(file, postos, how, limits)
+    terminal.show_reading(reading, [flags.with_flags(note) for note in reading.notes])
+    sent = flags.described(flags.described(reading.series, "unit", unit or []), "screening", screening or [])
+    options = asked(totals=flags.totals(total or [], sent))
+    options = options.having(backtest=None) if no_backtest else options
 
-    outcomes = _fit(reading.series, options, workers)
-    made = assemble(outcomes, options, limits.max_scenario_values)
-    terminal.show_forecast(made.result)
-    if all(one.error for one in made.result.series):
+    made = run(sent, options, limits.max_scenario_values, workers)
+    terminal.show_forecast(made.result, made.scenarios)
+    if made.scenarios is None:  # no series has a forecast
         raise typer.Exit(1)
+    # What cannot be given is told last, so that the rest is not lost.
+    summaries, refusals = [], []
+    for name, statistic in periods:
+        try:
+            summaries.append(summarise_periods(made.scenarios, name, statistic, options.quantiles))
+            terminal.show_periods(summaries[-1])
+        except ForecastError as error:
+            refusals.append(f"--period: {error}")
+    beside: dict[str, Any] = {"notes": reading.notes}
+    beside |= {"periods": [summary.model_dump() for summary in summaries]} if summaries else {}
+    shape: export.Layout = "wide" if wide else "long"
     for path in output or []:
-        _write(path, _rendered(path.suffix.lower(), made, reading, file.name))
-    if scenarios_output and made.scenarios:
-        from caudal.files.export import scenarios_csv
-
-        _write(scenarios_output, scenarios_csv(made.scenarios))
-
-
-def _check_outputs(outputs: list[Path], scenarios_output: Path | None, source: Path) -> None:
-    """Before the time is spent on fitting."""
-    for path in outputs:
-        if path.suffix.lower() not in _FORMATS:
-            sys.exit(f"--output: {path} must end in {', '.join(_FORMATS)}, which sets the format.")
-    for path in [*outputs, *([scenarios_output] if scenarios_output else [])]:
-        if not path.parent.is_dir():
-            sys.exit(f"There is no folder {path.parent} to write {path.name} in; create it.")
-        if path.exists() and source.exists() and path.samefile(source):
-            sys.exit(f"{path} is the file to be read; write to another name.")
-
-
-def _flag(field: str) -> str:
-    return "--" + _FLAGS.get(field, field.replace("_", "-"))
-
-
-def _with_flags(message: str) -> str:
-    """The reader names its options as form fields."""
-    return re.sub(r"`([a-z_]+)`", lambda option: _flag(option[1]), message)
-
-
-def _validated(model: type[Options], **fields: Any) -> Options:
-    from pydantic import ValidationError
-
-    try:
-        return model(**{name: value for name, value in fields.items() if value is not None})
-    except ValidationError as invalid:
-        error = invalid.errors()[0]
-        field, *inside = map(str, error["loc"])
-        source = _flag(field) if fields else f"CAUDAL_{field.upper()}"
-        where = f" ({inside[-1]})" if field == "method" and len(inside) > 1 else ""
-        sys.exit(f"{source}{where}: {error['msg'].removeprefix('Value error, ')}")
-
-
-def _method(text: str) -> object:
-    import json
-
-    try:
-        return json.loads(text) if text.lstrip().startswith("{") else text
-    except ValueError as error:
-        sys.exit(f"--method: the spec is not valid JSON: {error}")
-
-
-def _read(file: Path, postos: Path | None, options: "ReadOptions", limits: "Limits") -> "Reading":
-    from caudal.files import FileError, ReadLimits, read
-
-    if postos is None and file.suffix.lower() == ".dat":
-        postos = next(file.parent.glob("[Pp][Oo][Ss][Tt][Oo][Ss].[Dd][Aa][Tt]"), None)
-    try:
-        names = postos.read_bytes() if postos else None
-        return read(file.read_bytes(), file.name, options, ReadLimits.of(limits), names)
-    except OSError as error:
-        sys.exit(f"Cannot read {error.filename}: {error.strerror}.")
-    except FileError as error:
-        sys.exit(f"{file}: {_with_flags(str(error))}")
-
-
-def _fit(series: list["SeriesInput"], options: "ForecastOptions", workers: int | None) -> list["Outcome"]:
-    import multiprocessing
-    from concurrent.futures import Future, as_completed
-
-    from pebble import ProcessExpired, ProcessPool
-
-    from caudal.cli import terminal
-    from caudal.forecasting.pipeline import failed, forecast_series
-
-    workers = min(workers or os.cpu_count() or 1, len(series))
-    if workers <= 1:
-        return [forecast_series(one, options) for one in terminal.progress(series, len(series))]
-    pool = ProcessPool(workers, context=multiprocessing.get_context("spawn"))
-    try:
-        futures = [pool.schedule(forecast_series, (one, options)) for one in series]
-        outcomes: dict[Future[Outcome], Outcome] = {
-            future: failed(str(one.name), "Its process died, perhaps for lack of memory; lower --workers.")
-            for future, one in zip(futures, series, strict=True)
-        }
-        for future in terminal.progress(as_completed(futures), len(series)):
-            with suppress(ProcessExpired):
-                outcomes[future] = future.result()
-        return list(outcomes.values())
-    finally:
-        pool.stop()  # type: ignore[no-untyped-call]
-        pool.join()
-
-
-def _rendered(suffix: str, made: "Forecast", reading: "Reading", label: str) -> Iterable[str]:
-    import json
-
-    from caudal.files.export import forecast_csv
-    from caudal.report import forecast_report
-
-    if suffix == ".csv":
-        return forecast_csv(made.result)
-    if suffix == ".html":
-        return [forecast_report(made.result, made.scenarios, label)]
-    return [json.dumps({"notes": reading.notes, "result": made.result.model_dump(mode="json")}), "\n"]
-
-
-def _write(path: Path, chunks: Iterable[str]) -> None:
-    try:
-        with path.open("w", encoding="utf-8", errors="replace", newline="") as stream:
-            stream.writelines(chunks)
-    except OSError as error:
-        sys.exit(f"Cannot write {path}: {error.strerror}.")
-    typer.echo(f"Wrote {path}", err=True)
+        outputs.write_forecast(path, made, shape, file.name, beside)
+    if scenarios_output:
+        outputs.write_scenarios(scenarios_output, made.scenarios, shape)
+    if vazoes:
+        try:
+            outputs.write(vazoes, [export.vazoes(made.scenarios, vazoes_path, gauges, width, first_year)])
+        except ForecastError as error:
+            message = str(error).replace("gauge=", "--gauge ").replace("first_year", "--first-year")
+            refusals.append(f"--vazoes: {message}")
+    if refusals:
+        sys.exit("\n".join(refusals))

@@ -2,23 +2,24 @@
 
 import io
 import sys
-from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from statistics import median
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
 from caudal.files import Reading
+from caudal.forecasting.scenarios.paths import Scenarios
 from caudal.forecasting.schemas.results import ForecastResult, SeriesResult
-from caudal.report.tables import TextTable, forecast_table, overview_table, score_table
+from caudal.forecasting.schemas.scenarios import PeriodSummary
+from caudal.report import tables
+from caudal.report.formats import formatter, share, short_times
+from caudal.report.outlook import Outlook, outlooks, summary
+from caudal.report.tables import TextTable
 from caudal.report.verdict import judge, judge_all
 
-Item = TypeVar("Item")
-
 _MOST_IN_FULL = 4  # series
-_MOST_STEPS = 24
+_MOST_STEPS, _MOST_SUSPECTS = 24, 10
 _COLOURS = {"good": "green", "fair": "yellow", "poor": "red", "unknown": "default"}
 
 
@@ -47,54 +48,118 @@ def show_reading(reading: Reading, notes: list[str]) -> None:
         console.print(f"  {note}", style="dim")
 
 
-def progress(items: Iterable[Item], total: int) -> Iterator[Item]:
-    console = _console(stderr=True)
-    columns = (SpinnerColumn(), "Forecasting", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("", total=total)
-        for item in items:
-            yield item
-            bar.advance(task)
-
-
-def show_forecast(result: ForecastResult) -> None:
-    console = _console()
-    if len(result.series) <= _MOST_IN_FULL:
-        for one in result.series:
-            _show_series(console, one)
-    else:
-        console.print(_drawn(overview_table(result.series)))
-        console.print(judge_all(result.series).sentence)
-        for one in result.series:
-            if one.error:
-                console.print(f"{one.name}: {one.error}", style="red")
-        console.print(
-            "Pick a few with --series to see them in full, or write all with --output.", style="dim"
-        )
+def show_forecast(result: ForecastResult, scenarios: Scenarios | None) -> None:
+    console, everything = _console(), outlooks(result, scenarios)
+    if len(result.series) > _MOST_IN_FULL:
+        _show_overview(console, result.series, summary(everything))
+    for outlook in sorted(everything, key=lambda one: one.subject.is_total):
+        if outlook.subject.is_total or len(result.series) <= _MOST_IN_FULL:
+            _show_in_full(console, outlook)
     for warning in result.warnings:
         console.print(warning, style="yellow")
 
 
-def _show_series(console: Console, one: SeriesResult) -> None:
-    verdict = judge(one)
+def show_periods(periods: PeriodSummary) -> None:
+    rows = []
+    for one in periods.series:
+        levels = [level for pair in tables.bands(one.quantiles, 2)[:1] for level in pair]
+        columns = [one.mean, *(one.quantiles[level] for level in levels)]
+        written = formatter(value for column in columns for value in column)
+        rows += _shortened(
+            [
+                [one.name, time + " (part)" * partial, *map(written, values)]
+                for time, partial, *values in zip(
+                    short_times(one.timestamps), one.partial, *columns, strict=True
+                )
+            ]
+        )
+    heads = [f"{100 * float(level):g}%" for level in levels]
+    title = f"{periods.statistic.capitalize()} by {periods.period}"
+    _show(_console(), TextTable([title, "From", "Expected", *heads], rows))
+
+
+def _show_overview(console: Console, series: list[SeriesResult], sentence: str) -> None:
+    _show(console, tables.overview_table(series))
+    _show(console, _comparison_table(series))
+    console.print(f"{sentence} {judge_all(series).sentence}".strip())
+    if doubted := [f"{one.name} ({len(one.suspects)})" for one in series if one.suspects]:
+        console.print(f"Suspect readings: {', '.join(doubted)}.", style="yellow")
+    for one in series:
+        if one.error:
+            console.print(f"{one.name}: {one.error}", style="red")
+    console.print("Pick a few with --series to see them in full, or write all with --output.", style="dim")
+
+
+def _show_in_full(console: Console, outlook: Outlook) -> None:
+    one = outlook.result
     console.print()
-    console.print(one.name, style="bold")
-    console.print(verdict.sentence, style=_COLOURS[verdict.tone])
+    console.print(one.name + (f" ({one.unit})" if one.unit else ""), style="bold")
+    if outlook.sentence:
+        console.print(outlook.sentence)
+    if not outlook.subject.is_total:
+        verdict = judge(one)
+        console.print(verdict.sentence, style=_COLOURS[verdict.tone])
     if one.error:
         return
-    table = forecast_table(one, one.timestamps, most_bands=2)
-    if len(table.rows) > _MOST_STEPS:
-        table = TextTable(table.header, [*table.rows[: _MOST_STEPS - 4], ["..."], *table.rows[-3:]])
-    console.print(_drawn(table))
-    if scores := score_table(one, brief=True):
-        console.print(_drawn(scores))
+    table = tables.forecast_table(one, one.timestamps, most_bands=2)
+    _show(console, TextTable(table.header, _shortened(table.rows)))
+    _show(console, tables.score_table(one, brief=True))
+    if suspects := tables.suspect_table(one):
+        _show(console, TextTable(["Suspect from", *suspects.header[1:]], suspects.rows[:_MOST_SUSPECTS]))
+    _show(console, _regressor_table(one))
+    _show(console, _component_table(one))
     if one.look_ahead_audit:
         console.print(one.look_ahead_audit.warning, style="yellow")
     for warning in one.warnings:
         console.print(warning, style="yellow")
 
 
-def _drawn(table: TextTable) -> Table:
+def _regressor_table(one: SeriesResult) -> TextTable:
+    rows = [[name, f"{use.known_steps:,}", share(use.importance)] for name, use in one.regressors.items()]
+    return TextTable(["Regressor", "Steps known", "Importance"], rows)
+
+
+def _component_table(one: SeriesResult) -> TextTable | None:
+    if one.components is None:
+        return None
+    written = formatter(value for part in one.components.parts for value in part.forecast)
+    rows = [
+        [part.name, f"{part.weight:z.3f}", written(part.forecast[0]), written(part.forecast[-1])]
+        for part in one.components.parts
+    ]
+    return TextTable([f"Component, in {one.components.scale}", "Weight", "First step", "Last step"], rows)
+
+
+def _comparison_table(series: list[SeriesResult]) -> TextTable:
+    """Over many series: each compared method's error beside ours, and how often the difference is clear."""
+    found: dict[str, list[tuple[float, bool]]] = {}
+    for adherence in (one.adherence for one in series if one.adherence):
+        for name, other in adherence.compared.items():
+            if adherence.test and adherence.test.mae and other.mae is not None:
+                is_clear = other.p_value is not None and other.p_value < tables.SIGNIFICANCE
+                found.setdefault(name, []).append((other.mae / adherence.test.mae - 1, is_clear))
+    rows = [
+        [
+            name,
+            f"{median(change for change, _ in pairs):+z.1%}",
+            str(sum(is_clear and change < 0 for change, is_clear in pairs)),
+            str(sum(is_clear and change > 0 for change, is_clear in pairs)),
+            str(len(pairs)),
+        ]
+        for name, pairs in found.items()
+    ]
+    return TextTable(
+        ["Compared", "MAE vs this method (median)", "Clearly better", "Clearly worse", "Series"], rows
+    )
+
+
+def _shortened(rows: list[list[str]]) -> list[list[str]]:
+    return rows if len(rows) <= _MOST_STEPS else [*rows[: _MOST_STEPS - 4], ["..."], *rows[-3:]]
+
+
+def _show(console: Console, table: TextTable | None) -> None:
+    if table is None or not table.rows:
+        return
     first, *others = table.header
     columns = [
         Column(first, overflow="fold"),
@@ -103,4 +168,4 @@ def _drawn(table: TextTable) -> Table:
     drawn = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
     for row in table.rows:
         drawn.add_row(*row)
-    return drawn
+    console.print(drawn)
