@@ -25,6 +25,10 @@ def test_the_manuals_examples_run(service, monkeypatch):
     code = "\n".join(re.findall(r"```python\n(.*?)```", Path("docs/client.md").read_text(), re.DOTALL))
     names = {}
     exec(code.replace("http://127.0.0.1:8000", service.url), names)
+    assert names["outlook"].frame().loc["basin"].shape == (12, 9)
+    assert names["routed"].regressors().known_steps.tolist() == [2]
+    assert names["contest"].scores().p_value.count() == 3
+    assert len(names["parts"].index.unique("component")) == 9
     assert names["paths"].shape == (36, 10)
     assert names["probabilities"].sum() == pytest.approx(1)
     assert names["update"].frame().index[0] == ("upper_river", pd.Timestamp("2025-01-01"))

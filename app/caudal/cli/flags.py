@@ -87,7 +87,7 @@ def described(series: list[SeriesInput], field: str, texts: list[str]) -> list[S
             sys.exit(f"{_flag(field)}: no series is named {name!r}; the names are {names[:20]}.")
         validated(SeriesInput, values=[0.0], **{field: value})
     return [
-        one.having(**{field: value}) if (value := given.get(str(one.name), given.get(""))) else one
+        one.having(**{field: text}) if (text := given.get(str(one.name), given.get(""))) else one
         for one in series
     ]
 

@@ -65,7 +65,7 @@ def following(history: "pd.Index[Any]", later: pd.DataFrame, frequency: str | No
     """
     if not is_dated(history):
         return later
-    later = later[later.index > history.max()].sort_index()
+    later = later.loc[later.index > history.max()].sort_index()
     if later.empty or (not frequency and _frequency(history.append(later.index))):
         return later
 
@@ -84,7 +84,8 @@ def following(history: "pd.Index[Any]", later: pd.DataFrame, frequency: str | No
     steps = pd.Index(ahead.positions - placed.positions.max())
     if steps.has_duplicates or steps.min() < 1:
         raise InputError("The regressors' future has finer steps than the history; resample it to the same.")
-    return later[ahead.kept].set_axis(steps).reindex(range(1, steps.max() + 1))
+    later = later.loc[ahead.kept].set_axis(steps)
+    return later.reindex(range(1, steps.max() + 1))
 
 
 def on_clock_of(history: "pd.Index[Any]", other: pd.DataFrame, what: str) -> pd.DataFrame:

@@ -21,7 +21,7 @@ def as_json(value: Any) -> Any:
         return {str(as_json(key)): _option(key, item) for key, item in value.items()}
     if hasattr(value, "model_dump"):
         return value.model_dump(mode="json")
-    if isinstance(value, Iterable) and getattr(value, "ndim", 1):
+    if isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
         return [as_json(item) for item in value]
     return _scalar(value)
 

@@ -45,10 +45,11 @@ def components(model: Model, series: Series, horizon: int, shown: int, notes: li
     if not _decomposes(model, series):
         notes.append(NO_COMPONENTS)
         return None
-    scales = []
+    scales: list[str] = []
     while isinstance(model, TransformedModel):
         scales.append(_in_words(model.transform))
-        model, series = model.model, model.transform.apply(series)
+        series = model.transform.apply(series)
+        model = model.model
     found = _Unfolding(np.arange(len(series))[-shown:], horizon).of(Part("", model, series))
     return Components(
         scale=", then ".join(scales) or _PLAIN_SCALE,
@@ -175,7 +176,7 @@ def _distinct(names: list[str]) -> list[str]:
 
 def _in_words(transform: Transform) -> str:
     power = transform.box_cox.power
-    words = {0: "logs", 1: "values relative to their mean size"}.get(
+    words = {0.0: "logs", 1.0: "values relative to their mean size"}.get(
         power, f"Box-Cox values (power {power:g})"
     )
     if transform.spreads:
