@@ -39,6 +39,7 @@ BOTH = pd.concat([LOAD, HEAT], axis=1, sort=True)
         LONG.set_index(["ds", "unique_id"]).rename_axis(["when", "gauge"]).y.rename("flow"),
         dict(WIDE.items()),
         [WIDE.a, WIDE.b],
+        LONG.to_dict("list"),
     ],
 )
 def test_every_shape_of_the_same_data_is_the_same_request(data):

@@ -14,7 +14,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import caudal
-from caudal.client import Client, progress
+from caudal.client import Client, Forecast, progress
 from tests.forecasting.support import autoregression, river
 
 HOURS = pd.date_range("2021-10-08", "2021-10-31 23:00", freq="h", tz="Europe/Lisbon")
@@ -132,6 +132,17 @@ def test_a_kind_of_warning_is_raised_once_however_many_series_have_it():
     assert len(made.warnings()) == 10
 
 
+def test_many_kinds_of_warning_are_cut_short_but_never_a_caution():
+    made = caudal.forecast(FLOWS.assign(b=[*FLOWS.b[:-1], -9999]), 2, **QUICK)
+    made.result["series"][0]["warnings"] += [f"A note on {letter}." for letter in "abcdefgh"]
+    with pytest.warns(caudal.CaudalWarning) as caught:
+        Forecast(None, made.job | {"id": "1"}).wait()
+    assert len(caught) == 6
+    assert str(caught[0].message).startswith("b: The value -9999")
+    assert "more kinds of warning" in str(caught[-1].message)
+    assert made.suspects().loc[("b", FLOWS.index[-1]), ["value", "repaired"]].tolist() == [-9999, True]
+
+
 def test_a_series_that_fails_is_a_warning_unless_all_do():
     with pytest.warns(caudal.CaudalWarning, match="b has no forecast: every value is a gap"):
         made = caudal.forecast(FLOWS.assign(b=np.nan), 2, **QUICK)
@@ -150,6 +161,7 @@ def test_a_series_that_fails_is_a_warning_unless_all_do():
         ({"X_df": FLOWS}, "did you mean 'future'"),
         ({"screening": "strict"}, r"series\[0\].screening"),
         ({"totals": {"all": {"c": 1}}}, "no series of this forecast is named 'c'"),
+        ({"backtest": False}, "give None for none"),
         ({"workers": 0}, "give 1 or more"),
     ],
 )

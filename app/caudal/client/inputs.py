@@ -81,6 +81,10 @@ def _pieces(data: Any) -> list[Any]:
         return [data]
     if isinstance(data, Mapping) and all(isinstance(one, pd.Series) for one in data.values()):
         return [one.rename(name) for name, one in data.items()]
+    if isinstance(data, Mapping) and all(np.ndim(one) == 1 for one in data.values()):
+        if len(set(map(len, data.values()))) > 1:
+            return [pd.Series(one, name=name) for name, one in data.items()]
+        return [pd.DataFrame(dict(data))]
     if isinstance(data, Sequence) and all(isinstance(one, pd.Series | Mapping) for one in data):
         return list(data)
     if isinstance(data, Sequence | np.ndarray) and all(np.ndim(item) == 0 for item in data):

@@ -93,7 +93,10 @@ class Readable(ABC):
 
     def warnings(self) -> list[str]:
         """Every warning, after the name of its series."""
-        return [f"{name}: {message}" if name else message for name, message in _warnings(self.result)]
+        found = [(None, message) for message in self.result["warnings"]]
+        for one in self.result["series"]:
+            found += [(one["name"], message) for message in [one["error"], *one["warnings"]] if message]
+        return [f"{name}: {message}" if name else message for name, message in found]
 
     def report(self, series: Names = None) -> str:
         """One self-contained HTML page."""
@@ -123,7 +126,7 @@ class Readable(ABC):
     def _warn_once(self) -> None:
         if not self._has_warned:
             self._has_warned = True
-            alerts.warn(_warnings(self.job["result"], failures=False))
+            alerts.warn(_pressing(self.job["result"]))
 
     def _series(self) -> list[dict[str, Any]]:
         series = self.result["series"]
@@ -134,10 +137,12 @@ class Readable(ABC):
         return frames.zones_of(self.result) if local else None
 
 
-def _warnings(result: dict[str, Any], failures: bool = True) -> list[tuple[str | None, str]]:
-    """Those of the whole result come first, and then those of series with suspect readings."""
-    found: list[tuple[str | None, str]] = [(None, message) for message in result["warnings"]]
-    for one in sorted(result["series"], key=lambda one: not one.get("suspects")):
-        found += [(one["name"], one["error"])] if failures and one["error"] else []
-        found += [(one["name"], message) for message in one["warnings"]]
-    return found
+def _pressing(result: dict[str, Any]) -> list[tuple[str | None, str]]:
+    """The warnings, led by the series' cautions and then by those of the whole result."""
+    found = [
+        (one["name"], text, text in one.get("cautions", []))
+        for one in result["series"]
+        for text in one["warnings"]
+    ]
+    found = [(None, text, False) for text in result["warnings"]] + found
+    return [(name, text) for name, text, _ in sorted(found, key=lambda warning: not warning[2])]

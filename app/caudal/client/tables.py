@@ -105,12 +105,12 @@ def split(data: "pd.Series[Any] | pd.DataFrame", regressors: Any, future: Any) -
     held = isinstance(regressors, pd.Series | pd.DataFrame | Mapping)
     beside = _second(regressors, "regressors", table) if held else None
     ahead = None if future is None else _second(future, "future", table)
-    named = (
-        None if held or regressors is None else [regressors] if isinstance(regressors, str) else regressors
-    )
+    named = None
+    if not held and regressors is not None:
+        named = list(regressors) if pd.api.types.is_list_like(regressors) else [regressors]
     outside = list(next(iter(beside.values())).columns) if beside else []
     foreseen = [name for name in next(iter(ahead.values())).columns if name not in outside] if ahead else []
-    targets, drivers = _roles(table, None if named is None else list(named), foreseen)
+    targets, drivers = _roles(table, named, foreseen)
 
     for key, rows in table.by_key().items():
         values, known = rows[targets], rows[drivers]

@@ -38,7 +38,7 @@ def forecast(
     `workers` is how many series are fitted at a time; left out, all cores are used once that pays.
     `progress` forces the line of progress on or off.
     """
-    _check_names(options)
+    _check_options(options)
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}; give 1 or more, or leave it out to use every core.")
     limits = Limits()
@@ -53,8 +53,10 @@ def forecast(
     return LocalForecast(made, request.label)
 
 
-def _check_names(options: dict[str, Any]) -> None:
-    for name in options:
+def _check_options(options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        if name in ("backtest", "scenarios") and isinstance(value, bool):
+            raise InputError(f"{name} is {value}; give None for none, or a dict of its options.")
         if name not in _OPTIONS:
             close = [_ELSEWHERE[name]] if name in _ELSEWHERE else get_close_matches(name, _OPTIONS, 1)
             remedy = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(_OPTIONS)}."

@@ -61,6 +61,8 @@ def issue(
         parts = components(
             model.forecaster.model, model.forecaster.bridged(series), horizon, len(shown), notes
         )
+    if parts and view.changes:
+        parts = parts.having(scale=f"{parts.scale}, at the level before the lasting change")
     result = SeriesResult(
         name=model.name,
         warnings=list(dict.fromkeys(doubts + _mending(view, model) + mended + notes)),
