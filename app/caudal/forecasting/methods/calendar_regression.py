@@ -10,8 +10,9 @@ from pydantic import Field
 
 from caudal.forecasting.base import Array, Floats, Ints
 from caudal.forecasting.methods.calendar_features import Features, Layout
-from caudal.forecasting.methods.contract import Context, Model, Spec
+from caudal.forecasting.methods.contract import Context, Model, Spec, some_leads
 from caudal.forecasting.series import Series
+from caudal.forecasting.signal.regression import shared_ridge
 
 MOST_BINS = 24  # finer steps share the regression of their hour
 MOST_DAYS = 1500  # the latest; older load says little about today's
@@ -41,7 +42,7 @@ class CalendarRegression(Spec):
         times, counted = _rows(series, layout, bins)
         origin_features, origin_flags = features.of_origin()
         at_origin = np.hstack([origin_features, origin_flags]).astype(np.float32)
-        leads, coefficients = _leads(context.horizon), []
+        leads, coefficients = some_leads(context.horizon, LEAD_SPACING), []
         for days_ahead, group in groupby(leads, key=lambda lead: lead // layout.day + 1):
             usual, target_features, target_flags = features.of_target(times, days_ahead)
             response = series.values[times] / layout.scale - usual
@@ -56,7 +57,7 @@ class CalendarRegression(Spec):
                     at_target,
                 )
                 table[~(counted & series.observed[last] & (times >= (days_ahead + 1) * layout.day))] = 0
-                coefficients.append(_solve((table.transpose(0, 2, 1) @ table).astype(float), penalty))
+                coefficients.append(shared_ridge((table.transpose(0, 2, 1) @ table).astype(float), penalty))
         return CalendarRegressionModel(layout=layout, leads=leads, coefficients=np.round(coefficients, 6))
 
 
@@ -97,13 +98,6 @@ class CalendarRegressionModel(Model):
         return forecast * self.layout.scale
 
 
-def _leads(horizon: int) -> list[int]:
-    leads = [0]
-    while leads[-1] < horizon - 1:
-        leads.append(min(leads[-1] + 1 + leads[-1] // LEAD_SPACING, horizon - 1))
-    return leads
-
-
 def _rows(series: Series, layout: Layout, bins: int) -> tuple[Ints, np.ndarray]:
     """Target times [bin, row], padded to one length, and which of them count."""
     first = max(min(2 * layout.week, len(series) // 4), len(series) - MOST_DAYS * layout.day)
@@ -116,15 +110,3 @@ def _rows(series: Series, layout: Layout, bins: int) -> tuple[Ints, np.ndarray]:
     ]
     table = np.array([np.pad(group, (max(map(len, groups)) - len(group), 0)) for group in groups])
     return table, series.observed[table] & (table > 0)
-
-
-def _solve(products: Floats, penalty: Floats) -> Floats:
-    """[bin, feature], from each bin's cross products of the features and, last, the response."""
-    grams, moments = products[:, :-1, :-1], products[:, :-1, -1:]
-    grams = grams * (1 + 1e-6 * np.eye(len(penalty)))  # or their 32-bit rounding could outweigh the penalty
-    shared = np.linalg.solve(grams.sum(axis=0) + np.diag(penalty), moments.sum(axis=0))
-    if len(grams) == 1:
-        return np.asarray(shared.T)
-    # An hour that never varies, such as midnight for solar power, takes none of the shared effect.
-    priors = shared * np.sqrt(products[:, -1:, -1:] / (products[:, -1, -1].mean() or 1))
-    return np.asarray(np.linalg.solve(grams + np.diag(penalty), moments + penalty[:, None] * priors)[..., 0])

@@ -136,6 +136,14 @@ def holdout_origins(series: Series, size: int, horizon: int, most_cells: int) ->
     return np.arange(len(series) - size, len(series), stride(size * horizon, most_cells))
 
 
+def some_leads(horizon: int, spacing: int = 5) -> list[int]:
+    """The steps, from 0, to fit a direct method at: all of the first, then the lead over `spacing` apart."""
+    leads = [0]
+    while leads[-1] < horizon - 1:
+        leads.append(min(leads[-1] + 1 + leads[-1] // spacing, horizon - 1))
+    return leads
+
+
 def usable_season(series: Series, context: Context, cycles: float = 2) -> int:
     """The shortest season if the history covers it `cycles` times; otherwise 1, with a note."""
     if len(series) >= cycles * series.season:

@@ -14,15 +14,20 @@ from caudal.forecasting.methods.contract import Model, NaiveModel, Spec
 from caudal.forecasting.methods.decomposed import Decomposed, DecomposedModel
 from caudal.forecasting.methods.ets import Ets, EtsModel
 from caudal.forecasting.methods.filtered import Filtered, FilteredModel
+from caudal.forecasting.methods.forest import Forest, ForestModel
 from caudal.forecasting.methods.handover import Handover, HandoverModel
 from caudal.forecasting.methods.naive import Naive, SeasonalNaive
 from caudal.forecasting.methods.network import Network, NetworkModel
 from caudal.forecasting.methods.par import Par, ParModel
+from caudal.forecasting.methods.price_regression import PriceRegression, PriceRegressionModel
 from caudal.forecasting.methods.rescaling import TransformedModel
+from caudal.forecasting.methods.runoff_regression import RunoffRegression, RunoffRegressionModel
+from caudal.forecasting.methods.selected import Selected, SelectedModel
 from caudal.forecasting.methods.ssa import SequentialSsa, SequentialSsaModel, Ssa, SsaModel
 from caudal.forecasting.methods.theta import Theta, ThetaModel
 from caudal.forecasting.methods.transformed import Transformed
 from caudal.forecasting.methods.wavelet_regression import WaveletRegression, WaveletRegressionModel
+from caudal.forecasting.methods.weather_regression import WeatherRegression, WeatherRegressionModel
 
 METHODS: dict[type[Spec], type[Model]] = {
     Auto: CombinationModel,
@@ -34,12 +39,17 @@ METHODS: dict[type[Spec], type[Model]] = {
     Par: ParModel,
     WaveletRegression: WaveletRegressionModel,
     CalendarRegression: CalendarRegressionModel,
+    WeatherRegression: WeatherRegressionModel,
+    PriceRegression: PriceRegressionModel,
+    RunoffRegression: RunoffRegressionModel,
     Network: NetworkModel,
     Ssa: SsaModel,
     SequentialSsa: SequentialSsaModel,
     Transformed: TransformedModel,
     Filtered: FilteredModel,
     Decomposed: DecomposedModel,
+    Selected: SelectedModel,
+    Forest: ForestModel,
     Handover: HandoverModel,
     Combination: CombinationModel,
 }

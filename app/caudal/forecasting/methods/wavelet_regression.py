@@ -11,15 +11,12 @@ from scipy.signal import lfilter
 from caudal.forecasting.base import Array, Floats, Ints
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.series import Series, ahead, stride
-from caudal.forecasting.signal.regression import ridge
+from caudal.forecasting.signal.regression import median_ridge
 from caudal.forecasting.signal.seasonality import harmonics
 from caudal.forecasting.signal.wavelets import haar_a_trous
 
 MOST_ROWS = 50_000
 MOST_CELLS = 2_000_000  # rows times steps
-# Bands are drawn about the median, and absolute error scores it, so squares are reweighted toward
-# absolute errors: all but those under this share of the mean one.
-REWEIGHTINGS, SMALL_ERROR = 2, 0.3
 
 
 class WaveletRegression(Spec):
@@ -65,7 +62,7 @@ class WaveletRegression(Spec):
             model.levels + 2
         )
         coefficients = [
-            _median_ridge(
+            median_ridge(
                 features[np.isfinite(response)], response[np.isfinite(response)], penalty * np.sqrt(step)
             )
             for step, response in enumerate(responses.T, start=1)
@@ -102,13 +99,3 @@ class WaveletRegressionModel(Model):
         features = waves[:, :, None] * np.hstack([components, ones])[:, None, :]
         width = waves.shape[1] * (self.levels + 2)
         return features.reshape(len(origins), width), normals[origins[:, None] + np.arange(horizon) % cycle]
-
-
-def _median_ridge(features: Floats, response: Floats, penalty: Floats) -> Floats:
-    coefficients = ridge(features, response, penalty)
-    for _ in range(REWEIGHTINGS if response.any() else 0):
-        sizes = np.abs(response - features @ coefficients)
-        weights = 1 / np.maximum(sizes, SMALL_ERROR * sizes.mean() + 1e-12)
-        roots = np.sqrt(weights / weights.mean())
-        coefficients = ridge(features * roots[:, None], response * roots, penalty)
-    return coefficients

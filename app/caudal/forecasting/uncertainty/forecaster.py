@@ -34,7 +34,7 @@ MOST_GAP_FORECASTS = 50  # a longer gap at the end keeps its plain filling
 REACH = 3
 # Futures drawn for regressors that are not known: fewer in a backtest, to stay near MOST_SUPPOSED forecasts.
 FEWEST_MEMBERS, MOST_MEMBERS, MOST_SUPPOSED = 12, 96, 100_000
-MOST_OWN_TRIALS = 60_000  # quantiles cost more than points
+MOST_OWN_TRIALS, MOST_OWN_RESIDUALS = 60_000, 3000  # quantiles cost more than points
 
 
 @dataclass(frozen=True)
@@ -154,9 +154,10 @@ def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
     model = chosen.fit(series, context)
     split = length - _holdout_size(series)
     inner = spec.fit(series.head(split), context.quiet()) if split < length else model
+    has_own = model.has_quantiles and inner.has_quantiles
 
     def one_step(fitted: Model, start: int) -> OneStep:
-        origins = np.arange(start, length)[-MOST_RESIDUALS:]
+        origins = np.arange(start, length)[-(MOST_OWN_RESIDUALS if has_own else MOST_RESIDUALS) :]
         forecasts = bounded(fitted, series, origins, 1, bounds)[:, 0]
         return OneStep(origins, forecasts, series.actual[origins] - forecasts)
 
@@ -168,8 +169,8 @@ def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
         judged, start = inner, split
 
     every = np.arange(start, max(length, start + 1))
-    has_own = model.has_quantiles and inner.has_quantiles
     most = MOST_OWN_TRIALS if has_own else MOST_TRIALS
+    every = every[-max(2 * (length - split), 10_000) :] if has_own else every
     spacing = min(stride(len(every) * horizon, most), stride(len(every), 50))
     readings = every - length + series.clock[length - 1]
     origins, readings = every[readings % spacing == 0], readings[readings % spacing == 0]

@@ -1,0 +1,186 @@
+"""Quantiles around another method's forecast, from a forest of its errors in like weather."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.signal import lfilter
+from scipy.special import ndtr
+
+from caudal.forecasting.base import Array, Floats, Frozen, Ints
+from caudal.forecasting.methods import weather_features as features
+from caudal.forecasting.methods.contract import OWN_SCORES, Context, Model, Spec
+from caudal.forecasting.methods.weather_features import Surroundings
+from caudal.forecasting.series import Series, ahead, targets
+from caudal.forecasting.signal.trees import QuantileForest
+
+if TYPE_CHECKING:
+    from caudal.forecasting.methods.union import AnyModel, AnySpec
+
+# The constants were set on wind, solar, prices and daily flows together.
+MOST_ROWS, MOST_TIMES, FEWEST_VALUES = 20_000, 30_000, 200
+LEAVES = 600  # about as many as a tree is let have
+PILE = 0.01  # the share of the history at its least or greatest value that makes this a bound
+MEMORIES = (1, 7, 28)  # in days, of the series' recent changes
+SIZEW = 1.0
+
+
+class Forest(Spec):
+    """Give `model` bands that depend on the weather, the forecast itself, the lead and recent changes."""
+
+    type: Literal["forest"] = "forest"
+    model: AnySpec
+    trees: int = Field(default=40, ge=10, le=300)
+
+    def children(self) -> list[Spec]:
+        return [self.model]
+
+    def _fit(self, series: Series, context: Context) -> Model:
+        model = self.model.fit(series, context)
+        if series.observed.sum() < FEWEST_VALUES:
+            context.notes.append(f"A forest needs {FEWEST_VALUES} values, so the bands are the usual ones.")
+            return model
+        rng = np.random.default_rng(context.seed)
+        design = Design(
+            surroundings=Surroundings.of(series, series.actual),
+            yearly=features.holds_a_year(series),
+            centre=series.values.mean(),
+            scale=series.values.std(),
+        )
+        parts = []
+        for origins, horizon in _trials(series, context.horizon, rng):
+            forecasts, actual = (
+                model.predict(series, origins, horizon),
+                ahead(series.actual, origins, horizon),
+            )
+            rows, unrest = design.rows(series, origins, forecasts)
+            known, steps = np.isfinite(actual), np.broadcast_to(np.arange(horizon), actual.shape)
+            parts.append([column[known] for column in (rows, unrest, steps, forecasts, actual)])
+        rows, unrest, steps, forecasts, actual = map(np.concatenate, zip(*parts, strict=True))
+        errors = (actual - forecasts) / design.scale
+        sizes = _sizes(np.abs(errors), steps, context.horizon)
+        errors /= sizes[steps]
+
+        def deviance(power: float) -> float:
+            return float(np.log(np.abs(errors / unrest**power).mean() + 1e-9) + power * np.log(unrest).mean())
+
+        following = min((0.0, 0.5, 1.0), key=deviance)
+        errors /= unrest**following
+        usual = float(np.abs(errors).mean()) or 1.0
+        errors, (floor, cap) = np.clip(errors / usual, -1e3, 1e3), _piles(series.values[series.observed])
+        tame = np.clip(errors, -4, 4)
+        # A value at a bound stays there whatever the forecast, so a calm or a night is exactly zero.
+        errors[actual == floor], errors[actual == cap] = -np.inf, np.inf
+        splits_on, leaf = np.column_stack([tame, SIZEW * np.abs(tame)]), max(10, len(rows) // LEAVES)
+        return ForestModel(
+            model=model,
+            design=design,
+            sizes=sizes * usual,
+            following=following,
+            floor=floor,
+            cap=cap,
+            forest=QuantileForest.fit(rows, splits_on, errors, self.trees, leaf, rng),
+        )
+
+
+class Design(Frozen):
+    surroundings: Surroundings
+    yearly: bool
+    centre: float
+    scale: float
+
+    def rows(self, series: Series, origins: Ints, forecasts: Floats) -> tuple[Floats, Floats]:
+        """Features [origin, step, feature], and the size of the series' recent changes [origin, step]."""
+        horizon, day = forecasts.shape[1], series.day
+        values, forecasts = ((v - self.centre) / self.scale for v in (series.values, forecasts))
+        changes = np.abs(values - np.append(np.full(day, values[0]), values)[: len(values)])
+        short, week, month = (_average(changes, max(days * day, 2))[origins - 1, None] for days in MEMORIES)
+        unrest = (week + month) / 2 + 0.01
+        level, last = _average(values, 7 * day)[origins - 1, None], values[origins - 1, None]
+        ramp = np.diff(forecasts, axis=1, prepend=last)
+        own = [forecasts, ramp / unrest, (forecasts - level) / unrest, (forecasts - last) / unrest]
+        own += [np.log1p(np.arange(horizon)), short / unrest, week / unrest, unrest]
+        around, times = self.surroundings.around(series, origins, horizon), targets(origins, horizon)
+        columns = [
+            np.arcsinh(np.stack(np.broadcast_arrays(*own), axis=-1)),
+            features.calendar(series, times, self.yearly),
+            *(around.now, around.unrest(), around.mean(-3 * self.surroundings.hour, day // 8)),
+        ]
+        return np.concatenate(columns, axis=-1, dtype=np.float32), np.broadcast_to(unrest, times.shape)
+
+
+class ForestModel(Model):
+    """A quantile is the model's forecast plus the forest's, times sizes[step] * unrest ** following."""
+
+    type: Literal["forest"] = "forest"
+    model: AnyModel
+    design: Design
+    sizes: Array  # [step]
+    following: float
+    floor: float | None
+    cap: float | None
+    forest: QuantileForest
+
+    @property
+    def inputs(self) -> list[str]:
+        return ["regressors"] * bool(self.design.surroundings.means.size)
+
+    @property
+    def has_quantiles(self) -> bool:
+        return True
+
+    def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        return self.quantiles(series, origins, horizon)[..., len(OWN_SCORES) // 2]
+
+    def quantiles(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        forecasts = self.model.predict(series, origins, horizon)
+        rows, unrest = self.design.rows(series, origins, forecasts)
+        errors = self.forest.quantiles(rows.reshape(forecasts.size, -1), ndtr(OWN_SCORES))
+        factors = self.design.scale * self.sizes[:horizon] * unrest**self.following
+        table = forecasts[..., None] + factors[..., None] * errors.reshape(*forecasts.shape, -1)
+        return np.asarray(np.clip(table, self.floor, self.cap))
+
+
+def _trials(series: Series, horizon: int, rng: np.random.Generator) -> list[tuple[Ints, int]]:
+    """Origins, and the steps to forecast from them. Shorter horizons give the first steps enough rows.
+
+    Half of the whole horizon's origins are at the time of day of the history's end, when it will be used.
+    """
+    first = max(len(series) - MOST_TIMES * max(1, series.day // 24), min(len(series) // 4, 14 * series.day))
+    origins = np.arange(first, len(series))
+    origins = origins[series.observed[origins - 1] | (origins == first)]
+    rows = min(MOST_ROWS, 4 * len(origins))
+    shorter = [steps for steps in (3, 24) if 4 * steps < horizon]
+    count = max(8, rows * (8 - len(shorter)) // 8 // horizon)
+    routine = origins[(len(series) - origins) % series.day == 0]
+    chosen = np.union1d(
+        _spread(routine, count // 2), _spread(origins, count - min(len(routine), count // 2), rng)
+    )
+    return [(chosen, horizon), *((_spread(origins, rows // 8 // steps, rng), steps) for steps in shorter)]
+
+
+def _spread(origins: Ints, count: int, rng: np.random.Generator | None = None) -> Ints:
+    """At most `count` of them, one from each of that many equal stretches."""
+    places = (np.arange(count) + (rng.random(count) if rng else 0.5)) / max(count, 1) * len(origins)
+    return origins[np.unique(places.astype(int))] if len(origins) else origins
+
+
+def _sizes(sizes: Floats, steps: Ints, horizon: int) -> Floats:
+    """[step]: the mean size of the errors, smooth in the step."""
+    groups = np.log2(steps + 1).astype(int)
+    counts = np.bincount(groups)
+    middles, means = (np.bincount(groups, of)[counts > 0] / counts[counts > 0] for of in (steps, sizes))
+    return np.interp(np.arange(horizon), middles, np.maximum(means, 1e-6))
+
+
+def _average(values: Floats, memory: int) -> Floats:
+    """Exponentially weighted, up to each time."""
+    total, weight = lfilter([1], [1, 1 / memory - 1], [values, np.ones(len(values))])
+    return np.asarray(total / weight)
+
+
+def _piles(values: Floats) -> tuple[float | None, float | None]:
+    low, high = (float(v) if np.mean(values == v) >= PILE else None for v in (values.min(), values.max()))
+    return low, high

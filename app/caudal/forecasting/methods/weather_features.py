@@ -1,0 +1,130 @@
+"""What the tree learners read: regressors around the target time, and the calendar."""
+
+from __future__ import annotations
+
+from typing import Self
+
+import numpy as np
+
+from caudal.forecasting.base import Array, Floats, Frozen, Ints, ratio
+from caudal.forecasting.series import Series, targets
+from caudal.forecasting.signal.regression import ridge
+from caudal.forecasting.signal.seasonality import harmonics, share_by_phase
+
+STRONGEST = 2  # regressors that are also read before and after the target time
+REACH = 5  # hours after it: weather forecasts often have an event right and its hour wrong
+LARGEST = 6.0  # standard deviations at which a regressor is cut off
+YEAR_END = (357 / 365.25, 1.5 / 365.25)  # from 24 December to 1 January, when many workplaces close
+
+
+class Surroundings(Frozen):
+    """Standardised regressors, and the few mixtures of them that are read around the target time."""
+
+    means: Array  # [regressor]
+    scales: Array
+    mixtures: Array  # [regressor, mixture]: the strongest alone, then all as they best explain the series
+    hour: int  # steps; 1 for a series that is hourly or coarser
+    reach: int  # steps past the target that may be read
+
+    @classmethod
+    def of(cls, series: Series, response: Floats) -> Self:
+        """`response` is the history of what the regressors are to explain, NaN for a gap."""
+        past, known = series.regressors[: len(series)], np.isfinite(response)
+        means, scales = past.mean(axis=0), past.std(axis=0)
+        scales = np.where(scales > 1e-12 * np.abs(means), scales, 0.0)
+        table, response = ratio(past - means, scales, 0.0)[known], response[known]
+        deciles = [np.searchsorted(np.quantile(c, np.arange(1, 10) / 10), c) for c in table.T]
+        order = np.argsort([-round(share_by_phase(response, bins, 10), 6) for bins in deciles], kind="stable")
+        mixtures = np.eye(len(means))[:, order[:STRONGEST]]
+        if len(means) > STRONGEST:
+            weights = ridge(table, response - response.mean(), 0.3 * len(table))
+            mixtures = np.column_stack([mixtures, weights / ((table @ weights).std() or 1)])
+        hour = max(1, series.day // 24)
+        reach = min([REACH * hour if series.day > 1 else 0, *series.known])
+        return cls(means=means, scales=scales, mixtures=mixtures, hour=hour, reach=reach)
+
+    def standardised(self, regressors: Floats) -> Floats:
+        return np.clip(
+            (regressors - self.means) / np.where(self.scales, self.scales, np.inf), -LARGEST, LARGEST
+        )
+
+    def around(self, series: Series, origins: Ints, horizon: int) -> Around:
+        back = 3 * max(series.day, 2 * REACH)
+        start, now = (
+            max(0, int(origins.min()) - back),
+            self.standardised(series.regressors_ahead(origins, horizon)),
+        )
+        past = self.mixed(self.standardised(series.regressors[start : origins.max() + 1]))
+        mixed = np.hstack([past[np.maximum(targets(origins - back, back), 0) - start], self.mixed(now)])
+        return Around(now, np.pad(mixed, ((0, 0), (0, self.reach), (0, 0)), "edge"), back, self)
+
+    def mixed(self, standardised: Floats) -> Floats:
+        return standardised @ self.mixtures if self.means.size else standardised
+
+
+class Around:
+    """Features are [origin, step, feature]. Past the horizon, the regressors keep their last value."""
+
+    def __init__(self, now: Floats, mixed: Floats, back: int, surroundings: Surroundings) -> None:
+        self.now = now  # every regressor at the target time
+        self._mixed, self._back, self._surroundings = mixed, back, surroundings
+        self._sums = np.pad(np.cumsum(mixed, axis=1), ((0, 0), (1, 0), (0, 0)))
+
+    def at(self, shift: int) -> Floats:
+        """The mixtures, so many steps after the target."""
+        start = self._back + min(shift, self._surroundings.reach)
+        return self._mixed[:, start : start + self.now.shape[1]]
+
+    def mean(self, first: int, last: int) -> Floats:
+        """Of the mixtures, from and to so many steps after the target."""
+        first, stop = self._back + first, self._back + min(last, self._surroundings.reach) + 1
+        steps = self.now.shape[1]
+        return (self._sums[:, stop : stop + steps] - self._sums[:, first : first + steps]) / (stop - first)
+
+    def neighbours(self) -> list[Floats]:
+        hour = self._surroundings.hour
+        shifted = [self.at(hours * hour) for hours in (-3, -2, -1, 1, 2, 3)]
+        return [*shifted, self.mean(-2 * hour, 2 * hour), self.mean(-REACH * hour, REACH * hour)]
+
+    def unrest(self) -> Floats:
+        """How far the mixtures range in the hours around the target."""
+        near = np.array([self.at(hours * self._surroundings.hour) for hours in (-3, -1, 0, 1, 3)])
+        return np.asarray(np.ptp(near, axis=0))
+
+
+def weekday(series: Series, times: Ints) -> Ints:
+    """From 0 for Monday; 0 throughout where the steps are longer than a day."""
+    return np.asarray(series.clock[times] // series.day % 7 * ((series.year or 0) > 360))
+
+
+def year_end(series: Series, times: Ints) -> Floats:
+    position = (series.clock[times] / (series.year or 1) + 4 / 365.25) % 1  # the clock starts on 5 January
+    return np.asarray((position > YEAR_END[0]) | (position < YEAR_END[1]), dtype=float)
+
+
+def days_off(series: Series, times: Ints) -> Floats:
+    """[..., flag]: a holiday on a working day, the day after one, the day before one, and the year's end."""
+    if series.holidays is None:
+        return year_end(series, times)[..., None] * ((series.year or 0) > 360)
+    off = series.holidays & (weekday(series, np.arange(len(series.holidays))) < 5)
+    near = [off.take(times + shift, mode="clip") for shift in (0, -series.day, series.day)]
+    return np.stack([*near, year_end(series, times)], axis=-1)
+
+
+def year_waves(series: Series, times: Ints, count: int) -> Floats:
+    """[..., 2 * count]."""
+    year = series.year or 1
+    return harmonics(series.clock[times] % year / year, count)
+
+
+def calendar(series: Series, times: Ints, yearly: bool) -> Floats:
+    """[..., feature] for trees: the time of day, the weekday, days off and, if `yearly`, the time of year."""
+    cycle = series.day if series.day > 1 else series.season
+    angle = series.angle(cycle, times)
+    clock = np.stack([angle, (angle + 0.5) % 1, weekday(series, times)], axis=-1)
+    return np.concatenate([clock, days_off(series, times), year_waves(series, times, int(yearly))], axis=-1)
+
+
+def holds_a_year(series: Series) -> bool:
+    """Whether the history shows nearly all of one."""
+    return series.year is not None and series.year >= 4 and len(series) >= 0.8 * series.year
