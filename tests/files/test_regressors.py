@@ -128,3 +128,8 @@ def test_a_gauge_that_closed_long_ago_suggests_no_regressors():
 def test_a_unit_in_the_header_reaches_the_series():
     found = reading("date,Load [MW],Flow (m³/s),Price (BG)\n2024-01,1,2,3\n2024-02,4,5,7\n").series
     assert [one.unit for one in found] == ["MW", "m³/s", None]
+
+
+def test_unit_and_screening_are_set_on_every_series():
+    found = reading(LONG, regressors=["rain"], unit="m3/s", screening="flag").series
+    assert [(one.unit, one.screening) for one in found] == [("m3/s", "flag")] * 2

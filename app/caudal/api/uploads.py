@@ -21,7 +21,8 @@ from caudal.settings import Limits
 from caudal.storage.queue import Submission
 
 FILE_FIELDS = {
-    "file": "Delimited text, a whitespace table, xlsx, xls or NEWAVE's VAZOES.DAT.",
+    "file": "Delimited text, a whitespace table, xlsx, xls, Parquet or NEWAVE's VAZOES.DAT; or one of them "
+    "in a zip or gz.",
     "postos": "NEWAVE's POSTOS.DAT, which names the gauges of a VAZOES.DAT.",
 }
 TEXT_OPTIONS = ("label", "calendar")  # never read as JSON, so that a label may be 2024

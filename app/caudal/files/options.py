@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.history.timeparse import canonical_frequency, check_stamp, check_timezone
-from caudal.forecasting.schemas.series import SeriesInput
+from caudal.forecasting.schemas.series import Screening, SeriesInput
 from caudal.settings import Limits
 
 Text = Annotated[str, Field(min_length=1, max_length=200)]
@@ -64,6 +64,12 @@ class ReadOptions(Frozen):
     )
     duplicates: Literal["first", "last", "mean", "sum"] | None = Field(
         default=None, description="What to make of several values for one time or step."
+    )
+    unit: Annotated[str, Field(max_length=32, pattern=r"^[^\x00-\x1f]*$")] | None = Field(
+        default=None, description="Of every series, such as `MW`. Left out: that in a column's name, if any."
+    )
+    screening: Screening = Field(
+        default="repair", description=SeriesInput.model_fields["screening"].description
     )
 
 

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from caudal.files.cells.archives import Unpacked, unpack
 from caudal.files.cells.decoding import decode, is_binary, refuse_other_formats
 from caudal.files.cells.delimited import split
 from caudal.files.cells.workbook import is_workbook, read_sheet
 from caudal.files.options import Context, FileError, Reading, ReadLimits, ReadOptions, listed, quoted
 from caudal.files.series import newave
 from caudal.files.series.found import Found, with_distinct_names
-from caudal.files.series.from_table import find_series
+from caudal.files.series.from_sheet import series_in_sheet
 from caudal.files.series.picking import pick
 from caudal.files.series.regressors import attach_regressors
 from caudal.files.series.resampling import Dated, Regular, make_regular
@@ -28,14 +29,19 @@ def read(
     if len(data) > limits.max_bytes:
         raise FileError(f"The file has {len(data):,} bytes, and the limit is {limits.max_bytes:,}; split it.")
     context = Context(options, limits)
-    found = with_distinct_names(_find(data, filename or "", postos, context))
+    found = with_distinct_names(_find(unpack(data, context), filename or "", postos, context))
     picked = pick(attach_regressors(found, context), context)
     return Reading(series=_load(picked, context), notes=context.written_notes())
 
 
-def _find(data: bytes, filename: str, postos: bytes | None, context: Context) -> list[Found]:
+def _find(file: Unpacked, filename: str, postos: bytes | None, context: Context) -> list[Found]:
+    data = file.data
     if is_workbook(data):
-        return find_series(*read_sheet(data, context), context)
+        return series_in_sheet(*read_sheet(data, context), context)
+    if data.startswith(b"PAR1") and b"\0" in data:
+        from caudal.files.cells.parquet import read_parquet  # pyarrow is slow to import
+
+        return series_in_sheet(read_parquet(data, context), "comma", context)
     refuse_other_formats(data)
     if newave.is_gauge_list(data):
         raise FileError(
@@ -43,8 +49,8 @@ def _find(data: bytes, filename: str, postos: bytes | None, context: Context) ->
             "VAZOES.DAT, with this file as `postos`."
         )
     if is_binary(data):
-        return newave.find_flows(data, postos, context)
-    return find_series(*split(decode(data, context), context), context)
+        return newave.find_flows(data, postos or file.postos, context)
+    return series_in_sheet(*split(decode(data, context), context), context)
 
 
 def _load(found: list[Found], context: Context) -> list[SeriesInput]:
@@ -75,7 +81,8 @@ def _load(found: list[Found], context: Context) -> list[SeriesInput]:
                 frequency=regular.frequency,
                 timezone=regular.timezone,
                 regressors={name: nullable(column) for name, column in regressors.items()},
-                unit=one.unit,
+                unit=context.options.unit or one.unit,
+                screening=context.options.screening,
             )
         )
     if not series:

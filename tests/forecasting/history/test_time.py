@@ -1,3 +1,6 @@
+from datetime import date
+
+import holidays
 import numpy as np
 import pandas as pd
 import pytest
@@ -164,3 +167,37 @@ def test_a_gap_follows_the_seasonal_shape_and_no_later_value():
     gappy[13:19] = np.nan
     gappy[19:] = 1000
     np.testing.assert_allclose(fill_from_past(gappy, (4,))[:19], values[:19])
+
+
+@pytest.mark.parametrize("frequency", ["W-SAT", "2W-WED", "QS-FEB", "QE-NOV", "YS-OCT", "YE-SEP"])
+@pytest.mark.parametrize("start", ["2024-01-01", "2024-02-01", "2024-01-06"])
+def test_an_anchor_dates_the_values_as_pandas_does(frequency, start):
+    expected = pd.date_range(start, periods=5, freq=frequency).strftime("%Y-%m-%d").tolist()
+    found = result({"values": [1, 2, 4], "start": start, "frequency": frequency}, 2, method="naive")
+    assert found.timestamps == expected[3:]
+    compared = 10 if "W" in frequency else 7  # any day of the right month is on the anchor
+    assert warned(found, "not on the anchor") == (start[:compared] != expected[0][:compared])
+
+
+def test_timestamps_that_contradict_the_anchor_are_refused():
+    series = {"values": [1, 2, 4], "timestamps": ["2024-01-01", "2024-01-08", "2024-01-15"]}
+    assert "2024-01-01 does not fall on the anchor" in outcome(series | {"frequency": "W-SAT"}).result.error
+    assert next_two(timestamps=series["timestamps"], frequency="W-MON") == ["2024-01-22", "2024-01-29"]
+
+
+def test_every_region_of_the_holidays_package_is_a_calendar_in_any_case():
+    for country, regions in holidays.list_supported_countries(include_aliases=False).items():
+        for region in (region for region in regions if not region.isupper() and not region.isdecimal()):
+            code = f"{country}-{region}"
+            assert ForecastOptions(horizon=1, calendar=code.lower()).calendar == code
+    assert date(2024, 8, 8) in set(holiday_dates("DE-Augsburg", 2024, 2024)) - set(
+        holiday_dates("DE", 2024, 2024)
+    )
+
+
+@pytest.mark.parametrize(
+    ("values", "remedy"), [(["wet", "dry"], "'wet'.*one regressor for each"), ([True, False], "as 1 and 0")]
+)
+def test_a_regressor_that_is_no_number_is_told_its_encoding(values, remedy):
+    with pytest.raises(ValidationError, match=remedy):
+        SeriesInput(values=[1, 2], regressors={"season": values})

@@ -14,8 +14,7 @@ _MARKS = [
 ]
 _OTHER_FORMATS = {
     rb"%PDF": "a PDF",
-    rb"\x1f\x8b|Rar!|7z\xbc\xaf": "a compressed archive",
-    rb"PAR1": "a Parquet file",
+    rb"(?s)Rar!|7z\xbc\xaf|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{256}\0ustar": "an archive, but no zip or gz",
     rb"\x89PNG|\xff\xd8\xff": "an image",
     rb"(\xef\xbb\xbf)?\s*<[!?a-zA-Z]{2,}[ >][^\0]*</": "HTML or XML",
     rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': "JSON",

@@ -25,6 +25,10 @@ def without_invisibles(text: str) -> str:
     return _INVISIBLE.sub("", text)
 
 
+def visible(rows: list[list[str]]) -> list[list[str]]:
+    return [row if "".join(row).isprintable() else list(map(without_invisibles, row)) for row in rows]
+
+
 def plain(text: str) -> str:
     """Composed accents, and ASCII in place of typographic spaces, signs and digits."""
     if text.isascii():

@@ -52,6 +52,7 @@ MISSING = re.compile(
     r"#[a-z/9]+[!?]|#n/[ad]|#{3,}",
     re.IGNORECASE,
 )
+YEAR = re.compile(r"(?<![0-9])(?:1[89]|2[01])[0-9]{2}(?![0-9])")
 UNIT = re.compile(
     r"[kmgt]?(w|wh|va|var)( ?(med|medio|avg|mes))?|[hkcm]?m[23]?(/[shd])?|[lw]/\w+|cfs|%|[°º].?|"
     r"deg ?[cf]?|[kh]?pa|mb(ar)?|kg|(r?\$|€|£|usd|eur|brl)(/\w+)?"
@@ -95,6 +96,13 @@ def time_role(name: str) -> str | None:
     if not roles or None in roles:
         return None
     return roles.pop() if len(roles) == 1 else "date"
+
+
+def is_remark(line: str) -> bool:
+    """A source, a footnote or a unit, which is no title."""
+    return bool(
+        re.match(r"[*†‡(\[]|(sources?|fontes?|fuentes?|not[ae]s?|obs|units?|unidades?)\b", fold(line))
+    )
 
 
 def names_a_start(name: str) -> bool:

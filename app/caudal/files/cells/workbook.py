@@ -1,34 +1,30 @@
 """The cells of one sheet of an xlsx, xls or ods workbook."""
 
-import io
 import json
 import subprocess
 import sys
-import zipfile
 
 from caudal.files.cells import workbook_process
+from caudal.files.cells.archives import DAMAGED, ZIP
 from caudal.files.cells.delimited import split
 from caudal.files.cells.kinds import Kind
-from caudal.files.cells.sheet import Cells, to_cells, without_invisibles
+from caudal.files.cells.sheet import Cells, to_cells, visible
 from caudal.files.options import Context, FileError, listed, quoted
 
-_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _SECONDS = 60
-_DAMAGED = "The workbook is damaged, or too large to unpack; save the sheet again, or export it as CSV."
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _COMPOUND_FILE))
+    return data.startswith((ZIP, _COMPOUND_FILE))
 
 
 def read_sheet(data: bytes, context: Context) -> tuple[Cells, str]:
     """The cells of the sheet asked for, or of the first with data; and their separator, if any."""
-    if data.startswith(_ZIP):
-        _check_archive(data, context.limits.max_unpacked_bytes)
     wanted = context.options.sheet
     sheets = _unpack(data, wanted or "", context.limits.max_cells)
     filled = {
-        name: to_cells(_visible(rows), range(1, len(rows) + 1), context)
+        name: to_cells(visible(rows), range(1, len(rows) + 1), context)
         for name, rows in sheets.items()
         if any(map(any, rows))
     }
@@ -47,31 +43,12 @@ def read_sheet(data: bytes, context: Context) -> tuple[Cells, str]:
     return cells, "none"
 
 
-def _visible(rows: list[list[str]]) -> list[list[str]]:
-    return [row if "".join(row).isprintable() else list(map(without_invisibles, row)) for row in rows]
-
-
-def _check_archive(data: bytes, limit: int) -> None:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = archive.infolist()
-    except (zipfile.BadZipFile, NotImplementedError, ValueError):
-        raise FileError(_DAMAGED) from None
-    if not any(member.filename.startswith(("xl/", "xl\\", "content.xml")) for member in members):
-        raise FileError("The file is a zip archive, not a workbook; unpack it and send the table inside.")
-    size = sum(member.file_size for member in members)
-    if size > limit:
-        raise FileError(
-            f"The workbook unpacks to {size:,} bytes, and the limit is {limit:,}; export the sheet as CSV."
-        )
-
-
 def _unpack(data: bytes, sheet: str, max_cells: int) -> dict[str, list[list[str]]]:
     command = [sys.executable, "-P", workbook_process.__file__, json.dumps([max_cells, sheet])]
     try:
         done = subprocess.run(command, input=data, capture_output=True, timeout=_SECONDS, check=False)
     except subprocess.TimeoutExpired:
-        raise FileError(_DAMAGED) from None
+        raise FileError(DAMAGED) from None
     if done.returncode == workbook_process.TOO_LARGE:
         raise FileError(
             f"The workbook spans more than the limit of {max_cells:,} cells; set `sheet`, or delete stray "
@@ -80,6 +57,6 @@ def _unpack(data: bytes, sheet: str, max_cells: int) -> dict[str, list[list[str]
     if done.returncode == workbook_process.LOCKED:
         raise FileError("The workbook has a password; save a copy without one.")
     if done.returncode:
-        raise FileError(_DAMAGED)
+        raise FileError(DAMAGED)
     sheets: dict[str, list[list[str]]] = json.loads(done.stdout)
     return sheets

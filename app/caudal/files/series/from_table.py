@@ -22,7 +22,7 @@ from caudal.forecasting.base import Ints
 _MOST_FOUND = 200_000
 
 
-def find_series(sheet: Cells, separator: str, context: Context) -> list[Found]:
+def series_in_table(sheet: Cells, separator: str, context: Context) -> list[Found]:
     table = find_table(sheet, context)
     regressors = regressor_columns(table, context)
     layout = find_layout(table, context)

@@ -112,13 +112,14 @@ def read_clock(column: Column) -> tuple[Floats, Floats | None, bool]:
     return _clock(column, _fields(column, Kind.CLOCK))
 
 
-def read_dates(column: Column, context: Context) -> Stamps:
+def read_dates(column: Column, timed: bool, context: Context) -> Stamps:
+    """`timed`: another column holds the hours, so the days follow each other."""
     fields = _fields(column, Kind.DATE)
     fields["month"] = np.where(np.isnan(fields["quarter"]), fields["month"], 3 * fields["quarter"] - 2)
     if (fields["year"] < 100).any():
         context.note("Years of two digits were placed in the latest century that starts them in the past.")
     if not np.isnan(fields["first"]).all():
-        days = _in_best_order(column, fields, context)
+        days = _in_best_order(column, fields, timed, context)
     elif not np.isnan(fields["week"]).all():
         fourth = compose(fields["year"], 1, 4)  # always in ISO week 1
         days = fourth + seconds(DAY * (7 * (fields["week"] - 1) - (fourth.astype(np.int64) // DAY + 3) % 7))
@@ -142,7 +143,7 @@ def _full_years(years: Floats) -> Floats:
     return np.where(years < 100, start + (years - first) % 100, years)
 
 
-def _in_best_order(column: Column, fields: Fields, context: Context) -> Times:
+def _in_best_order(column: Column, fields: Fields, timed: bool, context: Context) -> Times:
     """Dates such as 01/02/03, in the order that makes them all exist and leaves the fewest holes."""
     first, middle, last = fields["first"], fields["middle"], fields["year"]
     evident = np.isnan(first)
@@ -161,7 +162,7 @@ def _in_best_order(column: Column, fields: Fields, context: Context) -> Times:
     possible = [order for order in orders if failures[order] == min(failures.values())]
     if (np.isnat(readings[possible[0]]) & column.filled).any():
         return readings[possible[0]]
-    timed = len(np.unique(np.nan_to_num(fields["hour"]))) > 1
+    timed = timed or len(np.unique(np.nan_to_num(fields["hour"]))) > 1
     density = {order: _density(readings[order], timed) for order in possible}
     best, *rivals = [order for order in possible if density[order] > 0.7 * max(density.values())]
     dotted = (fields["mark"][~evident] == ord(".")).all()  # nobody writes the month first with dots

@@ -12,7 +12,7 @@ import pandas as pd
 
 from caudal.files.cells.kinds import Kind
 from caudal.files.cells.sheet import Column
-from caudal.files.cells.vocabulary import fold, month_number, time_role
+from caudal.files.cells.vocabulary import YEAR, fold, month_number, time_role
 from caudal.files.options import Context, FileError, quoted
 from caudal.files.values.dates import NO_TIME, Times, compose, seconds, time_of_day
 from caudal.files.values.hour_labels import hour_label
@@ -22,7 +22,6 @@ from caudal.forecasting.base import Floats
 from caudal.forecasting.history.frequency import distinct
 from caudal.forecasting.history.timegrid import DAY
 
-_YEAR = r"(?<!\d)(?:1[89]|2[01])\d\d(?!\d)"
 _MONTH_PREFIX = re.compile(r"(m|mo|mes|month)?\W*#")
 
 
@@ -94,7 +93,7 @@ def _counts_up(numbers: Floats) -> bool:
 
 def _looks_like_time(column: Column) -> bool:
     cells = column.cells.text[:50]
-    with_years = len(set(cells)) == len(cells) and all(re.search(_YEAR, cell) for cell in cells)
+    with_years = len(set(cells)) == len(cells) and all(YEAR.search(cell) for cell in cells)
     announced = time_role(column.name) or time_parts([column])
     return column.kind != Kind.BLANK and bool(announced or (with_years and column.kind != Kind.NUMBER))
 
@@ -161,10 +160,12 @@ def _years(
     if "year" in parts:
         return parts["year"], part_values(parts["year"])
     for column in columns:  # 1990/91, or 2024* for an unfinished year
-        found = [re.fullmatch(rf"({_YEAR})(?:[-/]\d{{2,4}}|\*|-01-01)?", cell) for cell in column.cells.text]
+        found = [
+            re.fullmatch(rf"({YEAR.pattern})(?:[-/]\d{{2,4}}|\*|-01-01)?", cell) for cell in column.cells.text
+        ]
         if all(found):
             return column, np.array([float(match[1]) for match in found if match])
-    titled = [re.findall(_YEAR, " ".join(lines)) for lines in table.headings]
+    titled = [YEAR.findall(" ".join(lines)) for lines in table.headings]
     if "day" in parts and all(len(set(years)) == 1 for years in titled):
         return None, np.array([float(years[0]) for years in titled])[table.block]
     return None

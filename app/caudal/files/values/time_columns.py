@@ -115,7 +115,8 @@ def row_time(table: Table, columns: list[Column], context: Context) -> RowTime:
         return RowTime()
     time = RowTime(columns=[*parts.values(), *(c for c in columns if _tells_summer_time(c))])
     if dated:
-        source, stamps = _most_detailed(dated, context)
+        timed = "hour" in parts and len(pd.unique(parts["hour"].cells.text)) > 1
+        source, stamps = _most_detailed(dated, timed, context)
         time.columns = [source, *(column for column in dated if column.kind == Kind.NUMBER), *time.columns]
         if "day" in parts and (stamps.wall == stamps.wall.astype("datetime64[M]")).all():
             stamps = Stamps(stamps.wall + seconds(DAY * (part_values(parts["day"]) - 1)))
@@ -164,7 +165,9 @@ def _date_columns(
     return found
 
 
-def _most_detailed(dated: dict[Column, tuple[Times, str] | None], context: Context) -> tuple[Column, Stamps]:
+def _most_detailed(
+    dated: dict[Column, tuple[Times, str] | None], timed: bool, context: Context
+) -> tuple[Column, Stamps]:
     has_start = any(names_a_start(column.name) for column in dated)
 
     def merit(column: Column) -> tuple[bool, int, bool]:
@@ -175,7 +178,7 @@ def _most_detailed(dated: dict[Column, tuple[Times, str] | None], context: Conte
     if len(dated) > 1:
         context.note(f"Time was taken from {quoted(column.label)}; `time_column` picks another column.")
     if (reading := dated[column]) is None:
-        return column, read_dates(column, context)
+        return column, read_dates(column, timed, context)
     times, form = reading
     context.note(f"The numbers under {quoted(column.label)} were read as dates ({form}).")
     return column, Stamps(

@@ -154,7 +154,8 @@ def to_utc(wall_clock: Times, zone: str | tzinfo) -> Times:
     Of an hour that is shown twice, the one met first, going forward in time, is summer time.
     """
     index = pd.DatetimeIndex(wall_clock)
-    first = ~index.duplicated(keep="last" if len(index) and index[0] > index[-1] else "first")
+    backward = np.sign(np.diff(wall_clock).astype(np.int64)).sum() < 0
+    first = ~index.duplicated(keep="last" if backward else "first")
     local = index.tz_localize(zone, ambiguous=first, nonexistent="NaT")
     return local.tz_convert(None).to_numpy("M8[s]")
 

@@ -1,0 +1,98 @@
+"""The file inside a .zip or .gz, unpacked no further than the limit."""
+
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import IO
+
+from caudal.files.cells.vocabulary import fold
+from caudal.files.options import Context, FileError, listed, quoted
+
+ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
+DAMAGED = (
+    "The workbook or archive is damaged, or too large to unpack; save it again, or send the table as CSV."
+)
+_DEEPEST = 2  # operators publish zips of zips
+_ZIP_ERRORS = (zipfile.BadZipFile, NotImplementedError, ValueError, OSError, EOFError, zlib.error)
+_NO_TABLE = re.compile(
+    r"(^|/)(\.|__macosx|~\$)|read.?me|lei[ae].?me|licen[cs]e|meta.?da[td]|di[ck]+[it]+ionar|"
+    r"\.(pdf|docx?|rtf|md|html?|xml|xsd|json|png|jpe?g|ini|db)$"
+)
+
+
+@dataclass(frozen=True)
+class Unpacked:
+    data: bytes
+    postos: bytes | None = None  # a POSTOS.DAT that lay beside it
+
+
+def unpack(data: bytes, context: Context) -> Unpacked:
+    """The data itself, unless it is an archive. A workbook is a zip too, and stays whole."""
+    file = Unpacked(data)
+    for _ in range(_DEEPEST + 1):
+        try:
+            if file.data.startswith(_GZIP):
+                file = Unpacked(_within_limit(gzip.GzipFile(fileobj=io.BytesIO(file.data)), context))
+            elif file.data.startswith(ZIP) and (member := _from_zip(file.data, context)):
+                file = member
+            else:
+                return file
+        except FileError:
+            raise
+        except _ZIP_ERRORS:
+            raise FileError(DAMAGED) from None
+    raise FileError("The archive holds archives within archives; unpack it and send the table inside.")
+
+
+def _within_limit(stream: IO[bytes] | gzip.GzipFile, context: Context) -> bytes:
+    """The size that an archive declares is not trusted."""
+    limit = context.limits.max_unpacked_bytes
+    with stream:
+        data = stream.read(limit + 1)
+    if len(data) > limit:
+        raise FileError(f"The archive unpacks to more than the limit of {limit:,} bytes; split the table.")
+    return data
+
+
+def _from_zip(data: bytes, context: Context) -> Unpacked | None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = {member.filename: member for member in archive.infolist() if not member.is_dir()}
+        if any(name.startswith(("xl/", "xl\\", "content.xml")) for name in members):
+            size, limit = sum(m.file_size for m in members.values()), context.limits.max_unpacked_bytes
+            if size > limit:
+                raise FileError(
+                    f"The workbook unpacks to {size:,} bytes, and the limit is {limit:,}; export the sheet "
+                    "as CSV."
+                )
+            return None
+
+        def read(name: str) -> bytes:
+            if members[name].flag_bits & 1:
+                raise FileError("The archive has a password; pack the table without one.")
+            if members[name].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise FileError("The archive has an unusual compression; pack it as a plain zip or gz.")
+            return _within_limit(archive.open(members[name]), context)
+
+        postos = next((name for name in members if fold(name).endswith("postos.dat")), None)
+        name = _choose([name for name in members if name != postos], context)
+        return Unpacked(read(name), read(postos) if postos else None)
+
+
+def _choose(names: list[str], context: Context) -> str:
+    wanted = fold(context.options.sheet or "")
+    paths = {name: PurePosixPath(fold(name)) for name in names}
+    asked = [name for name, path in paths.items() if wanted and wanted in (str(path), path.name, path.stem)]
+    if asked:
+        context.options = context.options.having(sheet=None)  # it is not a sheet of that file as well
+    tables = asked or [name for name in names if not _NO_TABLE.search(fold(name))]
+    if len(tables) != 1:
+        cause = f"{len(tables)} files that may be tables" if tables else "no file that looks like a table"
+        raise FileError(f"The archive holds {cause}; set `sheet` to one of {listed(tables or names, 30)}.")
+    if len(names) > 1:
+        others = [name for name in names if name != tables[0]]
+        context.note(f"{quoted(tables[0])} was read from the archive; `sheet` picks another", *others)
+    return tables[0]
