@@ -25,6 +25,13 @@ FORECASTS: dict[str, Any] = {
         "method": "ssa_wavelet_minimax",
         "backtest": {"test_size": 12, "horizon": 1, "protocol": "whole_series"},
     },
+    "Methods compared, and the components of one": {
+        "series": [_HISTORY],
+        "horizon": 6,
+        "method": "ssa",
+        "components": True,
+        "backtest": {"test_size": 24, "horizon": 3, "compare": ["par", {"type": "theta"}]},
+    },
     "A spec tree": {
         "series": [_HISTORY],
         "horizon": 6,
