@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from caudal.files.cells.kinds import Kind, classify
+from caudal.files.cells.kinds import LONGEST_SHAPE, Kind, classify
 from caudal.files.cells.sheet import Cells
 from caudal.files.cells.vocabulary import month_number
 from caudal.files.options import Context
@@ -12,9 +12,9 @@ from caudal.forecasting.base import Bools
 
 # On shapes. A bare letter is a mark only after a space, decimals or a year: 1e and 3B are codes.
 _MARK = re.compile(
-    r"(?: ?(?:\*{1,4}|[†‡§]+|[⁽⁾¹²³\u2070\u2074-\u2079ᵃᵇᵉᵖʳ]+|\((?:99?|[a-zA-Z]{1,2}|\*+)\)|"
+    r"(?: ?(?:\*{1,4}|[†‡§]|[⁽⁾¹²³\u2070\u2074-\u2079ᵃᵇᵉᵖʳ]{1,4}|\((?:99?|[a-zA-Z]{1,2}|\*+)\)|"
     r"\[(?:(?:[nN]ote )?99?|[a-zA-Z]{1,2})\])| 9/|(?<=9) (?:[bdeprsu]{1,3}|[EPR])|"
-    r"(?:(?<=[.,]9)|(?<=[-/.,]99)|(?<=999))[eprEPR])+$"
+    r"(?:(?<=[.,]9)|(?<=[-/.,]99)|(?<=999))[eprEPR]){1,2}$"
 )
 
 
@@ -22,7 +22,11 @@ def without_footnote_marks(sheet: Cells, context: Context) -> Cells:
     shapes = list(sheet.shapes)
     lengths = np.zeros(len(shapes), dtype=int)
     for code, shape in enumerate(shapes):
-        if classify(shape).kind == Kind.TEXT and (mark := _MARK.search(shape[:100])):
+        if (
+            len(shape) <= LONGEST_SHAPE
+            and (mark := _MARK.search(shape))
+            and classify(shape).kind == Kind.TEXT
+        ):
             bare = shape[: mark.start()]
             if classify(bare).kind in (Kind.NUMBER, Kind.DATE) or month_number(bare):
                 lengths[code] = len(bare)

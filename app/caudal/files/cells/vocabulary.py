@@ -1,4 +1,4 @@
-"""Words that files use, in English, Portuguese and Spanish."""
+"""Words that files use, in English, Portuguese and Spanish, and the months in German too."""
 
 import re
 import unicodedata
@@ -6,18 +6,18 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 _MONTHS = [
-    "january janeiro enero",
-    "february fevereiro febrero",
-    "march marco marzo",
+    "january janeiro enero januar",
+    "february fevereiro febrero februar",
+    "march marco marzo marz mrz",
     "april abril",
     "may maio mayo",
     "june junho junio",
     "july julho julio",
     "august agosto",
     "september setembro septiembre setiembre",
-    "october outubro octubre",
+    "october outubro octubre oktober",
     "november novembro noviembre",
-    "december dezembro diciembre",
+    "december dezembro diciembre dezember",
 ]
 _MONTH_NUMBERS = {
     name[:length]: number
@@ -40,7 +40,7 @@ _ROLES = {
 }
 _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
 _FILLER = re.compile(
-    r"utc|gmt|local|of|de|do|da|del|num|din|ref|referencia|medicao|end|ending|start|excel|"
+    r"utc|gmt|local|of|de|do|da|del|num|number|nu|din|ref|referencia|medicao|end|ending|start|excel|"
     r"settlement|trading|delivery|operating|oper|opr|beginning|stamp|water|hidrologico|\d+"
 )
 _IDENTIFIER = re.compile(

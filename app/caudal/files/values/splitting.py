@@ -81,7 +81,7 @@ def _stacked(sheet: Cells) -> list[Part]:
     for row, following in pairwise([*headers, len(width)]):
         before, after = np.searchsorted(data, [row, following])
         start = int(data[before - 1]) + 1 if before else 0
-        own = [fold(cell) for cell in sheet.text[row, 1:] if cell]
+        own = [fold(cell) for cell in sheet.text[row, 1:] if cell], time_role(sheet.text[row, 0]) == "year"
         if after - before < 2 - across[row] or (own == names and not across[row]):
             continue
         if not starts or across[row] or (width[start:row] <= 1).any():

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from caudal.files.cells.kinds import Kind
+from caudal.files.cells.kinds import Kind, classify
 from caudal.files.cells.sheet import Cells, Column, last_filled
 from caudal.files.cells.vocabulary import MISSING, SUMMARY, count_months, fold, month_number
 from caudal.files.options import Context, FileError, listed, quoted
@@ -40,9 +40,10 @@ def find_table(sheet: Cells, context: Context) -> Table:
             "The file holds no numbers to forecast; check that it has data rows, with no units in the cells, "
             "or set `separator`."
         )
-    if _runs_across(sheet):
+    if (top := _row_of_times(sheet)) is not None:
         context.note("Time runs across the columns, so each row was read as a series.")
-        sheet = sheet[(sheet.kind != Kind.BLANK).sum(axis=1) > 1].transposed()
+        sheet = _without_margins(sheet, top).transposed()
+    sheet = _finest_periods(sheet, context)
     if sheet.text.shape[1] > MAX_COLUMNS:
         raise FileError(f"The table has more than {MAX_COLUMNS:,} columns; put time down the rows.")
     comment = _comments(sheet)
@@ -67,14 +68,37 @@ def _line(sheet: Cells, row: int, months: bool = True) -> str:
     return " ".join(cell for cell in sheet.text[row] if cell and (months or not month_number(cell)))
 
 
-def _runs_across(sheet: Cells) -> bool:
-    """Whether a top row holds dates or successive years, or the only row holds all the values."""
+def _without_margins(sheet: Cells, top: int) -> Cells:
+    """Titles, metadata and legends would turn into columns when the table is transposed."""
+    width = (sheet.kind != Kind.BLANK).sum(axis=1)
+    first = np.flatnonzero(width[:top] == 0).max(initial=0)
+    last = max(top, np.flatnonzero((sheet.kind == Kind.NUMBER).any(axis=1))[-1])
+    return sheet[first : last + 1][width[first : last + 1] > 1]
+
+
+def _finest_periods(sheet: Cells, context: Context) -> Cells:
+    """Statistics offices list years, quarters and months in one column."""
+    codes, rows = np.unique(sheet.shape[:, 0], return_inverse=True)
+    shapes = [sheet.shapes[code] for code in codes.tolist()]
+    fields = [set(match.groupdict()) if (match := classify(shape).match) else set() for shape in shapes]
+    months = np.array([bool(f & {"month", "name"}) and "day" not in f for f in fields])[rows]
+    quarters = np.array(["quarter" in f for f in fields])[rows]
+    years = np.array([shape == "9999" for shape in shapes])[rows]
+    finest, coarser = (months, quarters | years) if months.any() else (quarters, years)
+    if not 1 < coarser.sum() < finest.sum():
+        return sheet
+    context.note("Rows for longer periods than the others were left out", *sheet.text[coarser, 0])
+    return sheet[~coarser]
+
+
+def _row_of_times(sheet: Cells) -> int | None:
+    """A top row that holds dates or successive years, or the only row if it holds all the values."""
     numbers = sheet.kind == Kind.NUMBER
     dates_down = (sheet.kind == Kind.DATE).sum(axis=0).max()
     for row in range(min(len(numbers), _METADATA_ROWS)):
         across = (sheet.kind[row] == Kind.DATE).sum()
         if across >= 3 and dates_down <= 2 and across > numbers[row].sum():
-            return True
+            return row
         cells = sheet.text[row, numbers[row]]
         if len(cells) >= 2 and dates_down <= 2 and all(map(_YEAR.fullmatch, cells)):
             by_month = (
@@ -83,11 +107,11 @@ def _runs_across(sheet: Cells) -> bool:
             )
             steps = {int(b[:4]) - int(a[:4]) for a, b in pairwise(cells)}
             if steps in ({1}, {-1}) and (by_month or (len(cells) >= 4 and numbers[row + 1 :].any())):
-                return True
+                return row
     only_row = (
         numbers.any(axis=1).sum() == 1 and (sheet.kind != Kind.BLANK).sum(axis=1)[:-1].max(initial=0) < 2
     )
-    return bool(only_row and not dates_down and numbers.sum() > 2)
+    return int(numbers.any(axis=1).argmax()) if only_row and not dates_down and numbers.sum() > 2 else None
 
 
 def _comments(sheet: Cells) -> Bools:

@@ -68,12 +68,24 @@ def _months_across(sheet: Cells, months: Ints, context: Context) -> Cells | None
     data = [r for r in range(headers[0], len(named)) if r not in headers and _has_values(sheet[r], first)]
     if not data or _has_own_time(sheet[data, :first], sheet.text[headers[0], :first]):
         return None
+    others = [
+        c for c in np.flatnonzero(numbers[data].any(axis=0)) if c > first and not months[headers, c].all()
+    ]
+    if any(
+        time_role(sheet.text[headers[0], c]) == "year" and all(map(YEAR.fullmatch, sheet.text[data, c]))
+        for c in others
+    ):
+        return None
     rows = list(_rows(sheet, months, headers, set(data)))
     if not rows:
         return None
     if undated := set(sheet.line[data, 0].tolist()) - {row.line for row in rows}:
         raise FileError(f"Line {min(undated)} has no year above its months, as other blocks have; add it.")
     context.note(_NOTE)
+    if unused := [
+        sheet.text[row, c] or f"column {c + 1}" for c in others for row in headers if not months[row, c]
+    ]:
+        context.note("Columns that name no month were left out", *unused)
     labels = _told_apart(rows)
     order = sorted({month for row in rows for month in row.cells})
     order = order if set(order) <= {1, 4, 7, 10} else list(range(1, 13))
@@ -85,7 +97,7 @@ def _months_across(sheet: Cells, months: Ints, context: Context) -> Cells | None
     for row, label in zip(rows, labels, strict=True):
         cells = years.setdefault((str(row.year), *label), row).cells
         if cells is not row.cells and cells.keys() & row.cells.keys():
-            raise FileError(f"Line {row.line} repeats months of {row.year}; give each row a name.")
+            raise FileError(f"Line {row.line} repeats months of {row.year}; name each row before its months.")
         cells.update(row.cells)
     table += [[*start, *(row.cells.get(month, "") for month in order)] for start, row in years.items()]
     return to_cells(table, [int(sheet.line[headers[0], 0]), *(row.line for row in years.values())], context)
@@ -192,7 +204,7 @@ def _months_down(sheet: Cells, months: Ints, context: Context) -> Cells | None:
     beside = sheet[named[:1], : column + 2]
     has_years = any(map(YEAR.fullmatch, beside.text[:, :column].ravel())) or any(
         time_role(cell) in ("year", "day") and not YEAR.search(cell)
-        for cell in sheet.text[: named[0] if len(named) else 0, : column + 3].ravel()
+        for cell in sheet.text[: named[0] if len(named) else 0,].ravel()
     )
     if len(named) < 3 or has_years or (sheet.kind[named] == Kind.DATE).any():
         return None
