@@ -12,6 +12,7 @@ x-caudal: &caudal
     CAUDAL_DATABASE_URL: postgresql://caudal@postgres:5432/caudal
     PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
     CAUDAL_API_KEYS: ${CAUDAL_API_KEYS:?set CAUDAL_API_KEYS=name:key}
+    CAUDAL_PORT: ${CAUDAL_PORT:-8000}
 
 x-long-running: &long-running
   <<: *caudal
@@ -48,7 +49,7 @@ services:
     <<: *long-running
     command: ["api"]
     ports:
-      - "8000:8000"
+      - "${CAUDAL_PORT:-8000}:${CAUDAL_PORT:-8000}"
 
   worker:
     <<: *long-running

@@ -4,12 +4,14 @@ from alembic import context
 from sqlalchemy import Connection
 
 from caudal.settings import Settings
-from caudal.storage.schema import connect, is_ours
+from caudal.storage.schema import check_encoding, connect, is_ours, version_table
 from caudal.storage.tables import metadata
 
 
 def run(connection: Connection) -> None:
-    context.configure(connection, target_metadata=metadata, include_name=is_ours)
+    check_encoding(connection)
+    table = version_table(connection)
+    context.configure(connection, target_metadata=metadata, include_name=is_ours, version_table=table)
     context.run_migrations()
 
 

@@ -45,6 +45,12 @@ def bo(server):
         ({"series": [{"values": [1]}] * 4}, "series", "max_series"),
         ({"series": [river(months=201)]}, "series[0].values", "max_series_values"),
         ({"series": [river() | {"regressors": {"rain": [1] * 281}}]}, "series", "max_total_values"),
+        (
+            {"series": [river() | {"regressor_paths": {"rain": [[1] * 141] * 2}}]},
+            "series",
+            "max_total_values",
+        ),
+        ({"backtest": {"compare": [NAIVE] * 3}}, "backtest.compare[2]", "max_spec_leaves"),
         ({"horizon": 25}, "horizon", "max_horizon"),
         ({"backtest": {"horizon": 25}}, "backtest.horizon", "max_horizon"),
         ({"scenarios": {"count": 501}}, "scenarios.count", "max_scenario_values"),
@@ -111,6 +117,23 @@ def test_a_full_queue_refuses_new_jobs_but_not_a_repeat(server, ana):
     assert repeated.json()["id"] == accepted.json()["id"]
     assert 'caudal_jobs{status="queued"} 2' in metrics
     reaches(ana, accepted.headers["Location"], "succeeded")
+
+
+def test_a_key_that_fills_one_lane_shuts_out_neither_another_key_nor_its_own_stored_models(server, ana, bo):
+    model = succeed(ana, quick())["model_id"]
+    held = server.hold()
+    reaches(ana, submit(ana, quick()), "running")
+    flood = [submit(ana, quick()) for _ in range(2)]
+    refused = ana.post("/v1/forecasts", json=quick())
+    other = bo.post("/v1/forecasts", json=quick())
+    update = ana.post(f"/v1/models/{model}/forecasts", json={"horizon": 6})
+    send(held, signal.SIGCONT)
+
+    assert [reply.status_code for reply in (refused, other, update)] == [429, 202, 202]
+    job = reaches(bo, other.headers["Location"], "succeeded")
+    assert all(job["started_at"] < reaches(ana, location, "succeeded")["started_at"] for location in flood)
+    bo.delete(job["links"]["job"])
+    bo.delete(f"/v1/models/{job['model_id']}")
 
 
 def operations(client):

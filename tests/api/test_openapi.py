@@ -1,5 +1,6 @@
 """The OpenAPI document tells the truth."""
 
+import json
 import re
 import subprocess
 import sys
@@ -7,7 +8,7 @@ import sys
 import jsonschema_rs
 
 from tests.support.processes import new_database
-from tests.support.requests import succeed
+from tests.support.requests import quick, succeed
 
 
 def examples(client, path):
@@ -75,3 +76,50 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(caudal, postgres, tm
     )
     assert run.returncode == 0, run.stdout + run.stderr
     assert [record for record in server.records if record["level"] == "error"] == []
+
+
+def test_replies_may_gain_fields_and_requests_may_not(client):
+    document = client.get("/openapi.json").json()
+    schemas = document["components"]["schemas"]
+
+    def fits(value, name):
+        return jsonschema_rs.is_valid({"$ref": f"#/components/schemas/{name}", **document}, value)
+
+    def widened(value):
+        if isinstance(value, list):
+            return [widened(item) for item in value]
+        return value | {"added_later": 1}
+
+    (job,), (reading,) = schemas["ForecastJob"]["examples"], schemas["Reading"]["examples"]
+    result = job["result"] | {"series": widened(job["result"]["series"])}
+    assert fits(widened(job | {"result": widened(result)}), "ForecastJob")
+    assert fits(reading | {"series": widened(reading["series"])}, "Reading")
+    assert fits({"horizon": 1, "series": reading["series"]}, "ForecastRequest")
+    assert not fits({"horizon": 1, "series": widened(reading["series"])}, "ForecastRequest")
+
+
+GENERATED_CALL = """
+import json, sys
+from generated import Client
+from generated.api.forecasts import create_forecast
+from generated.models import ForecastRequest
+
+body = ForecastRequest.from_dict(json.loads(sys.argv[2]))
+job = create_forecast.sync(client=Client(sys.argv[1], httpx_args={"trust_env": False}), body=body, wait=60)
+print(json.dumps([job.status, job.result.series[0].point]))
+"""
+
+
+def test_a_generated_client_runs_a_forecast(service, client, tmp_path):
+    (tmp_path / "openapi.json").write_bytes(client.get("/openapi.json").content)
+    (tmp_path / "config.json").write_text('{"post_hooks": []}')
+    options = "generate --path openapi.json --config config.json --meta none --output-path generated"
+
+    def run(*arguments):
+        done = subprocess.run([sys.executable, *arguments], cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    run("-m", "openapi_python_client", *options.split(), "--fail-on-warning")
+    answer = json.loads(run("-c", GENERATED_CALL, service.url, json.dumps(quick())))
+    assert answer == ["succeeded", succeed(client, quick())["result"]["series"][0]["point"]]

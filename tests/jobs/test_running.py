@@ -15,9 +15,8 @@ def database(postgres):
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory, database):
-    with Command(
-        tmp_path_factory.mktemp("running"), "serve", database_url=database, retention_days=30
-    ) as command:
+    days = {"retention_days": 30, "scenario_retention_days": 7, "model_retention_days": 90}
+    with Command(tmp_path_factory.mktemp("running"), "serve", database_url=database, **days) as command:
         yield command
 
 
@@ -26,22 +25,11 @@ def client(server):
     return server.client()
 
 
-def busy(server, count):
-    """Wait until so many of the pool's processes have each spent half a second more of CPU."""
-    before = {process: process.cpu_times().user for process in server.pool_processes()}
-
-    def working():
-        found = [p for p in server.pool_processes() if p.cpu_times().user > before.get(p, 0) + 0.5]
-        return found if len(found) >= count else None
-
-    return eventually(working)
-
-
 @pytest.mark.parametrize(("method", "suffix"), [("POST", "/cancel"), ("DELETE", "")])
 def test_cancelling_or_deleting_a_job_ends_the_processes_fitting_its_series(server, client, method, suffix):
     location = submit(client, endless(series=3))
     reaches(client, location, "running")
-    fitting = busy(server, count=2)
+    fitting = server.busy(count=2)
     assert client.request(method, location + suffix).is_success
     eventually(lambda: sum(not alive(process) for process in fitting) == 2)
     succeed(client, quick())
@@ -95,6 +83,46 @@ def test_retention_deletes_old_jobs_but_not_recent_ones_or_models(client, databa
     eventually(lambda: client.get(f"/v1/forecasts/{old['id']}").status_code == 404)
     assert client.get(f"/v1/forecasts/{recent['id']}").is_success
     assert client.get(f"/v1/models/{old['model_id']}").is_success
+
+
+def age(database, table, column, id, days):
+    sql(database, f"UPDATE {table} SET {column} = now() - %s * interval '1 day' WHERE id = %s", days, id)
+
+
+def test_old_paths_go_and_their_forecast_stays(client, database):
+    old, recent = (succeed(client, quick())["id"] for _ in range(2))
+    age(database, "jobs", "finished_at", recent, 6)
+    age(database, "jobs", "finished_at", old, 8)
+    eventually(lambda: not client.get(f"/v1/forecasts/{old}/scenarios").is_success)
+    assert "older than" in problem(client.get(f"/v1/forecasts/{old}/scenarios"), 409)["detail"]
+    assert client.get(f"/v1/forecasts/{recent}/scenarios").is_success
+    assert all(
+        client.get(path).is_success for path in client.get(f"/v1/forecasts/{old}").json()["links"].values()
+    )
+
+
+def test_a_model_goes_once_it_has_long_been_unused(server, client, database):
+    unused, used, awaited = (succeed(client, quick())["model_id"] for _ in range(3))
+    age(database, "models", "used_at", used, 89)
+    succeed(client, {"horizon": 6}, f"/v1/models/{used}/forecasts")
+    sql(database, "UPDATE models SET used_at = used_at - interval '2 days' WHERE id = %s", used)
+    held = server.hold()
+    waiting = submit(client, {"horizon": 6}, f"/v1/models/{awaited}/forecasts")
+    for id in (awaited, unused):
+        age(database, "models", "used_at", id, 91)
+    eventually(lambda: client.get(f"/v1/models/{unused}").status_code == 404)
+    kept = [client.get(f"/v1/models/{id}").is_success for id in (used, awaited)]
+    send(held, signal.SIGCONT)
+    assert kept == [True, True]
+    reaches(client, waiting, "succeeded")
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_forecast_can_do_without_its_model(client, database, count):
+    body = quick(series=[river(f"r{n}", seed=n) for n in range(count)])
+    stored, unstored = (succeed(client, body | {"store_model": store}) for store in (True, False))
+    assert (unstored["model_id"], unstored["result"]) == (None, stored["result"])
+    assert sql(database, "SELECT id FROM models WHERE forecast_id = %s", unstored["id"]) == []
 
 
 def test_a_job_past_the_time_limit_fails_and_frees_its_process(caudal, postgres):

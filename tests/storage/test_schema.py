@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
@@ -5,7 +10,7 @@ from alembic.runtime.migration import MigrationContext
 from caudal.settings import StartupError
 from caudal.storage import schema
 from caudal.storage.tables import metadata
-from tests.support.processes import eventually, sql
+from tests.support.processes import eventually, new_database, sql
 
 
 def test_the_migrations_build_the_tables_that_the_code_uses(database):
@@ -32,3 +37,35 @@ def test_a_database_from_a_later_release_is_left_alone(database):
     sql(database, "UPDATE alembic_version SET version_num = '9999'")
     with pytest.raises(StartupError, match="Upgrade Caudal"):
         schema.migrate(database)
+
+
+def test_the_alembic_command_works_from_a_clone(database):
+    command = [sys.executable, "-m", "alembic", "upgrade", "head"]
+    environment = os.environ | {"CAUDAL_DATABASE_URL": database}
+    subprocess.run(command, cwd=Path(__file__).parents[2], env=environment, check=True)
+    schema.require_current(database)
+
+
+@pytest.mark.parametrize("theirs", ["0001", "4f2a9c"])
+def test_another_applications_version_is_not_taken_for_ours(database, theirs):
+    sql(database, f"CREATE TABLE alembic_version AS SELECT '{theirs}' AS version_num")
+    with pytest.raises(StartupError, match="caudal migrate"):
+        schema.require_current(database)
+    for _ in range(2):
+        schema.migrate(database)
+    schema.require_current(database)
+    assert sql(database, "SELECT count(*) FROM jobs") == [(0,)]
+    assert sql(database, "SELECT * FROM alembic_version") == [(theirs,)]
+
+
+def test_a_clash_of_table_names_is_refused_with_a_remedy_that_works(database):
+    sql(database, "CREATE TABLE jobs (theirs int); CREATE SCHEMA forecasts")
+    with pytest.raises(StartupError, match="search_path%3DSCHEMA"):
+        schema.migrate(database)
+    schema.migrate(apart := f"{database}?options=-csearch_path%3Dforecasts")
+    schema.require_current(apart)
+
+
+def test_a_latin1_database_is_refused_with_the_remedy(postgres):
+    with pytest.raises(StartupError, match=r"LATIN1.*ENCODING 'UTF8'"):
+        schema.migrate(new_database(postgres, "ENCODING 'LATIN1' TEMPLATE template0"))

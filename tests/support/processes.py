@@ -46,9 +46,9 @@ def sql(url, statement, *parameters):
         return cursor.fetchall() if cursor.description else None
 
 
-def new_database(server_url):
+def new_database(server_url, options=""):
     name = f"test_{uuid4().hex}"
-    sql(server_url, f"CREATE DATABASE {name}")
+    sql(server_url, f"CREATE DATABASE {name} {options}")
     return f"{server_url.rpartition('/')[0]}/{name}"
 
 
@@ -124,6 +124,16 @@ class Command:
     def pool_processes(self):
         templates = [child for child in self.process.children() if "forkserver" in " ".join(child.cmdline())]
         return [process for template in templates for process in template.children()]
+
+    def busy(self, count):
+        """Wait until so many of the pool's processes have each spent half a second more of CPU."""
+        before = {process: process.cpu_times().user for process in self.pool_processes()}
+
+        def working():
+            found = [p for p in self.pool_processes() if p.cpu_times().user > before.get(p, 0) + 0.5]
+            return found if len(found) >= count else None
+
+        return eventually(working)
 
     def hold(self):
         """Freeze the pool's processes, so that a job stays in mid-run for as long as a test needs."""

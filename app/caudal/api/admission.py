@@ -13,7 +13,12 @@ from caudal.forecasting.evaluation.analysis import USUAL_SHOWN
 from caudal.forecasting.methods.presets import spec_size
 from caudal.forecasting.scenarios.totals import check_totals
 from caudal.forecasting.schemas.analysis import AnalysisRequest
-from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRequest, OutputOptions
+from caudal.forecasting.schemas.requests import (
+    ForecastOptions,
+    ForecastRequest,
+    ModelForecastRequest,
+    OutputOptions,
+)
 from caudal.forecasting.schemas.series import SeriesInput, matched
 from caudal.settings import Limits
 from caudal.storage.queue import Submission
@@ -26,9 +31,7 @@ def forecast(body: bytes, limits: Limits) -> Submission:
     _check_output(request, _names(request.series), limits, request.series)
     if request.backtest and request.backtest.horizon:
         _at_most("backtest.horizon", request.backtest.horizon, "steps", limits, "max_horizon")
-    leaves, depth = spec_size(request.method)
-    _at_most("method", leaves, "leaf models", limits, "max_spec_leaves")
-    _at_most("method", depth, "levels", limits, "max_spec_depth")
+    _check_methods(request, limits)
     return _submission(Kind.FORECAST, body, document, _names(request.series), request.label)
 
 
@@ -60,7 +63,22 @@ def check_series(field: str, series: Sequence[SeriesInput], limits: Limits) -> N
     for position, one in enumerate(series):
         _at_most(f"{field}[{position}].values", len(one.values), "values", limits, "max_series_values")
         total += len(one.values) * (2 if one.power else 1) + sum(map(len, one.regressors.values()))
+        total += sum(len(path) for paths in one.regressor_paths.values() for path in paths)
     _at_most(field, total, "values in all", limits, "max_total_values")
+
+
+def _check_methods(options: ForecastOptions, limits: Limits) -> None:
+    """The methods to compare share the limit on leaves with the request's own."""
+    total = 0
+    for position, method in enumerate(
+        [options.method, *(options.backtest.compare if options.backtest else [])]
+    ):
+        field = f"backtest.compare[{position - 1}]" if position else "method"
+        leaves, depth = spec_size(method)
+        total += leaves
+        unit = "leaf models with the methods before it" if position else "leaf models"
+        _at_most(field, total, unit, limits, "max_spec_leaves")
+        _at_most(field, depth, "levels", limits, "max_spec_depth")
 
 
 def _check_output(

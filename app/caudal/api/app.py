@@ -10,6 +10,7 @@ from fastapi import Depends, FastAPI
 from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
 
 from caudal.api import openapi, problems
 from caudal.api.metrics import Metrics
@@ -21,7 +22,8 @@ from caudal.settings import Settings
 from caudal.storage.database import create_engine
 from caudal.storage.endings import Endings
 
-POOL_SIZE = 2  # so that one long reduction leaves room for other requests
+POOL_SIZE = 2  # so that one long reduction, or one large body, leaves room for other requests
+EXPOSED_HEADERS = ["Content-Disposition", "Location", "Retry-After", "X-Request-ID"]
 DESCRIPTION = """Forecasts and scenarios of river inflow, electric load and wind, without look-ahead.
 
 To begin, open **POST /v1/forecasts**, press **Try it out**, set `wait` to 30 and execute. The reply's `id`
@@ -34,6 +36,7 @@ def create_app(settings: Settings) -> FastAPI:
         title="Caudal",
         version=version("caudal"),
         description=DESCRIPTION,
+        root_path=settings.path_prefix,
         redoc_url=None,
         static_url="/docs/static",
         swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},
@@ -45,6 +48,14 @@ def create_app(settings: Settings) -> FastAPI:
         app.include_router(module.router, dependencies=[Depends(authenticate)], responses=responses)
     app.include_router(operations.router)
     app.add_middleware(RequestMiddleware)
+    if settings.cors_origins:  # outermost, so that a page can read refusals too
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=EXPOSED_HEADERS,
+        )
     app.openapi = cache(lambda: openapi.describe(app, bool(settings.api_keys)))  # type: ignore[method-assign]
     return app
 
@@ -56,8 +67,17 @@ async def connected(app: FastAPI, url: str, settings: Settings) -> AsyncIterator
     endings = Endings(url, metrics.job_ended)
     listening = asyncio.create_task(endings.listen())
     try:
-        async with Pool(POOL_SIZE) as pool:
-            app.state.service = Service(settings.limits, settings.api_keys, engine, endings, metrics, pool)
+        async with Pool(POOL_SIZE) as intake, Pool(POOL_SIZE) as downloads:
+            app.state.service = Service(
+                settings.limits,
+                settings.api_keys,
+                settings.path_prefix,
+                engine,
+                endings,
+                metrics,
+                intake,
+                downloads,
+            )
             yield app.state.service
     finally:
         listening.cancel()

@@ -25,7 +25,7 @@ async def download(
     descriptor, path = tempfile.mkstemp(prefix="caudal-")
     file = os.fdopen(descriptor, "rb")
     try:
-        await service.offload(_write, path, view, args)
+        await service.offload(_write, path, view, *args, pool=service.downloads)
     except BaseException:
         file.close()
         raise
@@ -39,7 +39,7 @@ async def download(
     return StreamingResponse(_read(file), headers=headers, media_type=media_type)
 
 
-def _write(path: str, view: View, args: tuple[Any, ...]) -> None:
+def _write(path: str, view: View, *args: Any) -> None:
     with open(path, "r+b") as file:
         file.writelines(part.encode() if isinstance(part, str) else part for part in view(*args))
 

@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 from uuid import UUID
 
@@ -16,10 +17,10 @@ from sqlalchemy import RowMapping
 from caudal import logs
 from caudal.api.problems import ProblemError, documented, invalid, not_found
 from caudal.api.queries import WaitQuery
-from caudal.api.replies import AnalysisJob, ForecastJob, Job, with_stored
-from caudal.api.service import Owner, Service, ServiceDep
+from caudal.api.replies import AnalysisJob, ForecastJob, Job, Links, with_stored
+from caudal.api.service import Later, Owner, Service, ServiceDep
 from caudal.storage import queue
-from caudal.storage.database import is_outage
+from caudal.storage.database import is_outage, sqlstate
 from caudal.storage.records import Records, jobs_of
 from caudal.storage.tables import UNFINISHED, Kind, Status
 
@@ -27,6 +28,10 @@ logger = logging.getLogger(__name__)
 
 INLINE_BYTES = 64 * 1024  # a body this small is validated faster than it is sent to another process
 RECHECK_SECONDS = 2  # in case a notification is lost
+NO_SCENARIOS = (
+    "This forecast has no scenarios: it was sent with `scenarios: null`, or its paths are older than the "
+    "service keeps them. Send it again."
+)
 
 IdempotencyKey = Annotated[
     str | None,
@@ -66,15 +71,23 @@ class Collection:
             return job
         raise not_found(self.noun)
 
-    async def succeeded(self, service: Service, owner: str, id: UUID, *blobs: str) -> RowMapping:
-        job = await self.get(service, owner, id, *blobs)
+    async def succeeded(self, service: Service, owner: str, id: UUID, *blobs: str) -> Mapping[str, Any]:
+        """The job, for a download. Each of the named columns is `Later`, or None if it is empty."""
+
+        async def load(name: str) -> Any:
+            if (blob := (await self.get(service, owner, id, name))[name]) is None:
+                raise ProblemError(409, NO_SCENARIOS)  # they expired while this waited
+            return blob
+
+        if (job := await self.records(service, owner).peek(id, *blobs)) is None:
+            raise not_found(self.noun)
         if job["status"] in UNFINISHED:
-            remedy = f"Wait for it with GET {self.path}/{id}?wait=60."
+            remedy = f"Wait for it with GET {service.path_prefix}{self.path}/{id}?wait=60."
             raise ProblemError(409, f"The {self.noun} is still {job['status']}. {remedy}")
         if job["status"] != Status.SUCCEEDED:
             cause = job["error"] or "It was cancelled; submit it again."
             raise ProblemError(409, f"The {self.noun} has no result. {cause}")
-        return job
+        return {**job, **{name: Later(partial(load, name)) if job[name] else None for name in blobs}}
 
     async def wait(self, service: Service, owner: str, id: UUID, seconds: float) -> RowMapping:
         """The job, as soon as it has ended or the time is up."""
@@ -90,7 +103,8 @@ class Collection:
                     await asyncio.wait_for(changed.wait(), min(left, RECHECK_SECONDS))
 
 
-FORECASTS = Collection("forecast", "/v1/forecasts", (Kind.FORECAST, Kind.MODEL_FORECAST), ForecastJob)
+_FORECAST_KINDS = tuple(kind for kind in Kind if kind != Kind.ANALYSIS)
+FORECASTS = Collection("forecast", "/v1/forecasts", _FORECAST_KINDS, ForecastJob)
 ANALYSES = Collection("analysis", "/v1/analyses", (Kind.ANALYSIS,), AnalysisJob)
 
 
@@ -98,8 +112,21 @@ def full_queue(limit: int) -> str:
     return f"You have {limit:,} such jobs waiting, which is the limit. Try again later, or add workers."
 
 
-async def job_reply(job: RowMapping, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    return await with_stored(Job.model_validate(job), "result", job.get("result"), status, headers)
+def summary(service: Service, job: RowMapping) -> Job:
+    is_forecast = job["kind"] in FORECASTS.kinds
+    path = f"{service.path_prefix}{(FORECASTS if is_forecast else ANALYSES).path}/{job['id']}"
+    links = Links(job=path, report=f"{path}/report", table=f"{path}/table" if is_forecast else None)
+    return Job.model_validate({**job, "links": links})
+
+
+def job_reply(service: Service, job: RowMapping, started: bool = False) -> Response:
+    """The reply to a request that has `started` the job also says where it is, and whether it has ended."""
+    shown = summary(service, job)
+    reply = with_stored(shown, "result", job.get("result"))
+    if started:
+        reply.status_code = 202 if job["status"] in UNFINISHED else 200
+        reply.headers["Location"] = shown.links.job
+    return reply
 
 
 @dataclass(frozen=True)
@@ -124,10 +151,11 @@ class _Starter:
             if self.wait:
                 job = await collection.wait(self.service, self.owner, job["id"], self.wait)
         except Exception as error:
-            if not is_outage(error):  # the job is accepted, so its caller must learn the id
+            if not (
+                is_outage(error) or sqlstate(error)
+            ):  # the job is accepted, so its caller must learn the id
                 raise
-        location = {"Location": f"{collection.path}/{job['id']}"}
-        return await job_reply(job, 202 if job["status"] in UNFINISHED else 200, location)
+        return job_reply(self.service, job, started=True)
 
     async def _submit(self, submission: queue.Submission) -> RowMapping:
         engine, limit = self.service.engine, self.service.limits.max_queued_jobs

@@ -26,6 +26,11 @@ class RequestMiddleware:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
+        prefix = scope.get("root_path", "")
+        if not f"{scope['path']}/".startswith(f"{prefix}/"):  # the proxy took it off, or there is no proxy
+            scope["path"] = prefix + scope["path"]
+        if scope["method"] == "HEAD":  # the server, which has its own copy, leaves out the body
+            scope = {**scope, "method": "GET"}
         request = Request(scope)
         given = request.headers.get("x-request-id", "")
         request_id = given if CALLERS_ID.fullmatch(given) else uuid4().hex
@@ -53,6 +58,10 @@ class RequestMiddleware:
         scope["app"].state.service.metrics.request_answered(
             getattr(scope.get("route"), "name", "other"), status, seconds
         )
-        level = logging.DEBUG if scope["path"].startswith(PROBES) else logging.INFO
+        level = (
+            logging.DEBUG
+            if scope["path"].removeprefix(scope.get("root_path", "")).startswith(PROBES)
+            else logging.INFO
+        )
         fields = {"status": status, "seconds": round(seconds, 4)}
         logger.log(level, "%s %s", scope["method"], scope["raw_path"].decode(), extra={"fields": fields})

@@ -1,6 +1,7 @@
 """The parts of the OpenAPI document that FastAPI cannot see, since routes read their own bodies."""
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from caudal.forecasting.schemas.analysis import AnalysisRequest
 from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRequest, ScoreRequest
 
 REFERENCE = "#/components/schemas/{model}"
+_NAMED = re.compile(REFERENCE.format(model=r"([\w.-]+)"))
 # By schema: real replies to the example requests, with long lists cut short. `make openapi` records them.
 EXAMPLE_REPLIES = Path(__file__).with_name("example_replies.json")
 UNSEEN_MODELS: list[type[BaseModel]] = [
@@ -48,11 +50,13 @@ def describe(app: FastAPI, with_keys: bool) -> dict[str, Any]:
         version=app.version,
         description=app.description,
         routes=app.routes,
+        servers=[{"url": app.root_path}] if app.root_path else None,
         separate_input_output_schemas=False,
     )
     components = document["components"]
     _, unseen = models_json_schema([(model, "validation") for model in UNSEEN_MODELS], ref_template=REFERENCE)
     components["schemas"] = dict(sorted((components["schemas"] | unseen["$defs"]).items()))
+    _open_replies(document)
     for name, reply in json.loads(EXAMPLE_REPLIES.read_bytes()).items():
         components["schemas"][name]["examples"] = [reply]
     if with_keys:
@@ -61,3 +65,38 @@ def describe(app: FastAPI, with_keys: bool) -> dict[str, Any]:
             for operation in operations.values():
                 operation["security"] = [{"key": []}] if path.startswith("/v1/") else []
     return document
+
+
+def _open_replies(document: dict[str, Any]) -> None:
+    """Replies may gain fields, so their schemas must allow others.
+
+    Requests stay strict: a schema that both use is kept for requests, and replies get an open copy.
+    """
+    schemas = document["components"]["schemas"]
+    operations = [operation for path in document["paths"].values() for operation in path.values()]
+    asked = _reached([[one.get("requestBody"), one.get("parameters")] for one in operations], schemas)
+    answered = _reached([one["responses"] for one in operations], schemas)
+    copies = {name: f"{name}Reply" for name in asked & answered if schemas[name].get("type") == "object"}
+
+    def repointed(part: object) -> Any:
+        text = _NAMED.sub(
+            lambda found: REFERENCE.format(model=copies.get(found[1], found[1])), json.dumps(part)
+        )
+        return json.loads(text)
+
+    for name in sorted(answered - (asked - set(copies))):
+        opened = repointed(schemas[name]) | ({"title": copies[name]} if name in copies else {})
+        if opened.get("additionalProperties") is False:
+            del opened["additionalProperties"]
+        schemas[copies.get(name, name)] = opened
+    for operation in operations:
+        operation["responses"] = repointed(operation["responses"])
+
+
+def _reached(part: object, schemas: Mapping[str, Any]) -> set[str]:
+    """The names of the schemas that this part of the document refers to, at any depth."""
+    found: set[str] = set()
+    while new := set(_NAMED.findall(json.dumps(part))) - found:
+        found |= new
+        part = [schemas[name] for name in new]
+    return found

@@ -13,12 +13,13 @@ from starlette.requests import ClientDisconnect
 
 from caudal import logs
 from caudal.forecasting.base import ForecastError
-from caudal.storage.database import is_outage
+from caudal.storage.database import READ_ONLY, TIMED_OUT, is_outage, log_outage, sqlstate
 
 logger = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 LISTED_ERRORS = 20
+UNTRANSLATABLE = "22P05"
 MEANINGS = {
     400: "The body cannot be read.",
     401: "The key is missing or wrong.",
@@ -27,7 +28,7 @@ MEANINGS = {
     413: "The body is too large.",
     415: "The body has the wrong content type.",
     422: "A field is invalid or passes a limit.",
-    429: "The queue is full; try again after `Retry-After` seconds.",
+    429: "You have too many jobs waiting; try again after `Retry-After` seconds.",
     503: "The service cannot answer for now; try again after `Retry-After` seconds.",
 }
 HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "10"}, 503: {"Retry-After": "2"}}
@@ -117,9 +118,18 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
         case HTTPException():
             return ProblemError(error.status_code, error.detail)
         case ClientDisconnect():
-            return ProblemError(400, "The connection closed before the body ended.")
+            return ProblemError(400, "The connection closed before the request was answered.")
     if is_outage(error):
-        return ProblemError(503, "The database is away. Accepted jobs are safe; try again shortly.")
+        log_outage(error)
+        state = "read-only for now" if sqlstate(error) == READ_ONLY else "away"
+        return ProblemError(503, f"The database is {state}. Accepted jobs are safe; try again shortly.")
+    if sqlstate(error) in TIMED_OUT:
+        logger.warning("The database cancelled a statement", exc_info=error)
+        remedy = "Try again, ask for less, or raise statement_timeout (or lock_timeout) for Caudal's role."
+        return ProblemError(503, f"The database cancelled a statement that took too long. {remedy}")
+    if sqlstate(error) == UNTRANSLATABLE:
+        remedy = "Leave it out, or move to a UTF8 database."
+        return ProblemError(422, f"A name or label has a character that the database cannot hold. {remedy}")
     logger.error("A request failed", exc_info=error)
     return ProblemError(500, "An internal error. The service's log has the details under this request_id.")
 

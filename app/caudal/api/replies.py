@@ -1,20 +1,31 @@
 """The shapes of replies about jobs and models."""
 
-import asyncio
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Annotated, Any
 from uuid import UUID
 
 from fastapi import Response
+from fastapi.responses import StreamingResponse
 from pydantic import AfterValidator, BaseModel, Field
 
 from caudal.forecasting.methods.presets import Preset
 from caudal.forecasting.schemas.analysis import AnalysisResult
 from caudal.forecasting.schemas.results import ForecastResult
-from caudal.storage.tables import Status, unpack
+from caudal.storage.tables import Status
+
+PIECE_BYTES = 2**18  # of a packed document: about 2 ms of work
 
 Moment = Annotated[datetime, AfterValidator(lambda moment: moment.astimezone(UTC))]
+
+
+class Links(BaseModel):
+    """Paths on this host. The report and the table answer once the job has succeeded."""
+
+    job: str
+    report: str = Field(description="An HTML page.")
+    table: str | None = Field(description="CSV; null for an analysis.")
 
 
 class Job(BaseModel):
@@ -28,6 +39,7 @@ class Job(BaseModel):
     created_at: Moment
     started_at: Moment | None
     finished_at: Moment | None
+    links: Links
 
 
 class ForecastJob(Job):
@@ -73,20 +85,20 @@ class Health(BaseModel):
     status: str = "ok"
 
 
-async def with_stored(
-    summary: BaseModel,
-    field: str,
-    packed: bytes | list[bytes] | None,
-    status: int = 200,
-    headers: Mapping[str, str] | None = None,
-) -> Response:
+def with_stored(summary: BaseModel, field: str, packed: bytes | list[bytes] | None) -> Response:
     """The summary and one more field, whose stored JSON is passed on without being parsed."""
+    documents = packed if isinstance(packed, list) else [packed] if packed else []
+    opening, closing = (b"[", b"]") if isinstance(packed, list) else (b"" if packed else b"null", b"")
 
-    def splice() -> bytes:
-        if isinstance(packed, list):
-            value = b"[%b]" % b",".join(map(unpack, packed))
-        else:
-            value = unpack(packed) if packed else b"null"
-        return b'%b,"%b":%b}' % (summary.model_dump_json().encode()[:-1], field.encode(), value)
+    def pieces() -> Iterator[bytes]:
+        yield b'%b,"%b":%b' % (summary.model_dump_json().encode()[:-1], field.encode(), opening)
+        for position, document in enumerate(documents):
+            yield b"," if position else b""
+            unpacker = zlib.decompressobj()
+            for start in range(0, len(document), PIECE_BYTES):
+                yield unpacker.decompress(document[start : start + PIECE_BYTES])
+        yield closing + b"}"
 
-    return Response(await asyncio.to_thread(splice), status, headers, "application/json")
+    if sum(map(len, documents)) <= PIECE_BYTES:
+        return Response(b"".join(pieces()), media_type="application/json")
+    return StreamingResponse(pieces(), media_type="application/json")  # unpacked in a thread

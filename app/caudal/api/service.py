@@ -1,18 +1,20 @@
 """What the routes share, and how they ask for it."""
 
+import asyncio
 import hashlib
 import hmac
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
 from pydantic import SecretStr
 from sqlalchemy.ext.asyncio import AsyncEngine
+from starlette.requests import ClientDisconnect
 
 from caudal.api.metrics import Metrics
 from caudal.api.problems import ProblemError
-from caudal.jobs.pool import Pool, ProcessDiedError
+from caudal.jobs.pool import BusyError, Pool, ProcessDiedError
 from caudal.settings import Limits
 from caudal.storage.endings import Endings
 
@@ -20,19 +22,49 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
+class Later:
+    """An argument that is loaded only when its computation's turn has come."""
+
+    load: Callable[[], Awaitable[Any]]
+
+
+@dataclass(frozen=True)
 class Service:
     limits: Limits
     api_keys: list[tuple[str, SecretStr]]
+    path_prefix: str  # goes before any path in a reply
     engine: AsyncEngine
     endings: Endings
     metrics: Metrics
-    pool: Pool
+    intake: Pool  # for what callers send, so that no download holds up a submission
+    downloads: Pool
+    request: Request | None = None  # in a route's own copy
 
-    async def offload(self, function: Callable[..., T], *args: Any) -> T:
-        """Call the function in another process, so that other requests go on."""
-        seconds = self.limits.max_request_seconds
+    async def offload(self, function: Callable[..., T], *args: Any, pool: Pool | None = None) -> T:
+        """Call the function in another process, until the caller has gone. Read the request's body first."""
+        computing = asyncio.create_task(self._compute(pool or self.intake, function, args))
+        tasks = [computing, *([asyncio.create_task(_departure(self.request))] if self.request else [])]
         try:
-            return await self.pool.run(function, *args, seconds=seconds)
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+        if computing not in done:
+            raise ClientDisconnect
+        return computing.result()
+
+    async def _compute(self, pool: Pool, function: Callable[..., T], args: tuple[Any, ...]) -> T:
+        patience, seconds = self.limits.max_wait_seconds, self.limits.max_request_seconds
+        try:
+            async with pool.turn(patience):
+                loaded = [await one.load() if isinstance(one, Later) else one for one in args]
+                return await pool.call(function, *loaded, seconds=seconds)
+        except BusyError:
+            remedy = "Try again shortly, start another API, or raise CAUDAL_MAX_WAIT_SECONDS."
+            raise ProblemError(
+                503, f"Other requests kept this one waiting for {patience:g} s. {remedy}"
+            ) from None
         except TimeoutError:
             remedy = "Ask for less at a time, or raise CAUDAL_MAX_REQUEST_SECONDS."
             raise ProblemError(422, f"This takes more than the limit of {seconds:g} s. {remedy}") from None
@@ -43,9 +75,14 @@ class Service:
             raise ProblemError(503, detail) from None
 
 
+async def _departure(request: Request) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
+
+
 async def _service(request: Request) -> Service:
     service: Service = request.app.state.service
-    return service
+    return replace(service, request=request)
 
 
 ServiceDep = Annotated[Service, Depends(_service)]

@@ -77,14 +77,19 @@ async def _api(url: str, settings: Settings, listener: socket.socket, stop: asyn
     app = create_app(settings)
     server = _Server(
         uvicorn.Config(
-            app, lifespan="off", log_config=None, access_log=False, timeout_graceful_shutdown=GRACE_SECONDS
+            app,
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            timeout_keep_alive=settings.keep_alive_seconds,
+            timeout_graceful_shutdown=GRACE_SECONDS,
         )
     )
     async with connected(app, url, settings) as service, asyncio.TaskGroup() as group:
         listener.listen()
         host, port = listener.getsockname()[:2]
         address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-        logger.info("Serving at %s (try the API at %s/docs)", address, address)
+        logger.info("Serving at %s (try the API at %s%s/docs)", address, address, settings.path_prefix)
         group.create_task(server.serve([listener]))
         await stop.wait()
         service.endings.close()

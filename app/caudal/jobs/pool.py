@@ -6,8 +6,9 @@ import multiprocessing.forkserver
 import os
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from concurrent.futures import BrokenExecutor
+from contextlib import asynccontextmanager
 from typing import Any, Self, TypeVar
 
 from pebble import ProcessExpired, ProcessPool
@@ -19,6 +20,10 @@ T = TypeVar("T")
 
 class ProcessDiedError(Exception):
     """The process ended in the middle of a call."""
+
+
+class BusyError(Exception):
+    """No process came free in time."""
 
 
 def start_template(modules: list[str]) -> None:
@@ -58,23 +63,39 @@ class Pool:
 
     async def run(self, function: Callable[..., T], *args: Any, seconds: float | None = None) -> T:
         """Call the function in a process. `seconds` limits the call, not the wait for a turn."""
-        async with self._turns:
-            process = await self._take()
-            reusable = True
-            try:
-                async with asyncio.timeout(seconds):
-                    return await asyncio.wrap_future(process.schedule(function, args))
-            except (ProcessExpired, BrokenExecutor) as error:
-                reusable = False
-                raise ProcessDiedError from error
-            except (asyncio.CancelledError, TimeoutError, MemoryError):
-                reusable = False
-                raise
-            finally:
-                if reusable:
-                    self._idle.append(process)
-                else:
-                    self._discard(process)
+        async with self.turn():
+            return await self.call(function, *args, seconds=seconds)
+
+    @asynccontextmanager
+    async def turn(self, patience: float | None = None) -> AsyncIterator[None]:
+        try:
+            async with asyncio.timeout(patience):
+                await self._turns.acquire()
+        except TimeoutError:
+            raise BusyError from None
+        try:
+            yield
+        finally:
+            self._turns.release()
+
+    async def call(self, function: Callable[..., T], *args: Any, seconds: float | None = None) -> T:
+        """Like `run`, for a caller that has its turn."""
+        process = await self._take()
+        reusable = True
+        try:
+            async with asyncio.timeout(seconds):
+                return await asyncio.wrap_future(process.schedule(function, args))
+        except (ProcessExpired, BrokenExecutor) as error:
+            reusable = False
+            raise ProcessDiedError from error
+        except (asyncio.CancelledError, TimeoutError, MemoryError):
+            reusable = False
+            raise
+        finally:
+            if reusable:
+                self._idle.append(process)
+            else:
+                self._discard(process)
 
     async def _take(self) -> ProcessPool:
         while self._idle:

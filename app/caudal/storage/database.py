@@ -101,7 +101,8 @@ def log_outage(error: BaseException) -> None:
     """Once in a while for each cause, however many tasks meet it."""
     if isinstance(origin := _origin(error), PoolTimeout):
         return  # it hides the cause, which the worker's other connections will meet
-    cause, now = " ".join(str(origin).split()), time.monotonic()
+    cause = "it is read-only" if sqlstate(origin) == READ_ONLY else str(origin).partition("\nCONTEXT:")[0]
+    cause, now = " ".join(cause.split()), time.monotonic()
     for old in [old for old, when in _logged.items() if now - when > REPEAT_SECONDS]:
         del _logged[old]
     if cause not in _logged:

@@ -25,6 +25,12 @@ class Records:
         rows = await execute(self.engine, query.where(self.visible, self.table.c.id == id))
         return rows.mappings().first()
 
+    async def peek(self, id: UUID, *blobs: str) -> RowMapping | None:
+        """The row, with only whether each of the named large columns is filled."""
+        filled = (self.table.c[name].is_not(None).label(name) for name in blobs)
+        query = select(*summary_columns(self.table), *filled).where(self.visible, self.table.c.id == id)
+        return (await execute(self.engine, query)).mappings().first()
+
     async def page(
         self, limit: int, cursor: str | None, **equal: str | None
     ) -> tuple[Sequence[RowMapping], str | None]:

@@ -10,18 +10,21 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, NullPool, create_engine, exc, func, select
+from sqlalchemy import Connection, NullPool, create_engine, exc, func, inspect, select, text
 
 from caudal.settings import StartupError
 from caudal.storage.database import RETRY_SECONDS, conninfo
 
 MIGRATION_LOCK = 0xCA0DA1_01
 CONNECT_WAIT_SECONDS = 10  # a database started at the same moment may not be up yet
+USUAL_VERSION_TABLE, OWN_VERSION_TABLE = "alembic_version", "caudal_version"
+NAME_CLASHES = (psycopg.errors.DuplicateTable, psycopg.errors.DuplicateObject)
 
 
 def migrate(url: str) -> None:
     """Any number of processes may do this at once: they take turns, each in one transaction."""
     with connect(url) as connection:
+        connection.execute(text("SET LOCAL statement_timeout = 0"))  # a turn or an index may take long
         connection.execute(select(func.pg_advisory_xact_lock(MIGRATION_LOCK)))
         if not _is_current(connection):
             command.upgrade(_config(connection), "head")
@@ -38,6 +41,24 @@ def is_ours(name: str | None, kind: str, _parents: object) -> bool:
     return not (kind == "table" and str(name).startswith("procrastinate_"))
 
 
+def version_table(connection: Connection) -> str:
+    """Alembic's usual table, unless another application had it before Caudal came."""
+    if _exists(connection, OWN_VERSION_TABLE):
+        return OWN_VERSION_TABLE
+    taken = _exists(connection, USUAL_VERSION_TABLE) and not _has_our_tables(connection)
+    return OWN_VERSION_TABLE if taken else USUAL_VERSION_TABLE
+
+
+def check_encoding(connection: Connection) -> None:
+    """Names may be in any script. SQL_ASCII keeps the bytes that it is given, so it will do."""
+    encoding = connection.scalar(text("SHOW server_encoding"))
+    if encoding not in ("UTF8", "SQL_ASCII") and not _has_our_tables(connection):
+        raise StartupError(
+            f"The database's encoding is {encoding}, which cannot hold every name. Give Caudal one "
+            "made with: CREATE DATABASE caudal ENCODING 'UTF8' LOCALE 'C' TEMPLATE template0"
+        )
+
+
 @contextmanager
 def connect(url: str) -> Iterator[Connection]:
     """A blocking connection, in one transaction."""
@@ -46,7 +67,22 @@ def connect(url: str) -> Iterator[Connection]:
         with engine.begin() as connection:
             yield connection
     except exc.DBAPIError as error:
-        raise StartupError(f"The database refused a statement: {error.orig}") from error
+        remedy = ""
+        if isinstance(error.orig, NAME_CLASHES):
+            remedy = (
+                ". Another application has that name. Give Caudal a database of its own, or create a schema "
+                "and end CAUDAL_DATABASE_URL with ?options=-csearch_path%3DSCHEMA"
+            )
+        raise StartupError(f"The database refused a statement: {error.orig}{remedy}") from error
+
+
+def _exists(connection: Connection, table: str) -> bool:
+    """In the schema where new tables go."""
+    return inspect(connection).has_table(table, connection.scalar(select(func.current_schema())))
+
+
+def _has_our_tables(connection: Connection) -> bool:
+    return _exists(connection, "series_models") and _exists(connection, "procrastinate_jobs")
 
 
 def _dial(url: str) -> psycopg.Connection:
@@ -76,7 +112,8 @@ def _config(connection: Connection) -> Config:
 
 def _is_current(connection: Connection) -> bool:
     scripts = ScriptDirectory.from_config(_config(connection))
-    current = MigrationContext.configure(connection).get_current_revision()
+    options = {"version_table": version_table(connection)}
+    current = MigrationContext.configure(connection, opts=options).get_current_revision()
     if current and current not in {script.revision for script in scripts.walk_revisions()}:
         raise StartupError(
             f"The database is at revision {current}, which this release does not know. Upgrade Caudal, "

@@ -5,10 +5,10 @@ from uuid import UUID
 
 from fastapi import APIRouter, Query, Response
 
-from caudal.api.jobs import Collection, job_reply
+from caudal.api.jobs import Collection, job_reply, summary
 from caudal.api.problems import ProblemError, documented, not_found
 from caudal.api.queries import JobPageQuery, WaitQuery
-from caudal.api.replies import Job, JobPage
+from caudal.api.replies import JobPage
 from caudal.api.service import Owner, ServiceDep
 from caudal.storage import queue
 from caudal.storage.tables import Status
@@ -21,14 +21,14 @@ def add_lifecycle(router: APIRouter, collection: Collection) -> None:
     async def page(service: ServiceDep, owner: Owner, query: Annotated[JobPageQuery, Query()]) -> JobPage:
         """Newest first, without results."""
         rows, cursor = await collection.records(service, owner).page(**query.model_dump())
-        return JobPage(items=[Job.model_validate(row) for row in rows], next_cursor=cursor)
+        return JobPage(items=[summary(service, row) for row in rows], next_cursor=cursor)
 
     @router.get(path + "/{id}", name=f"read_{noun}", response_model=collection.reply, responses=missing)
     async def read(
         service: ServiceDep, owner: Owner, id: UUID, query: Annotated[WaitQuery, Query()]
     ) -> Response:
         """The job, with its result once it has ended."""
-        return await job_reply(await collection.wait(service, owner, id, query.wait))
+        return job_reply(service, await collection.wait(service, owner, id, query.wait))
 
     @router.post(
         path + "/{id}/cancel",
@@ -43,7 +43,7 @@ def add_lifecycle(router: APIRouter, collection: Collection) -> None:
         job = await collection.get(service, owner, id)
         if job["status"] != Status.CANCELLED:
             raise ProblemError(409, f"The {noun} has already {job['status']}, so there is nothing to stop.")
-        return await job_reply(job)
+        return job_reply(service, job)
 
     @router.delete(path + "/{id}", name=f"delete_{noun}", status_code=204, responses=missing)
     async def delete(service: ServiceDep, owner: Owner, id: UUID) -> None:

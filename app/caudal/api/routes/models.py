@@ -37,7 +37,7 @@ async def list_models(service: ServiceDep, owner: Owner, query: Annotated[PageQu
 async def read_model(service: ServiceDep, model: Found) -> Response:
     """A fitted model with its parameters. It never changes."""
     if documents := await model_documents(service.engine, model.id, model.series_names):
-        return await with_stored(model, "series", list(documents.values()))
+        return with_stored(model, "series", list(documents.values()))
     raise not_found("model")
 
 

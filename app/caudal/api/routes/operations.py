@@ -36,8 +36,8 @@ async def live() -> Health:
 
 @router.get("/health/ready", responses=documented(503))
 async def ready(service: ServiceDep) -> Health:
-    """The database answers too, so jobs can be accepted."""
-    await queue.depth(service.engine)
+    """The database takes writes too, so jobs can be accepted."""
+    await queue.check_writable(service.engine)
     return Health()
 
 

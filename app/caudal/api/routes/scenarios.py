@@ -5,11 +5,11 @@ from fastapi import APIRouter, Depends, Query, Response
 
 from caudal.api import views
 from caudal.api.downloads import BINARY, FILE_TYPES, JSON, download
-from caudal.api.jobs import FORECASTS
+from caudal.api.jobs import FORECASTS, NO_SCENARIOS
 from caudal.api.openapi import also_answers
 from caudal.api.problems import ProblemError, documented
 from caudal.api.queries import PathsQuery, PeriodsQuery, RiskQuery, TreeQuery, ValidationQuery, VazoesQuery
-from caudal.api.service import Owner, ServiceDep
+from caudal.api.service import Later, Owner, ServiceDep
 from caudal.forecasting.schemas.scenarios import (
     PeriodSummary,
     RiskSummary,
@@ -21,14 +21,14 @@ from caudal.forecasting.schemas.scenarios import (
 router = APIRouter(prefix="/v1/forecasts/{id}/scenarios", tags=["scenarios"], responses=documented(404, 409))
 
 
-async def _stored(service: ServiceDep, owner: Owner, id: UUID) -> bytes:
-    blob: bytes | None = (await FORECASTS.succeeded(service, owner, id, "scenarios"))["scenarios"]
+async def _stored(service: ServiceDep, owner: Owner, id: UUID) -> Later:
+    blob: Later | None = (await FORECASTS.succeeded(service, owner, id, "scenarios"))["scenarios"]
     if blob is None:
-        raise ProblemError(409, "This forecast kept no scenarios. Send it again without `scenarios: null`.")
+        raise ProblemError(409, NO_SCENARIOS)
     return blob
 
 
-Stored = Annotated[bytes, Depends(_stored)]
+Stored = Annotated[Later, Depends(_stored)]
 
 
 @router.get("", response_model=ScenarioPaths, responses=also_answers(*FILE_TYPES.values()))
