@@ -1,9 +1,11 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from caudal.forecasting.schemas.results import SeriesResult
+from caudal.report.axes import labels, time_ticks
 from caudal.report.backtest_charts import backtest_chart
 from caudal.report.charts import Mark, draw
 
@@ -37,3 +39,22 @@ def test_a_perfect_backtest_lies_on_what_happened(stride):
     (_, actual), *forecasts = backtest_chart(result).paths
     assert {point for _, data in forecasts for point in points(data)} <= set(points(actual))
     assert len(forecasts) > 9
+
+
+@pytest.mark.parametrize(
+    ("frequency", "count", "first"),
+    [
+        ("h", 48, "00:00\nMon 1 Jan"),
+        ("h", 336, "Mon\n1 Jan"),
+        ("D", 28, "1\nJan 2024"),
+        ("MS", 24, "Jan\n2024"),
+        ("MS", 600, "2025"),
+    ],
+)
+def test_time_is_labelled_by_its_span_and_a_phone_gets_fewer_labels(frequency, count, first):
+    stamps = [time.isoformat() for time in pd.date_range("2024-01-01", periods=count, freq=frequency)]
+    ticks = time_ticks(dict(enumerate(stamps)))
+    assert ticks[0][1] == first
+    placed = labels([(x / count, text) for x, text in ticks])
+    phone, desk = (sum(size in label.sizes for label in placed) for size in "sl")
+    assert 3 <= phone < desk

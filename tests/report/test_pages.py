@@ -1,16 +1,18 @@
 import re
+from datetime import datetime
 from html.parser import HTMLParser
+from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from caudal.forecasting.evaluation.analysis import analyse_series
-from caudal.forecasting.pipeline import assemble, forecast_series
 from caudal.forecasting.schemas.analysis import AnalysisOptions, AnalysisResult, SeriesAnalysis
-from caudal.forecasting.schemas.requests import ForecastOptions
 from caudal.forecasting.schemas.results import ForecastResult, SeriesResult
 from caudal.forecasting.schemas.series import SeriesInput
-from caudal.report import analysis_report, forecast_report
+from caudal.report import analysis_report, forecast_fragment, forecast_report
+from tests.report.support import forecast
 
 HOSTILE = '<script>alert("x")</script><img src=//example.invalid/a>'
 NOISE = np.random.default_rng(0).normal(size=240)
@@ -41,8 +43,7 @@ class Page(HTMLParser):
 
 
 def report(*series, label=None, **options):
-    options = ForecastOptions(**{"horizon": 12, "method": "theta", **options})
-    made = assemble([forecast_series(SeriesInput(**one), options) for one in series], options, 200_000)
+    made = forecast(*series, **options)
     return Page(forecast_report(made.result, made.scenarios, label))
 
 
@@ -72,6 +73,45 @@ def test_weights_goals_and_the_audit_are_shown():
         assert expected in page.text
 
 
+def test_the_outlook_comes_before_the_verdict_and_carries_the_issue_date():
+    made = forecast({"values": SEASONAL, "unit": HOSTILE[:32], **MONTHLY})
+    issued = datetime.fromisoformat("2020-01-02T21:30-03:00")
+    text = Page(forecast_report(made.result, made.scenarios, None, issued)).text
+    assert "Issued 3 Jan 2020, 00:30 UTC For Jan 2020 to Dec 2020" in text
+    assert text.index("of the long-term mean") < text.index("How far to trust it") < text.index("off by")
+
+
+def test_components_and_compared_methods_are_drawn():
+    method = {"type": "decomposed", "basis": "db2", "level": 1, "model": {"type": "par"}}
+    backtest = {"compare": ["naive"]}
+    page = report({"values": SEASONAL, **MONTHLY}, method=method, components=True, backtest=backtest)
+    assert [name for name in page.figures if "weight" in name] == ["A1, weight 1.000", "D1, weight 1.000"]
+    assert "clearly worse (p < 0.001)" in page.text
+    assert "A periodic autoregression on each of 2 db2 components." in page.text
+
+
+def test_a_report_takes_the_name_of_a_total_or_a_series():
+    series = [{"name": name, "values": SEASONAL, **MONTHLY} for name in ("north", "south")]
+    made = forecast(*series, totals={HOSTILE: {"north": 1, "south": 1}})
+    page = Page(forecast_report(made.result, made.scenarios, None, names=[HOSTILE]))
+    assert f"{HOSTILE}\nIssued" in page.text
+    assert "A weighted sum of north, south" in page.text
+    assert "north" not in forecast_fragment(made.result, made.scenarios, ["south"])
+    with pytest.raises(ValueError, match="no series or total is named 'west'"):
+        forecast_report(made.result, made.scenarios, None, names=["west"])
+
+
+def test_a_fragment_styles_nothing_outside_itself():
+    html = forecast_fragment(forecast({"name": HOSTILE, "values": SEASONAL}).result)
+    assert Page(html).figures == ["Forecast, by steps from the last value"]
+    assert re.findall(r"^([^\s/}].*) \{", html.split("</style>")[0], re.MULTILINE) == [".caudal"]
+
+
+def test_the_home_page_carries_the_example_of_the_docs():
+    carried = files("caudal.report") / "templates" / "home" / "inflow.csv"
+    assert carried.read_bytes() == (Path(__file__).parents[2] / "examples" / "inflow.csv").read_bytes()
+
+
 def test_wind_has_a_power_chart():
     speed = np.abs(8 + 3 * NOISE)
     series = {"values": speed.tolist(), "power": {"values": np.minimum(speed**3, 1500).tolist()}}
@@ -95,6 +135,11 @@ def test_wind_has_a_power_chart():
             {"values": SEASONAL, "start": "2020-01-01", "frequency": "B"},
             {"backtest": {"step": 7, "horizon": 2}},
         ),
+        ({"values": SEASONAL, "start": "2020-03-20T22:00", "frequency": "15min"}, {"horizon": 3}),
+        ({"values": SEASONAL, "start": "2020-03-20", "frequency": "5h"}, {"scenarios": None}),
+        ({"values": [0.0] * 90, "unit": "m3/s", **MONTHLY}, {}),
+        ({"values": SEASONAL, "unit": "m3/s", "start": "1700", "frequency": "YS"}, {"horizon": 1}),
+        ({"values": SEASONAL, "unit": "m3/s"}, {}),
         ({"values": SEASONAL}, {"backtest": {"step": 5}, "horizon": 1}),
         ({"values": SEASONAL}, {"backtest": {"test_size": 1}, "quantiles": [0.3]}),
         ({"values": SEASONAL}, {"backtest": None, "scenarios": None, "quantiles": []}),

@@ -11,7 +11,7 @@ from caudal.report.times import DAY, YEAR, Pace, day_name, wall_clock
 Tick = tuple[float, str]  # a label may have a second line, which is written only where it changes
 
 _WIDTHS = {"s": 270, "m": 400, "l": 800}  # the narrowest plot, in pixels, of each size in chart.css
-_STRIDES = (1, 2, 3, 4, 6, 7, 12, 14, 28)
+_STRIDES = (1, 2, 3, 4, 6, 12, 24)
 _LETTER = 6.8  # pixels
 
 
@@ -28,7 +28,7 @@ def labels(ticks: Sequence[Tick], anchor: int = 0) -> list[Label]:
     for size, width in _WIDTHS.items():
         stride = next(
             stride
-            for stride in (*_STRIDES, *range(30, len(ticks) + 31, 30))
+            for stride in (*_STRIDES, *range(48, len(ticks) + 49, 24))
             if _fit(ticks[anchor % stride :: stride], width)
         )
         previous: list[str] = []

@@ -192,10 +192,11 @@ def _of_power(subject: Subject, power: PowerForecast) -> Outlook:
         f"in a mean wind of {subject.amount(_expected(subject.result).mean())}.",
         f"{shares.mean():.0%} of capacity",
         [
-            (f"Mean power, {pace.span(subject.horizon)}", number(_expected(power).mean()), band),
+            (f"Mean power, {pace.span(subject.horizon)}", f"{shares.mean():.0%}", band),
             ("Highest", f"{shares[top]:.0%}", subject.when(top + 1)),
             ("Lowest", f"{shares[bottom]:.0%}", subject.when(bottom + 1)),
         ],
+        note=f"Percentages are expected power against the capacity, {number(power.capacity)}.",
     )
 
 
