@@ -58,7 +58,7 @@ def test_a_forecast_shows_its_evidence():
         "Standard deviation by season",
         "Autocorrelation by lag",
     ]
-    for expected in ("less error than repeating the last season", "Seasonal naive", "Ljung-Box", "2020-12"):
+    for expected in ("error than the long-term mean", "Seasonal naive", "Ljung-Box", "2020-12"):
         assert expected in page.text
 
 
@@ -85,7 +85,7 @@ def test_components_and_compared_methods_are_drawn():
     method = {"type": "decomposed", "basis": "db2", "level": 1, "model": {"type": "par"}}
     backtest = {"compare": ["naive"]}
     page = report({"values": SEASONAL, **MONTHLY}, method=method, components=True, backtest=backtest)
-    assert [name for name in page.figures if "weight" in name] == ["A1, weight 1.000", "D1, weight 1.000"]
+    assert {"db2 A1, weight 1.000", "db2 D1, weight 1.000"} < set(page.figures)
     assert "clearly worse (p < 0.001)" in page.text
     assert "A periodic autoregression on each of 2 db2 components." in page.text
 

@@ -12,6 +12,7 @@ from caudal.report.pages import render
 _FOLDER = files("caudal.report") / "templates" / "home"
 _SCRIPTS = ("service.js", "reading.js", "choices.js", "results.js")  # joined into one module
 _EXAMPLE = "inflow.csv"
+_APART = ("regressors", "unit")  # options of the reader that have controls of their own
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ def home_page(read_options: Mapping[str, Mapping[str, Any]], has_keys: bool) -> 
         "home/home.html",
         script=script,
         example=(_EXAMPLE, (_FOLDER / _EXAMPLE).read_text("utf-8")),
-        options={name: _field(schema) for name, schema in read_options.items() if name != "regressors"},
+        options={name: _field(schema) for name, schema in read_options.items() if name not in _APART},
         has_keys=has_keys,
     )
     # The reports that it shows size their bars with style attributes.

@@ -17,7 +17,13 @@ _MOST_ERROR = 1.5  # of the long-term mean in a backtest, against that of repeat
 
 def long_term_mean(subject: Subject) -> Floats | None:
     """Over the history that is shown and then the horizon; NaN where it is not known."""
-    if subject.pace.within_day or not (is_water(subject.result.unit) or _keeps_its_level(subject)):
+    if (
+        subject.pace.within_day
+        or not subject.stamps
+        or (subject.site and len(_years(subject)) < _FEWEST_YEARS)
+    ):
+        return None
+    if not (is_water(subject.result.unit) or _keeps_its_level(subject)):
         return None
     means, stated = _by_phase(subject), subject.result.baselines.get("climatology")
     if stated and (means is None or not np.allclose(means[subject.shown :], stated, rtol=0.02)):
@@ -41,11 +47,11 @@ def _years(subject: Subject) -> Floats:
 
 def _by_phase(subject: Subject) -> Floats | None:
     """From the history that is kept with the paths, for totals and for results without `climatology`."""
-    site, years = subject.site, _years(subject)
-    if site is None or len(years) < _FEWEST_YEARS or len(site.history) < subject.shown:
+    site = subject.site
+    if site is None or len(site.history) < subject.shown:
         return None
     phases, count = site.phases.astype(int), int(site.phases.max()) + 1
-    if count < min(12, years.shape[1]):  # its season is not the year
+    if count < min(12, _years(subject).shape[1]):  # its season is not the year
         return None
     means = mean_by_phase(site.history.astype(float), phases[: len(site.history)], count, np.nan)
     return np.asarray(means[phases[len(site.history) - subject.shown :]])
@@ -55,10 +61,10 @@ def _keeps_its_level(subject: Subject) -> bool:
     """Demand that has grown for twenty years is always above its mean, which tells a planner nothing."""
     if (subject.history < 0).any():
         return False
-    if len(years := _years(subject)) >= _FEWEST_YEARS:
-        means = np.nanmean(years, axis=1)
+    if subject.site:
+        means = np.nanmean(_years(subject), axis=1)
         smooth = np.mean(np.diff(means) ** 2) < _TREND_RATIO * means.var()
         return not (smooth and np.corrcoef(means, np.arange(len(means)))[0, 1] ** 2 > _TREND_SHARE)
     scores = subject.result.adherence.baselines if subject.result.adherence else {}
     usual, last = (scores[name].mae if name in scores else None for name in ("climatology", "seasonal_naive"))
-    return bool(subject.site is None and usual and last and usual < _MOST_ERROR * last)
+    return bool(usual and last and usual < _MOST_ERROR * last)

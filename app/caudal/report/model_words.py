@@ -13,10 +13,13 @@ _NAMES = {
     "calendar_regression": "a regression on earlier days and the calendar",
     "ets": "exponential smoothing",
     "par": "a periodic autoregression",
+    "price_regression": "a regression by hour averaged with boosted trees",
+    "runoff_regression": "a rainfall-runoff regression",
     "sequential_ssa": "sequential SSA",
     "ssa": "SSA",
     "theta": "the Theta method",
     "wavelet_regression": "a wavelet regression",
+    "weather_regression": "a regression on the weather with boosted trees",
 }
 _RULES = {
     "geometric": "a geometric combination",
@@ -37,6 +40,8 @@ def _phrase(model: Tree, scaled: bool = True) -> str:
     match kind:
         case "transformed" if inner:
             return _phrase(inner, scaled) + (_scale(model) if scaled else "")
+        case "forest" if inner and scaled:
+            return f"{_phrase(inner)}, with bands from a quantile forest"
         case "filtered" if inner:
             cleaning = "SSA filtering" if model.get("filter", {}).get("type") == "ssa" else "denoising"
             return f"{_phrase(inner, scaled)} after {cleaning}"

@@ -105,10 +105,7 @@ def _against_normal(subject: Subject, normal: Floats) -> Outlook:
 
     whole, first, size = part(slice(None)), part(slice(1)), math.ceil(subject.horizon / _MOST_CELLS)
     starts = range(0, subject.horizon, size)
-    cells = [
-        Cell(pace.brief(subject.stamps[i + 1]) if subject.stamps else str(i + 1), part(slice(i, i + size)))
-        for i in starts
-    ]
+    cells = [Cell(pace.brief(subject.stamps[i + 1]), part(slice(i, i + size))) for i in starts]
     word = (_WATER if is_water(subject.result.unit) else _ANYTHING)[_lean(whole)].capitalize()
     river = f" ({_WATER[_lean(whole)]}, for a river)" * (not subject.result.unit and _lean(whole) != "even")
     sentence = f"{word}{river}: {whole}% of the long-term mean over {pace.next(subject.horizon)}"
