@@ -32,7 +32,8 @@ def test_the_manuals_examples_run(service, monkeypatch):
     assert names["paths"].shape == (36, 10)
     assert names["probabilities"].sum() == pytest.approx(1)
     assert names["update"].frame().index[0] == ("upper_river", pd.Timestamp("2025-01-01"))
-    assert list(names["forecast"].scores().loc["lower_river"].index) == ["method", "naive", "seasonal_naive"]
+    forecasters = ["method", "naive", "seasonal_naive", "climatology"]
+    assert list(names["forecast"].scores().loc["lower_river"].index) == forecasters
     assert "south_creek" in names["html"]
     assert len(names["csv"].splitlines()) == 1 + 6
 
