@@ -1,3 +1,6 @@
+import gzip
+
+import pandas as pd
 import pytest
 
 from tests.support.requests import problem, succeed
@@ -42,3 +45,13 @@ def test_a_bad_form_is_refused_by_field(client, files, form, field):
 )
 def test_a_body_that_is_no_form_is_refused(client, content_type, status):
     problem(client.post("/v1/series/parse", content=ROWS, headers={"Content-Type": content_type}), status)
+
+
+def test_a_packed_files_regressors_reach_the_forecast(client):
+    heat = [20 + day * day % 11 for day in range(62)]
+    days = pd.date_range("2024-01-01", periods=62).date
+    rows = [f"{days[i]},{1000 + 30 * h if i < 60 else ''},{h}\n" for i, h in enumerate(heat)]
+    file = {"file": ("load.csv.gz", gzip.compress("".join(["date,load,temp\n", *rows]).encode()))}
+    form = {"horizon": "2", "regressors": ["temp"], "method": "calendar_regression", "backtest": "null"}
+    (load,) = client.post("/v1/forecasts/from-file?wait=60", files=file, data=form).json()["result"]["series"]
+    assert load["point"] == pytest.approx([1000 + 30 * h for h in heat[60:]], rel=0.03)

@@ -55,6 +55,16 @@ YEAR_HEADINGS = {
     "months down": [["Month", "North", "South"], *each_year(lambda y: [[f"Year {y}"], *down(y)])],
     "months down, under totals": [["", "North", "South"], *each_year(lambda y: [[y, 9000, 9900], *down(y)])],
     "months down, in blocks": each_year(lambda y: [[y, "North", "South"], *down(y), []]),
+    "months down, by key": each_year(
+        lambda y: [
+            [y],
+            *(
+                [name, month, row[i]]
+                for i, name in ((1, "North"), (2, "South"))
+                for month, row in zip(MONTHS, down(y), strict=True)
+            ),
+        ]
+    ),
     "year beside January": [
         ["Month", "North", "South"],
         *each_year(lambda y: [[f"{y} Jan", *down(y)[0][1:]], *down(y)[1:]], (2021, 2022)),
@@ -95,6 +105,45 @@ def test_quarters_under_their_years():
 def test_a_water_year_above_its_months_runs_into_the_next():
     table = each_year(lambda y: [[f"{y}/{y - 1999}"], ["", *MONTHS[9:], *MONTHS[:9]], *rows(y)])
     assert summary(lines(table))["North"] == ("2021-10-01", "MS", NORTH)
+
+
+def test_days_by_months_for_several_gauges_and_years():
+    def block(gauge, year):
+        lengths = [calendar.monthrange(year, month)[1] for month in range(1, 13)]
+        days = [[day, *(day + 0.5 if day <= n else "" for n in lengths)] for day in range(1, 32)]
+        return [[gauge], ["", year], ["", *MONTHS], *days, ["Mean", *[16] * 12], []]
+
+    found = summary(
+        lines([row for gauge in ("Alto", "Baixo") for y in (2021, 2022) for row in block(gauge, y)])
+    )
+    assert {name: (*one[:2], len(one[2])) for name, one in found.items()} == dict.fromkeys(
+        ("Alto", "Baixo"), ("2021-01-01", "D", 730)
+    )
+
+
+def test_a_lone_value_that_looks_like_a_year_is_a_value():
+    table = [[2022, *MONTHS], ["North", 1950], [2021, *MONTHS], ["North", *NORTH[:12]]]
+    assert only(lines(table))[2] == [*NORTH[:12], 1950]
+
+
+def test_of_years_quarters_and_months_in_one_column_the_months_are_read():
+    table = [
+        [2021, 9],
+        [2022, 9],
+        ["2021 Q1", 9],
+        *([f"2021 {m}", v] for m, v in zip(MONTHS, NORTH, strict=False)),
+    ]
+    assert only(lines([["Title", "Output"], *table])) == ("2021-01-01", "MS", NORTH[:12])
+
+
+def test_flags_and_their_legend_beside_time_across():
+    text = "Dataset:,Power\n\nTIME,2023-01,,2023-02,,2023-03\nSpain,1.5,,2.5,p,3.5\n\np,provisional\n"
+    assert summary(text) == {"Spain": ("2023-01-01", "MS", [1.5, 2.5, 3.5])}
+
+
+def test_a_dated_table_below_blocks_of_months_is_refused():
+    with pytest.raises(FileError, match="Line 10 has a date"):
+        reading(lines([*each_year(lambda y: [[y, *MONTHS], *rows(y), []]), *PRICE]))
 
 
 def test_a_block_without_its_year_is_refused():

@@ -60,6 +60,11 @@ SEEDS = [
         [["versao", "date", *(f"d{d}" for d in range(1, 32))], *([v, "2020-01", *range(31)] for v in (1, 2))]
     ),
     "year,month,day,v\n2020,1,30,1\n2020,1,31,2\n2020,2,1,3\n",
+    "T\n" + "".join(f",{y}*\n,jan,feb,mar,apr\nA,1,2,3,4\nB,5,6,7,0\n" for y in (2020, 2021)),
+    "month,a\n2020\nnov,1\ndec,2\n2021\njan,3\n",
+    "date,a,,date,b\n2020-01,1,,2021-01,2\n2020-02,1,,2021-02,2\n\ndate,c\n2020-01,1\n2020-02,2\n",
+    "Date,Hours,v\n" + "".join(f"31-10-2021,0{h} - 0{h + 1},{h}\n" for h in (0, 1, 2, 2, 3)),
+    "Hour Ending,v,hour\n" + "".join(f"03/14/2021 0{h}:00,{h},1\n" for h in (1, 2, 4, 5)),
 ]
 OPTIONS = st.fixed_dictionaries(
     {},
@@ -72,6 +77,7 @@ OPTIONS = st.fixed_dictionaries(
     [
         {},
         {"keys": ["id"]},
+        {"regressors": ["hour"]},
         {"time_column": "date"},
         {"start": "2020"},
         {"decimal": "comma"},

@@ -58,8 +58,8 @@ def time_parts(columns: list[Column]) -> dict[str, Column]:
         elif column.kind == Kind.TEXT and all(map(month_number, pd.unique(column.cells.text[column.filled]))):
             parts.setdefault("month", column)
         elif role == "interval":
-            if column.within(1, 12 if "hour" in parts else 100) and len(pd.unique(column.cells.text)) > 1:
-                parts.setdefault("interval" if "hour" in parts else "hour", column)
+            if column.within(1, 100) and np.nanmin(part_values(column)) == 1 < np.nanmax(part_values(column)):
+                parts.setdefault("interval", column)
         elif role in _RANGES and column.within(*_RANGES[role]):
             parts.setdefault(role, column)
         elif role in ("date", "day", None) and "year" not in parts and _are_years(column, columns, role):
@@ -69,6 +69,8 @@ def time_parts(columns: list[Column]) -> dict[str, Column]:
             parts.setdefault(("quarter" if column.within(1, 4) else "month") if of_year else "hour", column)
         elif fold(column.name) == "min" and "hour" in parts and column.within(0, 59):
             parts.setdefault("minute", column)
+    if "interval" in parts and not ("hour" in parts and parts["interval"].within(1, 12)):
+        parts.setdefault("hour", parts.pop("interval"))  # it counts through the day, not through the hour
     if "year" in parts and not parts["year"].name:
         at = columns.index(parts["year"])
         day_first = at in (1, 2) and len(columns) < 13 and _cycles(columns[at - 1], "month")

@@ -6,7 +6,7 @@ They are rewritten so that each row has its year, which is a layout that the nex
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from caudal.forecasting.base import Ints
 
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 _QUARTER = re.compile(r"[qt] ?([1-4])|([1-4])(?:[o.°]{0,2}|st|nd|rd|th) ?(?:[qt]|trim\w*\.?|quarter)")
+_YEAR_WORDS = re.compile(rf"\b(a[nñ]o|year)\b|{YEAR.pattern}(/\d+)?|[*]", re.IGNORECASE)
 _LABEL_COLUMNS = 4
 _NOTE = "Each month was given the year that stands above it."
 
@@ -61,57 +62,67 @@ def _months_across(sheet: Cells, months: Ints, context: Context) -> Cells | None
     """Blocks of a row for each series and a column for each month, stacked or side by side."""
     numbers = sheet.kind == Kind.NUMBER
     named = (months > 0).sum(axis=1)
-    headers = np.flatnonzero((named >= 3) & (numbers.sum(axis=1) < named)).tolist()
-    if not headers:
+    is_header = (named >= 3) & (numbers.sum(axis=1) < named)
+    if not is_header.any():
         return None
-    first = int((months[headers[0]] > 0).argmax())
-    data = [r for r in range(headers[0], len(named)) if r not in headers and _has_values(sheet[r], first)]
-    if not data or _has_own_time(sheet[data, :first], sheet.text[headers[0], :first]):
-        return None
-    others = [
-        c for c in np.flatnonzero(numbers[data].any(axis=0)) if c > first and not months[headers, c].all()
+    headers = np.flatnonzero(is_header).tolist()
+    first, names = int((months[headers[0]] > 0).argmax()), sheet.text[headers[0]]
+    lacks_year = np.append(is_header & ~numbers.any(axis=1), False)
+    data = [
+        row
+        for row in range(headers[0], len(named))
+        if not is_header[row] and _has_values(sheet[row], first, lacks_year[row + 1])
     ]
-    if any(
-        time_role(sheet.text[headers[0], c]) == "year" and all(map(YEAR.fullmatch, sheet.text[data, c]))
-        for c in others
-    ):
+    others = [c for c in range(first, len(names)) if not months[headers, c].all() and numbers[data, c].any()]
+    labelling = [*range(first), *(c for c in others if _all_years(sheet.text[data, c], names[c]))]
+    if not data or _has_own_time(sheet[data][:, labelling], names[labelling]):
         return None
     rows = list(_rows(sheet, months, headers, set(data)))
     if not rows:
         return None
+    if (dated := (sheet.kind[data, :first] == Kind.DATE).any(axis=1)).any():
+        line = sheet.line[data, 0][dated][0]
+        raise FileError(f"Line {line} has a date, below blocks of months; move that table to another sheet.")
     if undated := set(sheet.line[data, 0].tolist()) - {row.line for row in rows}:
         raise FileError(f"Line {min(undated)} has no year above its months, as other blocks have; add it.")
     context.note(_NOTE)
-    if unused := [
-        sheet.text[row, c] or f"column {c + 1}" for c in others for row in headers if not months[row, c]
-    ]:
-        context.note("Columns that name no month were left out", *unused)
-    labels = _told_apart(rows)
-    order = sorted({month for row in rows for month in row.cells})
-    order = order if set(order) <= {1, 4, 7, 10} else list(range(1, 13))
-    names = [name if _year(name) is None else "" for name in sheet.text[headers[0], :first]]
-    if {label[-1] for label in labels if label} == set(map(str, range(1, 32))):
-        names[-1] = "day"
-    table = [["year", *names, *(_MONTHS[month - 1] for month in order)]]
+    for column in others:
+        unused = sheet.text[headers, column][months[headers, column] == 0]
+        context.note("Columns that name no month were left out", unused[0] or f"column {column + 1}")
+    return _as_table(rows, ["" if _year(name) else name for name in names[:first]], context)
+
+
+def _as_table(rows: list[_Row], names: list[str], context: Context) -> Cells:
+    days = [row for row in rows if row.labels and row.labels[-1].isdecimal()]
+    if {int(row.labels[-1]) for row in days} == set(range(1, 32)):  # the other rows sum up the months
+        rows = [replace(row, labels=("", *row.labels)) for row in days]
+        names = ["block", *names[:-1], "day"]
     years: dict[tuple[str, ...], _Row] = {}  # a water year gives months to two of them
-    for row, label in zip(rows, labels, strict=True):
-        cells = years.setdefault((str(row.year), *label), row).cells
+    for row, labels in zip(rows, _told_apart(rows), strict=True):
+        cells = years.setdefault((str(row.year), *labels), row).cells
         if cells is not row.cells and cells.keys() & row.cells.keys():
             raise FileError(f"Line {row.line} repeats months of {row.year}; name each row before its months.")
         cells.update(row.cells)
+    order = range(1, 13, 3 if all(month % 3 == 1 for row in rows for month in row.cells) else 1)
+    table = [["year", *names, *(_MONTHS[month - 1] for month in order)]]
     table += [[*start, *(row.cells.get(month, "") for month in order)] for start, row in years.items()]
-    return to_cells(table, [int(sheet.line[headers[0], 0]), *(row.line for row in years.values())], context)
+    return to_cells(table, [rows[0].line - 1, *(row.line for row in years.values())], context)
 
 
-def _has_values(row: Cells, first: int) -> bool:
-    """A row of nothing but years, far apart or the same, is a heading."""
+def _has_values(row: Cells, first: int, above_months: bool) -> bool:
+    """Years are a heading if they stand right above the months, or alone on their line."""
     cells = row.text[first:][row.kind[first:] == Kind.NUMBER].tolist()
-    labelled = any(row.text[:first]) and time_role(" ".join(row.text[:first])) != "year"
-    return bool(cells) and (not all(map(YEAR.fullmatch, cells)) or (labelled and len(set(cells)) > 1))
+    alone = len(set(cells)) == 1 and (not any(row.text[:first]) or time_role(row.text[0]) == "year")
+    return bool(cells) and not ((above_months or alone) and all(map(YEAR.fullmatch, cells)))
+
+
+def _all_years(cells: NDArray[np.object_], name: str) -> bool:
+    """After the months, a column named Year more often holds totals."""
+    return time_role(name) == "year" and all(map(YEAR.fullmatch, cells))
 
 
 def _has_own_time(labels: Cells, names: NDArray[np.object_]) -> bool:
-    """Whether a column before the months holds dates or years, perhaps of two digits."""
+    """Whether one of these columns holds dates or years, perhaps of two digits."""
     for name, cells, kinds in zip(names, labels.text.T, labels.kind.T, strict=True):
         filled = [cell for cell in cells if cell]
         years = sum(bool(re.fullmatch(rf"{YEAR.pattern}([-/.]\d+)?", cell)) for cell in filled)
@@ -147,13 +158,11 @@ def _rows(sheet: Cells, months: Ints, headers: list[int], data: set[int]) -> Ite
             header, title, section = row, line_above or title, ""
         elif not text or is_remark(text):
             continue
-        elif words := re.sub(rf"\b(ano|year|año)\b|{YEAR.pattern}(/\d+)?|[*]", "", text, flags=re.I).strip(
-            " -:,/"
-        ):
+        elif words := _YEAR_WORDS.sub("", text).strip(" -:,/"):
             section = line_above = words
-        spread = row not in headers and any(_year(cell) for cell in cells[first:])
-        if spread or _year(text):
+        if _year(text) or any(map(_year, cells[first:])):
             heading = row
+        # Where the months are named only once, a bare year starts the next block.
         if row in headers or (heading == row > header and not re.search(r"[^\W\d]{5}", text)):
             runs = [] if heading is None else _runs(months[header], sheet.text[heading])
 
@@ -184,7 +193,7 @@ def _told_apart(rows: list[_Row]) -> list[tuple[str, ...]]:
             seen[row.year, label].add(row.headings[depth])
         twice = {label for (_, label), headings in seen.items() if len(headings) > 1}
         labels = [
-            (*label[:-1], " / ".join(filter(None, [row.headings[depth], label[-1]])))
+            (" / ".join(filter(None, [row.headings[depth], label[0]])), *label[1:])
             if label and label in twice
             else label
             for row, label in zip(rows, labels, strict=True)
@@ -193,7 +202,7 @@ def _told_apart(rows: list[_Row]) -> list[tuple[str, ...]]:
     for at, (row, label) in enumerate(zip(rows, labels, strict=True)):
         counts[key := (row.year, label, min(row.cells))] += 1
         if label and counts[key] > 1:
-            labels[at] = (*label[:-1], f"{label[-1]} ({counts[key]})")
+            labels[at] = (f"{label[0]} ({counts[key]})", *label[1:])
     return labels
 
 
@@ -201,25 +210,26 @@ def _months_down(sheet: Cells, months: Ints, context: Context) -> Cells | None:
     """A row for each month, under a line with the year or after a first month that has it: 2021 Jan, Feb."""
     column = int((months[:, :_LABEL_COLUMNS] > 0).sum(axis=0).argmax())
     named = np.flatnonzero(months[:, column])
-    beside = sheet[named[:1], : column + 2]
-    has_years = any(map(YEAR.fullmatch, beside.text[:, :column].ravel())) or any(
-        time_role(cell) in ("year", "day") and not YEAR.search(cell)
-        for cell in sheet.text[: named[0] if len(named) else 0,].ravel()
-    )
-    if len(named) < 3 or has_years or (sheet.kind[named] == Kind.DATE).any():
+    if len(named) < 3 or (sheet.kind[named] == Kind.DATE).any():
+        return None
+    roles = {time_role(cell) for cell in sheet.text[: named[0]].ravel() if not YEAR.search(cell)}
+    if roles & {"year", "day"} or any(map(YEAR.fullmatch, sheet.text[named[0], :column])):
         return None
     table, lines = [], []
-    year, last = None, 0
+    year = None
     for row, cells in enumerate(sheet.text.tolist()):
         if month := int(months[row, column]):
             if year is None:
                 return None
-            year += last >= 10 and month == 1
-            cells[column], last = f"{year}-{month:02}", month
-        elif sheet.kind[row, column] == Kind.DATE and (year := _year(cells[column])):
-            last = 0
+            words = sheet.kind[row] == Kind.TEXT
+            words[column] = False
+            same_key = (sheet.text[row, words] == sheet.text[row - 1, words]).all()
+            year += bool(row and month == 1 and months[row - 1, column] >= 10 and same_key)
+            cells[column] = f"{year}-{month:02}"
+        elif sheet.kind[row, column] == Kind.DATE:
+            year = _year(cells[column])
         elif row < named[-1] and (found := _heading_year(sheet[row], column)):
-            year, last = found, 0
+            year = found
             if (sheet.kind[row, column + 1 :] != Kind.TEXT).all():
                 if row > named[0] or _year(cells[column]):
                     continue  # a heading, or the year's totals
