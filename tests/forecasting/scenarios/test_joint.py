@@ -168,3 +168,12 @@ def test_risk_of_the_totals_1_to_100():
         (50, 0.1, 0.6)
     )
     assert total.probability_above_by_step == pytest.approx([0.2, 0.2])
+
+
+def test_sites_that_share_only_a_slow_swell_move_together_more_far_ahead():
+    swell = 3 * autoregression(4000, 0.97, seed=9)
+    sites = [{"values": (100 + swell + autoregression(4000, 0, seed)).tolist()} for seed in (1, 2)]
+    scenarios = run(*sites, horizon=24, method="naive", backtest=None)[1].scenarios
+    for step in (0, 23):
+        changes = [np.subtract(site["values"][step + 1 :], site["values"][: -step - 1]) for site in sites]
+        assert correlation(scenarios, step)[0, 1] == pytest.approx(np.corrcoef(changes)[0, 1], abs=0.08)

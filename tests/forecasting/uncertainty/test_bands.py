@@ -67,3 +67,32 @@ def test_the_lower_bound_of_zero_can_be_lifted():
     falling = np.linspace(50, 1, 40) + autoregression(40) / 10
     assert result(monthly(falling), method="theta").point[-1] == 0
     assert result(monthly(falling, bounds={"lower": None}), method="theta").point[-1] < 0
+
+
+def hourly(values):
+    return {
+        "start": "2024-01-01T00:00",
+        "frequency": "h",
+        "values": np.asarray(values).tolist(),
+        "screening": "off",
+    }
+
+
+def load(noise):
+    return 1000 + 300 * np.sin(2 * np.pi * np.arange(len(noise)) / 24) + 10 * noise
+
+
+def test_a_spell_of_large_errors_widens_a_week_of_load_within_two_days():
+    noise = autoregression(2400, 0.3)
+    model = outcome(hourly(load(noise[:2352])), 168, method="seasonal_naive", backtest=None).model
+    calm, wild = (update(model, {"values": load(size * noise[-48:]).tolist()}, 168) for size in (1, 4))
+    assert width(wild).mean() > 1.35 * width(calm).mean()
+
+
+def test_paths_keep_errors_that_last_longer_than_the_model_remembers():
+    """White noise about a slow swell: the errors of a seasonal naive forecast share the swell's change."""
+    values = load(autoregression(6000, 0) + 4 * autoregression(6000, 0.995, seed=1))
+    method = {"method": "seasonal_naive", "backtest": None}
+    paths = run(hourly(values) | {"season_length": 24}, horizon=192, **method)[1].scenarios.series[0].paths
+    errors = (values[192:] - values[:-192]).reshape(-1, 24)
+    assert paths[:, -24:].sum(axis=1).std() == pytest.approx(errors.sum(axis=1).std(), rel=0.25)

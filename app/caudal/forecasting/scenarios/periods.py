@@ -35,8 +35,9 @@ class Periods:
     def of(cls, site: SitePaths, period: str, months: Collection[int] = ()) -> "Periods":
         grid, positions = site.slots()
         length = _length(period)
-        if length.year > grid.step.year or (months and grid.step.year < 12):
-            cut = f"the period {period}" if length.year > grid.step.year else "a month"
+        shorter = length.year > (Step.of("D") if grid.step == Step.of("B") else grid.step).year
+        if shorter or (months and grid.step.year < 12):
+            cut = f"the period {period}" if shorter else "a month"
             raise ForecastError(
                 f"{site.name!r} has steps of {grid.step}, which are longer than {cut}; ask for whole steps"
             )

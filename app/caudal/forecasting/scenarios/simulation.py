@@ -12,7 +12,7 @@ from caudal.forecasting.history.timegrid import Grid
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
 from caudal.forecasting.scenarios.samplers import Sampler, normal_shocks
 from caudal.forecasting.scenarios.wind_power import PowerOutlook
-from caudal.forecasting.uncertainty.dependence import ErrorTrail, site_factor
+from caudal.forecasting.uncertainty.dependence import ErrorTrail, site_factors
 from caudal.forecasting.uncertainty.distribution import Distribution
 
 
@@ -49,10 +49,9 @@ def simulate(sites: Sequence[Site], count: int, sampler: Sampler, rng: np.random
         if len(members) > 1:
             trails = [sites[index].trail for index in members]
             errors = [sites[index].distribution.errors for index in members]
-            rows = [e.cholesky(len(e.sd))[trail.steps] for e, trail in zip(errors, trails, strict=True)]
-            factor = site_factor(trails, rows)
+            first, later = site_factors(trails, errors)
             for step in range(horizon):
-                shocks[:, step, members] = shocks[:, step, members] @ factor.T
+                shocks[:, step, members] = shocks[:, step, members] @ (later if step else first).T
 
     # Shuffled, since neighbouring points of a quasi-random sequence lie on opposite sides.
     mixed = any(len(site.distribution.centres) > 1 for site in sites)

@@ -10,18 +10,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 from scipy.special import ndtr, ndtri, stdtrit
 
 from caudal.forecasting.base import Bools, Floats, Ints, ratio
 from caudal.forecasting.methods.contract import Model
 from caudal.forecasting.series import Series, ahead, targets
 from caudal.forecasting.signal.power import POWERS, BoxCox
+from caudal.forecasting.signal.seasonality import share_by_phase
+from caudal.forecasting.uncertainty.dependence import lag_correlation, normal_scores, step_correlation
 from caudal.forecasting.uncertainty.error_model import (
     KNOTS,
     LARGEST_ERROR,
     ErrorModel,
     SeasonalSpread,
+    Spell,
     StepStructure,
     octaves,
 )
@@ -38,6 +40,11 @@ FREEDOM, LEVELS, FITTED_PARAMETERS, FOLLOWING = 7, 4, 2.5, 0.5
 ERRORS_A_FREEDOM = 4  # independent errors for each degree of freedom, up to FREEDOM
 LEAST_FOLLOWING = 0.2  # errors that have outgrown the bands must widen them, whatever the history says
 HALF_LIFE = 4  # of the memory of recent errors, in horizons
+# Set on six systems' hourly load. It served neither wind nor flows, whose errors do not come in spells.
+SPELL_FOLLOWING = 0.4
+CLOCKWORK = 0.3  # the share of hourly changes that the time of day explains in load, and not in those
+# Far ahead a fit flatters itself more. Set on the same load; at near steps it cost the monthly series.
+FAR_STEPS, FAR_PARAMETERS = (24, 96), 6  # over these steps, FITTED_PARAMETERS rises to this
 LONGEST_SAMPLE_CORRELATION = 170  # steps; a longer horizon uses the structure alone
 _PROBES = 3  # origins at which the impulse response is measured
 
@@ -79,9 +86,10 @@ def calibrate(model: Model, series: Series, trials: Trials) -> tuple[ErrorModel,
         standardised = ratio(standardised, seasonal[-1].at(series, targets(origins, horizon)), np.nan)
 
     levels = np.unique(np.quantile(trials.fitted, (np.arange(LEVELS) + 0.5) / LEVELS))
-    scores = _normal_scores(standardised if trials.scores is None else trials.scores)
+    scores = normal_scores(standardised if trials.scores is None else trials.scores)
     weight = independent.mean() / (independent.mean() + horizon + 20)
     sizes = np.minimum(np.abs(standardised[np.isfinite(standardised)]), LARGEST_ERROR)
+    by_lag, lag_weight = lag_correlation(scores, structure, independent.mean())
     error_model = ErrorModel(
         box_cox=box_cox,
         sd=sd,
@@ -91,17 +99,37 @@ def calibrate(model: Model, series: Series, trials: Trials) -> tuple[ErrorModel,
             standardised, independent, np.abs(trials.fitted[..., None] - levels).argmin(axis=-1), len(levels)
         ),
         structure=structure,
-        sample_correlation=_correlation(scores) if 1 < horizon <= LONGEST_SAMPLE_CORRELATION else None,
+        sample_correlation=step_correlation(scores) if 1 < horizon <= LONGEST_SAMPLE_CORRELATION else None,
         sample_weight=weight,
         history_sd=box_cox.forward(series.values).std(),
         half_life=HALF_LIFE * max(horizon, 12, min(series.season, 48)),
         usual_size=float(sizes.mean()) if sizes.any() else 1.0,
         recent_size=1.0,
         following=FOLLOWING,
+        lag_correlation=by_lag,
+        lag_weight=lag_weight,
     )
-    recent = error_model.sizes(standardised, origins, 0, len(series), 1.0)
+    recent = error_model.sizes(standardised, origins, 0, len(series), error_model.half_life, 1.0)
     following = _following(recent[origins] - 1, standardised / error_model.usual_size, independent.mean())
-    return error_model.having(recent_size=float(recent[-1]), following=following), scores
+    spell = None
+    if _follows_clock(series):
+        lately = error_model.sizes(standardised, origins, 0, len(series), series.day, 1.0)
+        spell = Spell(half_life=series.day, recent_size=lately[-1], following=SPELL_FOLLOWING)
+    return error_model.having(recent_size=float(recent[-1]), following=following, spell=spell), scores
+
+
+def _follows_clock(series: Series) -> bool:
+    """As load does. Its errors are then mostly the weather that the model does not see."""
+    if series.day < 24 or len(series) < 7 * series.day:
+        return False
+    lag = series.day // 24
+    changes, hours = series.actual[lag:] - series.actual[:-lag], np.arange(lag, len(series))
+    return share_by_phase(changes, series.phase(series.day, hours), series.day) > CLOCKWORK
+
+
+def _farness(horizon: int) -> Floats:
+    """[step], from 0 to 1."""
+    return np.asarray(np.interp(np.arange(1, horizon + 1), FAR_STEPS, (0, 1)))
 
 
 def _rms(errors: Floats) -> Floats:
@@ -140,7 +168,8 @@ def _optimism(outside: Floats, inside: Floats, overlap: Floats, independent: Flo
     trust = count / (count + OPTIMISM_PRIOR)
     observed = np.clip(ratio(unseen, seen, 1.0), 1, 1e3)
     # The first step has the most independent errors, and later steps are seldom less flattered.
-    default = np.maximum(np.sqrt(1 + FITTED_PARAMETERS / np.maximum(independent, 1)), observed[0] ** trust[0])
+    parameters = FITTED_PARAMETERS + _farness(len(count)) * (FAR_PARAMETERS - FITTED_PARAMETERS)
+    default = np.maximum(np.sqrt(1 + parameters / np.maximum(independent, 1)), observed[0] ** trust[0])
     return np.asarray(observed**trust * default ** (1 - trust))
 
 
@@ -175,6 +204,10 @@ def _step_sd(errors: Floats, structure: StepStructure, independent: Floats) -> F
         return observed
     excess = np.log(np.maximum(observed, 1e-3 * observed.max()) / implied)
     earlier = ratio(np.cumsum(independent * excess), np.cumsum(independent), float(excess.max()))
+    # Far ahead, errors that keep outgrowing the structure are judged by the steps just before.
+    weights = independent * np.arange(1.0, len(excess) + 1) ** 2
+    lately = np.log(ratio(np.cumsum(weights * np.exp(2 * excess)), np.cumsum(weights), 1e-300)) / 2
+    earlier += _farness(len(excess)) * np.maximum(lately - earlier, 0)
     return np.asarray(
         implied * np.exp(earlier + independent / (independent + STEP_PRIOR) * (excess - earlier))
     )
@@ -229,18 +262,3 @@ def _shape(sample: Floats, worth: float, default: Floats, prior: float) -> Float
     own = np.where(KNOTS < 0, np.minimum(own, 0), np.maximum(own, 0)) * (KNOTS != 0)
     count = worth * len(sample)
     return np.sort(default + count / (count + prior) * (own - default))
-
-
-def _normal_scores(errors: Floats) -> Floats:
-    known = np.isfinite(errors)
-    ranks = stats.rankdata(np.where(known, errors, np.inf), axis=0)
-    return np.where(known, ndtri(np.minimum(ranks / (known.sum(axis=0) + 1), 1)), np.nan)
-
-
-def _correlation(scores: Floats) -> Floats | None:
-    complete = scores[np.isfinite(scores).mean(axis=1) > 0.3]
-    complete = np.nan_to_num(complete)
-    norms = np.linalg.norm(complete, axis=0)
-    if len(complete) < 3 or not norms.all():
-        return None
-    return np.asarray((complete / norms).T @ (complete / norms))

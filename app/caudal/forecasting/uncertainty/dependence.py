@@ -1,16 +1,63 @@
-"""How the errors of series on one time grid move together."""
+"""How errors move together: across the steps of one series, and across series on one time grid."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import fft, linalg, stats
+from scipy.special import ndtri
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints, ratio
 from caudal.forecasting.series import stride
+from caudal.forecasting.uncertainty.error_model import ErrorModel, StepStructure
 
 MOST_ORIGINS = 2000
+LAG_PRIOR = 10  # independent errors that it takes for their correlation by lag to count for half
 _STEPS_KEPT = 4
+_MOST_COMPARED = 500  # steps on which the structure is judged
+
+
+def normal_scores(errors: Floats) -> Floats:
+    known = np.isfinite(errors)
+    ranks = stats.rankdata(np.where(known, errors, np.inf), axis=0)
+    return np.where(known, ndtri(np.minimum(ranks / (known.sum(axis=0) + 1), 1)), np.nan)
+
+
+def step_correlation(scores: Floats) -> Floats | None:
+    complete = scores[np.isfinite(scores).mean(axis=1) > 0.3]
+    complete = np.nan_to_num(complete)
+    norms = np.linalg.norm(complete, axis=0)
+    if len(complete) < 3 or not norms.all():
+        return None
+    return np.asarray((complete / norms).T @ (complete / norms))
+
+
+def lag_correlation(
+    scores: Floats, structure: StepStructure, independent: float
+) -> tuple[Floats | None, float]:
+    """The correlation of errors by the steps between them, and how far it should replace the structure's.
+
+    The structure knows only what the model does with a surprise, so it misses errors that return at the
+    same hour each day or last for weeks. Pooled over the steps, a few origins are enough to show those.
+    """
+    horizon, known = scores.shape[1], np.isfinite(scores)
+    compared = min(int(known.any(axis=0).sum()), _MOST_COMPARED)
+    sample = step_correlation(scores[:, :compared]) if compared > 2 else None
+    if sample is None:
+        return None, 0.0
+    products, pairs = (
+        fft.irfft((np.abs(fft.rfft(table, 2 * horizon)) ** 2).sum(axis=0))[:horizon]
+        for table in (np.nan_to_num(scores), known.astype(float))
+    )
+    # Lags with few pairs are drawn toward zero. No correlation has a negative part in its spectrum.
+    covariances = products / np.maximum(pairs, pairs[0] / 4)
+    by_lag = fft.idct(np.maximum(fft.dct(covariances, type=1), 0), type=1)
+    by_lag /= by_lag[0]
+    implied = structure.correlation(compared)
+    towards = linalg.toeplitz(by_lag[:compared]) - implied
+    best = np.sum(towards * (sample - implied)) / (np.sum(towards**2) or 1)
+    return by_lag, float(np.clip(best, 0, 1) * independent / (independent + LAG_PRIOR))
 
 
 class ErrorTrail(Frozen):
@@ -20,6 +67,7 @@ class ErrorTrail(Frozen):
     first: int  # clock reading of the first origin
     stride: int
     scores: Array  # [origin, kept step]
+    sums: Array | None = None  # [origin], over all steps; release 0.1.0 kept none
 
     @classmethod
     def of(cls, scores: Floats, readings: Ints, spacing: int) -> ErrorTrail:
@@ -28,34 +76,73 @@ class ErrorTrail(Frozen):
         kept = readings % spacing == 0
         steps = np.unique(np.linspace(0, scores.shape[1] - 1, _STEPS_KEPT).astype(int))
         first = int(readings[kept][0]) if kept.any() else 0
-        return cls(steps=steps.tolist(), first=first, stride=spacing, scores=scores[kept][:, steps].round(3))
+        scores = scores[kept]
+        whole = np.isfinite(scores).mean(axis=1) > 0.8
+        sums = np.where(whole, np.nansum(scores, axis=1) / scores.shape[1], np.nan)
+        return cls(
+            steps=steps.tolist(),
+            first=first,
+            stride=spacing,
+            scores=scores[:, steps].round(3),
+            sums=sums.round(3),
+        )
 
     @property
     def readings(self) -> Ints:
         return self.first + self.stride * np.arange(len(self.scores))
 
 
-def site_factor(trails: Sequence[ErrorTrail], rows: Sequence[Floats]) -> Floats:
-    """[site, shock]: a factor of the correlation between the sites' one-step shocks, largest part first.
+def site_factors(trails: Sequence[ErrorTrail], models: Sequence[ErrorModel]) -> tuple[Floats, Floats]:
+    """[site, shock]: factors of the correlation between the sites' shocks, at the first step and at the rest.
 
-    `rows` holds each site's Cholesky rows at its trail's steps. A site's error at a step mixes its earlier
-    shocks by that row, so two sites' errors correlate by their shocks' correlation times the product of
-    their rows. The shocks' correlation is the one that best gives the errors' correlation at all kept steps.
+    A site's error at a step mixes its earlier shocks by that step's Cholesky row, so two sites' errors
+    correlate by their shocks' correlation times the product of their rows. The shocks' correlation is the one
+    that best gives the errors' correlation at the kept steps, and that of their sums. The first step has its
+    own: its error is mostly local noise, while later ones hold the weather that the sites share.
     """
+    rows = np.array([_mixing(trail, model) for trail, model in zip(trails, models, strict=True)])
+    tables = [
+        trail.scores if trail.sums is None else np.column_stack([trail.scores, trail.sums])
+        for trail in trails
+    ]
     readings = np.unique(np.concatenate([trail.readings for trail in trails]))
-    fit, weight, pairs = np.zeros((3, len(trails), len(trails)))
-    for index in range(len(trails[0].steps)):
-        scores = np.full((len(readings), len(trails)), np.nan)
-        for site, trail in enumerate(trails):
-            if len(trail.scores):
-                scores[np.searchsorted(readings, trail.readings), site] = trail.scores[:, index]
-        correlation, counts = pairwise_correlation(scores)
-        mixing = np.array([row[index] for row in rows])
-        overlap = mixing @ mixing.T
-        fit += counts * overlap * np.nan_to_num(correlation)
-        weight += counts * overlap**2
-        pairs = np.maximum(pairs, counts)
-    correlation = _shrunk(np.clip(ratio(fit, weight, 0.0), -1, 1), pairs)
+
+    def estimate(columns: range, first: Floats | None) -> Floats:
+        fit, weight, pairs = np.zeros((3, len(trails), len(trails)))
+        for column in columns:
+            scores = np.full((len(readings), len(trails)), np.nan)
+            for site, (trail, table) in enumerate(zip(trails, tables, strict=True)):
+                if len(trail.scores):
+                    scores[np.searchsorted(readings, trail.readings), site] = table[:, column]
+            correlation, counts = pairwise_correlation(scores)
+            mixing = rows[:, column]
+            if first is not None:
+                correlation, mixing = (
+                    correlation - first * np.outer(mixing[:, 0], mixing[:, 0]),
+                    mixing[:, 1:],
+                )
+            overlap = mixing @ mixing.T
+            fit += counts * overlap * np.nan_to_num(correlation)
+            weight += counts * overlap**2
+            pairs = np.maximum(pairs, counts)
+        return _shrunk(np.clip(ratio(fit, weight, 0.0), -1, 1), pairs)
+
+    kept = len(trails[0].steps)
+    if kept == 1 or any(trail.sums is None for trail in trails):
+        return (_factor(estimate(range(kept), None)),) * 2
+    first = estimate(range(1), None)
+    return _factor(first), _factor(estimate(range(1, kept + 1), first))
+
+
+def _mixing(trail: ErrorTrail, model: ErrorModel) -> Floats:
+    """[kept step and then the sum, shock]."""
+    cholesky = model.cholesky(len(model.sd))
+    summed = cholesky.sum(axis=0)
+    return np.vstack([cholesky[trail.steps], summed / np.linalg.norm(summed)])
+
+
+def _factor(correlation: Floats) -> Floats:
+    """Largest part first."""
     eigenvalues, vectors = np.linalg.eigh(correlation)
     factor = (vectors * np.sqrt(np.where(eigenvalues > 1e-10, eigenvalues, 0)))[:, ::-1]
     return np.asarray(factor / np.linalg.norm(factor, axis=1, keepdims=True))

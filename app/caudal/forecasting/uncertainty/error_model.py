@@ -53,6 +53,14 @@ class StepStructure(Frozen):
         return np.asarray(covariance / sd / sd[:, None])
 
 
+class Spell(Frozen):
+    """A short memory of errors, which only ever widens the bands: a heat wave outruns the long one."""
+
+    half_life: float
+    recent_size: float
+    following: float
+
+
 class ErrorModel(Frozen):
     """On the scale of `box_cox`: error = sd[step] * seasonal factors * volatility * shape(normal score)."""
 
@@ -70,6 +78,10 @@ class ErrorModel(Frozen):
     usual_size: float  # mean absolute standardised error
     recent_size: float  # its moving average at the end of the history, relative to the usual
     following: float  # how far the spread follows that average
+    spell: Spell | None = None
+    # [lag]: the correlation of errors so many steps apart, and its weight against the structure's.
+    lag_correlation: Array | None = None
+    lag_weight: float = 0.0
 
     def spread(self, series: Series, origins: Ints, horizon: int) -> Floats:
         """[origin, step], before volatility."""
@@ -78,8 +90,14 @@ class ErrorModel(Frozen):
             spread *= seasonal.at(series, targets(origins, horizon))
         return spread
 
-    def volatility(self, sizes: Floats) -> Floats:
-        return 1 + self.following * (sizes - 1)
+    def volatility(self, standardised: Floats, origins: Ints, start: int, stop: int) -> Floats:
+        """The factor on the spread at each time from `start` to `stop`, given the errors since the fit."""
+        errors = standardised, origins, start, stop
+        factor = 1 + self.following * (self.sizes(*errors, self.half_life, self.recent_size) - 1)
+        if spell := self.spell:
+            lately = self.sizes(*errors, spell.half_life, spell.recent_size)
+            factor += spell.following * np.maximum(lately - 1, 0)
+        return factor
 
     def widening(self, gap: int, horizon: int) -> Floats:
         """[step]: the factor on the spread when the last `gap` values are unknown."""
@@ -104,13 +122,18 @@ class ErrorModel(Frozen):
     def cholesky(self, horizon: int) -> Floats:
         """The lower factor of the correlation of normal scores across the steps."""
         correlation = self.structure.correlation(horizon)
+        if self.lag_correlation is not None:
+            correlation *= 1 - self.lag_weight
+            correlation += linalg.toeplitz(self.lag_weight * self.lag_correlation[:horizon])
         if self.sample_correlation is not None:
             correlation += self.sample_weight * (self.sample_correlation[:horizon, :horizon] - correlation)
         correlation *= 1 - 1e-8
         np.fill_diagonal(correlation, 1)
         return np.asarray(linalg.cholesky(correlation, lower=True, overwrite_a=True))
 
-    def sizes(self, standardised: Floats, origins: Ints, start: int, stop: int, initial: float) -> Floats:
+    def sizes(
+        self, standardised: Floats, origins: Ints, start: int, stop: int, half_life: float, initial: float
+    ) -> Floats:
         """The moving average of error size over the usual, as known at each time from `start` to `stop`."""
         times = targets(origins, standardised.shape[1]) - start
         counted = np.isfinite(standardised) & (times >= 0) & (times < stop - start)
@@ -118,7 +141,7 @@ class ErrorModel(Frozen):
             times[counted], np.minimum(np.abs(standardised[counted]), LARGEST_ERROR), stop - start
         )
         counts = np.bincount(times[counted], minlength=stop - start)
-        kept, informed = 0.5 ** (1 / self.half_life), counts > 0
+        kept, informed = 0.5 ** (1 / half_life), counts > 0
         news = totals[informed] / counts[informed] / self.usual_size
         averages = np.append(
             initial, lfilter([1 - kept], [1, -kept], news, zi=[kept * initial])[0] if len(news) else []

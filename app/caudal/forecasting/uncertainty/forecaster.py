@@ -132,7 +132,7 @@ class Forecaster(Frozen):
         forgotten = int(origins.min() - 10 * errors.half_life)
         start, stop = max(min(self.length, int(origins.min())), forgotten), int(origins.max())
         if stop <= start:
-            return errors.volatility(np.full(len(origins), errors.recent_size))
+            return errors.volatility(np.empty((0, horizon)), origins[:0], stop, stop).repeat(len(origins))
         spacing = stride(horizon, 30)  # every value is still forecast from several origins
         past = np.arange(max(start - horizon + 1, 1), stop)
         past = past[past % spacing == 0]
@@ -141,9 +141,7 @@ class Forecaster(Frozen):
         actual = ahead(series.actual, past, horizon)
         misses = errors.box_cox.forward(actual) - errors.box_cox.forward(forecasts)
         standardised = ratio(misses, errors.spread(series, past, horizon), np.nan)
-        return errors.volatility(
-            errors.sizes(standardised, past, start, stop, errors.recent_size)[origins - start]
-        )
+        return np.asarray(errors.volatility(standardised, past, start, stop)[origins - start])
 
 
 def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
