@@ -56,3 +56,10 @@ def test_deleting_a_model_keeps_its_forecast(client):
     problem(client.get(model), 404)
     problem(client.post(f"{model}/forecasts", json={"horizon": 1}), 404)
     assert client.get(f"/v1/forecasts/{job['id']}").json() == job
+
+
+def test_a_forecast_from_a_model_has_its_label_unless_it_is_given_one(client):
+    job = succeed(client, quick(method="naive", label="basin"))
+    path = f"/v1/models/{job['model_id']}/forecasts"
+    assert succeed(client, {"horizon": 1}, path)["label"] == "basin"
+    assert succeed(client, {"horizon": 1, "label": "trial"}, path)["label"] == "trial"

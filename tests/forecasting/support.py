@@ -30,6 +30,11 @@ def river(count=120, seed=0):
     )
 
 
+def daily_shape(hours, seed=0):
+    """Like a load, from midnight."""
+    return 800 - 250 * np.cos((np.arange(hours) - 3) * np.pi / 12) + 10 * autoregression(hours, 0.3, seed)
+
+
 def monthly(values, **fields):
     numbers = [None if value is None or np.isnan(value) else float(value) for value in values]
     return {"start": "2000-01-01", "frequency": "MS", "values": numbers, **fields}

@@ -31,3 +31,17 @@ def test_trust_follows_the_best_baseline_and_the_coverage(result, tone, words):
     verdict = judge(result)
     assert verdict.tone == tone
     assert words in verdict.sentence
+
+
+def test_the_rival_is_the_best_of_all_the_baselines():
+    result = backtested(7)
+    result.adherence.baselines["climatology"] = result.adherence.test
+    assert "about the same as the long-term mean" in judge(result).sentence
+
+
+@pytest.mark.parametrize(("mae", "tone"), [(7, "fair"), (15, "poor")])
+def test_a_caution_takes_the_green_away_and_never_lifts_a_verdict(mae, tone):
+    verdict = judge(backtested(mae).having(cautions=["The last value is 0."]))
+    assert verdict.tone == tone
+    assert "The last value is 0." in verdict.sentence
+    assert "12.3% on average" in verdict.sentence

@@ -66,7 +66,7 @@ def _sentence(view: View, one: Finding, mode: Screening) -> str:
     if one not in view.doubts:
         return f"{found} It was kept."
     if view.is_fleeting(one):
-        return f"{found} It may be real, so it was kept: the bands allow for it to last, the point does not."
+        return f"{found} It may be real, so it was kept: the bands allow for it, the point does not."
     return f"{found} It may be real, so it was kept; the bands also cover its being a mistake."
 
 

@@ -15,8 +15,8 @@ from caudal.forecasting.series import Series
 from caudal.forecasting.uncertainty.distribution import Distribution
 from caudal.forecasting.uncertainty.forecaster import Forecaster
 
-# Of a tail, the share that the other reading of a doubt takes. Each puts its median inside the 90% band.
-IF_A_FAULT, IF_IT_LASTS, IF_ZERO = 0.25, 0.11, 0.3
+# Of a tail, the share that the other reading of a doubt takes. Each reaches into the 90% band.
+IF_A_FAULT, IF_IT_LASTS, IF_ZERO = 0.25, 0.08, 0.3
 
 
 def known_at(view: View, horizon: int, doubted: Iterable[Finding] = ()) -> Series:
@@ -38,7 +38,13 @@ def hedged(forecaster: Forecaster, view: View, horizon: int, longest: int) -> tu
     series = known_at(view, longest, fleeting)
     distribution = forecast(series)
     if fleeting:
-        distribution = distribution.covering(forecast(known_at(view, longest)), IF_IT_LASTS)
+        # Real spikes halve within the hour, whatever a model that was fitted to calmer hours makes of them.
+        left = 0.5 ** (np.arange(horizon) / max(1, view.lasting / 48))
+        kept = forecast(known_at(view, longest))
+        fading = replace(
+            kept, scale=left * kept.scale, shift=left * kept.shift + (1 - left) * distribution.point
+        )
+        distribution = distribution.covering(fading, IF_IT_LASTS)
     if len(fleeting) < len(view.doubts):
         plain = forecast(known_at(view, longest, view.doubts))
         distribution = distribution.covering(plain, IF_A_FAULT)

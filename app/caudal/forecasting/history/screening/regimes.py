@@ -43,7 +43,7 @@ class Change(Frozen):
             scale, shift = factor, 0.0
         else:
             scale, shift = 1.0, float(np.median(values[after] - usual[after]))
-        fewest = max(FEWEST_RESHAPED, 2 * round(stick.period), 3 * near)
+        fewest = max(FEWEST_RESHAPED, 2 * round(stick.period), 2 * near)
         enough = min(split, len(values) - split) >= fewest and stick.zero_from is not None
         if enough and not 1 / UNLIKE < misfit(scale) < UNLIKE:
             return cls._reshaped(values, clock, split, near, stick.period)

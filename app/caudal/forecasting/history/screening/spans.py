@@ -45,6 +45,8 @@ class Span(Frozen):
         times = since + np.flatnonzero(~np.isnan(column[since:]))
         values = column[times]
         codes = are_codes(values, self.low, self.high)
+        moves = np.abs(np.diff(values, prepend=np.inf))
+        codes &= (moves == 0) | (moves > 2 * self.step)  # a trend may pass through 999
         slipped, leapt = np.zeros((2, len(values)), dtype=bool)
         slipped[~codes] = self._converted(values[~codes], int(np.searchsorted(times[~codes], future)))
         rest = ~codes & ~slipped

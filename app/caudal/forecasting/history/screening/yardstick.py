@@ -16,7 +16,9 @@ CODES = np.array([*_NINES, *np.negative(_NINES), -99, -99.9, -99.99, -32768, -32
 # below the next two is never repaired: a holiday can halve a load.
 LEAST_NAMED, LEAST_RISE, LEAST_FALL = np.log(1.15), np.log(1.8), np.log(2.5)
 GROSS = np.log(50)  # no flood or price spike rises so far in one step and towers over the history too
-NAMED, REPAIRED = 1.25, 2.0  # times the largest usual move
+# Times the largest usual move. A short history has not yet shown its worst.
+NAMED, REPAIRED, REPAIRED_IF_SHORT, SHORT = 1.25, 2.0, 2.5, 480
+NAMED_ONCE_IN = 70  # times `lasting`: a long history may name a move that it makes no more often
 WILD = 12  # the largest usual move over the median one, beyond which worse must be expected
 CLOCKWORK = 0.15  # share of the median move that the time of the day or the week explains
 
@@ -52,10 +54,7 @@ class Yardstick(Frozen):
         sizes = np.sort(np.abs(plain[plain != 0]))
         zero_from = _zero_from(plain, sizes)
         plain = plain if zero_from is None else plain[plain != 0]
-        if zero_from is None or (plain < 0).sum() > 1 + len(plain) / 5000:
-            knee = quantile(sizes, 0.5 if zero_from is None else 0.1)
-        else:
-            knee = quantile(sizes, 0.1) / 1000
+        knee = _knee(plain, sizes, zero_from)
         ordered = np.sort(plain)
         lowest, _, highest = extent_of(np.arcsinh(ordered / knee))
         low, high = knee * np.sinh([lowest, highest])
@@ -73,6 +72,9 @@ class Yardstick(Frozen):
         # The shape was fitted to these same values, which flatters it.
         moves = np.sort(np.abs(np.diff(levels)[moving])) * (1 + 1.5 / cycles if period > 1 else 1)
         typical, reach = quantile(moves, 0.5), reach_of(moves)
+        named, rare = NAMED * reach, len(moves) // (NAMED_ONCE_IN * lasting(seasons, year))
+        if rare >= 3:
+            named = min(named, moves[-rare - 1])
         lag = min(lasting(seasons, year), len(levels) // 2)
         drift = 3.5 * quantile(np.sort(np.abs(levels[lag:] - levels[:-lag])), 0.8)
 
@@ -81,18 +83,19 @@ class Yardstick(Frozen):
         clockwork = has_days and typical < (1 - CLOCKWORK) * np.median(np.abs(np.diff(scaled)[moving]))
         flows = has_days and not clockwork and typical < 0.5 * np.median(np.abs(levels - extent[1]))
         short = len(levels) < max(12, 2 * seasons[0] if seasons else 0)
-        wild = short or flows or reach > max(WILD * typical, LEAST_NAMED) or (clockwork and reach > 0.3)
+        wild = short or flows or reach > np.clip(WILD * typical, LEAST_NAMED, 0.3 if has_days else 2.5)
         # A series that hardly varies, such as a lake's height, is judged against its own range.
         narrow = min(1.0, 8 * (highest - lowest) / LEAST_FALL)
+        fault = reach * (REPAIRED if len(levels) >= SHORT else REPAIRED_IF_SHORT)
         return cls(
             low=low,
             high=high,
             knee=knee,
             period=period,
             shape=shape,
-            named=min(max(NAMED * reach, LEAST_NAMED * narrow), GROSS),
-            rise=GROSS if wild else np.clip(REPAIRED * reach, LEAST_RISE * narrow, GROSS),
-            fall=GROSS if wild else np.clip(REPAIRED * reach, LEAST_FALL * narrow, GROSS),
+            named=min(max(named, LEAST_NAMED * narrow), GROSS),
+            rise=GROSS if wild else np.clip(fault, LEAST_RISE * narrow, GROSS),
+            fall=GROSS if wild else np.clip(fault, LEAST_FALL * narrow, GROSS),
             levels=extent,
             drift=drift,
             wild=bool(wild),
@@ -166,6 +169,15 @@ def extent_of(ordered: Floats) -> tuple[float, float, float]:
         for side in (centre - ordered[middle::-1], ordered[middle:] - centre)
     )
     return centre - float(below), centre, centre + float(above)
+
+
+def _knee(values: Floats, sizes: Floats, zero_from: float | None) -> float:
+    """Logs suit a series that stays clear of zero. Near it, as a price can be, they make much of little."""
+    if zero_from is None:
+        return quantile(sizes, 0.5)
+    small = quantile(sizes, 0.1)
+    nears = ((sizes > small / 100) & (sizes < small / 8)).sum() + (values < 0).sum()
+    return small if nears > 1 else small / 1000
 
 
 def _zero_from(values: Floats, sizes: Floats) -> float | None:
