@@ -17,12 +17,15 @@ from caudal.forecasting.methods import weather_features as features
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.methods.weather_features import Surroundings
 from caudal.forecasting.series import Series
+from caudal.forecasting.signal.rectifier import Rectifier
+from caudal.forecasting.signal.seasonality import harmonics
 from caudal.forecasting.signal.trees import Boosted
 
 # The constants were set on two day-ahead markets.
 MOST_DAYS, OTHER_DAYS, HALF_LIFE_DAYS = 1500, 400, 500
-PENALTY, SHARED = 10, 0.3
-TREE_ROWS, RATE, TREE_WEIGHT = 30_000, 0.12, 0.45
+PENALTY = 5
+TREE_ROWS, FEWEST_ROWS, RATE = 30_000, 500, 0.15
+WEIGHTS = (0.4, 0.3, 0.3)  # of the regression, the trees and the network
 MOST_REGRESSORS = 6
 
 
@@ -34,7 +37,7 @@ class PriceRegression(Spec):
     """
 
     type: Literal["price_regression"] = "price_regression"
-    trees: int = Field(default=100, ge=0, le=1000, description="0 leaves it linear.")
+    trees: int = Field(default=60, ge=0, le=1000, description="0 leaves it linear.")
 
     def _fit(self, series: Series, context: Context) -> Model:
         day, rng = _day(series), np.random.default_rng(context.seed)
@@ -70,11 +73,12 @@ class PriceRegression(Spec):
             chance *= TREE_ROWS * (stop - first) / context.horizon / (chance.sum() or 1)
             kept = rng.random(len(later)) < chance
             sampled.append(np.vstack([extra[:, kept], table[:, kept]]).T)
-        table, trees = np.concatenate(sampled), None
-        if self.trees and len(table) > 500:
+        table, trees, network = np.concatenate(sampled), None, None
+        if self.trees and len(table) > FEWEST_ROWS:
             trees = Boosted.fit(table[:, :-1], table[:, -1].astype(float), self.trees, RATE, rng)
+            network = Rectifier.fit(table[:, :-1], table[:, -1], rng)
         return PriceRegressionModel(
-            layout=layout, coefficients=np.array(coefficients, np.float32), trees=trees
+            layout=layout, coefficients=np.array(coefficients, np.float32), trees=trees, network=network
         )
 
 
@@ -90,6 +94,7 @@ class PriceRegressionModel(Model):
     layout: Layout
     coefficients: Packed  # [group of steps, bin of the target's time of day, feature]
     trees: Boosted | None
+    network: Rectifier | None
 
     @property
     def inputs(self) -> list[str]:
@@ -105,8 +110,13 @@ class PriceRegressionModel(Model):
             groups = np.searchsorted(self.layout.edges, steps, side="right") - 1
             bins = series.phase(_day(series), starts + steps, self.coefficients.shape[1])
             forecast = np.einsum("fr,rf->r", linear, self.coefficients[groups, bins], dtype=float)
-            if self.trees:
-                forecast += TREE_WEIGHT * (self.trees.predict(np.vstack([extra, linear]).T) - forecast)
+            if self.trees and self.network:
+                table = np.vstack([extra, linear]).T
+                forecast = np.array(WEIGHTS) @ [
+                    forecast,
+                    self.trees.predict(table),
+                    self.network.predict(table),
+                ]
             found.append(rows.inverse(forecast, starts))
         return np.concatenate(found).reshape(len(origins), horizon)
 
@@ -185,7 +195,13 @@ class Rows:
         off = self._days_off
         flags = [np.arange(7)[:, None] == weekdays, off[:, times], off[:1, latest], off[:1, week_ago]]
         linear = np.vstack([*own, *drivers[:-1], *(2.0 * flag for flag in flags)], dtype=np.float32)
-        extra = [series.angle(day, times), np.log1p(steps), weekdays, *drivers[-1:]]
+        extra = [
+            series.angle(day, times),
+            *harmonics(series.angle(day, times), 2).T,
+            np.log1p(steps),
+            weekdays,
+            *drivers[-1:],
+        ]
         extra += list(self._year[:, times])
         return linear, np.vstack(extra, dtype=np.float32)
 

@@ -121,7 +121,8 @@ def calendar(series: Series, times: Ints, yearly: bool) -> Floats:
     """[..., feature] for trees: the time of day, the weekday, days off and, if `yearly`, the time of year."""
     cycle = series.day if series.day > 1 else series.season
     angle = series.angle(cycle, times)
-    clock = np.stack([angle, (angle + 0.5) % 1, weekday(series, times)], axis=-1)
+    days = weekday(series, times)
+    clock = np.stack([angle, np.cos(2 * np.pi * angle), np.sin(2 * np.pi * angle), days, days >= 5], axis=-1)
     return np.concatenate([clock, days_off(series, times), year_waves(series, times, int(yearly))], axis=-1)
 
 

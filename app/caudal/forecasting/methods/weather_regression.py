@@ -14,6 +14,8 @@ from caudal.forecasting.methods.contract import Context, Model, Spec, some_leads
 from caudal.forecasting.methods.weather_features import Surroundings
 from caudal.forecasting.series import Series, targets
 from caudal.forecasting.signal.regression import between, median_ridge, shared_ridge
+from caudal.forecasting.combining.weights import Sample, convex
+from caudal.forecasting.signal.rectifier import Rectifier
 from caudal.forecasting.signal.trees import Boosted
 
 # The constants were set on wind, solar and load together.
@@ -22,7 +24,7 @@ MOST_ROWS = 40_000  # the latest; at steps under an hour, so many hours
 PENALTIES = (1, 10, 100, 10_000)  # that draw each hour's coefficients toward those of all hours
 BENDS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles at which a strong regressor's effect may change slope
 MEMORY_DAYS = 28  # of the errors that correct a forecast
-RATE = 0.1
+RATE, SHRINK, FEWEST_ROWS = 0.2, 0.3, 100
 
 
 class WeatherRegression(Spec):
@@ -44,11 +46,13 @@ class WeatherRegression(Spec):
             span=(int(series.clock[first]), int(series.clock[len(series) - 1]) + 1),
             block=max(1, min(BLOCK_DAYS * series.day, len(series) // (4 * FOLDS))),
         )
+        folds, weights = self._folds(design, series, response, first, context)
         model = WeatherRegressionModel(
             design=design,
             centre=centre,
             scale=scale,
-            folds=self._folds(design, series, response, first, context),
+            folds=folds,
+            weights=weights,
             leads=some_leads(context.horizon),
             corrections=np.empty(0),
         )
@@ -56,7 +60,7 @@ class WeatherRegression(Spec):
 
     def _folds(
         self, design: Design, series: Series, response: Floats, first: int, context: Context
-    ) -> list[Fold]:
+    ) -> tuple[list[Fold], list[float]]:
         """Each is fitted without one block in three, so that the history's errors are out of sample."""
         times = np.arange(first, len(series))
         kept = np.isfinite(response[times])
@@ -79,15 +83,22 @@ class WeatherRegression(Spec):
         def loss(coefficients: Floats) -> float:
             return float(np.abs(response - np.einsum("ij,ij->i", linear, coefficients[left_out, bins])).sum())
 
-        folds, rng = [], np.random.default_rng(context.seed)
+        folds, rng, unseen = [], np.random.default_rng(context.seed), []
+        learns = self.trees > 0 and np.bincount(left_out, minlength=FOLDS).min() >= FEWEST_ROWS
         for number, coefficients in enumerate(min(map(solved, PENALTIES), key=loss)):
-            fold, rows = Fold(coefficients=coefficients.astype(np.float32), trees=None), left_out != number
-            if self.trees and rows.sum() > 100:
-                fitted = fold.predict(linear[rows], for_trees[rows], bins[rows])
-                inputs = np.column_stack([for_trees[rows], fitted])
-                fold = fold.having(trees=Boosted.fit(inputs, response[rows] - fitted, self.trees, RATE, rng))
+            seen = left_out != number
+            fold = Fold(
+                coefficients=coefficients.astype(np.float32),
+                trees=Boosted.fit(for_trees[seen], response[seen], self.trees, RATE, rng) if learns else None,
+                network=Rectifier.fit(for_trees[seen], response[seen], rng) if learns else None,
+            )
             folds.append(fold)
-        return folds
+            unseen.append(
+                np.vstack([fold.predict(linear[~seen], for_trees[~seen], bins[~seen]), response[~seen]])
+            )
+        *forecasts, actual = np.hstack(unseen)
+        weights = convex(Sample(np.column_stack(forecasts), actual, actual, np.ones(len(actual))))
+        return folds, (weights + SHRINK * (weights.mean() - weights)).tolist()
 
 
 class Design(Frozen):
@@ -134,12 +145,12 @@ class Design(Frozen):
 class Fold(Frozen):
     coefficients: Packed  # [bin of the time of day, feature]
     trees: Boosted | None
+    network: Rectifier | None
 
     def predict(self, linear: Floats, for_trees: Floats, bins: Ints) -> Floats:
-        fitted = np.einsum("ij,ij->i", linear, self.coefficients[bins])
-        return np.asarray(
-            fitted + (self.trees.predict(np.column_stack([for_trees, fitted])) if self.trees else 0)
-        )
+        """[member, row]."""
+        learners = [learner.predict(for_trees) for learner in (self.trees, self.network) if learner]
+        return np.array([np.einsum("ij,ij->i", linear, self.coefficients[bins]), *learners])
 
 
 class WeatherRegressionModel(Model):
@@ -148,6 +159,7 @@ class WeatherRegressionModel(Model):
     centre: float
     scale: float
     folds: list[Fold]
+    weights: list[float]  # of the regression, the trees and the network
     leads: list[int]  # from 0; the corrections of those between are interpolated
     corrections: Array  # [lead, feature]
 
@@ -193,7 +205,7 @@ class WeatherRegressionModel(Model):
             total = np.zeros(len(times))
             for number, fold in enumerate(self.folds):
                 if (its := (left_out == number) | (left_out < 0)).any():
-                    total[its] += fold.predict(linear[its], for_trees[its], bins[its])
+                    total[its] += self.weights @ fold.predict(linear[its], for_trees[its], bins[its])
             found.append(np.where(left_out < 0, total / FOLDS, total).reshape(-1, horizon))
         return np.concatenate(found)
 
