@@ -6,6 +6,27 @@ from alembic import op
 revision = "0002"
 down_revision = "0001"
 
+# storage/tickets.py explains the order. A priority has 32 bits.
+ISSUE_TICKET = """
+CREATE FUNCTION caudal_issue_ticket(job uuid, in_lane text, for_owner text) RETURNS bigint
+LANGUAGE plpgsql AS $$
+DECLARE
+    taken bigint;
+BEGIN
+    INSERT INTO turns VALUES (in_lane, for_owner, coalesce(
+        (SELECT -max(priority) - 1 FROM procrastinate_jobs WHERE status = 'todo' AND queue_name = in_lane),
+        (SELECT max(turn) FROM turns WHERE lane = in_lane),
+        0
+    ))
+    ON CONFLICT (lane, owner) DO UPDATE SET turn = greatest(turns.turn + 1, excluded.turn)
+    RETURNING least(turn, 2147483647) INTO taken;
+    RETURN (procrastinate_defer_jobs_v1(ARRAY[CAST(
+        ROW(in_lane, 'run_job', -taken, NULL, NULL, jsonb_build_object('job_id', job), NULL)
+        AS procrastinate_job_to_defer_v1
+    )]))[1];
+END $$
+"""
+
 
 def upgrade() -> None:
     op.add_column("jobs", sa.Column("pending", sa.Integer))
@@ -43,6 +64,7 @@ def upgrade() -> None:
         sa.Column("owner", sa.Text, primary_key=True),
         sa.Column("turn", sa.BigInteger, nullable=False),
     )
+    op.execute(ISSUE_TICKET)
     # These are compressed already.
     for column in ("item", "value", "model"):
         op.execute(f"ALTER TABLE parts ALTER {column} SET STORAGE EXTERNAL")

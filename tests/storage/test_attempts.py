@@ -39,7 +39,7 @@ class Bench:
         elif step.job["pending"] is None and len(names := step.job["series_names"]) > 1:
             assert self.run(attempt.split(b"options", [b"item"] * len(names)))
         else:
-            assert self.run(attempt.finish(queue.Output()))
+            assert self.run(attempt.finish(step.job, queue.Output()))
         self.drop(attempt)
         return step
 

@@ -57,12 +57,16 @@ def postmaster(data_dir):
 
 
 class Command:
-    """A running `caudal ARGS`, which logs to a file in `folder`. Settings go by lower-case names."""
+    """A running `caudal ARGS`, which logs to a file in `folder`. Settings go by lower-case names.
 
-    def __init__(self, folder, *args, **settings):
+    With `clone`, the code is that of another checkout.
+    """
+
+    def __init__(self, folder, *args, clone=None, **settings):
         environment = {name: value for name, value in os.environ.items() if not name.startswith("CAUDAL_")}
         settings = {"port": 0, "workers": 2, "data_dir": folder / "data", **settings}
         environment |= {f"CAUDAL_{name.upper()}": str(value) for name, value in settings.items()}
+        environment |= {"PYTHONPATH": str(Path(clone, "app").resolve())} if clone else {}
         self._log = folder / f"{args[0]}-{uuid4().hex[:8]}.log"
         self._clients = []
         with self._log.open("wb") as log:

@@ -89,18 +89,27 @@ class Collection:
             raise ProblemError(409, f"The {self.noun} has no result. {cause}")
         return {**job, **{name: Later(partial(load, name)) if job[name] else None for name in blobs}}
 
-    async def wait(self, service: Service, owner: str, id: UUID, seconds: float) -> RowMapping:
+    async def wait(
+        self, service: Service, owner: str, id: UUID, seconds: float, just_read: bool = False
+    ) -> RowMapping:
         """The job, as soon as it has ended or the time is up."""
         deadline = time.monotonic() + seconds
         with service.endings.watch(id) as changed:
+            if just_read:
+                await _until(changed, seconds)
             while True:
                 changed.clear()
                 job = await self.get(service, owner, id, "result")
                 left = deadline - time.monotonic()
                 if job["status"] not in UNFINISHED or left <= 0 or service.endings.closed:
                     return job
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(changed.wait(), min(left, RECHECK_SECONDS))
+                await _until(changed, left)
+
+
+async def _until(changed: asyncio.Event, seconds: float) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(min(seconds, RECHECK_SECONDS)):
+            await changed.wait()
 
 
 _FORECAST_KINDS = tuple(kind for kind in Kind if kind != Kind.ANALYSIS)
@@ -148,8 +157,8 @@ class _Starter:
         logs.job_id.set(str(job["id"]))
         logger.info("Job accepted", extra={"fields": {"kind": job["kind"], "owner": self.owner or None}})
         try:
-            if self.wait:
-                job = await collection.wait(self.service, self.owner, job["id"], self.wait)
+            if self.wait and job["status"] in UNFINISHED:
+                job = await collection.wait(self.service, self.owner, job["id"], self.wait, just_read=True)
         except Exception as error:
             if not (
                 is_outage(error) or sqlstate(error)

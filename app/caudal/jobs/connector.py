@@ -10,17 +10,35 @@ from typing import Any, LiteralString, TypeVar
 
 from procrastinate import PsycopgConnector
 from procrastinate.connector import Notify
-from psycopg_pool import PoolTimeout
+from psycopg import AsyncConnection, OperationalError
+from psycopg_pool import AsyncConnectionPool, PoolTimeout
 
-from caudal.storage.database import READ_ONLY, TIMED_OUT, conninfo, is_outage, patiently, sqlstate
+from caudal.storage.database import READ_ONLY, TIMED_OUT, conninfo, is_outage, patiently, sqlstate, was_closed
 
 T = TypeVar("T")
 
 
+def _pool(**options: Any) -> AsyncConnectionPool:
+    # Short timeouts keep the pool's exponential back-off from delaying the return of the database.
+    options |= {"min_size": 1, "max_size": 4, "timeout": 2, "reconnect_timeout": 2}
+    return AsyncConnectionPool(**options | {"configure": _configure, "check": _check})
+
+
+async def _configure(connection: AsyncConnection[Any]) -> None:
+    """Tickets need not wait for the disk. At worst, a crash has a step computed twice and stored once."""
+    await connection.set_autocommit(True)
+    await connection.execute("SET synchronous_commit = off")
+
+
+async def _check(connection: AsyncConnection[Any]) -> None:
+    if was_closed(connection):
+        await connection.close()
+        raise OperationalError("the server closed the connection")
+
+
 class PatientConnector(PsycopgConnector):
     def __init__(self, url: str, stopping: asyncio.Event) -> None:
-        # Short timeouts keep the pool's exponential back-off from delaying the return of the database.
-        super().__init__(conninfo=conninfo(url), min_size=1, max_size=4, timeout=2, reconnect_timeout=2)
+        super().__init__(pool_factory=_pool, conninfo=conninfo(url))
         self._stopping = stopping
 
     async def execute_query_async(self, query: LiteralString, **arguments: Any) -> None:

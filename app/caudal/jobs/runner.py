@@ -73,7 +73,7 @@ class Runner:
                 if not await _query(lambda: self._attempt.split(options, items)):
                     raise _StoppedError
                 return
-        if not (status := await _query(lambda: self._attempt.finish(output))):
+        if not (status := await _query(lambda: self._attempt.finish(job, output))):
             raise _StoppedError
         seconds = round(time.time() - job["started_at"].timestamp(), 3)
         logger.info("Job ended", extra={"fields": {"status": status, "seconds": seconds}})

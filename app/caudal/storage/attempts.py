@@ -16,12 +16,23 @@ from itertools import takewhile
 from typing import Any
 from uuid import UUID, uuid4
 
-from sqlalchemy import ColumnElement, RowMapping, bindparam, exists, func, insert, literal, select, update
+from sqlalchemy import (
+    ColumnElement,
+    RowMapping,
+    and_,
+    bindparam,
+    exists,
+    func,
+    insert,
+    literal,
+    select,
+    update,
+)
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from caudal.storage import feed_jobs, tickets
-from caudal.storage.database import execute
-from caudal.storage.queue import Output, abandon, drop_parts, end, unfinished
+from caudal.storage.database import autocommit, execute
+from caudal.storage.queue import END, Output, abandon, drop_parts, unfinished
 from caudal.storage.tables import Status, jobs, models, parts, series_models, summary_columns
 
 RELEASE = version("caudal")
@@ -39,8 +50,10 @@ _BEGIN = (
     update(jobs)
     .where(_mine, jobs.c.pending.is_(None))
     .values(status=Status.RUNNING, started_at=func.now(), tries=jobs.c.tries + 1)
-    .returning(*summary_columns(jobs), jobs.c.request)
+    # A claim need not wait for the disk: the ticket holds the job, and a crash that loses this harms nothing.
+    .returning(*summary_columns(jobs), jobs.c.request, func.set_config("synchronous_commit", "off", True))
 )
+_FINISH = END.where(_mine)
 _LOCK = (
     select(*summary_columns(jobs), jobs.c.options)
     .where(jobs.c.id == bindparam("job"), unfinished)
@@ -83,10 +96,6 @@ class Attempt:
     @property
     def _keys(self) -> dict[str, Any]:
         return {"job": self.id, "held": self.ticket}
-
-    @property
-    def _held(self) -> ColumnElement[bool]:
-        return (jobs.c.id == self.id) & (jobs.c.ticket == self.ticket)
 
     async def claim(self) -> Step | None:
         """None if the job has ended or has passed to another ticket."""
@@ -161,12 +170,14 @@ class Attempt:
             if job and job["ticket"] == self.ticket:
                 await _requeue(connection, job, tries=job["tries"] - 1)
 
-    async def finish(self, output: Output) -> Status | None:
+    async def finish(self, claimed: RowMapping, output: Output) -> Status | None:
         """Store the output and end the job, in one transaction. None if the job was no longer held."""
         status = Status.FAILED if output.error else Status.SUCCEEDED
         values = {"error": output.error, "result": output.result, "scenarios": output.scenarios}
-        async with self.engine.begin() as connection:
-            job = await end(connection, self._held, status=status, progress=1.0, **values)
+        ending = self._keys | values | {"status": status, "progress": 1.0}
+        one_statement = not (output.models or claimed["feed_id"] or claimed["pending"] is not None)
+        async with autocommit(self.engine) if one_statement else self.engine.begin() as connection:
+            job = (await connection.execute(_FINISH, ending)).mappings().first()
             if job is None:
                 return None
             if not output.error:
@@ -242,17 +253,20 @@ async def _change(connection: AsyncConnection, job: RowMapping, **values: Any) -
 async def _requeue(connection: AsyncConnection, job: RowMapping, **values: Any) -> None:
     if job["pending"] is None:
         values |= {"status": Status.QUEUED, "progress": 0, "started_at": None}
-    ticket = await tickets.issue(connection, job["id"], job["kind"], job["owner"])
-    await _change(connection, job, ticket=ticket, **values)
+    await _change(connection, job, ticket=_new_ticket(job), **values)
+
+
+def _new_ticket(job: RowMapping) -> object:
+    return tickets.issued(job["id"], tickets.LANES[job["kind"]], job["owner"])
 
 
 async def _advance(
-    connection: AsyncConnection, job: RowMapping, ticket: int | None, pending: int, **values: Any
+    connection: AsyncConnection, job: RowMapping, ticket: object, pending: int, **values: Any
 ) -> None:
     """Record how far a split job is, and see that it has a ticket if there is a step to take."""
     some_free = select(exists().where(parts.c.job_id == job["id"], _free))
     if ticket is None and (not pending or await connection.scalar(some_free)):
-        ticket = await tickets.issue(connection, job["id"], job["kind"], job["owner"])
+        ticket = _new_ticket(job)
     count = len(job["series_names"])
     progress = (count - pending) / (count + 1)  # the last share is for gathering
     await _change(connection, job, ticket=ticket, pending=pending, progress=progress, **values)
@@ -261,9 +275,9 @@ async def _advance(
 async def _store_model(connection: AsyncConnection, job: RowMapping, output: Output) -> RowMapping:
     """The job, which names the new model if any of its series was fitted."""
     id, names = uuid4(), list(output.models)
-    fitted = (parts.c.job_id == job["id"]) & parts.c.model.is_not(None)
     if job["pending"] is not None:
-        names = list(await connection.scalars(select(parts.c.name).where(fitted).order_by(parts.c.position)))
+        fitted = select(parts.c.name).where(_fitted(job)).order_by(parts.c.position)
+        names = list(await connection.scalars(fitted))
     if not names:
         return job
     model = {"id": id, "owner": job["owner"], "label": job["label"], "forecast_id": job["id"]}
@@ -272,7 +286,11 @@ async def _store_model(connection: AsyncConnection, job: RowMapping, output: Out
         rows = [{"model_id": id, "name": name, "document": one} for name, one in output.models.items()]
         await connection.execute(insert(series_models), rows)
     else:
-        moved = select(literal(id), parts.c.name, parts.c.model).where(fitted)
+        moved = select(literal(id), parts.c.name, parts.c.model).where(_fitted(job))
         await connection.execute(insert(series_models).from_select(["model_id", "name", "document"], moved))
     naming = update(jobs).where(jobs.c.id == job["id"]).values(model_id=id).returning(*summary_columns(jobs))
     return (await connection.execute(naming)).mappings().one()
+
+
+def _fitted(job: RowMapping) -> ColumnElement[bool]:
+    return and_(parts.c.job_id == job["id"], parts.c.model.is_not(None))

@@ -2,8 +2,10 @@
 
 import asyncio
 import logging
+import select
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
 import psycopg
@@ -11,7 +13,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg_pool import PoolTimeout
 from sqlalchemy import CursorResult, Executable, event, exc
 from sqlalchemy.engine import ExceptionContext
-from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
@@ -43,11 +45,25 @@ def create_engine(url: str) -> AsyncEngine:
     engine = create_async_engine(
         "postgresql+psycopg://",
         async_creator=lambda: _connect(url),
-        pool_pre_ping=True,
         hide_parameters=True,
     )
     event.listen(engine.sync_engine, "handle_error", _drop_read_only)
+    event.listen(engine.sync_engine, "checkout", _drop_closed)
     return engine
+
+
+def was_closed(connection: psycopg.AsyncConnection[Any]) -> bool:
+    """An idle connection has nothing to read until the server ends it. Unlike a ping, this costs no trip."""
+    if connection.closed:
+        return True
+    poll = select.poll()
+    poll.register(connection.fileno(), select.POLLIN)
+    return bool(poll.poll(0))
+
+
+def _drop_closed(connection: Any, *_: object) -> None:
+    if was_closed(connection.driver_connection):
+        raise exc.InvalidatePoolError
 
 
 def _drop_read_only(context: ExceptionContext) -> None:
@@ -56,10 +72,15 @@ def _drop_read_only(context: ExceptionContext) -> None:
         context.is_disconnect = True
 
 
-async def execute(engine: AsyncEngine, statement: Executable, **values: Any) -> CursorResult[Any]:
-    """One statement on its own, without the round trips of BEGIN and COMMIT."""
+@asynccontextmanager
+async def autocommit(engine: AsyncEngine) -> AsyncIterator[AsyncConnection]:
+    """For a statement on its own, without the round trips of BEGIN and COMMIT."""
     async with engine.connect() as connection:
-        await connection.execution_options(isolation_level="AUTOCOMMIT")
+        yield await connection.execution_options(isolation_level="AUTOCOMMIT")
+
+
+async def execute(engine: AsyncEngine, statement: Executable, **values: Any) -> CursorResult[Any]:
+    async with autocommit(engine) as connection:
         return await connection.execute(statement, values)
 
 

@@ -1,6 +1,7 @@
 """Hearing at once that a job has ended, whichever machine ran it."""
 
 import asyncio
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from uuid import UUID
@@ -25,6 +26,7 @@ class Endings:
         self._url = url
         self._observe = observe
         self._watchers: dict[asyncio.Event, UUID] = {}
+        self._latest: deque[UUID] = deque(maxlen=100)  # a job may end before its watcher comes
         self.closed = False
 
     @contextmanager
@@ -32,6 +34,8 @@ class Endings:
         """An event that is set whenever the job is worth reading again."""
         event = asyncio.Event()
         self._watchers[event] = id
+        if id in self._latest or self.closed:
+            event.set()
         try:
             yield event
         finally:
@@ -53,6 +57,7 @@ class Endings:
             async for notice in connection.notifies():
                 ending = Ending.model_validate_json(notice.payload)
                 self._observe(ending)
+                self._latest.append(ending.id)
                 self._wake(ending.id)
 
     def _wake(self, id: UUID | None = None) -> None:

@@ -1,32 +1,53 @@
 """How a job enters the queue, and how it ends. What workers do in between is in `attempts`."""
 
-import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 from uuid import UUID, uuid4
 
-from sqlalchemy import ColumnElement, RowMapping, bindparam, case, delete, false, func, insert, select, update
+from sqlalchemy import (
+    ARRAY,
+    BigInteger,
+    ColumnElement,
+    Executable,
+    RowMapping,
+    Text,
+    any_,
+    bindparam,
+    case,
+    cast,
+    delete,
+    extract,
+    false,
+    func,
+    insert,
+    select,
+    text,
+    update,
+)
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from caudal.storage import tickets
-from caudal.storage.database import execute
+from caudal.storage.database import autocommit, execute
 from caudal.storage.feed_jobs import SeriesOutput
 from caudal.storage.tables import Kind, Status, jobs, models, parts, summary_columns
 
 ENDED_CHANNEL = "caudal_job_ended"
 
 unfinished = jobs.c.finished_at.is_(None)
-# A split job counts for as long as it runs, since its other series wait.
-_WAITING = select(func.count()).where(
-    unfinished,
-    jobs.c.owner == bindparam("owner"),
-    jobs.c.kind.in_(bindparam("kinds")),
-    (jobs.c.status == Status.QUEUED) | jobs.c.pending.is_not(None),
-)
 # A feed's request is a copy of observations that the feed keeps.
 _KEPT_REQUEST = case((jobs.c.feed_id.is_(None), jobs.c.request), else_=b"")
-_INSERT = insert(jobs).returning(*summary_columns(jobs))
-_USE_MODEL = update(models).where(models.c.id == bindparam("model")).values(used_at=func.now())
+_seconds = extract("epoch", jobs.c.finished_at - jobs.c.started_at)
+_event = func.json_build_object(
+    *(text("'id'"), jobs.c.id, text("'kind'"), jobs.c.kind),
+    *(text("'status'"), jobs.c.status, text("'seconds'"), _seconds),
+)
+# Ends the jobs that a `where` picks unless they have ended, and tells the listeners on commit.
+END = (
+    update(jobs)
+    .where(unfinished)
+    .values(finished_at=func.now(), options=None, request=_KEPT_REQUEST)
+    .returning(*summary_columns(jobs), cast(func.pg_notify(ENDED_CHANNEL, cast(_event, Text)), Text))
+)
 
 
 class QueueFullError(Exception):
@@ -63,10 +84,31 @@ class Output:
     feed: list[SeriesOutput] = field(default_factory=list)
 
 
+def _entry() -> Executable:
+    """Insert the job with its ticket and mark its model as used, if its key has room in the lane."""
+    names = [field.name for field in fields(Submission)] + ["id", "owner", "idempotency_key", "status"]
+    given = {name: bindparam(f"new_{name}", type_=jobs.c[name].type) for name in names}
+    waiting = select(func.count()).where(
+        unfinished,
+        jobs.c.owner == given["owner"],
+        jobs.c.kind == any_(bindparam("kinds", type_=ARRAY(Text))),
+        (jobs.c.status == Status.QUEUED) | jobs.c.pending.is_not(None),  # a split job's other series wait
+    )
+    ticket = tickets.issued(given["id"], bindparam("lane", type_=Text), given["owner"])
+    row = select(*given.values(), ticket).where(
+        waiting.scalar_subquery() < bindparam("most", type_=BigInteger)
+    )
+    using = update(models).where(models.c.id == given["model_id"]).values(used_at=func.now()).cte()
+    return insert(jobs).from_select([*names, "ticket"], row).add_cte(using).returning(*summary_columns(jobs))
+
+
+_ENTER = _entry()
+
+
 async def submit(
     engine: AsyncEngine, submission: Submission, owner: str, idempotency_key: str | None, max_queued: int
 ) -> RowMapping:
-    async with engine.begin() as connection:
+    async with autocommit(engine) if idempotency_key is None else engine.begin() as connection:
         return await enqueue(connection, submission, owner, idempotency_key, max_queued)
 
 
@@ -77,7 +119,7 @@ async def enqueue(
     idempotency_key: str | None,
     max_queued: int,
 ) -> RowMapping:
-    """Queue a job, or give the one that already has this idempotency key. After an error, roll back."""
+    """Queue a job, or give the one that already has this idempotency key."""
     if idempotency_key is not None:
         await connection.execute(select(func.pg_advisory_xact_lock(func.hashtext(idempotency_key))))
         same_key = select(*summary_columns(jobs), jobs.c.fingerprint, jobs.c.result).filter_by(
@@ -87,15 +129,14 @@ async def enqueue(
             if earlier["fingerprint"] != submission.fingerprint:
                 raise KeyReusedError
             return earlier
-    if submission.model_id:
-        await connection.execute(_USE_MODEL, {"model": submission.model_id})
-    ticket = await tickets.issue(connection, id := uuid4(), submission.kind, owner)
-    kinds = [kind for kind, lane in tickets.LANES.items() if lane == tickets.LANES[submission.kind]]
-    if (await connection.execute(_WAITING, {"owner": owner, "kinds": kinds})).scalar_one() >= max_queued:
+    row = {"id": uuid4(), "owner": owner, "idempotency_key": idempotency_key, "status": Status.QUEUED}
+    values = {f"new_{name}": value for name, value in (vars(submission) | row).items()}
+    lane = tickets.LANES[submission.kind]
+    kinds = [kind for kind, its_lane in tickets.LANES.items() if its_lane == lane]
+    entered = await connection.execute(_ENTER, values | {"lane": lane, "kinds": kinds, "most": max_queued})
+    if (job := entered.mappings().first()) is None:
         raise QueueFullError
-    row = {"id": id, "owner": owner, "idempotency_key": idempotency_key, "ticket": ticket}
-    values = {**vars(submission), **row, "status": Status.QUEUED}
-    return (await connection.execute(_INSERT, values)).mappings().one()
+    return job
 
 
 async def cancel(engine: AsyncEngine, id: UUID) -> None:
@@ -106,23 +147,8 @@ async def cancel(engine: AsyncEngine, id: UUID) -> None:
 
 async def abandon(connection: AsyncConnection, which: ColumnElement[bool], **values: Any) -> None:
     """End the job without an output."""
-    if job := await end(connection, which, **values):
-        await drop_parts(connection, job["id"])
-
-
-async def end(connection: AsyncConnection, which: ColumnElement[bool], **values: Any) -> RowMapping | None:
-    """End the job unless it has ended, and tell the listeners when the transaction commits."""
-    ending = (
-        update(jobs)
-        .where(which, unfinished)
-        .values(finished_at=func.now(), options=None, request=_KEPT_REQUEST, **values)
-    )
-    job = (await connection.execute(ending.returning(*summary_columns(jobs)))).mappings().first()
-    if job:
-        seconds = job["started_at"] and (job["finished_at"] - job["started_at"]).total_seconds()
-        event = {"id": str(job["id"]), "kind": job["kind"], "status": job["status"], "seconds": seconds}
-        await connection.execute(select(func.pg_notify(ENDED_CHANNEL, json.dumps(event))))
-    return job
+    if job := (await connection.execute(END.where(which).values(values))).first():
+        await drop_parts(connection, job.id)
 
 
 async def drop_parts(connection: AsyncConnection, id: UUID) -> None:

@@ -1,14 +1,32 @@
 """Reading, listing and deleting jobs and models, always within one owner's rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from uuid import UUID
 
-from sqlalchemy import ColumnElement, RowMapping, Table, delete, select
+from sqlalchemy import (
+    ARRAY,
+    ColumnElement,
+    Executable,
+    RowMapping,
+    Table,
+    Text,
+    any_,
+    bindparam,
+    delete,
+    literal,
+    select,
+)
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from caudal.storage.database import execute
 from caudal.storage.tables import Kind, jobs, models, series_models, summary_columns
+
+_DOCUMENTS = select(series_models.c.name, series_models.c.document).where(
+    series_models.c.model_id == bindparam("model"),
+    series_models.c.name == any_(bindparam("names", type_=ARRAY(Text))),
+)
 
 
 @dataclass(frozen=True)
@@ -18,12 +36,15 @@ class Records:
     engine: AsyncEngine
     table: Table
     visible: ColumnElement[bool]
+    # Building a statement takes longer than running it.
+    _reads: dict[tuple[str, ...], Executable] = field(default_factory=dict)
 
     async def get(self, id: UUID, *blobs: str) -> RowMapping | None:
         """The row, with only those of its large columns that are named."""
-        query = select(*summary_columns(self.table), *(self.table.c[name] for name in blobs))
-        rows = await execute(self.engine, query.where(self.visible, self.table.c.id == id))
-        return rows.mappings().first()
+        if blobs not in self._reads:
+            query = select(*summary_columns(self.table), *(self.table.c[name] for name in blobs))
+            self._reads[blobs] = query.where(self.visible, self.table.c.id == bindparam("id"))
+        return (await execute(self.engine, self._reads[blobs], id=id)).mappings().first()
 
     async def peek(self, id: UUID, *blobs: str) -> RowMapping | None:
         """The row, with only whether each of the named large columns is filled."""
@@ -50,18 +71,20 @@ class Records:
         return result.rowcount > 0
 
 
+@lru_cache
 def jobs_of(engine: AsyncEngine, owner: str, *kinds: Kind) -> Records:
-    return Records(engine, jobs, (jobs.c.owner == owner) & jobs.c.kind.in_(kinds))
+    return Records(
+        engine, jobs, (jobs.c.owner == owner) & (jobs.c.kind == any_(literal(list(kinds), ARRAY(Text))))
+    )
 
 
+@lru_cache
 def models_of(engine: AsyncEngine, owner: str) -> Records:
     return Records(engine, models, models.c.owner == owner)
 
 
 async def model_documents(engine: AsyncEngine, model_id: UUID, names: Sequence[str]) -> dict[str, bytes]:
     """The packed models of those of the named series that have one, in that order."""
-    query = select(series_models.c.name, series_models.c.document).where(
-        series_models.c.model_id == model_id, series_models.c.name.in_(names)
-    )
-    documents = {row.name: row.document for row in await execute(engine, query)}
+    rows = await execute(engine, _DOCUMENTS, model=model_id, names=list(names))
+    documents = {row.name: row.document for row in rows}
     return {name: documents[name] for name in names if name in documents}
