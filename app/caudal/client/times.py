@@ -84,8 +84,8 @@ def following(history: "pd.Index[Any]", later: pd.DataFrame, frequency: str | No
     steps = pd.Index(ahead.positions - placed.positions.max())
     if steps.has_duplicates or steps.min() < 1:
         raise InputError("The regressors' future has finer steps than the history; resample it to the same.")
-    later = later.loc[ahead.kept].set_axis(steps)
-    return later.reindex(range(1, steps.max() + 1))
+    by_step: pd.DataFrame = later.loc[ahead.kept].set_axis(steps).reindex(range(1, steps.max() + 1))
+    return by_step
 
 
 def on_clock_of(history: "pd.Index[Any]", other: pd.DataFrame, what: str) -> pd.DataFrame:
