@@ -32,6 +32,12 @@ FORECASTS: dict[str, Any] = {
         "components": True,
         "backtest": {"test_size": 24, "horizon": 3, "compare": ["par", {"type": "theta"}]},
     },
+    "A total of two rivers: inflow energy, from each plant's MW for a m3/s": {
+        "series": [_HISTORY, {**_HISTORY, "name": "tributary", "values": [flow // 3 for flow in _FLOWS]}],
+        "horizon": 12,
+        "method": "par",
+        "totals": {"inflow_energy": {"synthetic_river": 0.9, "tributary": 1.2}},
+    },
     "A spec tree": {
         "series": [_HISTORY],
         "horizon": 6,

@@ -30,13 +30,13 @@ def forecast_parquet(
     names = column_names(blocks, layout)
     _check_width(len(names))
     lengths = [len(block) for block in blocks]
-    zones = {getattr(one, "timezone", None) for one in result.series if one.error is None}
+    zones = {one.timezone for one in result.series if one.error is None}
     columns = (
         {"series": np.repeat([str(block.name) for block in blocks], lengths)} if layout == "long" else {}
     )
     columns |= _times([block.timestamps for block in blocks], lengths, zones)
     for name in names:
-        parts = [pa.array(block.columns.get(name) or [None] * len(block), pa.float64()) for block in blocks]
+        parts = [block.columns.get(name) or pa.nulls(len(block), pa.float64()) for block in blocks]
         columns[name] = pa.chunked_array(parts, pa.float64())
     return _written([pa.table(columns)])
 
