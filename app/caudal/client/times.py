@@ -65,7 +65,7 @@ def following(history: "pd.Index[Any]", later: pd.DataFrame, frequency: str | No
     """
     if not is_dated(history):
         return later
-    later = later.loc[later.index > history.max()].sort_index()
+    later = later.iloc[np.flatnonzero(later.index > history.max())].sort_index()
     if later.empty or (not frequency and _frequency(history.append(later.index))):
         return later
 
