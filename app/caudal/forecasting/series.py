@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,23 +72,24 @@ class Series:
             slope=None if self.slope is None else self.slope[:length],
         )
 
+    def tail(self, length: int) -> Series:
+        """As if the history had begun `length` values before its end, and no transform had come before."""
+        kept = slice(max(0, len(self) - length), None)
+        return replace(
+            self.derived(self.values),
+            values=self.values[kept],
+            observed=self.observed[kept],
+            clock=self.clock[kept],
+            regressors=self.regressors[kept],
+            holidays=None if self.holidays is None else self.holidays[kept],
+            hindsight=None,
+        )
+
     def regressors_ahead(self, origins: Ints, horizon: int) -> Floats:
         """[origin, step, regressor]: the one way for a model to read regressors from an origin on."""
         if self.supposed is None:
             return self.regressors[targets(origins, horizon)]
         return self.supposed[:, :horizon]
-
-    def with_regressors(self, names: Sequence[str]) -> Series:
-        """With only these of them."""
-        kept = [self.regressor_names.index(name) for name in names]
-        return replace(
-            self,
-            regressors=self.regressors[:, kept],
-            regressor_names=tuple(names),
-            known=tuple(self.known[index] for index in kept),
-            supposed=None if self.supposed is None else self.supposed[..., kept],
-            ensemble=None,
-        )
 
     def without_final_gap(self) -> Series:
         return self.head(int(np.flatnonzero(self.observed).max(initial=0)) + 1)

@@ -69,7 +69,7 @@ class Forest(Spec):
         following = min((0.0, 0.5, 1.0), key=deviance)
         errors /= unrest**following
         usual = float(np.abs(errors).mean()) or 1.0
-        errors, (floor, cap) = np.clip(errors / usual, -1e3, 1e3), _piles(series.values[series.observed])
+        errors, (floor, cap) = np.clip(errors / usual, -1e3, 1e3), piles(series)
         tame = np.clip(errors, -4, 4)
         # A value at a bound stays there whatever the forecast, so a calm or a night is exactly zero.
         errors[actual == floor], errors[actual == cap] = -np.inf, np.inf
@@ -181,6 +181,10 @@ def _average(values: Floats, memory: int) -> Floats:
     return np.asarray(total / weight)
 
 
-def _piles(values: Floats) -> tuple[float | None, float | None]:
+def piles(series: Series) -> tuple[float | None, float | None]:
+    """The least and the greatest value, each if the history often stands at it."""
+    values = series.values[series.observed]
+    if len(values) < FEWEST_VALUES:
+        return None, None
     low, high = (float(v) if np.mean(values == v) >= PILE else None for v in (values.min(), values.max()))
     return low, high

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from caudal.forecasting.base import Floats, ForecastError, Ints
 from caudal.forecasting.methods.contract import Context, Model, Spec
-from caudal.forecasting.series import Series
+from caudal.forecasting.series import Series, targets
 
 if TYPE_CHECKING:
     from caudal.forecasting.methods.union import AnyModel, AnySpec
@@ -19,6 +21,9 @@ class Selected(Spec):
 
     type: Literal["selected"] = "selected"
     regressors: list[str] = Field(max_length=50)
+    delays: dict[str, Annotated[int, Field(ge=1, le=10_000)]] = Field(
+        default={}, max_length=50, description="By name: the steps after which a regressor acts."
+    )
     model: AnySpec
 
     def children(self) -> list[Spec]:
@@ -30,12 +35,14 @@ class Selected(Spec):
                 f"the method selects {unknown[0]!r}, but the regressors are {list(series.regressor_names)}"
             )
         names = list(dict.fromkeys(self.regressors))
-        return SelectedModel(regressors=names, model=self.model.fit(series.with_regressors(names), context))
+        model = self.model.fit(narrow(series, names, self.delays), context)
+        return SelectedModel(regressors=names, delays=self.delays, model=model)
 
 
 class SelectedModel(Model):
     type: Literal["selected"] = "selected"
     regressors: list[str]
+    delays: dict[str, int]
     model: AnyModel
 
     @property
@@ -43,7 +50,28 @@ class SelectedModel(Model):
         return self.model.has_quantiles
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        return self.model.predict(series.with_regressors(self.regressors), origins, horizon)
+        return self.model.predict(narrow(series, self.regressors, self.delays, origins), origins, horizon)
 
     def quantiles(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        return self.model.quantiles(series.with_regressors(self.regressors), origins, horizon)
+        return self.model.quantiles(narrow(series, self.regressors, self.delays, origins), origins, horizon)
+
+
+def narrow(series: Series, names: list[str], delays: dict[str, int], origins: Ints | None = None) -> Series:
+    """With only these regressors, each moved later by its delay. `origins` are those of `series.supposed`."""
+    kept = np.array([series.regressor_names.index(name) for name in names], dtype=int)
+    lags = np.array([delays.get(name, 0) for name in names], dtype=int)
+    regressors, supposed = series.regressors[:, kept], None
+    if lags.any():
+        regressors = series.regressors[np.maximum(np.arange(len(regressors))[:, None] - lags, 0), kept]
+    if series.supposed is not None and origins is not None:
+        steps = np.arange(series.supposed.shape[1])[:, None] - lags
+        before = regressors[targets(origins, len(steps))]
+        supposed = np.where(steps < 0, before, series.supposed[:, np.maximum(steps, 0), kept])
+    return replace(
+        series,
+        regressors=regressors,
+        regressor_names=tuple(names),
+        known=tuple((np.array(series.known, dtype=int)[kept] + lags).tolist()),
+        supposed=supposed,
+        ensemble=None,
+    )

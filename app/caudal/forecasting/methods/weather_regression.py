@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import Field
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints, Packed
+from caudal.forecasting.combining.weights import Sample, convex
 from caudal.forecasting.methods import weather_features as features
 from caudal.forecasting.methods.contract import Context, Model, Spec, some_leads
 from caudal.forecasting.methods.weather_features import Surroundings
 from caudal.forecasting.series import Series, targets
-from caudal.forecasting.signal.regression import between, median_ridge, shared_ridge
-from caudal.forecasting.combining.weights import Sample, convex
 from caudal.forecasting.signal.rectifier import Rectifier
+from caudal.forecasting.signal.regression import between, median_ridge, shared_ridge
 from caudal.forecasting.signal.trees import Boosted
 
 # The constants were set on wind, solar and load together.

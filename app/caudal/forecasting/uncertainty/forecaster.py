@@ -151,7 +151,7 @@ def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
     chosen = spec.chosen(series, context)
     model = chosen.fit(series, context)
     split = length - _holdout_size(series)
-    inner = spec.fit(series.head(split), context.quiet()) if split < length else model
+    inner = chosen.fit(series.head(split), context.quiet()) if split < length else model
     has_own = model.has_quantiles and inner.has_quantiles
 
     def one_step(fitted: Model, start: int) -> OneStep:
