@@ -58,7 +58,7 @@ def _side_by_side(sheet: Cells) -> list[Cells]:
             continue
         last_value = left + np.flatnonzero(valued[left:right])[-1]
         empty = np.flatnonzero(~filled[times[:, left], last_value:right].any(axis=0))
-        names = [sheet.text[max(times[:, at].argmax() - 1, 0), at] for at in (left, right)]
+        names = [sheet.text[max(int(times[:, at].argmax()) - 1, 0), at] for at in (left, right)]
         named_alike = len({re.sub(r"[\W\d_]+$", "", fold(name)) for name in names}) == 1
         same_times = sheet.text[times[:, left] | times[:, right]][:, [left, right]].T.tolist()
         is_matrix = count_months(sheet.text[:_TOP_ROWS, left:right].ravel()) >= 12
