@@ -9,6 +9,7 @@ from caudal.api.openapi import EXAMPLE_REPLIES
 from caudal.storage.embedded import embedded_postgres
 from tests.support.processes import Command
 from tests.support.requests import succeed
+from tests.upgrades.feed_replies import feed_replies
 
 ITEMS = 2  # of each list
 
@@ -38,13 +39,17 @@ def replies(client):
     found = {name: client.get(path).raise_for_status().json() for name, path in read.items()}
     del found["Methods"]["presets"][1:]  # cutting a spec's lists short would leave it invalid
     file = {"file": ("flows.csv", "month;flow\n01/2024;1480,5\n02/2024;1725,0\n")}
-    return found | {
-        "ForecastJob": job,
-        "AnalysisJob": succeed(client, *examples.ANALYSES.values(), "/v1/analyses"),
-        "ScoreResult": client.post(f"{forecast}/score", json=score).raise_for_status().json(),
-        "Reading": client.post("/v1/series/parse", files=file).raise_for_status().json(),
-        "Problem": client.post("/v1/forecasts", json={"series": [{"values": [1]}]}).json(),
-    }
+    return (
+        found
+        | feed_replies(client)
+        | {
+            "ForecastJob": job,
+            "AnalysisJob": succeed(client, *examples.ANALYSES.values(), "/v1/analyses"),
+            "ScoreResult": client.post(f"{forecast}/score", json=score).raise_for_status().json(),
+            "Reading": client.post("/v1/series/parse", files=file).raise_for_status().json(),
+            "Problem": client.post("/v1/forecasts", json={"series": [{"values": [1]}]}).json(),
+        }
+    )
 
 
 def record_replies():

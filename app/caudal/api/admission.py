@@ -28,10 +28,7 @@ from caudal.storage.tables import Kind, pack
 def forecast(body: bytes, limits: Limits) -> Submission:
     request = validate(ForecastRequest, document := parse(body, limits))
     check_series("series", request.series, limits)
-    _check_output(request, _names(request.series), limits, request.series)
-    if request.backtest and request.backtest.horizon:
-        _at_most("backtest.horizon", request.backtest.horizon, "steps", limits, "max_horizon")
-    _check_methods(request, limits)
+    check_fit(request, _names(request.series), limits, request.series)
     return _submission(Kind.FORECAST, body, document, _names(request.series), request.label)
 
 
@@ -65,6 +62,15 @@ def check_series(field: str, series: Sequence[SeriesInput], limits: Limits) -> N
         total += len(one.values) * (2 if one.power else 1) + sum(map(len, one.regressors.values()))
         total += sum(len(path) for paths in one.regressor_paths.values() for path in paths)
     _at_most(field, total, "values in all", limits, "max_total_values")
+
+
+def check_fit(
+    options: ForecastOptions, names: list[str], limits: Limits, histories: Sequence[SeriesInput] = ()
+) -> None:
+    _check_output(options, names, limits, histories)
+    if options.backtest and options.backtest.horizon:
+        _at_most("backtest.horizon", options.backtest.horizon, "steps", limits, "max_horizon")
+    _check_methods(options, limits)
 
 
 def _check_methods(options: ForecastOptions, limits: Limits) -> None:

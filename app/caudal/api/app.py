@@ -15,7 +15,16 @@ from starlette.middleware.cors import CORSMiddleware
 from caudal.api import openapi, problems
 from caudal.api.metrics import Metrics
 from caudal.api.middleware import RequestMiddleware
-from caudal.api.routes import analyses, files, forecasts, models, operations, scenarios
+from caudal.api.routes import (
+    analyses,
+    feed_observations,
+    feeds,
+    files,
+    forecasts,
+    models,
+    operations,
+    scenarios,
+)
 from caudal.api.service import Service, authenticate
 from caudal.jobs.pool import Pool
 from caudal.settings import Settings
@@ -43,7 +52,7 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         exception_handlers={HTTPException: problems.respond, RequestValidationError: problems.respond},
     )
-    for module in (forecasts, scenarios, models, files, analyses):
+    for module in (forecasts, scenarios, models, feeds, feed_observations, files, analyses):
         responses = problems.documented(401, 422, 503)
         app.include_router(module.router, dependencies=[Depends(authenticate)], responses=responses)
     app.include_router(operations.router)

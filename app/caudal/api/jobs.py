@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -13,6 +13,7 @@ from uuid import UUID
 from fastapi import Depends, Header, Query, Response
 from pydantic import BaseModel
 from sqlalchemy import RowMapping
+from sqlalchemy.ext.asyncio import AsyncConnection
 
 from caudal import logs
 from caudal.api.problems import ProblemError, documented, invalid, not_found
@@ -30,9 +31,10 @@ INLINE_BYTES = 64 * 1024  # a body this small is validated faster than it is sen
 RECHECK_SECONDS = 2  # in case a notification is lost
 NO_SCENARIOS = (
     "This forecast has no scenarios: it was sent with `scenarios: null`, or its paths are older than the "
-    "service keeps them. Send it again."
+    "service, or its feed's `keep_scenarios`, keeps them. Send it again."
 )
 
+Prepare = Callable[[AsyncConnection], Awaitable[queue.Submission]]  # in the transaction that queues it
 IdempotencyKey = Annotated[
     str | None,
     Header(
@@ -152,7 +154,7 @@ class _Starter:
             return check(body, self.service.limits, *args)
         return await self.service.offload(check, body, self.service.limits, *args)
 
-    async def start(self, collection: Collection, submission: queue.Submission) -> Response:
+    async def start(self, collection: Collection, submission: queue.Submission | Prepare) -> Response:
         job = await self._submit(submission)
         logs.job_id.set(str(job["id"]))
         logger.info("Job accepted", extra={"fields": {"kind": job["kind"], "owner": self.owner or None}})
@@ -166,9 +168,13 @@ class _Starter:
                 raise
         return job_reply(self.service, job, started=True)
 
-    async def _submit(self, submission: queue.Submission) -> RowMapping:
+    async def _submit(self, submission: queue.Submission | Prepare) -> RowMapping:
         engine, limit = self.service.engine, self.service.limits.max_queued_jobs
         try:
+            if callable(submission):
+                async with engine.begin() as connection:
+                    prepared = await submission(connection)
+                    return await queue.enqueue(connection, prepared, self.owner, self.idempotency_key, limit)
             return await queue.submit(engine, submission, self.owner, self.idempotency_key, limit)
         except queue.QueueFullError:
             raise ProblemError(429, full_queue(limit)) from None

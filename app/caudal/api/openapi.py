@@ -13,6 +13,7 @@ from pydantic.json_schema import models_json_schema
 
 from caudal.api.problems import Problem
 from caudal.forecasting.schemas.analysis import AnalysisRequest
+from caudal.forecasting.schemas.feeds import FeedForecastRequest, FeedOptions, ObservationsRequest
 from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRequest, ScoreRequest
 
 REFERENCE = "#/components/schemas/{model}"
@@ -21,8 +22,11 @@ _NAMED = re.compile(REFERENCE.format(model=r"([\w.-]+)"))
 EXAMPLE_REPLIES = Path(__file__).with_name("example_replies.json")
 UNSEEN_MODELS: list[type[BaseModel]] = [
     AnalysisRequest,
+    FeedForecastRequest,
+    FeedOptions,
     ForecastRequest,
     ModelForecastRequest,
+    ObservationsRequest,
     Problem,
     ScoreRequest,
 ]

@@ -29,6 +29,7 @@ class PageQuery(Frozen):
 
 class JobPageQuery(PageQuery):
     status: Status | None = None
+    feed: Name | None = Field(default=None, description="Only the forecasts of the feed with this name.")
 
 
 class SeriesQuery(Frozen):

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 from urllib.parse import quote
 
-from caudal.client.errors import CaudalWarning, InputError
+from caudal.client import alerts
+from caudal.client.errors import InputError
 from caudal.client.frames import Json, time_index
 from caudal.client.inputs import Data, as_json, as_series
 from caudal.client.job import Forecast
@@ -158,9 +158,7 @@ def _range(start: Any, end: Any, series: Names) -> Json:
 def _receipt(reply: Json) -> pd.DataFrame:
     import pandas as pd
 
-    for one in reply["series"]:
-        for warning in one["warnings"]:
-            warnings.warn(f"{one['name']}: {warning}", CaudalWarning, stacklevel=4)
+    alerts.warn((one["name"], warning) for one in reply["series"] for warning in one["warnings"])
     names = pd.Index([one.pop("name") for one in reply["series"]], name="series")
     frame = pd.DataFrame(reply["series"], names)
     frame.attrs = {"revision": reply["revision"], "notes": reply["notes"]}

@@ -34,10 +34,16 @@ def _compute(terms: Terms, item: Item, document: bytes | None) -> Part:
     outcome = pipeline.forecast_series(item.whole, terms.options)
     if outcome.model is None:
         return _failed(terms, item.basis.name, item, document, str(outcome.result.error))
-    mark = item.now.having(yardstick=Yardstick.of(outcome.result, item.day))
+    mark = item.now.having(
+        yardstick=item.now.yardstick or Yardstick.of(outcome.result, item.now.end, item.day)
+    )
     scores = outcome.result.adherence.test if outcome.result.adherence else None
-    item = item.having(yardstick=mark.yardstick, basis=item.basis.having(fitted_until=item.basis.end))
-    value = _value(item, outcome, fit=mark.model_dump_json().encode(), backtest=scores and packed(scores))
+    item = item.having(
+        yardstick=mark.earlier or mark.yardstick, basis=item.basis.having(fitted_until=item.basis.end)
+    )
+    value = _value(
+        item, outcome, fit=mark.model_dump_json().encode(), backtest=packed(scores) if scores else None
+    )
     return Part(value, packed(outcome.model) if terms.options.store_model else None)
 
 
@@ -45,7 +51,7 @@ def _failed(terms: Terms, name: str, item: Item, document: bytes | None, why: st
     """After a fit that failed, the last good model serves."""
     if item.whole is None:
         return Part(_value(item, pipeline.failed(name, why)))
-    failure = item.now.having(error=why).model_dump_json().encode()
+    failure = item.now.having(error=why, yardstick=None, earlier=None).model_dump_json().encode()
     item = item.having(basis=item.basis.having(refit=None))
     return _from_model(terms, item, document, why, failure=failure)
 

@@ -23,7 +23,7 @@ class SeriesOutput:
 
 
 _LOCK = (
-    select(feeds.c["id", "model_id", "superseded", "keep_scenarios"])
+    select(feeds.c.id, feeds.c.model_id, feeds.c.superseded, feeds.c.keep_scenarios)
     .where(feeds.c.id == bindparam("feed"))
     .with_for_update(key_share=True)
 )

@@ -115,8 +115,8 @@ async def series_of(connection: AsyncConnection, feed_id: UUID) -> list[dict[str
 
 async def series_names(engine: AsyncEngine, feed_ids: Sequence[UUID]) -> dict[UUID, list[str]]:
     names = func.array_agg(aggregate_order_by(feed_series.c.name, feed_series.c.id))
-    query = select(feed_series.c.feed_id, names).where(feed_series.c.feed_id.in_(feed_ids))
-    return {row[0]: row[1] for row in await execute(engine, query.group_by(feed_series.c.feed_id))}
+    query = select(feed_series.c.feed_id, names.label("names")).where(feed_series.c.feed_id.in_(feed_ids))
+    return {row.feed_id: row.names for row in await execute(engine, query.group_by(feed_series.c.feed_id))}
 
 
 async def backtests(connection: AsyncConnection, ids: Sequence[int]) -> dict[int, bytes | None]:

@@ -1,5 +1,6 @@
 """Listing, reading, cancelling and deleting, which are the same for forecasts and analyses."""
 
+from dataclasses import replace
 from typing import Annotated
 from uuid import UUID
 
@@ -10,7 +11,7 @@ from caudal.api.problems import ProblemError, documented, not_found
 from caudal.api.queries import JobPageQuery, WaitQuery
 from caudal.api.replies import JobPage
 from caudal.api.service import Owner, ServiceDep
-from caudal.storage import queue
+from caudal.storage import feeds, queue
 from caudal.storage.tables import Status
 
 
@@ -20,7 +21,10 @@ def add_lifecycle(router: APIRouter, collection: Collection) -> None:
     @router.get(path, name=f"list_{path.rpartition('/')[2]}")
     async def page(service: ServiceDep, owner: Owner, query: Annotated[JobPageQuery, Query()]) -> JobPage:
         """Newest first, without results."""
-        rows, cursor = await collection.records(service, owner).page(**query.model_dump())
+        records = collection.records(service, owner)
+        if query.feed:
+            records = replace(records, visible=records.visible & feeds.jobs_named(owner, query.feed))
+        rows, cursor = await records.page(**query.model_dump(exclude={"feed"}))
         return JobPage(items=[summary(service, row) for row in rows], next_cursor=cursor)
 
     @router.get(path + "/{id}", name=f"read_{noun}", response_model=collection.reply, responses=missing)

@@ -6,12 +6,13 @@ from fastapi import APIRouter
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
+from caudal.api.feeds import metrics as feed_metrics
 from caudal.api.problems import documented
 from caudal.api.replies import Health
 from caudal.api.service import ServiceDep
 from caudal.files import ReadOptions
 from caudal.report.home import HomePage, home_page
-from caudal.storage import queue
+from caudal.storage import feeds, queue
 from caudal.storage.database import is_outage
 
 router = APIRouter(tags=["operations"])
@@ -45,9 +46,10 @@ async def ready(service: ServiceDep) -> Health:
 async def metrics(service: ServiceDep) -> PlainTextResponse:
     """Prometheus metrics."""
     try:
-        depth = await queue.depth(service.engine)
+        depth, health = await queue.depth(service.engine), await feeds.health(service.engine)
     except Exception as error:
         if not is_outage(error):
             raise
-        depth = None
-    return PlainTextResponse(service.metrics.render(depth), media_type=CONTENT_TYPE_LATEST)
+        depth, health = None, []
+    text = service.metrics.render(depth) + feed_metrics.render(health, by_name=not service.api_keys)
+    return PlainTextResponse(text, media_type=CONTENT_TYPE_LATEST)

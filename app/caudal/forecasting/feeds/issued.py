@@ -17,6 +17,7 @@ HALF_NORMAL = (0.85, 2.06)  # the median and the 0.9 quantile of a normal error'
 class Yardstick(Frozen):
     """The errors that a backtest makes likely."""
 
+    end: int  # position after the last value that the backtest saw
     mae: Array  # [step]
     level: float  # mean size of the forecasts: errors may grow with it
     usual: float  # the median and the 0.9 quantile of a period's `standing`
@@ -24,7 +25,7 @@ class Yardstick(Frozen):
     coverage: dict[str, float]
 
     @classmethod
-    def of(cls, fitted: SeriesResult, period: int) -> Yardstick | None:
+    def of(cls, fitted: SeriesResult, end: int, period: int) -> Yardstick | None:
         """A short backtest, or none, leans on the inner holdout and on normal errors."""
         scores, backtest = fitted.adherence, fitted.backtest
         holdout = scores.validation.mae if scores and scores.validation else None
@@ -32,7 +33,9 @@ class Yardstick(Frozen):
             if holdout is None or fitted.history is None:
                 return None
             level = float(np.mean([abs(value) for value in fitted.history.values if value] or [0]))
-            return cls(mae=[holdout], level=level, usual=HALF_NORMAL[0], high=HALF_NORMAL[1], coverage={})
+            return cls(
+                end=end, mae=[holdout], level=level, usual=HALF_NORMAL[0], high=HALF_NORMAL[1], coverage={}
+            )
         mae, point = np.array(scores.test.by_step.mae, dtype=float), np.abs(backtest.point)
         level = float(point.mean())
         errors = np.abs(np.array(backtest.actual, dtype=float) - backtest.point)[:, :period]
@@ -42,7 +45,7 @@ class Yardstick(Frozen):
             mae, (usual, high) = np.fmax(mae, holdout or 0), HALF_NORMAL
         else:
             usual, high = np.quantile(standings, [0.5, 0.9]).tolist()
-        return cls(mae=mae, level=level, usual=usual, high=high, coverage=scores.test.coverage)
+        return cls(end=end, mae=mae, level=level, usual=usual, high=high, coverage=scores.test.coverage)
 
 
 def standing(errors: Floats, expected: Floats, sizes: Floats, level: Floats | float) -> Floats:

@@ -62,11 +62,11 @@ def _item(plan: Plan, blocks: Blocks, members: int, horizon: int) -> Item:
 
     return Item(
         id=plan.series.id,
-        now=now,
+        now=now if plan.refit else now.having(yardstick=None, earlier=None),
         day=held.day,
         whole=sent(held.first, now) if plan.refit else None,
         since=sent(max(plan.since, held.first), fit) if fit and plan.since is not None else None,
-        yardstick=fit.yardstick if fit else None,
+        yardstick=fit.in_force(held) if fit else None,
         failure=plan.series.failure.error if plan.series.failure else None,
         basis=SeriesBasis(
             name=held.name,

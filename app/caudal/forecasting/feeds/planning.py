@@ -34,8 +34,19 @@ class Mark(Frozen):
     power: bool
     known: dict[str, int]  # by regressor: steps of the horizon that it covered
     for_drift: bool = False
+    # A new backtest may hold the start of a fault, and so excuse it. The one before stays in force until
+    # that fault would have been flagged.
     yardstick: Yardstick | None = None
+    earlier: Yardstick | None = None
     error: str | None = None
+
+    def in_force(self, held: Held) -> Yardstick | None:
+        is_new = self.yardstick is None or held.end - self.yardstick.end < drift.PERIODS * held.day
+        return self.earlier if is_new and self.earlier else self.yardstick
+
+    @property
+    def shape(self) -> object:
+        return self.settings, self.first, self.power, set(self.known)
 
 
 @dataclass(frozen=True)
@@ -99,6 +110,9 @@ def _plan(series: Kept, now: Mark, refit: str | None) -> Plan:
     rest = drift.PERIODS * held.day if fit and fit.for_drift else 1
     if not refit and series.drift and fit and not failure and held.end - fit.end >= rest:
         refit, now = "Its accuracy had drifted.", now.having(for_drift=True)
+    if fit and (fit.options, fit.shape) == (now.options, now.shape):
+        in_force = fit.in_force(held)
+        now = now.having(earlier=in_force, yardstick=None if in_force is fit.yardstick else fit.yardstick)
     warnings = [f"Accuracy has drifted. {series.drift}"] if series.drift else []
     if late := now.origin - held.end:
         warnings.append(
@@ -117,12 +131,7 @@ def _due(series: Kept, now: Mark, options: FeedOptions) -> str | None:
         return f"The series {held.name!r} is new."
     if then.options != now.options:
         return "The feed's options changed."
-    if (then.settings, then.first, then.power, set(then.known)) != (
-        now.settings,
-        now.first,
-        now.power,
-        set(now.known),
-    ):
+    if then.shape != now.shape:
         return f"The start, the settings or the regressors of {held.name!r} changed."
     if any(steps > 2 * then.known[name] for name, steps in now.known.items()):
         return f"A regressor of {held.name!r} is now known much further ahead."

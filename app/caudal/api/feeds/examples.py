@@ -1,0 +1,19 @@
+"""Request bodies for /docs, on the synthetic river of the other routes."""
+
+from typing import Any
+
+from caudal.api.examples import FORECASTS as PLAIN
+from caudal.api.examples import SCORES
+
+_RIVER = {"name": "synthetic_river"}
+
+OPTIONS: dict[str, Any] = {
+    "A year ahead": {"horizon": 12},
+    "Fitted every half year": {"horizon": 12, "refit_after": 6, "keep_scenarios": 1},
+}
+OBSERVATIONS: dict[str, Any] = {
+    "The history": {"series": PLAIN["A year ahead"]["series"]},
+    "Three months later": {"series": SCORES["Three months later"]["observations"]},
+    "A correction": {"series": [{**_RIVER, "timestamps": ["2024-02-01"], "values": [1752]}]},
+}
+FORECASTS: dict[str, Any] = {"As due": {}, "With a new fit": {"refit": True}}

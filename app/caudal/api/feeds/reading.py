@@ -1,0 +1,158 @@
+"""Reading a feed: its description, its observations, and the accuracy of its forecasts."""
+
+import asyncio
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from uuid import UUID
+
+from sqlalchemy import RowMapping
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from caudal.api.feeds import access
+from caudal.api.feeds.access import Address, Row
+from caudal.api.feeds.forecasting import kept
+from caudal.api.feeds.shapes import AccuracyQuery, Feed, FeedSeries, ObservationsQuery, RangeQuery
+from caudal.api.problems import invalid
+from caudal.api.service import Later
+from caudal.files.export.feed_observations import observations_csv
+from caudal.forecasting.base import ForecastError, nullable
+from caudal.forecasting.feeds import drift
+from caudal.forecasting.feeds.accuracy import accuracy
+from caudal.forecasting.feeds.blocks import Blocks, Span
+from caudal.forecasting.feeds.held import Held
+from caudal.forecasting.feeds.planning import Kept
+from caudal.forecasting.scenarios.paths import Scenarios
+from caudal.forecasting.schemas.feeds import Accuracy, FeedOptions, Period, SeriesAccuracy
+from caudal.forecasting.schemas.results import BandStatistics, ForecastResult
+from caudal.forecasting.schemas.series import SeriesInput
+from caudal.report.feed_page import feed_report
+from caudal.storage import feeds
+from caudal.storage.tables import unpack
+
+SERIES_AT_ONCE = 16  # whose forecasts are in memory together
+Picked = tuple[int, Held, Span]  # a series' id and state, and its positions in the range asked for
+Holdings = tuple[int, list[tuple[Held, Blocks, Span]]]  # after the feed's revision
+# By series: the issued forecasts, the values, and the backtest's scores.
+Evidence = tuple[
+    Mapping[int, list[tuple[int, bytes]]], Mapping[int, feeds.StoredBlocks], Mapping[int, bytes | None]
+]
+
+
+async def describe(connection: AsyncConnection, feed: RowMapping) -> Feed:
+    rows = await feeds.series_of(connection, feed["id"])
+    return Feed.model_validate(
+        {
+            **feed,
+            "options": FeedOptions.model_validate_json(feed["options"]),
+            "series_names": [row["name"] for row in rows],
+            "series": [_described(kept(row, feed["model_id"] is not None)) for row in rows],
+        }
+    )
+
+
+def _described(series: Kept) -> FeedSeries:
+    held, label = series.held, series.held.grid.label
+    return FeedSeries(
+        name=held.name,
+        start=label(held.first),
+        end=label(held.end - 1),
+        frequency=held.frequency,
+        timezone=held.grid.timezone,
+        unit=held.settings.get("unit"),
+        regressors={name: label(stop - 1) for name, (_, stop) in held.regressors.items()},
+        fitted_until=label(series.fit.end - 1) if series.fit else None,
+        refit_error=series.failure.error if series.failure else None,
+        drift=series.drift,
+    )
+
+
+async def observations(address: Address, query: ObservationsQuery) -> Holdings:
+    async with address.reading() as (connection, feed):
+        rows = access.chosen(await feeds.series_of(connection, feed["id"]), query.series)
+        picked = [one for one in await _pick(rows, query) if one[2][0] < one[2][1]]
+        wanted = [each for id, _, span in picked for each in access.ranges(id, span, ensembles=not query.end)]
+        stored = await feeds.blocks(connection, wanted)
+    return feed["revision"], [(held, Blocks(stored[id]), span) for id, held, span in picked]
+
+
+def observations_json(holdings: Holdings) -> Iterator[str]:
+    """The shape of Observations, a series at a time."""
+    revision, series = holdings
+    yield f'{{"revision":{revision},"series":['
+    for position, one in enumerate(series):
+        yield "," * bool(position) + _as_sent(*one).model_dump_json(exclude_defaults=True)
+    yield "]}"
+
+
+def observations_table(holdings: Holdings) -> Iterator[str]:
+    return observations_csv(holdings[1])
+
+
+def _as_sent(held: Held, blocks: Blocks, span: Span) -> SeriesInput:
+    """A range that lies wholly past the values comes as an outlook."""
+    timed = (span[0], min(span[1], held.end)) if span[0] < held.end else span
+    paths = {
+        name: nullable(blocks.ensemble(name, one.members)[:, held.end - one.start :])
+        for name, one in held.ensembles.items()
+        if blocks.has_ensemble(name) and span[0] < held.end and one.start <= held.end < one.start + one.steps
+    }
+    return held.sent(blocks, timed, held.regressors, span[1], dated=True).having(regressor_paths=paths)
+
+
+async def scores(address: Address, query: AccuracyQuery) -> tuple[RowMapping, Accuracy]:
+    """The feed and its accuracy. No connection is held while the scores are computed."""
+    async with address.reading() as (connection, feed):
+        rows = access.chosen(await feeds.series_of(connection, feed["id"]), query.series)
+    picked, service, series = await _pick(rows, query), address.service, []
+    for first in range(0, len(picked), SERIES_AT_ONCE):
+        some = picked[first : first + SERIES_AT_ONCE]
+        evidence = Later(partial(_evidence, address, some))
+        series += await service.offload(_scores, some, evidence, query.period, pool=service.downloads)
+    return feed, Accuracy(series=series)
+
+
+async def _evidence(address: Address, picked: Sequence[Picked]) -> Evidence:
+    """A forecast for a time in the range may have been issued a whole horizon before it."""
+    longest = address.service.limits.max_horizon
+    origins = [
+        (id, min(span[0] - longest, drift.window(held, min(span[1], held.observed))[0]), span[1])
+        for id, held, span in picked
+    ]
+    async with address.reading() as (connection, _):
+        issued = await feeds.forecasts(connection, origins)
+        spans = {id: (issued[id][0][0], min(span[1], held.end)) for id, held, span in picked if issued[id]}
+        stored = await feeds.blocks(
+            connection, [each for pair in spans.items() for each in access.ranges(*pair)]
+        )
+        return issued, stored, await feeds.backtests(connection, [id for id, _, _ in picked])
+
+
+def _scores(picked: Sequence[Picked], evidence: Evidence, period: Period | None) -> list[SeriesAccuracy]:
+    issued, stored, backtests = evidence
+    promised = {id: BandStatistics.model_validate_json(unpack(one)) for id, one in backtests.items() if one}
+    return [
+        accuracy(held, Blocks(stored[id]), access.issued(issued[id]), span, period, promised.get(id))
+        for id, held, span in picked
+    ]
+
+
+async def latest(address: Address, feed_id: UUID) -> Row | None:
+    job = await feeds.latest(address.service.engine, feed_id, "result", "scenarios")
+    return dict(job) if job else None
+
+
+def page(name: str, scored: Accuracy, job: Row | None) -> Iterator[str]:
+    result = ForecastResult.model_validate_json(unpack(job["result"])) if job else None
+    scenarios = Scenarios.from_bytes(job["scenarios"]) if job and job["scenarios"] else None
+    yield feed_report(name, scored, result, scenarios, job["finished_at"] if job else None)
+
+
+async def _pick(rows: Sequence[Row], query: RangeQuery) -> list[Picked]:
+    picked = []
+    for row in rows:
+        try:
+            picked.append((row["id"], held := access.held(row), held.between(query.start, query.end)))
+        except ForecastError as error:
+            raise invalid("start" if query.start else "end", str(error)) from None
+        await asyncio.sleep(0)  # a thousand series take a second, and other requests go on
+    return picked

@@ -1,0 +1,71 @@
+"""The queries that feeds take, and the replies about a feed itself."""
+
+from typing import Literal
+from uuid import UUID
+
+from pydantic import BaseModel, Field
+
+from caudal.api.replies import Moment, Page
+from caudal.forecasting.base import Frozen
+from caudal.forecasting.schemas.feeds import FeedOptions, Period, Stamp
+from caudal.forecasting.schemas.series import Name
+
+
+class FeedPageQuery(Frozen):
+    limit: int = Field(default=50, ge=1, le=500)
+    cursor: str | None = Field(default=None, pattern=r"^[0-9]{1,18}$", description="A page's `next_cursor`.")
+
+
+class RangeQuery(Frozen):
+    series: list[Name] = Field(default=[], description="Repeat it to pick series. Left out: all.")
+    start: Stamp | None = Field(
+        default=None, description="The first time; without an offset, on the series' clock."
+    )
+    end: Stamp | None = Field(default=None, description="The last time. A date, or a month, counts in full.")
+
+
+class ObservationsQuery(RangeQuery):
+    format: Literal["json", "csv"] = "json"
+
+
+class RemovalQuery(RangeQuery):
+    series: list[Name] = Field(min_length=1, description="Repeat it for each series.")
+    regressor: Name | None = Field(default=None, description="Remove only this regressor's values.")
+
+
+class AccuracyQuery(RangeQuery):
+    period: Period | None = Field(
+        default=None, description="Of `over_time`. Left out: the shortest that gives at most 60."
+    )
+
+
+class FeedSummary(BaseModel):
+    id: UUID = Field(description="Stands for the name at `/metrics`, if the service has keys.")
+    name: str
+    series_names: list[str]
+    revision: int = Field(description="Of its data. It rises with each request that changes any.")
+    model_id: UUID | None = Field(description="The current model.")
+    created_at: Moment
+    updated_at: Moment = Field(description="When its data or its options last changed.")
+
+
+class FeedSeries(BaseModel):
+    name: str
+    start: str
+    end: str
+    frequency: str | None
+    timezone: str | None
+    unit: str | None
+    regressors: dict[str, str] = Field(description="By name: the last time that was sent.")
+    fitted_until: str | None = Field(description="Time of the last value that its model was fitted to.")
+    refit_error: str | None = Field(description="Why its last fit failed, if it did.")
+    drift: str | None
+
+
+class Feed(FeedSummary):
+    options: FeedOptions
+    series: list[FeedSeries]
+
+
+class FeedPage(Page):
+    items: list[FeedSummary]

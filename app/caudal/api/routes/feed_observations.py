@@ -1,0 +1,52 @@
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from caudal.api.bodies import JsonBytes
+from caudal.api.downloads import CSV, JSON, download
+from caudal.api.feeds import examples, reading, writing
+from caudal.api.feeds.access import Address
+from caudal.api.feeds.shapes import ObservationsQuery, RemovalQuery
+from caudal.api.jobs import INLINE_BYTES
+from caudal.api.openapi import also_answers, json_body
+from caudal.api.problems import documented
+from caudal.api.service import Later
+from caudal.api.uploads import Upload, form_body
+from caudal.files import ReadOptions
+from caudal.forecasting.schemas.feeds import Observations, ObservationsRequest, Receipt
+
+router = APIRouter(prefix="/v1/feeds/{name}/observations", tags=["feeds"], responses=documented(404))
+
+
+@router.post(
+    "",
+    openapi_extra=json_body(ObservationsRequest, examples.OBSERVATIONS),
+    responses=documented(400, 413, 415),
+)
+async def add_observations(address: Address, body: JsonBytes) -> Receipt:
+    """Add or correct values by time. A new name adds a series. A request that is refused changes nothing."""
+    return await writing.append(address, writing.from_json, body, large=len(body) > INLINE_BYTES)
+
+
+@router.post("/from-file", openapi_extra=form_body(ReadOptions), responses=documented(400, 413, 415))
+async def add_observations_from_file(address: Address, upload: Upload) -> Receipt:
+    """The same from a file. A blank cell or a missing row leaves what the feed holds."""
+    return await writing.append(address, writing.from_file, upload, large=True)
+
+
+@router.get("", response_model=Observations, responses=also_answers(CSV))
+async def read_observations(address: Address, query: Annotated[ObservationsQuery, Query()]) -> Response:
+    """What the feed holds, as last corrected. The CSV has a row for each series and time."""
+    found = Later(partial(reading.observations, address, query))
+    if query.format == "csv":
+        return await download(
+            address.service, CSV, reading.observations_table, found, filename="observations.csv"
+        )
+    return await download(address.service, JSON, reading.observations_json, found)
+
+
+@router.delete("", status_code=204)
+async def delete_observations(address: Address, query: Annotated[RemovalQuery, Query()]) -> None:
+    """Remove series with their scores; or only a range of their times, or one regressor."""
+    await writing.remove(address, query)

@@ -1,0 +1,103 @@
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from caudal.api import admission, bodies
+from caudal.api.bodies import JsonBytes
+from caudal.api.downloads import HTML, download
+from caudal.api.feeds import examples, forecasting, reading
+from caudal.api.feeds.access import Address
+from caudal.api.feeds.shapes import AccuracyQuery, Feed, FeedPage, FeedPageQuery, FeedSummary
+from caudal.api.jobs import FORECASTS, Starter, job_reply
+from caudal.api.openapi import also_answers, json_body
+from caudal.api.problems import ProblemError, documented
+from caudal.api.replies import ForecastJob
+from caudal.api.service import Later, Owner, ServiceDep
+from caudal.forecasting.schemas.feeds import Accuracy, FeedForecastRequest, FeedOptions
+from caudal.storage import feed_jobs, feeds
+
+router = APIRouter(prefix="/v1/feeds", tags=["feeds"])
+MISSING = documented(404)
+
+
+@router.get("")
+async def list_feeds(service: ServiceDep, owner: Owner, query: Annotated[FeedPageQuery, Query()]) -> FeedPage:
+    """Newest first."""
+    rows, cursor = await feeds.of(service.engine, owner).page(query.limit, query.cursor)
+    names = await feeds.series_names(service.engine, [row["id"] for row in rows])
+    items = [FeedSummary.model_validate({**row, "series_names": names.get(row["id"], [])}) for row in rows]
+    return FeedPage(items=items, next_cursor=cursor)
+
+
+@router.put(
+    "/{name}",
+    openapi_extra=json_body(FeedOptions, examples.OPTIONS),
+    responses={201: {"model": Feed, "description": "The feed is new."}, **documented(400, 404, 413, 415)},
+)
+async def put_feed(address: Address, body: JsonBytes, response: Response) -> Feed:
+    """Create a feed, or replace its options. Its observations and scores stay."""
+    limits = address.service.limits
+    options = bodies.validate(FeedOptions, bodies.parse(body, limits))
+    admission.check_fit(options.having(totals={}), [address.name], limits)  # its series may be yet to come
+    stored = {
+        "options": options.model_dump_json(exclude_unset=True).encode(),
+        "keep_scenarios": options.keep_scenarios,
+    }
+    async with address.service.engine.begin() as connection:
+        feed, is_new = await feeds.put(connection, address.owner, address.name, **stored)
+        await feed_jobs.drop_older_paths(connection, feed["id"], options.keep_scenarios)
+        response.status_code = 201 if is_new else 200
+        return await reading.describe(connection, feed)
+
+
+@router.get("/{name}", responses=MISSING)
+async def read_feed(address: Address) -> Feed:
+    """Its options, and how far each series and its model reach."""
+    async with address.reading() as (connection, feed):
+        return await reading.describe(connection, feed)
+
+
+@router.delete("/{name}", status_code=204, responses=MISSING)
+async def delete_feed(address: Address) -> None:
+    """Delete the feed with its observations, scores, models and forecasts. Any that is running stops."""
+    await feeds.remove(address.service.engine, (await address.get())["id"])
+
+
+@router.post(
+    "/{name}/forecasts",
+    openapi_extra=json_body(FeedForecastRequest, examples.FORECASTS),
+    **FORECASTS.starts_job | {"responses": FORECASTS.starts_job["responses"] | documented(404, 409)},
+)
+async def create_feed_forecast(address: Address, starter: Starter, request: Request) -> Response:
+    """Forecast from all that it holds now, fitting first if due. The job is read at `/v1/forecasts/{id}`."""
+    is_empty = (
+        request.headers.get("content-length", "0") == "0" and "transfer-encoding" not in request.headers
+    )
+    body = b"{}" if is_empty else await bodies.json_bytes(request, address.service)
+    asked = bodies.validate(FeedForecastRequest, bodies.parse(body, address.service.limits))
+    return await starter.start(FORECASTS, partial(forecasting.submission, address, request=asked))
+
+
+@router.get("/{name}/forecasts/latest", response_model=ForecastJob, responses=MISSING)
+async def read_latest_forecast(address: Address) -> Response:
+    """Of those that succeeded, the last to be asked for. `GET /v1/forecasts?feed=NAME` lists them all."""
+    if job := await feeds.latest(address.service.engine, (await address.get())["id"], "result"):
+        return job_reply(address.service, job)
+    raise ProblemError(
+        404, "The feed has no forecast that succeeded, or retention has deleted it. Ask for one."
+    )
+
+
+@router.get("/{name}/accuracy", responses=MISSING)
+async def read_feed_accuracy(address: Address, query: Annotated[AccuracyQuery, Query()]) -> Accuracy:
+    """How the issued forecasts for the times in the range did, beside the baselines and the backtest."""
+    return (await reading.scores(address, query))[1]
+
+
+@router.get("/{name}/report", response_class=Response, responses=also_answers(HTML) | MISSING)
+async def read_feed_report(address: Address, query: Annotated[AccuracyQuery, Query()]) -> Response:
+    """One self-contained HTML page: the latest forecast, and how the earlier ones did."""
+    feed, scored = await reading.scores(address, query)
+    latest = Later(partial(reading.latest, address, feed["id"]))
+    return await download(address.service, HTML, reading.page, feed["name"], scored, latest)

@@ -1,0 +1,71 @@
+"""Drift on errors of a known law: forecasts of 100, whose backtest found normal errors of size 1."""
+
+import numpy as np
+import pytest
+
+from caudal.api.feeds import metrics
+from caudal.forecasting.feeds import drift
+from caudal.forecasting.feeds.blocks import VALUES, Blocks
+from caudal.forecasting.feeds.held import Held
+from caudal.forecasting.feeds.issued import HALF_NORMAL, Issued, Yardstick
+from caudal.forecasting.history.timegrid import Grid, Step
+from caudal.forecasting.schemas.results import SeriesResult
+
+YARDSTICK = Yardstick(
+    end=0, mae=[0.8], level=100, usual=HALF_NORMAL[0], high=HALF_NORMAL[1], coverage={"0.9": 0.9}
+)
+
+
+def alarms(errors, half_band=1.645, yardstick=YARDSTICK, point=100):
+    """What is said after each day."""
+    grid = Grid(step=Step.of("D"), start="2024-01-01")
+    held, blocks = Held(name="x", grid=grid, first=0, end=len(errors), observed=len(errors)), Blocks()
+    blocks.write(VALUES, np.arange(len(errors)), point + np.asarray(errors, dtype=float))
+    bands = {"0.05": [point - half_band], "0.95": [point + half_band]}
+    result = SeriesResult(name="x", point=[point], quantiles=bands)
+    issued = [
+        Issued.from_bytes(day, Issued.of(result, day, yardstick).to_bytes()) for day in range(len(errors))
+    ]
+    return [
+        drift.judge(held, blocks, issued[max(0, day - 20) : day], day) for day in range(1, len(errors) + 1)
+    ]
+
+
+def test_errors_as_promised_seldom_raise_it():
+    assert np.mean([bool(one) for one in alarms(np.random.default_rng(0).normal(size=2000))]) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_errors_four_times_as_large_raise_it_within_14_days(seed):
+    errors = np.random.default_rng(seed).normal(size=34) * np.repeat([1, 4], [20, 14])
+    assert any(alarms(errors)[20:])
+
+
+def test_three_days_however_wild_do_not():
+    assert not any(alarms([0.5] * 14 + [1e6] * 3 + [0.5] * 14))
+
+
+def test_it_says_which_way_the_forecasts_miss_and_ends_with_the_fault():
+    said = alarms([4] * 8 + [0.5] * 14, half_band=10)
+    assert (
+        said[7] == "In the last 8 days, errors were 5.0 times those of the backtest, "
+        "and the forecasts were mostly too low."
+    )
+    assert said[-1] is None
+
+
+def test_bands_that_are_too_narrow_raise_it_even_without_a_backtest():
+    said = alarms([0.5, -0.5] * 3, half_band=0.1, yardstick=None)[-1]
+    assert said == "In the last 6 days, the 90% band held 0% of the values, where 90% was expected."
+
+
+def test_a_flood_may_have_errors_in_proportion():
+    assert not any(alarms([8, -8] * 7, half_band=20, point=1000))
+
+
+def test_the_metrics_have_a_bounded_number_of_labels():
+    feeds = [{"id": number, "name": f"n{number}", "drifting": 1, "age": number} for number in range(250)]
+    lines = [line for line in metrics.render(feeds, by_name=True).decode().splitlines() if line[0] != "#"]
+    assert len(lines) == 2 * (metrics.MOST_LABELLED + 1)
+    assert 'caudal_feed_drifting_series{feed="/others"} 150.0' in lines
+    assert 'caudal_feed_data_age_seconds{feed="/others"} 249.0' in lines

@@ -1,0 +1,28 @@
+"""The replies of feeds, to the example requests of /docs."""
+
+from caudal.api.feeds import examples
+from tests.support.requests import succeed
+
+FEED = "/v1/feeds/rivers"
+
+
+def feed_replies(client):
+    def send(body):
+        return client.post(f"{FEED}/observations", json=body).raise_for_status().json()
+
+    for options in examples.OPTIONS.values():
+        client.put(FEED, json=options | {"method": "theta"}).raise_for_status()
+    history, *later = examples.OBSERVATIONS.values()
+    send(history)
+    for body in examples.FORECASTS.values():
+        succeed(client, body, f"{FEED}/forecasts")
+    receipt, *_ = [send(body) for body in later]
+    read = {
+        "FeedPage": "/v1/feeds",
+        "Feed": FEED,
+        "Observations": f"{FEED}/observations?start=2024-02",
+        "Accuracy": f"{FEED}/accuracy",
+    }
+    return {"Receipt": receipt} | {
+        name: client.get(path).raise_for_status().json() for name, path in read.items()
+    }
