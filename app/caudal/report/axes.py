@@ -10,7 +10,7 @@ from caudal.report.times import DAY, YEAR, Pace, day_name, wall_clock
 
 Tick = tuple[float, str]  # a label may have a second line, which is written only where it changes
 
-_WIDTHS = {"s": 270, "m": 400, "l": 800}  # the narrowest plot, in pixels, of each size in chart.css
+_WIDTHS = {"s": 270, "m": 380, "l": 800}  # the narrowest plot, in pixels, of each size in chart.css
 _STRIDES = (1, 2, 3, 4, 6, 12, 24)
 _LETTER = 6.8  # pixels
 

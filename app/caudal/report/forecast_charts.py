@@ -19,7 +19,7 @@ _PATHS_SHOWN = 24
 _MOST_TIPS = 72  # steps
 _MOST_RULED = 32  # days
 _MOST_REGRESSORS, _MOST_COMPONENTS = 4, 24
-_CLOSE = 0.5  # of the forecast chart's range: a suspect reading this near to it is drawn to scale
+_CLOSE = 0.25  # of the forecast chart's range: a suspect reading this near to it is drawn to scale
 
 
 def _last(values: Sequence[float | None] | Floats, count: int) -> tuple[Floats, Floats]:
@@ -35,7 +35,7 @@ def _ahead(values: Sequence[float] | Floats, history: Floats) -> tuple[Floats, F
 
 
 def _past(subject: Subject, count: int) -> Mark:
-    return Mark("line", "actual", *_last(subject.history, count), label="History" if count else "")
+    return Mark("line", "actual", *_last(subject.history, count))
 
 
 def _fan(forecast: SeriesResult | PowerForecast, history: Floats, most_bands: int = 3) -> list[Mark]:
@@ -143,11 +143,9 @@ def _by_importance(subject: Subject) -> list[tuple[str, RegressorUse]]:
 
 
 def regressor_bars(subject: Subject) -> list[Bar]:
-    bars, whole = [], subject.pace.span(subject.horizon)
+    bars = []
     for name, use in _by_importance(subject):
-        known = (
-            f"known for {subject.pace.span(use.known_steps)} of {whole}" if use.known_steps else "past only"
-        )
+        known = f"known for {subject.pace.next(use.known_steps)}" if use.known_steps else "past only"
         note = "known throughout" if use.known_steps >= subject.horizon else known
         length = round(100 * min(max(use.importance or 0, 0), 1), 1)
         value = NOTHING if use.importance is None else f"{use.importance:.0%}"

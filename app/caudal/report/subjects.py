@@ -22,6 +22,7 @@ class Subject:
     result: SeriesResult
     site: SitePaths | None = None
     is_total: bool = False
+    members: Sequence[SeriesResult] = ()  # of a total, if its paths were kept
 
     @property
     def name(self) -> str:
@@ -88,12 +89,10 @@ def subjects(result: ForecastResult, scenarios: Scenarios | None, names: Sequenc
 def _total(total: TotalResult, site: SitePaths | None, series: list[SeriesResult]) -> Subject:
     """As a series, with the weighted sum of its members' histories."""
     history = None
-    members = [one for one in series if site and one.name in site.members and one.history]
-    if site and members:
-        first = members[0].history
-        assert first
+    members = [one for one in series if site and one.name in site.members]
+    if site and members and (first := members[0].history):
         count = min(len(first.values), len(site.history))
         stamps = first.timestamps and first.timestamps[len(first.values) - count :]
         history = History(timestamps=stamps, values=nullable(site.history[len(site.history) - count :]))
     fields = {name: value for name, value in total if name in SeriesResult.model_fields}
-    return Subject(SeriesResult(**fields | {"history": history}), site, is_total=True)
+    return Subject(SeriesResult(**fields | {"history": history}), site, is_total=True, members=members)

@@ -87,7 +87,7 @@ def correlation_chart(between: list[CrossCorrelation]) -> Chart | None:
     ends = [min(0, history.min(), drawn.min()), 1]
     marks = [
         Mark("line", "normal", ends, ends, label="Equal"),
-        Mark("dots", "pairs", history, drawn, label="A pair of series"),
+        Mark("dots", "pairs", history, drawn),
     ]
     ticks = [(x / 4, f"{x / 4:g}") for x in range(-4, 5) if x / 4 >= ends[0]]
-    return draw("Correlation in the scenarios (up) and in history (across)", marks, (HALF[0], 260), ticks)
+    return draw("Correlation: scenarios (up) against history", marks, (HALF[0], 260), ticks)
