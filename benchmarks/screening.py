@@ -1,6 +1,6 @@
 """What screening catches, what it leaves alone, and what it costs.
 
-python -m benchmarks.screening [planted] [untouched] [harm] [cost]
+python -m benchmarks.screening [planted] [untouched] [cost]
 """
 
 from collections import defaultdict
@@ -123,32 +123,6 @@ def _alarms(record: Record) -> np.ndarray:
     return np.array([len(record), repaired, len(screen.changes), *live, sum(kept), len(kept)])
 
 
-def harm() -> None:
-    """The backtest's CRPS with screening over that without, where screening has a say in it."""
-    for name, many, frequency in groups():
-        horizon, ratios = {"MS": 12, "D": 14}.get(frequency, 24), []
-        for series in many:
-            record = Record.read(sent(series, frequency), [])
-            start = len(record) - len(record) // 4
-            review = Review(Screen.fit(record.head(start), "repair"), record, start)
-            views = map(review.at, range(start, len(record)))
-            if not any(view.faults or view.doubts or view.changes or review.screen.changes for view in views):
-                continue
-            backtest = {"test_size": len(record) - start, "step": 1 if frequency == "MS" else 13}
-            options = {"horizon": horizon, "scenarios": None, "backtest": backtest}
-            on, off = (
-                fit([sent(series, frequency, screening=mode)], **options)[0][0].result.adherence.test.crps
-                for mode in ("repair", "off")
-            )
-            ratios.append(on / off)
-        overall = np.exp(np.log(ratios).sum() / len(many))
-        print(
-            f"{name:<14}{len(ratios)} of {len(many)} series touched: {overall:.4f}",
-            np.round(ratios, 3),
-            flush=True,
-        )
-
-
 def cost() -> None:
     """CPU time with screening over that without: a fit with its backtest, and a forecast from its model."""
     for name, series, frequency, horizon in (
@@ -173,4 +147,4 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    run_chosen([planted, untouched, harm, cost])
+    run_chosen([planted, untouched, cost])

@@ -95,6 +95,11 @@ def test_calms_nights_and_a_plant_at_capacity_are_no_faults():
     assert found([*wind, 0.5, *[0] * 60]) == found([*wind, 0.6, *[1] * 60]) == found(sun) == []
 
 
+def test_a_first_zero_of_wind_speed_may_be_a_calm():
+    speed = np.hypot(4 + 3 * autoregression(2000, 0.95), 3 * autoregression(2000, 0.95, seed=1)) + 0.3
+    assert found([*speed, 0])[-1] == (2000, 1, "dropout", False)
+
+
 def test_a_holiday_is_no_fault():
     values = np.resize([100.0, 102, 101, 103, 99, 80, 70], 356) + np.random.default_rng(0).normal(0, 1, 356)
     values[354] = 45  # 24 December, which the United States kept as Christmas that year

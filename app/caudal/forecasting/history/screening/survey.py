@@ -131,7 +131,7 @@ class Survey:
         elif reason == "dropout":
             if self._recurs(start, int(times[len(times) // 2]), 0.0, lags):
                 return None
-            repaired = len(times) <= PATIENCE * self.lasting and not self.is_holiday(times)
+            repaired = len(times) <= PATIENCE * self.lasting and not (stick.gusty or self.is_holiday(times))
         return self._finding(start, int(times[-1]) + 1, reason, base[-1], repaired)
 
     @cached_property

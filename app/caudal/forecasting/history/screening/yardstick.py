@@ -15,6 +15,7 @@ CODES = np.array([*_NINES, *np.negative(_NINES), -99, -99.9, -99.99, -32768, -32
 # Moves are on a log scale. Whatever the history, one below the first is never named, and a rise or a fall
 # below the next two is never repaired: a holiday can halve a load.
 LEAST_NAMED, LEAST_RISE, LEAST_FALL = np.log(1.15), np.log(1.8), np.log(2.5)
+FRESHET = np.log(2.5)  # a river rises so far in a day without comment
 GROSS = np.log(50)  # no flood or price spike rises so far in one step and towers over the history too
 # Times the largest usual move. A short history has not yet shown its worst.
 NAMED, REPAIRED, REPAIRED_IF_SHORT, SHORT = 1.25, 2.0, 2.5, 480
@@ -39,6 +40,7 @@ class Yardstick(Frozen):
     wild: bool  # it has floods or spikes, or too short a history to rule them out
     clockwork: bool  # it follows the clock, as load and prices do, and soon forgets a lone value
     ceiling: bool  # a plant's output: often zero, and often near its highest
+    gusty: bool  # as wind is: it moves much within hours and comes near zero, so a zero may be a calm
     zero_from: float | None  # a fall to zero from this size or more is a dropout; None if zeros are usual
     longest_run: int  # of equal values
     plateaus: list[float]  # values at which it has rested more than once
@@ -79,7 +81,7 @@ class Yardstick(Frozen):
         drift = 3.5 * quantile(np.sort(np.abs(levels[lag:] - levels[:-lag])), 0.8)
 
         extent = extent_of(np.sort(levels))
-        has_days = lasting(seasons, year) > 3
+        has_days, sub_daily = lasting(seasons, year) > 3, lasting(seasons, year) > 7
         clockwork = has_days and typical < (1 - CLOCKWORK) * np.median(np.abs(np.diff(scaled)[moving]))
         flows = has_days and not clockwork and typical < 0.5 * np.median(np.abs(levels - extent[1]))
         short = len(levels) < max(12, 2 * seasons[0] if seasons else 0)
@@ -93,7 +95,7 @@ class Yardstick(Frozen):
             knee=knee,
             period=period,
             shape=shape,
-            named=min(max(named, LEAST_NAMED * narrow), GROSS),
+            named=min(max(named, (FRESHET if flows else LEAST_NAMED) * narrow), GROSS),
             rise=GROSS if wild else np.clip(fault, LEAST_RISE * narrow, GROSS),
             fall=GROSS if wild else np.clip(fault, LEAST_FALL * narrow, GROSS),
             levels=extent,
@@ -101,6 +103,7 @@ class Yardstick(Frozen):
             wild=bool(wild),
             clockwork=bool(clockwork),
             ceiling=bool(zero_from is None and 0 < high < 1.5 * quantile(ordered, 0.95)),
+            gusty=bool(sub_daily and not clockwork and typical > 0.05 and low < quantile(sizes, 0.5) / 8),
             zero_from=zero_from,
             longest_run=longest_run,
             plateaus=plateaus,
