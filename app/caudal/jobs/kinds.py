@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -30,6 +31,8 @@ from caudal.storage.queue import Output
 from caudal.storage.tables import Kind, pack, unpack
 
 Options = TypeVar("Options", bound=BaseModel)
+
+LARGEST_REMEMBERED = 200_000  # bytes of a packed model that a process keeps open for its next forecast
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,11 @@ def fit(options: ForecastOptions, series: SeriesInput, _document: bytes | None =
 
 def update(options: OutputOptions, observations: SeriesInput | None, document: bytes | None) -> Part:
     assert document is not None
-    model = SeriesModel.model_validate_json(unpack(document))
-    return Part(Forecasted.of(pipeline.update_series(model, observations, options)))
+    return Part(Forecasted.of(pipeline.update_series(stored_model(document), observations, options)))
+
+
+def stored_model(document: bytes) -> SeriesModel:
+    return (_remembered if len(document) <= LARGEST_REMEMBERED else _opened)(document)
 
 
 def failed_forecast(_options: object, name: str, _item: object, _document: object, why: str) -> Part:
@@ -112,6 +118,13 @@ def options_of(request: BaseModel, options: type[Options]) -> Options:
 
 def packed(document: BaseModel) -> bytes:
     return pack(document.model_dump_json().encode())
+
+
+def _opened(document: bytes) -> SeriesModel:
+    return SeriesModel.model_validate_json(unpack(document))
+
+
+_remembered = lru_cache(maxsize=32)(_opened)
 
 
 def _json(result: ForecastResult, backtests: list[bytes | None]) -> Iterator[bytes]:

@@ -125,6 +125,8 @@ class Runner:
     async def _documents(self, job: RowMapping, names: Sequence[str]) -> work.Documents:
         if job["model_id"] is None or not names:
             return {}
+        if job.get("document"):
+            return {names[0]: job["document"]}
         documents = await _query(lambda: model_documents(self._attempt.engine, job["model_id"], names))
         if job["kind"] == Kind.MODEL_FORECAST and not documents:
             raise ForecastError("The model was deleted before this forecast could run. Fit it again.")

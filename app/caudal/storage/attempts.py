@@ -46,12 +46,23 @@ DIED = (
 
 _free = parts.c.ticket.is_(None) & ~parts.c.done
 _mine = (jobs.c.id == bindparam("job")) & (jobs.c.ticket == bindparam("held")) & unfinished
+# With the job, the stored model of its series if it has just one: the commonest job saves a round trip.
+_lone_model = select(series_models.c.document).where(
+    series_models.c.model_id == jobs.c.model_id,
+    series_models.c.name == jobs.c.series_names[1],
+    func.cardinality(jobs.c.series_names) == 1,
+)
 _BEGIN = (
     update(jobs)
     .where(_mine, jobs.c.pending.is_(None))
     .values(status=Status.RUNNING, started_at=func.now(), tries=jobs.c.tries + 1)
     # A claim need not wait for the disk: the ticket holds the job, and a crash that loses this harms nothing.
-    .returning(*summary_columns(jobs), jobs.c.request, func.set_config("synchronous_commit", "off", True))
+    .returning(func.set_config("synchronous_commit", "off", True))
+    .returning(
+        *summary_columns(jobs),
+        jobs.c.request,
+        _lone_model.correlate(jobs).scalar_subquery().label("document"),
+    )
 )
 _FINISH = END.where(_mine)
 _LOCK = (

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
+from caudal.forecasting.scenarios import samplers
 from caudal.forecasting.scenarios.samplers import moro, normal_shocks, van_der_corput
 
 
@@ -36,3 +37,16 @@ def test_sobol_finds_a_mean_with_a_third_of_the_error_of_monte_carlo():
         )
 
     assert error("sobol") < error("monte_carlo") / 3
+
+
+def test_remembered_shocks_are_those_that_would_be_drawn_and_leave_the_generator_the_same(monkeypatch):
+    def draws():
+        rng = np.random.default_rng(7)
+        first, second = (samplers.normal_shocks("sobol", 16, 3, rng) for _ in range(2))
+        found = np.concatenate([first.ravel(), second.ravel(), rng.random(2)])
+        first[:] = 0  # as `simulate` writes into them
+        return found.tolist()
+
+    remembered = [draws(), draws()]
+    monkeypatch.setattr(samplers, "MOST_REMEMBERED", 0)
+    assert remembered == [draws()] * 2

@@ -1,7 +1,8 @@
 """Standard normal shocks: quasi-random or pseudo-random."""
 
 import warnings
-from typing import Literal
+from functools import lru_cache
+from typing import Any, Literal
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
@@ -11,6 +12,7 @@ from scipy.stats import qmc
 from caudal.forecasting.base import Floats
 
 Sampler = Literal["sobol", "hybrid", "monte_carlo"]
+MOST_REMEMBERED = 200_000  # values in a set of Sobol shocks that is kept for the next forecast
 
 _BEASLEY_SPRINGER_A = (2.50662823884, -18.61500062529, 41.39119773534, -25.44106049637)
 _BEASLEY_SPRINGER_B = (1, -8.47351093090, 23.08336743743, -21.06224101826, 3.13082909833)
@@ -28,6 +30,22 @@ def normal_shocks(sampler: Sampler, count: int, dimensions: int, rng: np.random.
         shocks = np.repeat(moro(van_der_corput(count))[:, None], dimensions, axis=1)
         shocks[:, 1:] = rng.permuted(shocks[:, 1:], axis=0)
         return shocks
+    seeds = rng.bit_generator.seed_seq
+    small = count * dimensions <= MOST_REMEMBERED and dimensions <= qmc.Sobol.MAXDIM
+    if not (small and isinstance(seeds, np.random.SeedSequence) and isinstance(seeds.entropy, int)):
+        return _sobol(count, dimensions, rng)
+    shocks = _remembered(count, dimensions, type(rng.bit_generator), **seeds.state).copy()
+    rng.spawn(1)  # which is all that SciPy does to the generator
+    return shocks
+
+
+@lru_cache(maxsize=8)
+def _remembered(count: int, dimensions: int, bits: Any, **seeds: Any) -> Floats:
+    """Most forecasts share their seed and size, and scrambling is a tenth of one from a stored model."""
+    return _sobol(count, dimensions, np.random.Generator(bits(np.random.SeedSequence(**seeds))))
+
+
+def _sobol(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # a count that is no power of two
         points = qmc.Sobol(min(dimensions, qmc.Sobol.MAXDIM), rng=rng).random(count)
     if extra := dimensions - points.shape[1]:

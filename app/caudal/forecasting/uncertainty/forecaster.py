@@ -73,8 +73,16 @@ class Forecaster(Frozen):
         lower, upper = limits(series, origins, self.bounds)
         own = None
         if self.stretch is None:
-            centres = bounded(self.model, supposing, rows, horizon, self.bounds)
-            spread = self.errors.spread(series, origins, horizon) * self._volatility(series, origins)[:, None]
+            past, longest = self._earlier(origins), len(self.errors.sd)
+            if horizon == longest and not series.regressor_names and origins.max() == len(series):
+                # A call costs about the same for one origin as for a few, so one serves both needs.
+                both = bounded(self.model, series, np.append(past, origins), horizon, self.bounds)
+                earlier, centres = both[: len(past)], both[len(past) :]
+            else:
+                earlier = bounded(self.model, series.head(int(origins.max())), past, longest, self.bounds)
+                centres = bounded(self.model, supposing, rows, horizon, self.bounds)
+            volatility = self._volatility(series, origins, past, earlier)
+            spread = self.errors.spread(series, origins, horizon) * volatility[:, None]
         else:
             own = own_quantiles(self.model, supposing, rows, horizon, self.bounds)
             centres, own = own[..., len(OWN_SCORES) // 2], own.reshape(-1, len(origins), *own.shape[1:])
@@ -111,6 +119,8 @@ class Forecaster(Frozen):
         self, series: Series, origins: Ints, horizon: int, ensemble: Floats | None
     ) -> tuple[Series, Ints]:
         """The series with a supposed future for each member at each origin, and those rows' origins."""
+        if not series.regressor_names:
+            return series, origins
         used = [series.regressor_names.index(name) for name in regressors_read(self.model, series)]
         unknown = any(series.known[index] < horizon for index in used)
         if ensemble is not None and not np.isnan(ensemble[..., used]).all():
@@ -126,18 +136,24 @@ class Forecaster(Frozen):
         )
         return replace(series, supposed=np.concatenate(futures)), np.tile(origins, members)
 
-    def _volatility(self, series: Series, origins: Ints) -> Floats:
+    def _recent(self, origins: Ints) -> tuple[int, int]:
+        """The times whose errors count at these origins: since the fit, and not yet forgotten."""
+        forgotten = int(origins.min() - 10 * self.errors.half_life)
+        return max(min(self.length, int(origins.min())), forgotten), int(origins.max())
+
+    def _earlier(self, origins: Ints) -> Ints:
+        """The origins from which those errors are measured."""
+        (start, stop), horizon = self._recent(origins), len(self.errors.sd)
+        past = np.arange(max(start - horizon + 1, 1), stop) if start < stop else origins[:0]
+        return past[past % stride(horizon, 30) == 0]  # every value is still forecast from several
+
+    def _volatility(self, series: Series, origins: Ints, past: Ints, forecasts: Floats) -> Floats:
         """[origin]: how the errors since the fit, and before each origin, compare with the usual."""
         errors, horizon = self.errors, len(self.errors.sd)
-        forgotten = int(origins.min() - 10 * errors.half_life)
-        start, stop = max(min(self.length, int(origins.min())), forgotten), int(origins.max())
+        start, stop = self._recent(origins)
         if stop <= start:
             return errors.volatility(np.empty((0, horizon)), origins[:0], stop, stop).repeat(len(origins))
-        spacing = stride(horizon, 30)  # every value is still forecast from several origins
-        past = np.arange(max(start - horizon + 1, 1), stop)
-        past = past[past % spacing == 0]
         series = series.head(stop)
-        forecasts = bounded(self.model, series, past, horizon, self.bounds)
         actual = ahead(series.actual, past, horizon)
         misses = errors.box_cox.forward(actual) - errors.box_cox.forward(forecasts)
         standardised = ratio(misses, errors.spread(series, past, horizon), np.nan)
