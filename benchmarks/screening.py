@@ -11,6 +11,7 @@ import pandas as pd
 
 from benchmarks.common import LEVELS, columns, data, fit, m3, pinball, run_chosen, sent, timed, update
 from caudal.forecasting.base import Floats
+from caudal.forecasting.evaluation.replay import replay
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Review, Screen
 
@@ -124,26 +125,43 @@ def _alarms(record: Record) -> np.ndarray:
 
 
 def cost() -> None:
-    """CPU time with screening over that without: a fit with its backtest, and a forecast from its model."""
+    """Screening's share of the CPU time of a fit with its backtest, and of a forecast from its model.
+
+    Its own work is timed apart, since the difference of two whole jobs is mostly noise.
+    """
     for name, series, frequency, horizon in (
         ("monthly", columns("inflow_monthly.csv")[0], "MS", 12),
         ("daily", columns("river_daily.csv")[0], "D", 14),
         ("hourly", columns("load_hourly.csv")[3], "h", 48),
     ):
-        fits, updates = defaultdict(list), defaultdict(list)
-        for mode in ("repair", "off") * 3:
-            history, newer = (
-                sent(series.iloc[:-horizon], frequency, screening=mode),
-                sent(series.iloc[-horizon:], frequency),
-            )
-            seconds, (model, _) = timed(lambda: fit([history], horizon=horizon))  # noqa: B023
-            fits[mode].append(seconds)
-            updates[mode] += [timed(lambda: update(model, [newer], horizon=horizon))[0] for _ in range(7)]  # noqa: B023
-        shown = (
-            f"{kind} {min(times['repair']) / min(times['off']):.3f} of {1000 * min(times['off']):.0f} ms"
-            for kind, times in (("fit", fits), ("stored model", updates))
-        )
-        print(f"{name:<9}{', '.join(shown)}", flush=True)
+        print(f"{name:<9}{_shares(series, frequency, horizon)}", flush=True)
+
+
+def _shares(series: pd.Series, frequency: str, horizon: int) -> str:
+    history, newer = sent(series.iloc[:-horizon], frequency), sent(series.iloc[-horizon:], frequency)
+    job, (fitted, _) = timed(lambda: fit([history], horizon=horizon))
+    model, count = fitted[0].model, len(fitted[0].result.backtest.origins)
+    record, later = model.history, model.history.extended(newer, [])
+    origins = np.linspace(len(record) - len(record) // 10, len(record) - horizon, count).astype(int)
+    past = record.head(origins[0])
+    forecaster = fit([sent(series.iloc[: len(past)], frequency)], horizon=horizon, backtest=None)[0][
+        0
+    ].model.forecaster
+
+    def least(work: Callable[[], object]) -> float:
+        return min(timed(work)[0] for _ in range(5))
+
+    def in_a_fit(mode: str) -> None:
+        Screen.fit(record, mode)
+        list(replay(forecaster, Review(Screen.fit(past, mode), record, len(past)), origins, horizon, LEVELS))
+
+    added = least(lambda: in_a_fit("repair")) - least(lambda: in_a_fit("off"))
+    review = least(
+        lambda: Review(model.screen, later, later.first_difference(record)).at(len(later)).modelled()
+    )
+    call = least(lambda: update(fitted, [newer], horizon=horizon))
+    parts = ("fit", added, job), ("stored model", review, call)
+    return ", ".join(f"{name} {part / whole:.1%} of {1000 * whole:.0f} ms" for name, part, whole in parts)
 
 
 if __name__ == "__main__":
