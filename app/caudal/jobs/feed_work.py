@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 from caudal.forecasting import pipeline
 from caudal.forecasting.feeds.issued import Issued, Yardstick
 from caudal.forecasting.feeds.order import Item, Order, Terms
-from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.schemas.feed_basis import FeedBasis, SeriesBasis
-from caudal.jobs.kinds import Forecasted, Part, Work, gather_forecasts, packed
+from caudal.jobs.kinds import Forecasted, Part, Work, gather_forecasts, packed, stored_model
 from caudal.settings import Limits
 from caudal.storage.feed_jobs import SeriesOutput
 from caudal.storage.queue import Output
-from caudal.storage.tables import Kind, unpack
+from caudal.storage.tables import Kind
 
 DELETED = "The feed's model was deleted before this forecast could run. Ask again, and it is fitted anew."
 
@@ -61,9 +60,7 @@ def _from_model(terms: Terms, item: Item, document: bytes | None, why: str | Non
     name = item.basis.name
     if document is None or item.since is None:
         return Part(_value(item, pipeline.failed(name, why or DELETED), **stored))
-    outcome = pipeline.update_series(
-        SeriesModel.model_validate_json(unpack(document)), item.since, terms.options
-    )
+    outcome = pipeline.update_series(stored_model(document), item.since, terms.options)
     if why and outcome.result.error:
         outcome = pipeline.failed(
             name, f"{why} (The last good model could not serve: {outcome.result.error}.)"

@@ -27,20 +27,21 @@ _LOCK = (
     .where(feeds.c.id == bindparam("feed"))
     .with_for_update(key_share=True)
 )
+# A job that is locked is being deleted, by someone who may be waiting for this feed.
+_DROP_PATHS = """
+    UPDATE jobs SET scenarios = NULL WHERE id = ANY(ARRAY(
+        SELECT id FROM jobs WHERE id = ANY(ARRAY(
+            SELECT id FROM jobs WHERE feed_id = :feed AND scenarios IS NOT NULL
+            ORDER BY number DESC OFFSET :keep
+        )) FOR UPDATE SKIP LOCKED
+    ))"""
 # The join leaves out a series that was removed while the job ran.
-_ISSUE = text("""
+_ISSUE = text(f"""
+    WITH dropped AS ({_DROP_PATHS})
     INSERT INTO feed_forecasts (series_id, origin, job_number, document)
     SELECT id, origin, :job, document FROM feed_series JOIN unnest(
         CAST(:ids AS bigint[]), CAST(:origins AS integer[]), CAST(:documents AS bytea[])
-    ) AS issued(id, origin, document) USING (id)""")
-_with_paths = select(jobs.c.id).where(jobs.c.feed_id == bindparam("feed"), jobs.c.scenarios.is_not(None))
-_older = _with_paths.order_by(jobs.c.number.desc()).offset(bindparam("keep"))
-# A job that is locked is being deleted, by someone who may be waiting for this feed.
-_DROP_PATHS = (
-    update(jobs)
-    .where(jobs.c.id.in_(select(jobs.c.id).where(jobs.c.id.in_(_older)).with_for_update(skip_locked=True)))
-    .values(scenarios=None)
-)
+    ) AS issued(id, origin, document) USING (id) WHERE feed_id = :feed""")
 _MARK = update(feed_series).where(feed_series.c.id == bindparam("series"))
 
 
@@ -53,13 +54,14 @@ async def record(
     await connection.execute(
         _ISSUE,
         {
+            "feed": feed["id"],
+            "keep": feed["keep_scenarios"],
             "job": job["number"],
             "ids": [one.id for one in issued],
             "origins": [one.origin for one in issued],
             "documents": [one.forecast for one in issued],
         },
     )
-    await drop_older_paths(connection, feed["id"], feed["keep_scenarios"])
 
     current, fitted = feed["model_id"], job["model_id"] if job["model_id"] != base else None
     if fitted and base:
@@ -81,7 +83,7 @@ async def record(
 
 
 async def drop_older_paths(connection: AsyncConnection, feed_id: UUID, keep: int) -> None:
-    await connection.execute(_DROP_PATHS, {"feed": feed_id, "keep": keep})
+    await connection.execute(text(_DROP_PATHS), {"feed": feed_id, "keep": keep})
 
 
 async def _carry_over(connection: AsyncConnection, base: UUID, fitted: UUID, names: list[str]) -> None:

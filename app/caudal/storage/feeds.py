@@ -1,7 +1,8 @@
 """Reading and changing feeds and their observations. Documents pass through as bytes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 from uuid import UUID, uuid4
 
@@ -16,6 +17,15 @@ from caudal.storage.tables import Status, feed_series, feeds, jobs, models, summ
 Range = tuple[int, int, int]  # a series' id, and the first and the last of its blocks or origins
 StoredBlocks = dict[tuple[str, int], bytes]  # by track and number
 
+
+@dataclass(frozen=True)
+class Stored:
+    """By series: blocks, and the origins and documents of forecasts, oldest first."""
+
+    blocks: dict[int, StoredBlocks] = field(default_factory=lambda: defaultdict(dict))
+    forecasts: dict[int, list[tuple[int, bytes]]] = field(default_factory=lambda: defaultdict(list))
+
+
 _NAMED = (feeds.c.owner == bindparam("of_owner")) & (feeds.c.name == bindparam("of_name"))
 _FIND = select(feeds).where(_NAMED)
 _HOLD = _FIND.with_for_update(read=True)
@@ -27,36 +37,38 @@ _SERIES = (
     .where(feed_series.c.feed_id == bindparam("feed_id"))
     .order_by(feed_series.c.id)
 )
-_RANGES = """unnest(CAST(:ids AS bigint[]), CAST(:lows AS bigint[]), CAST(:highs AS bigint[]))
-    AS wanted(id, low, high)"""
-# OFFSET 0 and ORDER BY keep each range an index scan, whatever the planner believes of the table's size.
-_BLOCKS = text(f"""
-    SELECT found.* FROM {_RANGES}, LATERAL (
-        SELECT series_id, track, number, numbers FROM feed_blocks
-        WHERE series_id = wanted.id AND number BETWEEN wanted.low AND wanted.high OFFSET 0
+# OFFSET 0 keeps each range an index scan, whatever the planner believes of the table's size.
+_READ = text("""
+    SELECT found.* FROM unnest(CAST(:ids AS bigint[]), CAST(:lows AS bigint[]), CAST(:highs AS bigint[]))
+    AS wanted(id, low, high), LATERAL (
+        SELECT series_id, track, number, CAST(NULL AS bigint) AS job, numbers FROM feed_blocks
+        WHERE series_id = id AND number BETWEEN low AND high OFFSET 0
+    ) AS found
+    UNION ALL
+    SELECT found.* FROM unnest(CAST(:of AS bigint[]), CAST(:firsts AS bigint[]), CAST(:lasts AS bigint[]))
+    AS wanted(id, low, high), LATERAL (
+        SELECT series_id, CAST(NULL AS text), origin, job_number, document FROM feed_forecasts
+        WHERE series_id = id AND origin <= high AND origin >= coalesce(
+            (SELECT max(origin) FROM feed_forecasts WHERE series_id = id AND origin <= low), low
+        ) OFFSET 0
     ) AS found""")
-_FORECASTS = text(f"""
-    SELECT found.* FROM {_RANGES}, LATERAL (
-        SELECT series_id, origin, job_number, document FROM feed_forecasts
-        WHERE series_id = wanted.id AND origin <= wanted.high AND origin >= coalesce(
-            (SELECT max(origin) FROM feed_forecasts WHERE series_id = wanted.id AND origin <= wanted.low),
-            wanted.low
-        ) ORDER BY origin, job_number
-    ) AS found""")
-_STORE_SERIES = text("""
-    INSERT INTO feed_series (feed_id, name, held, size, observed_at, drift)
-    SELECT :feed_id, * FROM unnest(
-        CAST(:name AS text[]), CAST(:held AS bytea[]), CAST(:size AS bigint[]),
-        CAST(:observed_at AS timestamptz[]), CAST(:drift AS text[])
-    ) ON CONFLICT (feed_id, name) DO UPDATE
-    SET held = excluded.held, size = excluded.size, observed_at = excluded.observed_at, drift = excluded.drift
-    RETURNING name, id""")
-_STORE_BLOCKS = text("""
+_STORE = text("""
+    WITH stored AS (
+        INSERT INTO feed_series (feed_id, name, held, size, observed_at, drift)
+        SELECT :feed_id, * FROM unnest(
+            CAST(:name AS text[]), CAST(:held AS bytea[]), CAST(:size AS bigint[]),
+            CAST(:observed_at AS timestamptz[]), CAST(:drift AS text[])
+        ) ON CONFLICT (feed_id, name) DO UPDATE SET
+            held = excluded.held, size = excluded.size, observed_at = excluded.observed_at,
+            drift = excluded.drift
+        RETURNING name, id
+    )
     INSERT INTO feed_blocks (series_id, track, number, numbers)
-    SELECT * FROM unnest(
-        CAST(:ids AS bigint[]), CAST(:tracks AS text[]), CAST(:numbers AS integer[]), CAST(:blocks AS bytea[])
-    ) ON CONFLICT (series_id, number, track) DO UPDATE SET numbers = excluded.numbers""")
-_BLOCKS_AT_ONCE = 2000
+    SELECT id, track, number, numbers FROM stored JOIN unnest(
+        CAST(:of AS text[]), CAST(:tracks AS text[]), CAST(:numbers AS integer[]), CAST(:blocks AS bytea[])
+    ) AS written(name, track, number, numbers) USING (name)
+    ON CONFLICT (series_id, number, track) DO UPDATE SET numbers = excluded.numbers""")
+_SERIES_AT_ONCE = 50  # in a statement, which must end within a managed database's timeout
 
 
 def of(engine: AsyncEngine, owner: str) -> Records:
@@ -124,21 +136,19 @@ async def backtests(connection: AsyncConnection, ids: Sequence[int]) -> dict[int
     return {row.id: row.backtest for row in await connection.execute(query)}
 
 
-async def blocks(connection: AsyncConnection, ranges: Sequence[Range]) -> defaultdict[int, StoredBlocks]:
-    """By series."""
-    found: defaultdict[int, StoredBlocks] = defaultdict(dict)
-    for id, track, number, block in await connection.execute(_BLOCKS, _columns(ranges)):
-        found[id][track, number] = block
-    return found
-
-
-async def forecasts(
-    connection: AsyncConnection, ranges: Sequence[Range]
-) -> defaultdict[int, list[tuple[int, bytes]]]:
-    """Origins and documents by series, oldest first. Each range starts with the origin at or before it."""
-    found: defaultdict[int, list[tuple[int, bytes]]] = defaultdict(list)
-    for id, origin, _, document in await connection.execute(_FORECASTS, _columns(ranges)):
-        found[id].append((origin, document))
+async def read(
+    connection: AsyncConnection, blocks: Sequence[Range] = (), origins: Sequence[Range] = ()
+) -> Stored:
+    """A range of origins starts with the last forecast at or before it."""
+    wanted = _columns(blocks, "ids", "lows", "highs") | _columns(origins, "of", "firsts", "lasts")
+    found, forecasts = Stored(), []
+    for id, track, number, job, content in await connection.execute(_READ, wanted):
+        if job is None:
+            found.blocks[id][track, number] = content
+        else:
+            forecasts.append((id, number, job, content))
+    for id, origin, _, document in sorted(forecasts):
+        found.forecasts[id].append((origin, document))
     return found
 
 
@@ -146,14 +156,12 @@ async def store(
     connection: AsyncConnection, feed_id: UUID, series: Sequence[tuple[Mapping[str, Any], StoredBlocks]]
 ) -> None:
     """Add or replace series, each a row of `feed_series` with the blocks that changed."""
-    columns = {name: [row[name] for row, _ in series] for name in series[0][0]}
-    ids = {
-        row.name: row.id for row in await connection.execute(_STORE_SERIES, {"feed_id": feed_id, **columns})
-    }
-    rows = [(ids[row["name"]], *key, block) for row, changed in series for key, block in changed.items()]
-    for start in range(0, len(rows), _BLOCKS_AT_ONCE):
-        part = _columns(rows[start : start + _BLOCKS_AT_ONCE], ("ids", "tracks", "numbers", "blocks"))
-        await connection.execute(_STORE_BLOCKS, part)
+    for first in range(0, len(series), _SERIES_AT_ONCE):
+        some = series[first : first + _SERIES_AT_ONCE]
+        columns = {name: [row[name] for row, _ in some] for name in some[0][0]}
+        written = [(row["name"], *key, block) for row, changed in some for key, block in changed.items()]
+        columns |= _columns(written, "of", "tracks", "numbers", "blocks")
+        await connection.execute(_STORE, {"feed_id": feed_id, **columns})
 
 
 async def remove_series(connection: AsyncConnection, id: int) -> None:
@@ -170,7 +178,5 @@ async def health(engine: AsyncEngine) -> Sequence[RowMapping]:
     return (await execute(engine, query)).mappings().all()
 
 
-def _columns(
-    rows: Sequence[Sequence[Any]], names: Iterable[str] = ("ids", "lows", "highs")
-) -> dict[str, list[Any]]:
+def _columns(rows: Sequence[Sequence[Any]], *names: str) -> dict[str, list[Any]]:
     return {name: [row[index] for row in rows] for index, name in enumerate(names)}

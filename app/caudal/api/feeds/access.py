@@ -81,8 +81,8 @@ def held(row: Row) -> Held:
     return Held.model_validate_json(row["held"])
 
 
-def issued(documents: Sequence[tuple[int, bytes]]) -> list[Issued]:
-    return [Issued.from_bytes(*pair) for pair in documents]
+def issued(stored: feeds.Stored, id: int) -> list[Issued]:
+    return [Issued.from_bytes(*pair) for pair in stored.forecasts[id]]
 
 
 def chosen(rows: Sequence[Row], names: Sequence[str]) -> list[Row]:
@@ -99,5 +99,5 @@ def ranges(id: int, *spans: Span, ensembles: bool = False) -> list[feeds.Range]:
     return [*found, (id, TIMELESS, TIMELESS)] if ensembles else found
 
 
-def is_large(series: int, stored: Mapping[int, feeds.StoredBlocks]) -> bool:
-    return series > INLINE_SERIES or sum(map(len, stored.values())) > INLINE_BLOCKS
+def is_large(series: int, stored: feeds.Stored) -> bool:
+    return series > INLINE_SERIES or sum(map(len, stored.blocks.values())) > INLINE_BLOCKS

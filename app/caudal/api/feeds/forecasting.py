@@ -1,7 +1,7 @@
 """Queueing a feed's forecast, from its data and its model as they stand."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
@@ -42,7 +42,7 @@ async def submission(
     wanted = [
         access.ranges(one.series.id, one.span, ensembles=bool(one.series.held.ensembles)) for one in plans
     ]
-    stored = await feeds.blocks(connection, [each for some in wanted for each in some])
+    stored = await feeds.read(connection, [each for some in wanted for each in some])
     return Submission(
         kind=Kind.FEED_FIT if any(one.refit for one in plans) else Kind.FEED_FORECAST,
         request=await address.compute(
@@ -65,6 +65,6 @@ def _plans(rows: Sequence[Row], has_model: bool, terms: Terms, request: FeedFore
     return plan([kept(row, has_model) for row in rows], terms.options, terms.revision, request.refit)
 
 
-def _order(terms: Terms, plans: Sequence[Plan], stored: Mapping[int, feeds.StoredBlocks]) -> bytes:
-    document = order(terms, plans, [Blocks(stored[one.series.id]) for one in plans])
+def _order(terms: Terms, plans: Sequence[Plan], stored: feeds.Stored) -> bytes:
+    document = order(terms, plans, [Blocks(stored.blocks[one.series.id]) for one in plans])
     return pack(document.model_dump_json(exclude_unset=True).encode())

@@ -32,10 +32,7 @@ from caudal.storage.tables import unpack
 SERIES_AT_ONCE = 16  # whose forecasts are in memory together
 Picked = tuple[int, Held, Span]  # a series' id and state, and its positions in the range asked for
 Holdings = tuple[int, list[tuple[Held, Blocks, Span]]]  # after the feed's revision
-# By series: the issued forecasts, the values, and the backtest's scores.
-Evidence = tuple[
-    Mapping[int, list[tuple[int, bytes]]], Mapping[int, feeds.StoredBlocks], Mapping[int, bytes | None]
-]
+Evidence = tuple[feeds.Stored, Mapping[int, bytes | None]]  # with the backtests' scores
 
 
 async def describe(connection: AsyncConnection, feed: RowMapping) -> Feed:
@@ -71,8 +68,8 @@ async def observations(address: Address, query: ObservationsQuery) -> Holdings:
         rows = access.chosen(await feeds.series_of(connection, feed["id"]), query.series)
         picked = [one for one in await _pick(rows, query) if one[2][0] < one[2][1]]
         wanted = [each for id, _, span in picked for each in access.ranges(id, span, ensembles=not query.end)]
-        stored = await feeds.blocks(connection, wanted)
-    return feed["revision"], [(held, Blocks(stored[id]), span) for id, held, span in picked]
+        stored = await feeds.read(connection, wanted)
+    return feed["revision"], [(held, Blocks(stored.blocks[id]), span) for id, held, span in picked]
 
 
 def observations_json(holdings: Holdings) -> Iterator[str]:
@@ -119,19 +116,20 @@ async def _evidence(address: Address, picked: Sequence[Picked]) -> Evidence:
         for id, held, span in picked
     ]
     async with address.reading() as (connection, _):
-        issued = await feeds.forecasts(connection, origins)
+        issued = (await feeds.read(connection, origins=origins)).forecasts
         spans = {id: (issued[id][0][0], min(span[1], held.end)) for id, held, span in picked if issued[id]}
-        stored = await feeds.blocks(
+        values = await feeds.read(
             connection, [each for pair in spans.items() for each in access.ranges(*pair)]
         )
-        return issued, stored, await feeds.backtests(connection, [id for id, _, _ in picked])
+        backtests = await feeds.backtests(connection, [id for id, _, _ in picked])
+    return feeds.Stored(values.blocks, issued), backtests
 
 
 def _scores(picked: Sequence[Picked], evidence: Evidence, period: Period | None) -> list[SeriesAccuracy]:
-    issued, stored, backtests = evidence
+    stored, backtests = evidence
     promised = {id: BandStatistics.model_validate_json(unpack(one)) for id, one in backtests.items() if one}
     return [
-        accuracy(held, Blocks(stored[id]), access.issued(issued[id]), span, period, promised.get(id))
+        accuracy(held, Blocks(stored.blocks[id]), access.issued(stored, id), span, period, promised.get(id))
         for id, held, span in picked
     ]
 

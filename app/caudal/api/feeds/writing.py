@@ -28,18 +28,15 @@ async def append(address: Address, read: Read, sent: object, large: bool) -> Rec
     limits = address.service.limits
     async with address.service.engine.connect() as connection:
         feed = address.found(await feeds.revise(connection, address.owner, address.name))
-        revision, rows = (
-            feed["revision"],
-            {row["name"]: row for row in await feeds.series_of(connection, feed["id"])},
-        )
+        revision = feed["revision"]
+        rows = {row["name"]: row for row in await feeds.series_of(connection, feed["id"])}
         deliveries, notes = await address.compute(connection, large, read, sent, rows, limits)
         known = [(rows[one.held.name]["id"], one) for one in deliveries if one.before]
         wanted = [access.ranges(id, *merging.needed(one), ensembles=bool(one.ensembles)) for id, one in known]
-        stored = await feeds.blocks(connection, [each for some in wanted for each in some])
         watched = [(id, drift.window(one.held, one.held.observed)[0], one.held.end) for id, one in known]
-        issued = await feeds.forecasts(connection, watched)
+        stored = await feeds.read(connection, [each for some in wanted for each in some], watched)
         large = large or access.is_large(len(deliveries), stored)
-        merged = await address.compute(connection, large, _merge, deliveries, rows, stored, issued, revision)
+        merged = await address.compute(connection, large, _merge, deliveries, rows, stored, revision)
 
         _check_size([one.held for one in merged], rows, limits)
         if changed := [one for one in merged if one.held.revision == revision]:
@@ -90,13 +87,15 @@ async def remove(address: Address, query: RemovalQuery) -> None:
             span = held.between(query.start, query.end)
             if span[0] >= span[1]:
                 continue
-            blocks = Blocks((await feeds.blocks(connection, access.ranges(id, (held.first, held.reach))))[id])
+            blocks = Blocks(
+                (await feeds.read(connection, access.ranges(id, (held.first, held.reach)))).blocks[id]
+            )
             if (left := merging.withdraw(held, blocks, span, query.regressor, feed["revision"])) is None:
                 raise invalid(
                     "start", f"would leave {held.name!r} no value; to remove it, give no start or end"
                 )
-            watched = await feeds.forecasts(connection, [(id, *drift.window(left, left.observed))])
-            alarm = drift.judge(left, blocks, access.issued(watched[id]), left.observed)
+            watched = await feeds.read(connection, origins=[(id, *drift.window(left, left.observed))])
+            alarm = drift.judge(left, blocks, access.issued(watched, id), left.observed)
             await feeds.store(connection, feed["id"], [(_row(left, alarm), blocks.written)])
 
 
@@ -121,19 +120,13 @@ def _deliveries(request: ObservationsRequest, rows: Mapping[str, Row]) -> tuple[
 
 
 def _merge(
-    deliveries: Sequence[Delivery],
-    rows: Mapping[str, Row],
-    stored: Mapping[int, feeds.StoredBlocks],
-    issued: Mapping[int, list[tuple[int, bytes]]],
-    revision: int,
+    deliveries: Sequence[Delivery], rows: Mapping[str, Row], stored: feeds.Stored, revision: int
 ) -> list[merging.Merged]:
     def merge(delivery: Delivery) -> merging.Merged:
         if (row := rows.get(delivery.held.name)) is None:
             return merging.merge(delivery, Blocks(), [], revision, 0)
-        seen = Mark.model_validate_json(row["fit"]).revision if row["fit"] else 0
-        return merging.merge(
-            delivery, Blocks(stored[row["id"]]), access.issued(issued[row["id"]]), revision, seen
-        )
+        id, seen = row["id"], Mark.model_validate_json(row["fit"]).revision if row["fit"] else 0
+        return merging.merge(delivery, Blocks(stored.blocks[id]), access.issued(stored, id), revision, seen)
 
     return [merge(delivery) for delivery in deliveries]
 
