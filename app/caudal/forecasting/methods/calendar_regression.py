@@ -10,14 +10,14 @@ from pydantic import Field
 
 from caudal.forecasting.base import Array, Floats, Ints
 from caudal.forecasting.methods.calendar_features import Features, Layout
-from caudal.forecasting.methods.contract import Context, Model, Spec, some_leads
+from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.regression import shared_ridge
 
 MOST_BINS = 24  # finer steps share the regression of their hour
 MOST_DAYS = 1500  # the latest; older load says little about today's
 MOST_ROWS = 2000  # in a bin
-LEAD_SPACING = 24  # past this many steps only some leads are fitted, the lead over this apart
+LEAD_SPACING = 24  # past this many steps neighbouring leads share a regression, the lead over this of them
 FLAG_PENALTY = 0.05  # of `penalty`: a holiday is rare, and its effect is large
 
 
@@ -42,7 +42,7 @@ class CalendarRegression(Spec):
         times, counted = _rows(series, layout, bins)
         origin_features, origin_flags = features.of_origin()
         at_origin = np.hstack([origin_features, origin_flags]).astype(np.float32)
-        leads, coefficients = some_leads(context.horizon, LEAD_SPACING), []
+        leads, coefficients = _leads(context.horizon, layout.day), []
         for days_ahead, group in groupby(leads, key=lambda lead: lead // layout.day + 1):
             usual, target_features, target_flags = features.of_target(times, days_ahead)
             response = series.values[times] / layout.scale - usual
@@ -51,23 +51,26 @@ class CalendarRegression(Spec):
             penalty = self.penalty * np.repeat([1, FLAG_PENALTY] * 2, [block.shape[-1] for block in blocks])
             table = np.empty((*times.shape, len(penalty) + 1), dtype=np.float32)  # [bin, row, feature]
             for lead in group:
-                last = np.maximum(times - lead - 1, 0)
+                # Rows take turns among the leads that share this regression, so it suits each of them.
+                shared = lead - max([-1, *leads[: leads.index(lead)]])
+                last = np.maximum(times - lead - 1 + (times // layout.day * 11 % 97) % shared, 0)
                 table[..., : at_origin.shape[1]], table[..., at_origin.shape[1] :] = (
                     at_origin[last],
                     at_target,
                 )
                 table[~(counted & series.observed[last] & (times >= (days_ahead + 1) * layout.day))] = 0
                 coefficients.append(shared_ridge((table.transpose(0, 2, 1) @ table).astype(float), penalty))
-        return CalendarRegressionModel(layout=layout, leads=leads, coefficients=np.round(coefficients, 6))
+        return CalendarRegressionModel(
+            layout=layout, leads=leads, coefficients=np.round(coefficients, 6), one_origin=True
+        )
 
 
 class CalendarRegressionModel(Model):
     type: Literal["calendar_regression"] = "calendar_regression"
     layout: Layout
-    leads: list[
-        int
-    ]  # from 0; a step between two is forecast at the longer lead, from a slightly earlier origin
+    leads: list[int]  # from 0; a step between two takes the coefficients of the longer
     coefficients: Array  # [lead, bin of the target's time of day, feature]
+    one_origin: bool = False  # False in release 0.1.0, which forecast such a step from an earlier origin
 
     @property
     def inputs(self) -> list[str]:
@@ -77,7 +80,8 @@ class CalendarRegressionModel(Model):
         features, day = Features(self.layout, series), self.layout.day
         served_by = np.searchsorted(self.leads, np.arange(horizon))
         leads = np.array(self.leads)[served_by]
-        earliest = max(0, int(origins.min() - 1 - (leads - np.arange(horizon)).max()))
+        earlier = (leads - np.arange(horizon)) * (not self.one_origin)
+        earliest = max(0, int(origins.min() - 1 - earlier.max()))
         at_origin = np.hstack(features.of_origin(earliest))
         forecast = np.empty((len(origins), horizon))
         weather = features.weather_ahead(origins, horizon) if self.layout.terms else None
@@ -88,7 +92,7 @@ class CalendarRegressionModel(Model):
             usual, *blocks = features.of_target(times, days_ahead)
             at_target, bins = np.hstack(blocks), series.phase(day, times, self.coefficients.shape[1])
             for step, place in zip(steps, places.reshape(len(origins), -1).T, strict=True):
-                last = np.maximum(times[place] - leads[step] - 1, 0)
+                last = np.maximum(origins - earlier[step] - 1, 0)
                 rows = np.hstack([at_origin[last - earliest], at_target[place]])
                 if weather is not None:
                     rows[:, first : first + weather.shape[2]] = weather[:, step]
@@ -96,6 +100,17 @@ class CalendarRegressionModel(Model):
                     "ij,ij->i", rows, self.coefficients[served_by[step], bins[place]]
                 )
         return forecast * self.layout.scale
+
+
+def _leads(horizon: int, day: int) -> list[int]:
+    """Ever further apart, but stopping at the end of each day that they reach, where the features change."""
+    leads = [0]
+    while (last := leads[-1]) < horizon - 1:
+        lead = last + 1 + last // (LEAD_SPACING if last < 2 * day or day == 1 else 4)
+        leads.append(
+            min(horizon - 1, lead if (lead + 1) // day * day - 1 <= last else (lead + 1) // day * day - 1)
+        )
+    return leads
 
 
 def _rows(series: Series, layout: Layout, bins: int) -> tuple[Ints, np.ndarray]:

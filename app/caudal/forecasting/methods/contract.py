@@ -136,11 +136,11 @@ def holdout_origins(series: Series, size: int, horizon: int, most_cells: int) ->
     return np.arange(len(series) - size, len(series), stride(size * horizon, most_cells))
 
 
-def some_leads(horizon: int, spacing: int = 5) -> list[int]:
-    """The steps, from 0, to fit a direct method at: all of the first, then the lead over `spacing` apart."""
+def some_leads(horizon: int) -> list[int]:
+    """The steps, from 0, to fit a direct method at: all of the first, then a fifth of the lead apart."""
     leads = [0]
     while leads[-1] < horizon - 1:
-        leads.append(min(leads[-1] + 1 + leads[-1] // spacing, horizon - 1))
+        leads.append(min(leads[-1] + 1 + leads[-1] // 5, horizon - 1))
     return leads
 
 

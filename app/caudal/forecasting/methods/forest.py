@@ -24,7 +24,6 @@ MOST_ROWS, MOST_TIMES, FEWEST_VALUES = 20_000, 30_000, 200
 LEAVES = 600  # about as many as a tree is let have
 PILE = 0.01  # the share of the history at its least or greatest value that makes this a bound
 MEMORIES = (1, 7, 28)  # in days, of the series' recent changes
-SIZEW = 1.0
 
 
 class Forest(Spec):
@@ -73,7 +72,7 @@ class Forest(Spec):
         tame = np.clip(errors, -4, 4)
         # A value at a bound stays there whatever the forecast, so a calm or a night is exactly zero.
         errors[actual == floor], errors[actual == cap] = -np.inf, np.inf
-        splits_on, leaf = np.column_stack([tame, SIZEW * np.abs(tame)]), max(10, len(rows) // LEAVES)
+        splits_on, leaf = np.column_stack([tame, np.abs(tame)]), max(10, len(rows) // LEAVES)
         return ForestModel(
             model=model,
             design=design,

@@ -24,11 +24,13 @@ MOST_ROWS = 40_000  # the latest; at steps under an hour, so many hours
 PENALTIES = (1, 10, 100, 10_000)  # that draw each hour's coefficients toward those of all hours
 BENDS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles at which a strong regressor's effect may change slope
 MEMORY_DAYS = 28  # of the errors that correct a forecast
-RATE, SHRINK, FEWEST_ROWS = 0.2, 0.3, 100
+RATE = 0.2  # of boosting
+SHRINK = 0.3  # of the members' weights, toward equal ones
+FEWEST_ROWS = 100  # in a fold, for trees and a network
 
 
 class WeatherRegression(Spec):
-    """For wind power, solar power and load: a ridge regression for each hour, then boosted trees."""
+    """For wind power, solar power and load: a ridge regression by hour, boosted trees and a network."""
 
     type: Literal["weather_regression"] = "weather_regression"
     trees: int = Field(default=60, ge=0, le=500, description="In each of three folds. 0 leaves it linear.")

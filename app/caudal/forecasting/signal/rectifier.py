@@ -9,7 +9,7 @@ import numpy as np
 from caudal.forecasting.base import Floats, Frozen, Packed
 
 # Few passes in large batches: it is one member of an average, where stopping early costs little.
-UNITS, BATCH, UPDATES, MOST_EPOCHS, RATE, DECAY = 64, 256, 550, 60, 5e-3, 0.1
+UNITS, BATCH, UPDATES, MOST_EPOCHS, RATE, DECAY = 64, 400, 330, 60, 7e-3, 0.15
 
 
 class Rectifier(Frozen):

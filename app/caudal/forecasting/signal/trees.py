@@ -9,6 +9,12 @@ import numpy as np
 
 from caudal.forecasting.base import Floats, Frozen, Ints, Packed
 
+# The constants were set on wind, solar, load and prices together. A tree grows on half of the rows, or on
+# the MOST if that is fewer, and each of its splits tries a SHARE of the features.
+BOOSTED_MOST, BOOSTED_SHARE, BOOSTED_DEPTH, BOOSTED_LEAF = 3000, 0.3, 6, 15
+HUBER = 1.2  # mean absolute errors, beyond which an error pulls no harder
+FOREST_MOST, FOREST_SHARE, FOREST_DEPTH = 6000, 0.4, 16
+KEPT = 8  # responses in a leaf
 _CELLS_AT_ONCE = 60_000  # rows times trees; few enough to stay in the processor's cache
 
 
@@ -65,13 +71,20 @@ class Boosted(Frozen):
         cls, rows: Floats, response: Floats, rounds: int, rate: float, rng: np.random.Generator
     ) -> Boosted:
         rows, left = np.ascontiguousarray(rows, dtype=np.float32), _rounded(response)
-        grown, steps, size = [], [], min(len(rows) // 2 + 1, SAMPLE)
+        grown, steps, size = [], [], min(len(rows) // 2 + 1, BOOSTED_MOST)
         for _ in range(rounds):
             sample = np.sort(rng.choice(len(rows), size, replace=False, shuffle=False))
             sizes = np.abs(left[sample])
             limit = max(HUBER * sizes.mean(), 1e-9)
             pull = _rounded(np.clip(left[sample], -limit, limit))
-            tree = _grow(rows[sample], pull, rng, max_depth=DEPTH, min_samples_leaf=LEAF, max_features=SHARE)
+            tree = _grow(
+                rows[sample],
+                pull,
+                rng,
+                max_depth=BOOSTED_DEPTH,
+                min_samples_leaf=BOOSTED_LEAF,
+                max_features=BOOSTED_SHARE,
+            )
             step = (rate * tree.tree_.value[:, 0, 0]).astype(np.float32)
             left = left - step[tree.apply(rows, check_input=False)]
             grown.append(tree.tree_)
@@ -80,10 +93,6 @@ class Boosted(Frozen):
 
     def predict(self, rows: Floats) -> Floats:
         return np.asarray(self.steps.take(self.trees.leaves(rows)).sum(axis=1, dtype=float))
-
-
-HUBER, DEPTH, LEAF, SHARE = 1.2, 6, 15, 0.3
-FSHARE, KEPT, SAMPLE, FSAMPLE = 0.4, 8, 3000, 6000
 
 
 class QuantileForest(Frozen):
@@ -106,11 +115,11 @@ class QuantileForest(Frozen):
         order = np.argsort(response.astype(np.float16), kind="stable")
         rows = np.ascontiguousarray(rows[order], dtype=np.float32)
         splits_on, ranked = _rounded(splits_on[order]), response[order].astype(np.float16)
-        grown, samples, size = [], [], min(len(rows) // 2 + 1, FSAMPLE)
+        grown, samples, size = [], [], min(len(rows) // 2 + 1, FOREST_MOST)
         for _ in range(count):
             sample = np.sort(rng.choice(len(rows), size, replace=False, shuffle=False))
-            shape = {"min_samples_leaf": max(3, leaf * size // len(rows)), "max_features": FSHARE}
-            tree = _grow(rows[sample], splits_on[sample], rng, max_depth=16, **shape)
+            shape = {"min_samples_leaf": max(3, leaf * size // len(rows)), "max_features": FOREST_SHARE}
+            tree = _grow(rows[sample], splits_on[sample], rng, max_depth=FOREST_DEPTH, **shape)
             nodes = tree.apply(rows, check_input=False).astype(np.uint16)
             sizes = np.bincount(nodes, minlength=tree.tree_.node_count)[tree.tree_.children_left < 0, None]
             ranks = ((np.arange(KEPT) + rng.random((len(sizes), 1))) / KEPT * sizes).astype(int)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -13,7 +14,7 @@ from caudal.forecasting.methods.contract import OWN_SCORES
 from caudal.forecasting.uncertainty.error_model import ErrorModel
 
 EVEN_LEVELS = (np.arange(50) + 0.5) / 50  # quantiles that stand in for the whole distribution
-MOST_POOLED, MOST_POOLED_A_STEP = 6_000_000, 4096  # values that a mixture's quantiles are read from
+MOST_POOLED, MOST_POOLED_A_STEP = 6_000_000, 2048  # values that a mixture's quantiles are read from
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,8 @@ class Distribution:
             upper=np.maximum(self.upper, rival.upper),
         )
 
-    def at(self, scores: Floats, member: int = 0) -> Floats:
-        """A member's values at normal scores [..., origin, step]; any axis but the steps may be 1."""
+    def at(self, scores: Floats, member: int | Ints = 0) -> Floats:
+        """At normal scores [..., origin, step], or for several members [..., member, origin, step]."""
         if self.own is not None:
             values = self._present(_between_knots(self.own[member], scores * self.spread))
         else:
@@ -76,28 +77,32 @@ class Distribution:
 
     def quantiles(self, levels: Sequence[float] | Floats) -> Floats:
         """[level, origin, step]."""
-        members, steps = len(self.centres), np.ones(self.centres.shape[2])
-        scores = ndtri(np.asarray(levels, dtype=float))
-        if members == 1:
-            return self.at(scores[:, None, None] * steps)
-        # Each member gives values at levels of its own, which together lie evenly.
+        if len(self.centres) == 1:
+            scores = ndtri(np.asarray(levels, dtype=float))
+            return self.at(scores[:, None, None] * np.ones(self.centres.shape[2]))
+        pooled = self._pooled
+        place = np.clip(np.asarray(levels) * pooled.shape[-1] - 0.5, 0, pooled.shape[-1] - 1)
+        below = np.minimum(place.astype(int), pooled.shape[-1] - 2)
+        low, high = pooled[..., below], pooled[..., below + 1]
+        return np.moveaxis(low + (place - below) * (high - low), -1, 0)
+
+    @cached_property
+    def _pooled(self) -> Floats:
+        """[origin, step, value], sorted. Each member has levels of its own, which together lie evenly."""
+        members, *cells = self.centres.shape
         each = max(2, min(MOST_POOLED_A_STEP // members, MOST_POOLED // self.centres.size))
         order = np.argsort(np.arange(members) * 0.6180339887 % 1)
-        shares = (np.arange(each)[:, None] + (order + 0.5) / members) / each
-        pooled = np.concatenate([self.at(ndtri(shares[:, m, None, None]) * steps, m) for m in range(members)])
-        pooled.sort(axis=0)
-        place = np.clip(ndtr(scores) * len(pooled) - 0.5, 0, len(pooled) - 1)
-        below = np.minimum(place.astype(int), len(pooled) - 2)
-        return np.asarray(
-            pooled[below] + (place - below)[:, None, None] * (pooled[below + 1] - pooled[below])
-        )
+        scores = ndtri((np.arange(each)[:, None] + (order + 0.5) / members) / each)[..., None, None]
+        parts = np.array_split(np.arange(members), min(members, 1 + self.centres.size // 20_000))
+        values = [self.at(scores[:, some] * np.ones(cells), some).reshape(-1, *cells) for some in parts]
+        return np.sort(np.moveaxis(np.concatenate(values), 0, -1))
 
 
 def _between_knots(table: Floats, scores: Floats) -> Floats:
-    """`table` is [origin, step, knot]. Past its ends, the outermost slopes go on."""
+    """`table` is [..., step, knot]. Past its ends, the outermost slopes go on."""
     knot = (scores - OWN_SCORES[0]) / (OWN_SCORES[1] - OWN_SCORES[0])
     below = np.clip(np.floor(knot), 0, len(OWN_SCORES) - 2).astype(int)
-    cells = below + len(OWN_SCORES) * np.arange(table[..., 0].size).reshape(table.shape[:2])
+    cells = below + len(OWN_SCORES) * np.arange(table[..., 0].size).reshape(table.shape[:-1])
     flat = table.ravel()
     return np.asarray(flat[cells] + (knot - below) * (flat[cells + 1] - flat[cells]))
 

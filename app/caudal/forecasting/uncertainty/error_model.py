@@ -113,7 +113,7 @@ class ErrorModel(Frozen):
         """Standardised errors at normal scores [..., origin, step], about forecasts [origin, step]."""
         place = np.interp(point, self.levels, np.arange(len(self.levels)))
         nearness = np.maximum(1 - np.abs(place[..., None] - np.arange(len(self.levels))), 0)
-        table = np.einsum("osl,slk->osk", nearness, self.shapes[octaves(point.shape[1])]).ravel()
+        table = np.einsum("...sl,slk->...sk", nearness, self.shapes[octaves(point.shape[-1])]).ravel()
         knot = np.clip((scores - KNOTS[0]) / (KNOTS[1] - KNOTS[0]), 0, len(KNOTS) - 1)
         below = np.minimum(knot.astype(int), len(KNOTS) - 2)
         cells = below + len(KNOTS) * np.arange(point.size).reshape(point.shape)

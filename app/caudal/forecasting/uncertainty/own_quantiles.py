@@ -8,13 +8,14 @@ from caudal.forecasting.methods.contract import OWN_SCORES
 from caudal.forecasting.uncertainty.error_model import LARGEST_ERROR, octaves
 
 BAND = 0.9  # the band that is made to hold
+NARROW = 0.15  # of the mean width
 STRETCH_PRIOR = 30  # independent errors that it takes for the holdout to count as much as no stretch at all
 
 
 def own_scores(table: Floats, actual: Floats) -> Floats:
     """[origin, step]: where each value stands among its quantiles [origin, step, knot].
 
-    NaN for a gap, and where the quantiles are all one value, as for solar power at night. A value that
+    NaN for a gap, and where the band has next to no width, as for solar power at night. A value that
     equals several of them, such as the zero of a calm, takes the middle of their probability.
     """
     below = (table < actual[..., None]).sum(axis=-1)
@@ -26,7 +27,8 @@ def own_scores(table: Floats, actual: Floats) -> Floats:
     scores = OWN_SCORES[left] + share * (OWN_SCORES[1] - OWN_SCORES[0])
     edges = np.concatenate([[0], ndtr((OWN_SCORES[1:] + OWN_SCORES[:-1]) / 2), [1]])
     scores = np.where(up_to > below, ndtri((edges[below] + edges[up_to]) / 2), scores)
-    informative = np.isfinite(actual) & (table[..., -1] > table[..., 0])
+    widths = table[..., -4] - table[..., 3]
+    informative = np.isfinite(actual) & (widths > NARROW * widths.mean())
     return np.where(informative, np.clip(scores, -LARGEST_ERROR, LARGEST_ERROR), np.nan)
 
 

@@ -102,7 +102,8 @@ def _learners(series: Series, power: float, horizon: int, share: float, is_bound
     candidates = [] if is_bounded else [(PriceRegression(trees=0), PriceRegression())]
     if series.regressor_names:
         candidates.append(scaled(WeatherRegression(trees=0), WeatherRegression()))
-    if share > CLOCK_SHARE[1] or (share >= CLOCK_SHARE[0] and not series.regressor_names):
+    # Given weather, the calendar regression helps only where the calendar matters apart from it.
+    if (share > CLOCK_SHARE[1] and not is_bounded) if series.regressor_names else share >= CLOCK_SHARE[0]:
         candidates.append(scaled(CalendarRegression()))
     if share <= CLOCK_SHARE[1] and not series.regressor_names:
         returning = on_anomalies(power, WaveletRegression(levels=5, memory=30, seasonal_penalty=300))
