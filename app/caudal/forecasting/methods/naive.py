@@ -68,4 +68,4 @@ def _means_so_far(series: Series, cells: Ints, origins: Ints, times: Ints, defau
     keys, sums = cells[later] * (last + 1) + later, np.append(0, np.cumsum(series.values[later]))
     start, stop = (np.searchsorted(keys, wanted * (last + 1) + end) for end in (0, origins[:, None]))
     counts = counts + stop - start
-    return np.where(counts > 0, ratio(totals + (sums[stop] - sums[start]), counts, 0.0), default)
+    return np.where(counts > 0, ratio(totals + (sums[stop] - sums[start]), 1.0 * counts, 0.0), default)

@@ -58,9 +58,9 @@ class Survey:
         for start, times, reason in self._flats:
             if start >= origin:
                 break
-            lags, end = self._lags(start, origin), min(origin, int(times[-1]) + 1)
-            if (run := (start, end, lags)) not in self._judged:
-                self._judged[run] = self._flat(start, times[times < end], reason, lags), None
+            lags, known = self._lags(start, origin), min(origin, int(times[-1]) + 1)
+            if (run := (start, known, lags)) not in self._judged:
+                self._judged[run] = self._flat(start, times[times < known], reason, lags), None
             found.append(self._judged[run][0])
         count = int(np.searchsorted(self._times, origin))
         resume, bases = 0, dict[int, list[float]]()
