@@ -2,7 +2,8 @@
 
     python -m benchmarks.soak [--jobs 500]
 
-Exits with 1 if a job was lost or doubled, or if a killed worker's job took over 15 s to start again.
+Exits with 1 if a job or a series was lost or doubled, or if a killed worker's work waited over 15 s to be
+queued again.
 """
 
 import argparse
@@ -27,13 +28,17 @@ from tests.support.requests import quick, river, succeed
 RESTART_LIMIT_SECONDS = 15
 IN_FLIGHT = 12
 JOBS_PER_KILL = 30
+MANY = 40  # series in the largest jobs
 VICTIMS = ("worker", "pool", "worker", "api")  # in turn; which worker, and when, is random
 
 
 def mixed_job(rng, model_id):
-    series = [river(f"r{n}", months=240, seed=rng.randrange(10**6)) for n in range(rng.choice([1, 1, 4]))]
-    fit = quick(series=series, method=rng.choice(["auto", "par", "ets", "arima", "wavelet_ann"]))
-    update = {"observations": [{"values": [rng.uniform(80, 160)]}], "horizon": 6}
+    (count,) = rng.choices([1, 4, MANY], weights=[6, 3, 1])
+    series = [river(f"r{n}", months=240, seed=rng.randrange(10**6)) for n in range(count)]
+    methods = ["par", "ets"] if count == MANY else ["auto", "par", "ets", "arima", "wavelet_ann"]
+    fit = quick(series=series, method=rng.choice(methods))
+    observations = [{"name": one["name"], "values": [rng.uniform(80, 160)]} for one in series]
+    update = {"observations": observations, "horizon": 6}
     analysis = {"series": series, "ssa": {}}
     jobs = [("/v1/forecasts", fit), (f"/v1/models/{model_id}/forecasts", update), ("/v1/analyses", analysis)]
     return rng.choices(jobs, weights=[5, 4, 1])[0]
@@ -45,12 +50,14 @@ class Soak:
         self.folder = folder
         self.url = stack.enter_context(embedded_postgres(folder / "data"))
         migrate(self.url)
-        self.start = lambda name: stack.enter_context(Command(folder, name, database_url=self.url, workers=1))
+        settings = {"database_url": self.url, "workers": 1, "log_level": "debug"}
+        self.start = lambda name: stack.enter_context(Command(folder, name, **settings))
         self.api = self.start("api")
         self.client = self.api.client()
         self.workers = [self.start("worker") for _ in range(2)]
         self.killed = []  # (worker, when)
         self.faults = Counter()
+        self.sent = {}  # the names of each job's series
 
     def call(self, method, path, **options):
         """Try until the service answers, as a careful client would."""
@@ -82,7 +89,7 @@ class Soak:
             self.workers[position] = self.start("worker")
 
     def run(self, count):
-        model_id = succeed(self.client, quick())["model_id"]
+        model_id = succeed(self.client, quick(series=[river(f"r{n}") for n in range(MANY)]))["model_id"]
         pending, ended = [], {}
         kills = dict(zip(self.rng.sample(range(count), count // JOBS_PER_KILL), cycle(VICTIMS)))
 
@@ -97,7 +104,10 @@ class Soak:
         for number in range(count):
             path, body = mixed_job(self.rng, model_id)
             headers = {"Idempotency-Key": f"job-{number}"}
-            pending.append(self.call("POST", path, json=body, headers=headers).headers["Location"])
+            pending.append((reply := self.call("POST", path, json=body, headers=headers)).headers["Location"])
+            self.sent[reply.json()["id"]] = [
+                one["name"] for one in body.get("series") or body["observations"]
+            ]
             if number == count // 2:
                 postmaster(self.folder / "data").send_signal(
                     signal.SIGQUIT
@@ -110,22 +120,36 @@ class Soak:
         eventually(lambda: drain(to=0))
         return ended
 
-    def restart_delays(self):
-        """Seconds from each kill to the next start of each job that the worker was running."""
+    def recovery_delays(self):
+        """Seconds from each kill until each job that the worker was computing was queued again."""
 
-        def starts(worker):
-            started = (record for record in worker.records if record["message"] == "Job started")
-            return [
-                (record["job_id"], datetime.fromisoformat(record["time"]).timestamp()) for record in started
-            ]
+        def logged(worker, *messages):
+            records = (record for record in worker.records if record["message"].startswith(messages))
+            return [(one["job_id"], datetime.fromisoformat(one["time"]).timestamp()) for one in records]
 
-        everyone = [start for worker in [*self.workers, *dict(self.killed)] for start in starts(worker)]
+        def in_hand(worker):
+            begun = Counter(id for id, _ in logged(worker, "Job started", "Batch started"))
+            return begun - Counter(id for id, _ in logged(worker, "Job ended", "Job split", "Batch ended"))
+
+        recovered = [
+            one for worker in [*self.workers, *dict(self.killed)] for one in logged(worker, "Recovered")
+        ]
         return [
             min(later) - killed_at
             for worker, killed_at in self.killed
-            for id, _ in starts(worker)
-            if (later := [when for other, when in everyone if other == id and when > killed_at])
+            for id in in_hand(worker)
+            if (later := [when for other, when in recovered if other == id and when > killed_at])
         ]
+
+    def spoilt(self, ended):
+        """The jobs whose result or model does not hold each of their series just once, in order."""
+        stored = dict(sql(self.url, "SELECT forecast_id::text, series_names FROM models"))
+        return sum(
+            [one["name"] for one in (job["result"] or {}).get("series", []) if not one["error"]]
+            != self.sent[id]
+            or stored.get(id, self.sent[id]) != self.sent[id]
+            for id, job in ended.items()
+        )
 
 
 def main():
@@ -139,14 +163,17 @@ def main():
         ended = soak.run(args.jobs)
         [(rows,)] = sql(soak.url, "SELECT count(*) FROM jobs WHERE idempotency_key IS NOT NULL")
         [(twice,)] = sql(soak.url, "SELECT count(*) - count(DISTINCT forecast_id) FROM models")
-        delays = soak.restart_delays()
+        [(left,)] = sql(soak.url, "SELECT count(*) FROM parts")
+        delays, spoilt = soak.recovery_delays(), soak.spoilt(ended)
 
     lost, doubled, slowest = args.jobs - len(ended), rows - len(ended) + twice, max(delays, default=0)
     print(f"{args.jobs} jobs in {time.monotonic() - started:.0f} s; killed: {dict(soak.faults)}")
     print(f"endings: {dict(Counter(job['error'] or job['status'] for job in ended.values()))}")
     print(f"lost {lost}, doubled {doubled}")
-    print(f"{len(delays)} jobs of killed workers started again, the slowest after {slowest:.1f} s")
-    sys.exit(bool(lost or doubled or slowest > RESTART_LIMIT_SECONDS))
+    series = sum(map(len, soak.sent.values()))
+    print(f"{series} series; jobs with one lost, failed or doubled {spoilt}; parts left behind {left}")
+    print(f"{len(delays)} jobs of killed workers were queued again, the slowest after {slowest:.1f} s")
+    sys.exit(bool(lost or doubled or spoilt or left or slowest > RESTART_LIMIT_SECONDS))
 
 
 if __name__ == "__main__":

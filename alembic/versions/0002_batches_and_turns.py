@@ -33,6 +33,7 @@ def upgrade() -> None:
     op.add_column("jobs", sa.Column("seconds", sa.Double, nullable=False, server_default="0"))
     op.add_column("jobs", sa.Column("release", sa.Text))
     op.add_column("jobs", sa.Column("options", sa.LargeBinary))
+    op.drop_index("jobs_unfinished")  # with no index on the status, starting a job changes none
     op.create_index("jobs_open", "jobs", ["owner", "kind"], postgresql_where=sa.text("finished_at IS NULL"))
     op.create_index(
         "jobs_with_paths", "jobs", ["finished_at"], postgresql_where=sa.text("scenarios IS NOT NULL")

@@ -162,9 +162,8 @@ class _Starter:
             if self.wait and job["status"] in UNFINISHED:
                 job = await collection.wait(self.service, self.owner, job["id"], self.wait, just_read=True)
         except Exception as error:
-            if not (
-                is_outage(error) or sqlstate(error)
-            ):  # the job is accepted, so its caller must learn the id
+            # The job is accepted, so its caller must learn the id whatever the database does.
+            if not (is_outage(error) or sqlstate(error)):
                 raise
         return job_reply(self.service, job, started=True)
 

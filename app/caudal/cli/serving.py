@@ -4,6 +4,7 @@ Neither does numerics in its own interpreter, so they share an event loop withou
 """
 
 import asyncio
+import gc
 import ipaddress
 import logging
 import signal
@@ -59,6 +60,7 @@ def _run(*parts: Part) -> None:
             await stop.wait()
             logger.info("Stopping")
 
+    gc.freeze()  # or each full collection would walk all the imports, while requests wait
     asyncio.run(run())
 
 

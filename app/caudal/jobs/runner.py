@@ -72,6 +72,7 @@ class Runner:
                 options, items = await self._call(work.split, kind, job["request"], names)
                 if not await _query(lambda: self._attempt.split(options, items)):
                     raise _StoppedError
+                logger.info("Job split", extra={"fields": {"series": len(names)}})
                 return
         if not (status := await _query(lambda: self._attempt.finish(job, output))):
             raise _StoppedError
@@ -109,6 +110,7 @@ class Runner:
             if time.monotonic() - started > 1.5 * BATCH_SECONDS:
                 break
         await self._save(release=True)
+        logger.debug("Batch ended", extra={"fields": {"seconds": round(time.monotonic() - started, 3)}})
 
     async def _gather(self, job: RowMapping) -> Output:
         parts = await _query(self._attempt.parts)

@@ -31,7 +31,7 @@ from sqlalchemy import (
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from caudal.storage import feed_jobs, tickets
-from caudal.storage.database import autocommit, execute
+from caudal.storage.database import execute
 from caudal.storage.queue import END, Output, abandon, drop_parts, unfinished
 from caudal.storage.tables import Status, jobs, models, parts, series_models, summary_columns
 
@@ -72,9 +72,9 @@ _LOCK = (
 )
 _my_parts = (parts.c.job_id == bindparam("job")) & (parts.c.ticket == bindparam("held"))
 _HOLDS = select(exists().where(_mine) | exists().where(_my_parts))
-_SAVE = (
-    update(parts).where(_my_parts, parts.c.position == bindparam("at")).values(done=True, ticket=None)
-)  # fmt: skip
+_lost_part, _lost_step = tickets.is_lost(parts.c.ticket), tickets.is_lost(jobs.c.ticket)
+_LOST = select(jobs.c.id).where(unfinished, _lost_step).union(select(parts.c.job_id).where(_lost_part))
+_SAVE = update(parts).where(_my_parts, parts.c.position == bindparam("at")).values(done=True, ticket=None)
 
 
 @dataclass(frozen=True)
@@ -186,8 +186,9 @@ class Attempt:
         status = Status.FAILED if output.error else Status.SUCCEEDED
         values = {"error": output.error, "result": output.result, "scenarios": output.scenarios}
         ending = self._keys | values | {"status": status, "progress": 1.0}
-        one_statement = not (output.models or claimed["feed_id"] or claimed["pending"] is not None)
-        async with autocommit(self.engine) if one_statement else self.engine.begin() as connection:
+        if not (output.models or claimed["feed_id"] or claimed["pending"] is not None):
+            return status if (await execute(self.engine, _FINISH, **ending)).first() else None
+        async with self.engine.begin() as connection:
             job = (await connection.execute(_FINISH, ending)).mappings().first()
             if job is None:
                 return None
@@ -223,22 +224,19 @@ class Attempt:
 
 async def recover(engine: AsyncEngine) -> list[UUID]:
     """Queue again, or fail after too many tries, the steps and parts that have lost their tickets."""
-    lost_part, lost_step = tickets.is_lost(parts.c.ticket), tickets.is_lost(jobs.c.ticket)
-    lost = select(jobs.c.id).where(unfinished, lost_step).union(select(parts.c.job_id).where(lost_part))
-    ids = list((await execute(engine, lost)).scalars())
     recovered = []
-    for id in ids:
+    for id in (await execute(engine, _LOST)).scalars():
         async with engine.begin() as connection:
             if (job := await _lock(connection, id)) is None:
                 continue
-            if await connection.scalar(select(lost_step).where(jobs.c.id == id)):
+            if await connection.scalar(select(_lost_step).where(jobs.c.id == id)):
                 if job["tries"] >= MAX_TRIES:
                     await abandon(connection, jobs.c.id == id, status=Status.FAILED, error=DIED)
                 else:
                     await _requeue(connection, job)
                 recovered.append(id)
                 continue
-            freeing = update(parts).where(parts.c.job_id == id, lost_part)
+            freeing = update(parts).where(parts.c.job_id == id, _lost_part)
             hopeless = freeing.where(parts.c.deaths + 1 >= MAX_TRIES).values(
                 ticket=None, done=True, error=DIED
             )

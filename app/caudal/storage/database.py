@@ -4,8 +4,7 @@ import asyncio
 import logging
 import select
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
 import psycopg
@@ -13,7 +12,8 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg_pool import PoolTimeout
 from sqlalchemy import CursorResult, Executable, event, exc
 from sqlalchemy.engine import ExceptionContext
-from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
+from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
+from sqlalchemy.util import greenlet_spawn
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
@@ -45,6 +45,7 @@ def create_engine(url: str) -> AsyncEngine:
     engine = create_async_engine(
         "postgresql+psycopg://",
         async_creator=lambda: _connect(url),
+        pool_use_lifo=True,  # the latest connection has the statements prepared
         hide_parameters=True,
     )
     event.listen(engine.sync_engine, "handle_error", _drop_read_only)
@@ -72,16 +73,14 @@ def _drop_read_only(context: ExceptionContext) -> None:
         context.is_disconnect = True
 
 
-@asynccontextmanager
-async def autocommit(engine: AsyncEngine) -> AsyncIterator[AsyncConnection]:
-    """For a statement on its own, without the round trips of BEGIN and COMMIT."""
-    async with engine.connect() as connection:
-        yield await connection.execution_options(isolation_level="AUTOCOMMIT")
+async def execute(engine: AsyncEngine, statement: Executable, /, **values: Any) -> CursorResult[Any]:
+    """One statement on its own, without the round trips of BEGIN and COMMIT."""
 
+    def run() -> CursorResult[Any]:
+        with engine.sync_engine.connect() as connection:
+            return connection.execution_options(isolation_level="AUTOCOMMIT").execute(statement, values)
 
-async def execute(engine: AsyncEngine, statement: Executable, **values: Any) -> CursorResult[Any]:
-    async with autocommit(engine) as connection:
-        return await connection.execute(statement, values)
+    return await greenlet_spawn(run)  # as AsyncConnection does, but once and not for each of four calls
 
 
 class _BinaryCursor(psycopg.AsyncCursor[Any]):

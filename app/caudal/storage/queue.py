@@ -8,6 +8,7 @@ from sqlalchemy import (
     ARRAY,
     BigInteger,
     ColumnElement,
+    CursorResult,
     Executable,
     RowMapping,
     Text,
@@ -27,7 +28,7 @@ from sqlalchemy import (
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from caudal.storage import tickets
-from caudal.storage.database import autocommit, execute
+from caudal.storage.database import execute
 from caudal.storage.feed_jobs import SeriesOutput
 from caudal.storage.tables import Kind, Status, jobs, models, parts, summary_columns
 
@@ -108,7 +109,9 @@ _ENTER = _entry()
 async def submit(
     engine: AsyncEngine, submission: Submission, owner: str, idempotency_key: str | None, max_queued: int
 ) -> RowMapping:
-    async with autocommit(engine) if idempotency_key is None else engine.begin() as connection:
+    if idempotency_key is None:
+        return _entered(await execute(engine, _ENTER, **_values(submission, owner, None, max_queued)))
+    async with engine.begin() as connection:
         return await enqueue(connection, submission, owner, idempotency_key, max_queued)
 
 
@@ -129,12 +132,19 @@ async def enqueue(
             if earlier["fingerprint"] != submission.fingerprint:
                 raise KeyReusedError
             return earlier
+    return _entered(await connection.execute(_ENTER, _values(submission, owner, idempotency_key, max_queued)))
+
+
+def _values(submission: Submission, owner: str, idempotency_key: str | None, most: int) -> dict[str, Any]:
     row = {"id": uuid4(), "owner": owner, "idempotency_key": idempotency_key, "status": Status.QUEUED}
-    values = {f"new_{name}": value for name, value in (vars(submission) | row).items()}
     lane = tickets.LANES[submission.kind]
     kinds = [kind for kind, its_lane in tickets.LANES.items() if its_lane == lane]
-    entered = await connection.execute(_ENTER, values | {"lane": lane, "kinds": kinds, "most": max_queued})
-    if (job := entered.mappings().first()) is None:
+    values = {f"new_{name}": value for name, value in (vars(submission) | row).items()}
+    return values | {"lane": lane, "kinds": kinds, "most": most}
+
+
+def _entered(rows: CursorResult[Any]) -> RowMapping:
+    if (job := rows.mappings().first()) is None:
         raise QueueFullError
     return job
 

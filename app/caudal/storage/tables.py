@@ -80,7 +80,6 @@ jobs = Table(
     Index("jobs_by_owner", "owner", "number"),
     Index("jobs_by_label", "owner", "label", "number"),
     Index("jobs_by_finish", "finished_at"),
-    Index("jobs_unfinished", "status", postgresql_where=text("finished_at IS NULL")),
     Index("jobs_open", "owner", "kind", postgresql_where=text("finished_at IS NULL")),
     Index("jobs_with_paths", "finished_at", postgresql_where=text("scenarios IS NOT NULL")),
     Index("jobs_by_feed", "feed_id", "number", postgresql_where=text("feed_id IS NOT NULL")),

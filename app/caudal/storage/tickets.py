@@ -23,6 +23,8 @@ LANES = {
 LAST_TURN = 2**31 - 1  # a priority has 32 bits
 
 _tickets = table("procrastinate_jobs", column("id"), column("queue_name"))
+_late = select(turns.c.lane).group_by(turns.c.lane).having(func.max(turns.c.turn) > LAST_TURN // 2)
+_REWIND = delete(turns).where(turns.c.lane.in_(_late), ~exists().where(_tickets.c.queue_name == turns.c.lane))
 
 
 def issued(id: object, lane: object, owner: object) -> ColumnElement[int]:
@@ -36,6 +38,4 @@ def is_lost(ticket: ColumnElement[int]) -> ColumnElement[bool]:
 
 async def rewind(engine: AsyncEngine) -> None:
     """Count the turns of an idle lane from zero again, long before they run out."""
-    late = select(turns.c.lane).group_by(turns.c.lane).having(func.max(turns.c.turn) > LAST_TURN // 2)
-    busy = exists().where(_tickets.c.queue_name == turns.c.lane)
-    await execute(engine, delete(turns).where(turns.c.lane.in_(late), ~busy))
+    await execute(engine, _REWIND)
