@@ -132,7 +132,6 @@ def test_a_refused_file_shows_its_cause_and_an_option_settles_it(browser, servic
         expect(page.get_by_role("alert")).to_contain_text("duplicates")
         expect(page.get_by_role("button", name="Forecast", exact=True)).to_be_hidden()
         page.locator(".named").get_by_label("duplicates").select_option("mean")
-        page.get_by_role("button", name="Read again").click()
         expect(page.get_by_role("row", name="flow")).to_contain_text("2020-01-01month3")
         page.get_by_label("Horizon").fill("999999")
         forecast(page)
@@ -145,7 +144,7 @@ def test_names_from_a_file_stay_text(page):
     upload(page, f"{MARKUP}.csv", f"month,{MARKUP},other\n{rows}")
     expect(page.get_by_role("row", name=MARKUP)).to_be_visible()
     forecast(page, "seasonal_naive")
-    expect(page.get_by_role("heading", name=MARKUP, exact=True)).to_be_visible()
+    expect(page.get_by_role("heading", level=2, name=MARKUP)).to_be_visible()
     assert page.locator("img").count() == 0
     page.get_by_role("link", name="Back").click()
     expect(page.get_by_role("link", name=f"{MARKUP}.csv")).to_be_visible()
@@ -179,7 +178,7 @@ def test_the_example_gives_a_total_and_a_comparison(page):
     forecast(page)
     expect(page.locator(".name").first).to_contain_text("Total")
     page.get_by_role("heading", name="upper_river").click()
-    expect(page.locator("details[open] .ranks")).to_contain_text(re.compile(r"par.*\(p "))
+    expect(page.locator("details[open] .ranks")).to_contain_text(re.compile(r"par\s.*\(p ", re.DOTALL))
     page.goto(page.url + "?series=Total")
     expect(page.get_by_role("heading", level=1, name="Total")).to_be_visible()
 

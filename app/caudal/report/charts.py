@@ -94,7 +94,7 @@ def draw(
         title,
         width,
         height,
-        0 if bare else max(40, 8 + 7 * max((len(text) for _, text in levels), default=0)),
+        0 if bare else max(46, 8 + 7 * max((len(text) for _, text in levels), default=0)),
         [(f"{mark.kind} {mark.style}", path(mark)) for mark in marks],
         placed(x_ticks),
         [(round(float(down(level)), 1), text) for level, text in levels],

@@ -72,7 +72,7 @@ def _outlook(subject: Subject) -> Outlook:
         return Outlook(subject, "")
     if subject.result.power:
         return _of_power(subject, subject.result.power)
-    if subject.pace.within_day and subject.horizon * subject.pace.seconds >= DAY / 2:
+    if subject.pace.within_day and subject.horizon >= max(2, DAY / 2 / subject.pace.seconds):
         return _by_day(subject)
     normal = long_term_mean(subject)
     return _by_level(subject) if normal is None else _against_normal(subject, normal)

@@ -1,7 +1,8 @@
 
 // The file, and how the service read it.
 
-const upload = { file: null, postos: null, series: [], turn: 0 };
+const upload = { file: null, postos: null, title: "", series: [], turn: 0 };
+const NUMBER = new Intl.NumberFormat("en", { maximumSignificantDigits: 7 });
 const ticked = (selector) => [...document.querySelectorAll(`${selector} input:checked`)].map((box) => box.value);
 const checkbox = (value, checked, ...more) =>
   element("label", {}, element("input", { type: "checkbox", value, checked }), " ", value, ...more);
@@ -11,7 +12,8 @@ function take(files, unit = "") {
   const others = files.filter((file) => file !== postos);
   if (!others.length) return;
   Object.assign(upload, { file: others[0], postos, series: [] });
-  $("#filename").textContent = upload.file.name + (others.length > 1 ? ` (the first of ${others.length} files)` : "");
+  upload.title = upload.file.name + (others.length > 1 ? ` (the first of ${others.length} files)` : "");
+  $("#filename").textContent = upload.title;
   $("#options form").reset();
   for (const part of ["#regressors .boxes", "#series tbody"]) $(part).replaceChildren();
   for (const part of ["#read", "#regressors", "#choices"]) $(part).hidden = true;
@@ -43,6 +45,7 @@ async function read() {
   if (turn !== upload.turn) return; // a later file or option has overtaken it
   setBusy(false);
   const refusal = outcome instanceof Error ? outcome : null;
+  $("#filename").textContent = refusal ? `${upload.title} was not read` : `How ${upload.title} was read`;
   showRefusal(refusal);
   $("#read").hidden = $("#choices").hidden = Boolean(refusal);
   if (!refusal) showReading(outcome);
@@ -82,7 +85,7 @@ function seriesRow(one, chosen) {
     sparkline(one.values),
     (one.start ?? one.timestamps?.[0])?.slice(0, 16).replace("T", " ") ?? "no dates",
     stepOf(one.frequency).name,
-    ...[one.values.length, one.values.length - known.length, known.at(-1)].map((n) => n?.toLocaleString("en") ?? ""),
+    ...[one.values.length, one.values.length - known.length, known.at(-1)].map(NUMBER.format),
   ];
   return element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
 }
@@ -116,11 +119,7 @@ $("#file").onchange = (event) => {
   event.target.value = ""; // so that the same file, mended, can be chosen again
 };
 $("#example").onclick = ({ target: { dataset } }) => take([new File([dataset.text], dataset.name)], "m3/s");
-$("#regressors").onchange = read;
-$("#options form").onsubmit = (event) => {
-  event.preventDefault();
-  read();
-};
+$("#regressors").onchange = $("#options").onchange = read;
 $("#series").onchange = ({ target }) => {
   if (target.id === "all") for (const box of document.querySelectorAll("#series tbody input")) box.checked = target.checked;
   countChosen();

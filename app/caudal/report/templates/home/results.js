@@ -24,7 +24,7 @@ async function showStart() {
   await listMethods();
   list("#forecasts", (await ask("v1/forecasts?limit=10")).items, (job) => ({
     path: `v1/forecasts/${job.id}`,
-    name: job.label ?? job.feed?.name ?? `Forecast ${job.id.slice(0, 8)}`,
+    name: job.label ?? `Forecast ${job.id.slice(0, 8)}`,
     status: job.status,
     time: job.created_at,
   }));
@@ -48,6 +48,7 @@ async function watch(path, left) {
     if (job.status === "cancelled") throw new Error("The job was cancelled.");
     const states = { queued: "Waiting for a worker", running: "Working on it", away: "Waiting for the service" };
     showWaiting(states[job.status], job.progress);
+    $("#under-way").hidden = false;
     if (job.status === "away") await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
   }
 }
@@ -71,6 +72,7 @@ async function showReport([, report, owner, kind], left) {
   if (kind !== "feeds") await watch(owner, left);
   if (left()) return;
   showWaiting("Drawing the report", 0);
+  $("#under-way").hidden = true;
   const html = await (await call(report)).text();
   if (left()) return;
   // The service escapes what it writes into a report, and this page's policy would run no script in one.
