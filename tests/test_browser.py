@@ -199,7 +199,7 @@ def test_a_job_under_way_shows_progress_and_can_be_cancelled(browser, keyed):
 
 
 def test_a_feed_is_listed_and_opens_its_report(page, client):
-    name = f"feed-{uuid4().hex[:8]}"
+    name = f"Água (south) {uuid4().hex[:8]}"
     client.put(f"/v1/feeds/{name}", json={"horizon": 3, "method": "theta"}).raise_for_status()
     client.post(f"/v1/feeds/{name}/observations/from-file", files={"file": EXAMPLE.read_bytes()})
     client.post(f"/v1/feeds/{name}/forecasts?wait=60", json={}).raise_for_status()

@@ -1,7 +1,7 @@
 
 // Lists, progress and reports. A report's path follows the # of this page's address, so that it opens with a key too.
 
-const REPORT = /^#((v1\/(forecasts|analyses|feeds)\/[\w-][\w.~%-]*)\/report(\?.*)?)$/;
+const REPORT = /^#((v1\/(forecasts|analyses|feeds)\/[\w.~%!*'()-]+)\/report(\?.*)?)$/;
 const TONES = { failed: "poor", cancelled: "unknown", queued: "fair", running: "fair" };
 const WHEN = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "short" });
 const RETRY_MS = 2000;
