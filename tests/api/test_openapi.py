@@ -7,6 +7,7 @@ import sys
 
 import jsonschema_rs
 
+from caudal.api.contents import SECTIONS, SUMMARIES
 from tests.support.processes import new_database
 from tests.support.requests import quick, succeed
 
@@ -41,6 +42,14 @@ def test_every_json_reply_has_an_example_that_fits_its_schema(client):
     for reference in references:
         (example,) = document["components"]["schemas"][reference.rpartition("/")[2]]["examples"]
         jsonschema_rs.validate({"$ref": reference, "components": document["components"]}, example)
+
+
+def test_every_operation_has_a_plain_summary_in_a_described_section(client):
+    paths = client.get("/openapi.json").json()["paths"]
+    operations = [operation for path in paths.values() for operation in path.values()]
+    assert {one["operationId"]: one["summary"] for one in operations} == SUMMARIES
+    assert list(dict.fromkeys(one["tags"][0] for one in operations)) == list(SECTIONS)
+    assert operations[0]["operationId"] == "create_forecast"
 
 
 def test_swagger_ui_is_served_from_here(client):

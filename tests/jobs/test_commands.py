@@ -6,9 +6,11 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
 
 import pytest
 
+from caudal.settings import Settings
 from tests.support.processes import alive, eventually
 from tests.support.requests import endless, quick, reaches, submit, succeed
 
@@ -17,6 +19,19 @@ def refusal(command):
     assert command.exit_code() == 1
     assert "Traceback" not in command.output
     return command.output
+
+
+def test_version_prints_the_version(caudal):
+    command = caudal("--version")
+    assert (command.exit_code(), command.output) == (0, f"caudal {version('caudal')}\n")
+
+
+@pytest.mark.parametrize(
+    "setting", [{"path_prefix": "/v1"}, {"path_prefix": "https://a.example/b"}, {"cors_origins": "a.example"}]
+)
+def test_a_proxy_setting_that_cannot_work_is_refused(setting):
+    with pytest.raises(ValueError, match=r"such as /caudal|https://HOST"):
+        Settings(**setting)
 
 
 def test_ctrl_c_leaves_nothing_running_and_a_restart_reads_everything_back(caudal):

@@ -11,6 +11,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from caudal.api import contents
 from caudal.api.problems import Problem
 from caudal.forecasting.schemas.analysis import AnalysisRequest
 from caudal.forecasting.schemas.feeds import FeedForecastRequest, FeedOptions, ObservationsRequest
@@ -60,7 +61,9 @@ def describe(app: FastAPI, with_keys: bool) -> dict[str, Any]:
     components = document["components"]
     _, unseen = models_json_schema([(model, "validation") for model in UNSEEN_MODELS], ref_template=REFERENCE)
     components["schemas"] = dict(sorted((components["schemas"] | unseen["$defs"]).items()))
+    _describe_object_defaults(components["schemas"])
     _open_replies(document)
+    contents.arrange(document)
     for name, reply in json.loads(EXAMPLE_REPLIES.read_bytes()).items():
         components["schemas"][name]["examples"] = [reply]
     if with_keys:
@@ -69,6 +72,18 @@ def describe(app: FastAPI, with_keys: bool) -> dict[str, Any]:
             for operation in operations.values():
                 operation["security"] = [{"key": []}] if path.startswith("/v1/") else []
     return document
+
+
+def _describe_object_defaults(schemas: dict[str, Any]) -> None:
+    """Client generators drop a schema in which an object is a default, so these are given in words."""
+    for schema in schemas.values():
+        for field in schema.get("properties", {}).values():
+            if isinstance(default := field.get("default"), dict) and _NAMED.search(json.dumps(field)):
+                del field["default"]
+                stated = {name: value for name, value in default.items() if value not in (None, [])}
+                field["description"] = (
+                    f"{field.get('description', '')} Left out: `{json.dumps(stated)}`.".lstrip()
+                )
 
 
 def _open_replies(document: dict[str, Any]) -> None:
