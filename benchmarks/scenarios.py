@@ -54,27 +54,23 @@ def rolling() -> None:
     gauges, rng = columns("inflow_monthly.csv"), np.random.default_rng(0)
     fitted, _ = fit([sent(one.iloc[:-240]) for one in gauges], horizon=12, backtest=None)
     spread = np.array([one.iloc[:-240].std() for one in gauges])[:, None]
-    covered, scores = [], []
+    scores = []
     for left in range(240, 11, -5):
         cube = update(
             fitted, [sent(one.iloc[-240:-left]) if left < 240 else None for one in gauges], horizon=12
         ).scenarios.cube
         actual = np.array([one.to_numpy()[-left:][:12] for one in gauges])
         both = cube, np.stack([rng.permutation(site) for site in cube.transpose(1, 0, 2)], axis=1)
-        covered.append([0.05 <= np.mean(paths.sum(axis=(1, 2)) < actual.sum()) <= 0.95 for paths in both])
         scores.append(
             [
                 [rule(paths / spread, actual / spread) for paths in both]
                 for rule in (energy_score, variogram_score)
             ]
         )
-    (joint, apart), means = np.mean(covered, axis=0), np.mean(scores, axis=0)
+    means = np.mean(scores, axis=0)
     print(
-        f"2000-2019, {len(covered)} origins: "
-        f"the 90% band of the total covers {joint:.0%} (shuffled: {apart:.0%})"
-    )
-    print(
-        f"  over the shuffled paths' score: energy {means[0, 0] / means[0, 1]:.4f}, "
+        f"2000-2019, {len(scores)} origins, over the score of paths shuffled between sites: "
+        f"energy {means[0, 0] / means[0, 1]:.4f}, "
         f"variogram {means[1, 0] / means[1, 1]:.4f}"
     )
 

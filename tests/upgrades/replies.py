@@ -34,6 +34,7 @@ def replies(client):
         "ScenarioPaths": f"{forecast}/scenarios?reduce={ITEMS}",
         "ScenarioTree": f"{forecast}/scenarios/tree?branching=2",
         "RiskSummary": f"{forecast}/scenarios/risk?below=10000",
+        "PeriodSummary": f"{forecast}/scenarios/periods?period=QS&statistic=mean",
         "ValidationSummary": f"{forecast}/scenarios/validation",
     }
     found = {name: client.get(path).raise_for_status().json() for name, path in read.items()}
