@@ -15,6 +15,7 @@ from caudal.forecasting.schemas.series import Bounds, SeriesInput
 from caudal.forecasting.uncertainty import forecaster
 from tests.forecasting.support import bands, monthly, outcome, result, river, update
 
+LEARNERS = [{"type": f"{name}_regression"} for name in ("weather", "price", "runoff")]
 PAR, THETA = {"type": "par"}, {"type": "theta"}
 RULES = ("mean", "median", "inverse_variance", "convex", "unconstrained", "geometric", "minimax")
 CASES = {
@@ -130,7 +131,7 @@ def test_a_short_series_gets_ordered_quantiles_near_its_values(case, length):
 
 
 @pytest.mark.parametrize(
-    "method", ["auto", "calendar_regression", "wavelet_regression", "ets", "seasonal_naive"]
+    "method", ["auto", "calendar_regression", "wavelet_regression", "ets", "seasonal_naive", *LEARNERS]
 )
 @pytest.mark.parametrize("start", ["2024-03-01", "2024-09-27"])
 def test_no_row_reads_past_its_origin_across_a_clock_change(method, start):

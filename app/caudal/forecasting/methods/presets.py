@@ -141,6 +141,18 @@ _TREES: dict[str, tuple[str, Tree]] = {
         "Ridge regression by hour on earlier days, holidays and regressors, for load.",
         {"type": "transformed", "box_cox": "auto", "model": {"type": "calendar_regression"}},
     ),
+    "weather_regression": (
+        "A regression, boosted trees and a network on the weather, with a quantile forest: wind and solar.",
+        {"type": "forest", "model": {"type": "weather_regression"}},
+    ),
+    "price_regression": (
+        "The same learners on earlier days, scaled against spikes and shifts of level: prices.",
+        {"type": "forest", "model": {"type": "price_regression"}},
+    ),
+    "runoff_regression": (
+        "Ridge regression on past and coming rain and the wetness of the ground, on logs: flows.",
+        {"type": "transformed", "box_cox": "log", "model": {"type": "runoff_regression"}},
+    ),
     "ann": ("A network on the last 12 seasonally standardised logs.", _standardised(_ANN)),
     "naive": ("The last value.", {"type": "naive"}),
     "seasonal_naive": ("The last season.", {"type": "seasonal_naive"}),

@@ -1,0 +1,36 @@
+import numpy as np
+from scipy.stats import norm
+from sklearn.ensemble import ExtraTreesRegressor
+
+from caudal.forecasting.signal.rectifier import Rectifier
+from caudal.forecasting.signal.trees import Boosted, QuantileForest, Trees
+
+ROWS = np.random.default_rng(0).uniform(-1, 1, (6000, 4)).astype(np.float32)
+NOISE = np.random.default_rng(1).standard_normal(6000)
+CURVE = np.abs(ROWS[:, 0]) + ROWS[:, 1] * ROWS[:, 2]
+
+
+def test_trees_kept_as_arrays_predict_as_scikit_learn_does():
+    peer = ExtraTreesRegressor(5, min_samples_leaf=3, random_state=0).fit(ROWS[:3000], NOISE[:3000])
+    grown = [one.tree_ for one in peer.estimators_]
+    trees = Trees.model_validate_json(Trees.of(grown).model_dump_json())
+    values = np.concatenate([tree.value[tree.children_left < 0, 0, 0] for tree in grown])
+    np.testing.assert_allclose(values[trees.leaves(ROWS)].mean(axis=1), peer.predict(ROWS), atol=1e-12)
+
+
+def test_boosting_and_the_network_learn_a_curve_with_an_interaction():
+    rng, response = np.random.default_rng(0), (CURVE + 0.2 * NOISE)[:5000]
+    for model in (
+        Boosted.fit(ROWS[:5000], response, 150, 0.2, rng),
+        Rectifier.fit(ROWS[:5000], response, rng),
+    ):
+        assert np.std(model.predict(ROWS[5000:]) - CURVE[5000:]) < 0.3 * CURVE.std()
+
+
+def test_the_forests_quantiles_follow_the_spread():
+    response = NOISE * np.where(ROWS[:, 0] > 0, 3, 1)
+    forest = QuantileForest.fit(ROWS, np.abs(response), response, 40, 40, np.random.default_rng(0))
+    levels = np.array([0.1, 0.5, 0.9])
+    for rows, spread in ((ROWS[ROWS[:, 0] > 0.3], 3), (ROWS[ROWS[:, 0] < -0.3], 1)):
+        found = forest.quantiles(rows[:300], levels).mean(axis=0)
+        np.testing.assert_allclose(found / spread, norm.ppf(levels), atol=0.15)
