@@ -61,6 +61,7 @@ def describe(app: FastAPI, with_keys: bool) -> dict[str, Any]:
     components = document["components"]
     _, unseen = models_json_schema([(model, "validation") for model in UNSEEN_MODELS], ref_template=REFERENCE)
     components["schemas"] = dict(sorted((components["schemas"] | unseen["$defs"]).items()))
+    _name_the_specs(components["schemas"])
     _describe_object_defaults(components["schemas"])
     _open_replies(document)
     contents.arrange(document)
@@ -72,6 +73,22 @@ def describe(app: FastAPI, with_keys: bool) -> dict[str, Any]:
             for operation in operations.values():
                 operation["security"] = [{"key": []}] if path.startswith("/v1/") else []
     return document
+
+
+def _name_the_specs(schemas: dict[str, Any]) -> None:
+    """Refer to the union of all specs by one name.
+
+    Written out in each wrapper, it makes Swagger UI expand every order of the wrappers, and the tab hangs.
+    """
+    union = {key: schemas["Transformed"]["properties"]["model"][key] for key in ("oneOf", "discriminator")}
+
+    def named(part: dict[str, Any]) -> dict[str, Any]:
+        if part.get("oneOf") != union["oneOf"]:
+            return part
+        rest = {key: value for key, value in part.items() if key not in (*union, "title")}
+        return rest | {"$ref": REFERENCE.format(model="AnySpec")}
+
+    schemas |= json.loads(json.dumps(schemas), object_hook=named) | {"AnySpec": union | {"title": "AnySpec"}}
 
 
 def _describe_object_defaults(schemas: dict[str, Any]) -> None:
@@ -95,7 +112,9 @@ def _open_replies(document: dict[str, Any]) -> None:
     operations = [operation for path in document["paths"].values() for operation in path.values()]
     asked = _reached([[one.get("requestBody"), one.get("parameters")] for one in operations], schemas)
     answered = _reached([one["responses"] for one in operations], schemas)
-    copies = {name: f"{name}Reply" for name in asked & answered if schemas[name].get("type") == "object"}
+    copies = {
+        name: f"{name}Reply" for name in asked & answered if schemas[name].keys() & {"properties", "oneOf"}
+    }
 
     def repointed(part: object) -> Any:
         text = _NAMED.sub(
