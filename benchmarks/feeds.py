@@ -47,6 +47,7 @@ class Replay:
 
     def __init__(self, client, name, truth, frequency, first, **options):
         self.client, self.path, self.options = client, f"/v1/feeds/{name}", options
+        options["scenarios"] = {"count": 64}
         self.truth, self.frequency, self.held = truth, frequency, truth.copy()
         self.end, self.wrong, self.rng = first, [], np.random.default_rng(0)
         self.unseen = {}  # by series: the first row that its model has not seen as it now stands
@@ -95,7 +96,8 @@ class Replay:
                 self.unseen[one["name"]], self.fits = self.end - 1, self.fits + 1
             self.issued[one["name"]].append((self.end, one))
             self.alarms[one["name"]].append(any("has drifted" in warning for warning in one["warnings"]))
-        body = {"observations": self.rows(self.unseen), "horizon": self.options["horizon"]}
+        body = {name: self.options[name] for name in ("horizon", "scenarios")}
+        body["observations"] = self.rows(self.unseen)
         self.check_equal(job, forecast(self.client, f"/v1/models/{job['model_id']}/forecasts", body))
         return job
 
@@ -182,11 +184,13 @@ def sizes(database):
 
 
 def replay(server, database, args):
+    started = time.monotonic()
     with ThreadPoolExecutor(1) as beside:
         monthly = beside.submit(gauges, server.client(), args)
         loads(server.client(), args, database, monthly)
     monthly.result().summary("Gauges")
     print(f"  flagged in {np.mean(list(monthly.result().alarms.values())):.1%} of forecasts")
+    print(f"The replay took {time.monotonic() - started:.0f} s.")
 
 
 def cost(server, _database, args):

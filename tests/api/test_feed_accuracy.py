@@ -113,4 +113,5 @@ def test_a_lasting_fault_is_flagged_everywhere_and_refits_that_series_once(clien
     page = client.get(f"{feed.path}/report").text
     assert "Accuracy has drifted for &lt;faulty&gt;." in page
     assert "<faulty>" not in page
+    assert "faulty" not in client.get(f"{feed.path}/report", params={"series": "sound"}).text
     assert "Mean absolute error by day" in page

@@ -93,6 +93,14 @@ def test_a_late_series_stays_in_the_joint_scenarios_and_catches_up(feed):
     assert not any("late" in warning for warning in job["result"]["series"][1]["warnings"])
 
 
+def test_a_series_that_stopped_long_ago_is_forecast_from_its_own_end(feed):
+    feed.send(months(0, 30, "stopped"))
+    result = feed.forecast()["result"]
+    assert result["scenarios"]["joint_groups"] == [["river", "other"], ["stopped"]]
+    assert result["series"][2]["timestamps"][0] == "2002-07-01"
+    assert "90 steps before the others" in result["series"][2]["warnings"][0]
+
+
 def test_after_a_refit_fails_the_last_good_model_serves(client, feed):
     first = feed.forecast()
     feed.put(method={"type": "arima", "order": [1, 0, 0], "seasonal_order": [0, 1, 0]})

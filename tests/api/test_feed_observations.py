@@ -89,6 +89,7 @@ def test_concurrent_writers_lose_nothing(feed):
         (months(24, 25) | {"start": "2202-01-01"}, "correct the date"),
         (months(24, 25) | {"start": "1902-01-01"}, "correct the date"),
         ({"name": "river", "timestamps": ["2002-01-01"] * 2, "values": [1, 2]}, "disagree"),
+        ({"name": "river", "start": "2202-01-01", "regressors": {"rain": [1]}}, "correct the date"),
         ({"name": "rivre", "start": "2002-01-01", "regressors": {"rain": [1]}}, "no series of this name"),
         ({"name": "river", "regressor_paths": {"rain": [[1]]}}, "has no history"),
         ({"name": "new", "start": "2002-01-01", "values": [1]}, "needs a frequency"),

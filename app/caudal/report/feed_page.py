@@ -143,7 +143,11 @@ def feed_report(
     issued: datetime | None,
 ) -> str:
     """Series that drift come first."""
-    ahead = outlooks(latest, scenarios) if latest else []
+    names = {one.name for one in accuracy.series}
+    drawn = [one.name for one in latest.series if one.name in names] if latest else []
+    if latest and len(drawn) == len(latest.series):  # totals stand beside the whole feed only
+        drawn += [total.name for total in latest.totals]
+    ahead = outlooks(latest, scenarios, drawn) if latest and drawn else []
     by_name = {one.name: one for one in ahead if not one.subject.is_total}
     standings = [Standing(one, by_name.get(one.name)) for one in accuracy.series]
     standings.sort(key=lambda one: not one.scores.drift)

@@ -77,8 +77,8 @@ def deliver(name: str, sent: FeedSeriesInput, before: Held | None, skip_nulls: b
         held = Held(name=name, grid=placement.grid, first=first, end=first, observed=first)
     else:
         return None
-    if before and VALUES in tracks:
-        _check_near(before, tracks[VALUES][0])
+    for track, (positions, _) in tracks.items() if before else ():
+        _check_near(held, positions, held.end if track == VALUES else held.reach)
     after = placement.positions.min() if is_outlook else placement.positions.max() + 1
     return Delivery(before, _with_settings(held, sent), tracks, read_paths(sent), int(after), warnings)
 
@@ -137,10 +137,10 @@ def _joined(held: Held, placement: Placement, warnings: list[str]) -> Grid:
     return grid.having(offsets=kept)
 
 
-def _check_near(held: Held, positions: Ints) -> None:
+def _check_near(held: Held, positions: Ints, end: int) -> None:
     """A mistyped year would make every other series late, or this one nearly all gaps."""
-    marks = np.sort(np.append(positions, [held.first, held.end - 1]))
-    outside = (marks[1:] >= held.end) | (marks[:-1] < held.first)
+    marks = np.sort(np.append(positions, [held.first, end - 1]))
+    outside = (marks[1:] >= end) | (marks[:-1] < held.first)
     jumps = np.where(outside, np.diff(marks), 0)
     if jumps.max() > max(held.end - held.first, len(positions), held.grid.step.year) + 1:
         before, after = held.grid.labels(marks[[jumps.argmax(), jumps.argmax() + 1]])

@@ -80,16 +80,16 @@ class Plan:
 def plan(feed: Sequence[Kept], options: FeedOptions, revision: int, asked: bool) -> list[Plan]:
     """Series are fitted together, so that their errors overlap. Only drift or a failure singles one out."""
     digest = _digest(options.model_dump(mode="json", exclude=NOT_OF_THE_FIT))
-    origins = _origins([one.held for one in feed])
+    lates = _lateness([one.held for one in feed])
     marks = [
-        _mark(one, origin, options.horizon, revision, digest)
-        for one, origin in zip(feed, origins, strict=True)
+        _mark(one.held, late, options.horizon, revision, digest)
+        for one, late in zip(feed, lates, strict=True)
     ]
     reasons = (_due(one, now, options) for one, now in zip(feed, marks, strict=True))
     shared = "It was asked for." if asked else next(filter(None, reasons), None)
     if not any(one.fit for one in feed):
         shared = "The feed had no model."
-    return [_plan(one, now, shared) for one, now in zip(feed, marks, strict=True)]
+    return [_plan(*each, shared) for each in zip(feed, marks, lates, strict=True)]
 
 
 def usual_refit(held: Held, length: int) -> int:
@@ -99,7 +99,7 @@ def usual_refit(held: Held, length: int) -> int:
     return max(1, min(steps, length // 4))
 
 
-def _plan(series: Kept, now: Mark, refit: str | None) -> Plan:
+def _plan(series: Kept, now: Mark, late: int, refit: str | None) -> Plan:
     held, fit, failure = series.held, series.fit, series.failure
     since = None
     if fit and fit.origin <= now.origin:
@@ -114,10 +114,13 @@ def _plan(series: Kept, now: Mark, refit: str | None) -> Plan:
         in_force = fit.in_force(held)
         now = now.having(earlier=in_force, yardstick=None if in_force is fit.yardstick else fit.yardstick)
     warnings = [f"Accuracy has drifted. {series.drift}"] if series.drift else []
-    if late := now.origin - held.end:
+    if late:
+        times = (
+            "for the same times as they are" if now.origin > held.end else "from its own end, apart from them"
+        )
         warnings.append(
-            f"This series is late: it ends at {held.grid.label(held.end - 1)}, {late:,} "
-            f"step{'s' * (late > 1)} before the others. It is forecast for the same times as they are."
+            f"This series is late: it ends at {held.grid.label(held.end - 1)}, {_counted(late, 'step')} "
+            f"before the others. It is forecast {times}."
         )
     if unused := sorted(held.regressors.keys() - now.known.keys()):
         warnings.append(f"The regressors {unused} have no values beside the history, and were left out.")
@@ -137,14 +140,15 @@ def _due(series: Kept, now: Mark, options: FeedOptions) -> str | None:
         return f"A regressor of {held.name!r} is now known much further ahead."
     enough = options.refit_after or usual_refit(held, then.end - then.first)
     if now.end - then.end >= enough:
-        return f"{held.name!r} has {now.end - then.end:,} new values."
+        return f"{held.name!r} has {_counted(now.end - then.end, 'new value')}."
     if now.corrected - then.corrected >= max(enough, CORRECTED_SHARE * (then.end - then.first)):
-        return f"{held.name!r} has had {now.corrected - then.corrected:,} corrections."
+        return f"{held.name!r} has had {_counted(now.corrected - then.corrected, 'correction')}."
     return None
 
 
-def _mark(series: Kept, origin: int, horizon: int, revision: int, options: str) -> Mark:
-    held = series.held
+def _mark(held: Held, late: int, horizon: int, revision: int, options: str) -> Mark:
+    """A late series is padded with gaps up to the others, unless that would more than double it."""
+    origin = held.end + (late if late <= held.end - held.first else 0)
     reach = {name: stop for name, (start, stop) in held.regressors.items() if start < held.end}
     for name, ensemble in held.ensembles.items():
         if name in reach:
@@ -162,8 +166,8 @@ def _mark(series: Kept, origin: int, horizon: int, revision: int, options: str) 
     )
 
 
-def _origins(feed: Sequence[Held]) -> list[int]:
-    """A late series is padded with gaps up to the latest one on its grid, unless that would double it."""
+def _lateness(feed: Sequence[Held]) -> list[int]:
+    """The steps by which each series ends before the latest one on its grid."""
     nexts = [held.grid.times(np.array([held.end])) for held in feed]
     counts = [int(held.grid.step.count(time)[0]) for held, time in zip(feed, nexts, strict=True)]
     keys = [
@@ -172,19 +176,19 @@ def _origins(feed: Sequence[Held]) -> list[int]:
     latest: dict[object, int] = {}
     for key, count in zip(keys, counts, strict=True):
         latest[key] = max(count, latest.get(key, count))
-    lates = [
+    return [
         (latest[key] - count) // held.grid.step.size
         for held, key, count in zip(feed, keys, counts, strict=True)
-    ]
-    return [
-        held.end + (late if late <= held.end - held.first else 0)
-        for held, late in zip(feed, lates, strict=True)
     ]
 
 
 def _clock(grid: Grid) -> object:
     """Equal for grids whose times can be compared: hours in UTC cannot be, with hours on a wall clock."""
     return grid.step, grid.step.unit == "second" and grid.is_aware
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _digest(document: object) -> str:

@@ -9,7 +9,7 @@ class SeriesBasis(Frozen):
     name: str
     start: str = Field(description="Time of the first value that was held.")
     end: str = Field(description="Time of the last.")
-    late_steps: int = Field(description="Steps that it lacked beside the feed's other series.")
+    late_steps: int = Field(description="Steps after `end` that were taken as gaps, to reach the others.")
     fitted_until: str | None = Field(description="Time of the last value that its model was fitted to.")
     refit: str | None = Field(description="Why it was fitted for this forecast; null if it was not.")
 
