@@ -83,7 +83,7 @@ def test_the_outlook_comes_before_the_verdict_and_carries_the_issue_date():
 
 def test_components_and_compared_methods_are_drawn():
     method = {"type": "decomposed", "basis": "db2", "level": 1, "model": {"type": "par"}}
-    backtest = {"compare": ["naive"]}
+    backtest = {"compare": ["naive"], "horizon": 1, "test_size": 60}
     page = report({"values": SEASONAL, **MONTHLY}, method=method, components=True, backtest=backtest)
     assert {"db2 A1, weight 1.000", "db2 D1, weight 1.000"} < set(page.figures)
     assert "clearly worse (p < 0.001)" in page.text
