@@ -34,6 +34,12 @@ def columns(name: str) -> list[pd.Series]:
     return [column for _, column in table(name).items()]
 
 
+def contest(name: str) -> dict[str, pd.DataFrame]:
+    """By series: the column `y`, and then its regressors."""
+    rows = pd.read_csv(data("records") / name, index_col="time", parse_dates=True)
+    return {str(key): part.drop(columns="series") for key, part in rows.groupby("series", sort=False)}
+
+
 def itaipu() -> pd.Series:
     return table("inflow_monthly.csv").loc["1970":"2010", "266_itaipu"]
 

@@ -1,6 +1,6 @@
 """CPU time on one core beside statsforecast and ssalib, in one run. Needs `make peers` and a quiet machine.
 
-.venv-peers/bin/python -m benchmarks.speed [thesis] [m3_sample] [inflow] [load] [long_ssa]
+.venv-peers/bin/python -m benchmarks.speed [thesis] [m3_sample] [inflow] [load] [prices] [long_ssa]
 """
 
 import tracemalloc
@@ -12,7 +12,7 @@ import pandas as pd
 from ssalib import SingularSpectrumAnalysis
 from statsforecast.models import MSTL, AutoARIMA, AutoETS, DynamicOptimizedTheta
 
-from benchmarks.common import columns, fit, itaipu, m3, run_chosen, sent, timed
+from benchmarks.common import columns, contest, fit, itaipu, m3, run_chosen, sent, timed
 from caudal.forecasting.base import Floats
 from caudal.forecasting.methods.arima import Arima
 from caudal.forecasting.methods.contract import Context
@@ -85,6 +85,16 @@ def load() -> None:
     )
 
 
+def prices() -> None:
+    for name, market in contest("prices.csv").items():
+        history = market.y.iloc[:-24]
+        theirs, _ = timed(partial(MSTL([24, 168]).fit, history.to_numpy()))
+        for regressors in ({}, market.drop(columns="y").to_dict("list")):
+            ours, _ = timed(partial(fit, [sent(history, "h", regressors=regressors)], horizon=24))
+            what = f"auto job on six years of {name} prices, {len(regressors)} regressors"
+            report(what, ours, "MSTL fit", theirs)
+
+
 def long_ssa() -> None:
     wind = columns("wind_hourly.csv")[0]
     values = wind.ffill().to_numpy()
@@ -112,4 +122,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")  # the peers warn of their own fits
     for model in (AutoARIMA, AutoETS, DynamicOptimizedTheta):  # first calls are not timed
         model(season_length=12).fit(itaipu().to_numpy()[:48])
-    run_chosen([thesis, m3_sample, inflow, load, long_ssa])
+    run_chosen([thesis, m3_sample, inflow, load, prices, long_ssa])

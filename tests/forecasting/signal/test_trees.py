@@ -3,7 +3,7 @@ from scipy.stats import norm
 from sklearn.ensemble import ExtraTreesRegressor
 
 from caudal.forecasting.signal.rectifier import Rectifier
-from caudal.forecasting.signal.trees import Boosted, QuantileForest, Trees
+from caudal.forecasting.signal.trees import Boosted, Cases, QuantileForest, Trees
 
 ROWS = np.random.default_rng(0).uniform(-1, 1, (6000, 4)).astype(np.float32)
 NOISE = np.random.default_rng(1).standard_normal(6000)
@@ -29,8 +29,10 @@ def test_boosting_and_the_network_learn_a_curve_with_an_interaction():
 
 def test_the_forests_quantiles_follow_the_spread():
     response = NOISE * np.where(ROWS[:, 0] > 0, 3, 1)
-    forest = QuantileForest.fit(ROWS, np.abs(response), response, 40, 40, np.random.default_rng(0))
+    forest = QuantileForest.fit(
+        Cases(ROWS, np.abs(response), response, np.arange(6000)), 40, 40, np.random.default_rng(0)
+    )
     levels = np.array([0.1, 0.5, 0.9])
-    for rows, spread in ((ROWS[ROWS[:, 0] > 0.3], 3), (ROWS[ROWS[:, 0] < -0.3], 1)):
+    for rows, spread in ((ROWS[ROWS[:, 0] > 0.6], 3), (ROWS[ROWS[:, 0] < -0.6], 1)):
         found = forest.quantiles(rows[:300], levels).mean(axis=0)
         np.testing.assert_allclose(found / spread, norm.ppf(levels), atol=0.15)

@@ -17,7 +17,8 @@ from caudal.forecasting.signal.regression import shared_ridge
 MOST_BINS = 24  # finer steps share the regression of their hour
 MOST_DAYS = 1500  # the latest; older load says little about today's
 MOST_ROWS = 2000  # in a bin
-LEAD_SPACING = 24  # past this many steps neighbouring leads share a regression, the lead over this of them
+EXACT_LEADS = 48  # past these, neighbouring leads share a regression
+FADING = 10  # leads for each further `penalty` on the latest anomalies, or noise would make later steps saw
 FLAG_PENALTY = 0.05  # of `penalty`: a holiday is rare, and its effect is large
 
 
@@ -59,7 +60,9 @@ class CalendarRegression(Spec):
                     at_target,
                 )
                 table[~(counted & series.observed[last] & (times >= (days_ahead + 1) * layout.day))] = 0
-                coefficients.append(shared_ridge((table.transpose(0, 2, 1) @ table).astype(float), penalty))
+                fading = np.where(np.arange(len(penalty)) < origin_features.shape[1], 1 + lead / FADING, 1)
+                products = (table.transpose(0, 2, 1) @ table).astype(float)
+                coefficients.append(shared_ridge(products, penalty * fading))
         return CalendarRegressionModel(
             layout=layout, leads=leads, coefficients=np.round(coefficients, 6), one_origin=True
         )
@@ -106,10 +109,9 @@ def _leads(horizon: int, day: int) -> list[int]:
     """Ever further apart, but stopping at the end of each day that they reach, where the features change."""
     leads = [0]
     while (last := leads[-1]) < horizon - 1:
-        lead = last + 1 + last // (LEAD_SPACING if last < 2 * day or day == 1 else 4)
-        leads.append(
-            min(horizon - 1, lead if (lead + 1) // day * day - 1 <= last else (lead + 1) // day * day - 1)
-        )
+        lead = last + 1 + (last >= EXACT_LEADS) * last // (4 if day > 1 else 12)
+        day_end = (lead + 1) // day * day - 1
+        leads.append(min(horizon - 1, day_end if day_end > last else lead))
     return leads
 
 

@@ -14,15 +14,19 @@ from caudal.forecasting.methods import weather_features as features
 from caudal.forecasting.methods.contract import OWN_SCORES, Context, Model, Spec
 from caudal.forecasting.methods.weather_features import Surroundings
 from caudal.forecasting.series import Series, ahead, targets
-from caudal.forecasting.signal.trees import QuantileForest
+from caudal.forecasting.signal.trees import Cases, QuantileForest
 
 if TYPE_CHECKING:
     from caudal.forecasting.methods.union import AnyModel, AnySpec
 
 # The constants were set on wind, solar, prices and daily flows together.
 MOST_ROWS, MOST_TIMES, FEWEST_VALUES = 20_000, 30_000, 200
-LEAVES = 600  # about as many as a tree is let have
+LEAVES = 900  # about as many as a tree is let have
+LEAF_TIMES = 12  # distinct times in a leaf at least: a time is the target of several rows
+TAME = 0.99  # the quantile at which spikes are cut off wherever a size is measured
+BLOCK_DAYS = 3
 PILE = 0.01  # the share of the history at its least or greatest value that makes this a bound
+CHANGE_ROOM = 3  # times that quantile, so that a market which has grown wilder still shows it
 MEMORIES = (1, 7, 28)  # in days, of the series' recent changes
 
 
@@ -47,6 +51,7 @@ class Forest(Spec):
             yearly=features.holds_a_year(series),
             centre=series.values.mean(),
             scale=series.values.std(),
+            largest_change=np.quantile(_changes(series), TAME),
         )
         parts = []
         for origins, horizon in _trials(series, context.horizon, rng):
@@ -56,31 +61,33 @@ class Forest(Spec):
             )
             rows, unrest = design.rows(series, origins, forecasts)
             known, steps = np.isfinite(actual), np.broadcast_to(np.arange(horizon), actual.shape)
-            parts.append([column[known] for column in (rows, unrest, steps, forecasts, actual)])
-        rows, unrest, steps, forecasts, actual = map(np.concatenate, zip(*parts, strict=True))
+            times = targets(origins, horizon)
+            parts.append([column[known] for column in (rows, unrest, steps, times, forecasts, actual)])
+        rows, unrest, steps, times, forecasts, actual = map(np.concatenate, zip(*parts, strict=True))
         errors = (actual - forecasts) / design.scale
-        sizes = _sizes(np.abs(errors), steps, context.horizon)
-        errors /= sizes[steps]
+        tame = np.minimum(np.abs(errors), np.quantile(np.abs(errors), TAME))
+        sizes = _sizes(tame, steps, context.horizon)
+        tame /= sizes[steps]
 
         def deviance(power: float) -> float:
-            return float(np.log(np.abs(errors / unrest**power).mean() + 1e-9) + power * np.log(unrest).mean())
+            return float(np.log((tame / unrest**power).mean() + 1e-9) + power * np.log(unrest).mean())
 
         following = min((0.0, 0.5, 1.0), key=deviance)
-        errors /= unrest**following
-        usual = float(np.abs(errors).mean()) or 1.0
-        errors, (floor, cap) = np.clip(errors / usual, -1e3, 1e3), piles(series)
-        tame = np.clip(errors, -4, 4)
+        sizes *= float((tame / unrest**following).mean()) or 1.0
+        errors, (floor, cap) = np.clip(errors / sizes[steps] / unrest**following, -1e3, 1e3), piles(series)
+        splits_on = np.clip(np.column_stack([errors, np.abs(errors)]), -4, 4)
         # A value at a bound stays there whatever the forecast, so a calm or a night is exactly zero.
         errors[actual == floor], errors[actual == cap] = -np.inf, np.inf
-        splits_on, leaf = np.column_stack([tame, np.abs(tame)]), max(10, len(rows) // LEAVES)
+        leaf = max(LEAF_TIMES * max(len(rows), len(series)) // len(series), len(rows) // LEAVES)
+        block = min(BLOCK_DAYS * series.day, len(series) // 20)
         return ForestModel(
             model=model,
             design=design,
-            sizes=sizes * usual,
+            sizes=sizes,
             following=following,
             floor=floor,
             cap=cap,
-            forest=QuantileForest.fit(rows, splits_on, errors, self.trees, leaf, rng),
+            forest=QuantileForest.fit(Cases(rows, splits_on, errors, times // block), self.trees, leaf, rng),
         )
 
 
@@ -89,12 +96,13 @@ class Design(Frozen):
     yearly: bool
     centre: float
     scale: float
+    largest_change: float
 
     def rows(self, series: Series, origins: Ints, forecasts: Floats) -> tuple[Floats, Floats]:
         """Features [origin, step, feature], and the size of the series' recent changes [origin, step]."""
         horizon, day = forecasts.shape[1], series.day
         values, forecasts = ((v - self.centre) / self.scale for v in (series.values, forecasts))
-        changes = np.abs(values - np.append(np.full(day, values[0]), values)[: len(values)])
+        changes = np.minimum(_changes(series), CHANGE_ROOM * self.largest_change) / self.scale
         short, week, month = (_average(changes, max(days * day, 2))[origins - 1, None] for days in MEMORIES)
         unrest = (week + month) / 2 + 0.01
         level, last = _average(values, 7 * day)[origins - 1, None], values[origins - 1, None]
@@ -150,7 +158,7 @@ def _trials(series: Series, horizon: int, rng: np.random.Generator) -> list[tupl
     first = max(len(series) - MOST_TIMES * max(1, series.day // 24), min(len(series) // 4, 14 * series.day))
     origins = np.arange(first, len(series))
     origins = origins[series.observed[origins - 1] | (origins == first)]
-    rows = min(MOST_ROWS, 4 * len(origins))
+    rows = min(MOST_ROWS, 3 * len(origins))
     shorter = [steps for steps in (3, 24) if 4 * steps < horizon]
     count = max(8, rows * (8 - len(shorter)) // 8 // horizon)
     routine = origins[(len(series) - origins) % series.day == 0]
@@ -172,6 +180,11 @@ def _sizes(sizes: Floats, steps: Ints, horizon: int) -> Floats:
     counts = np.bincount(groups)
     middles, means = (np.bincount(groups, of)[counts > 0] / counts[counts > 0] for of in (steps, sizes))
     return np.interp(np.arange(horizon), middles, np.maximum(means, 1e-6))
+
+
+def _changes(series: Series) -> Floats:
+    """The size of each value's change from a day before."""
+    return np.abs(series.values - series.values[np.maximum(np.arange(len(series)) - series.day, 0)])
 
 
 def _average(values: Floats, memory: int) -> Floats:

@@ -35,7 +35,7 @@ class Rows:
 
     def forward(self, values: Floats, origins: Ints) -> Floats:
         level, spread = self._scale[:2, origins - 1 - self.start]
-        return np.arcsinh(((values - level) / spread).astype(np.float32))
+        return np.asarray(np.arcsinh(((values - level) / spread).astype(np.float32)))
 
     def inverse(self, scaled: Floats, origins: Ints) -> Floats:
         level, spread = self._scale[:2, origins - 1 - self.start]

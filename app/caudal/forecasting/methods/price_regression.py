@@ -108,7 +108,9 @@ class PriceRegressionModel(Model):
                     self.network.predict(table),
                 ]
             found.append(rows.inverse(forecast, starts))
-        return np.concatenate(found).reshape(len(origins), horizon)
+        low, high = (f.accumulate(series.values)[origins - 1, None] for f in (np.minimum, np.maximum))
+        room = (high - low) / 2  # the sinh must not run away
+        return np.asarray(np.clip(np.concatenate(found).reshape(-1, horizon), low - room, high + room))
 
 
 def _edges(horizon: int, day: int) -> list[int]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from caudal.forecasting.base import Floats, Frozen, Ints
+from caudal.forecasting.base import Floats, Frozen, Ints, ratio
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.series import Series, behind, targets
 from caudal.forecasting.signal.power import POWERS, BoxCox
@@ -139,7 +139,7 @@ def without_season(
     return TransformedModel(transform=transform, model=spec.fit(rest, context))
 
 
-def likeliest_power(series: Series) -> float:
+def likeliest_power(series: Series, regressors: bool = False) -> float:
     """The power under which a small autoregression, with the seasonal shape taken out, is likeliest."""
     if series.values.min() < 0:
         return 1.0
@@ -148,12 +148,16 @@ def likeliest_power(series: Series) -> float:
     if scored.sum() < 8:
         return 1.0
 
+    past = series.regressors[: len(series), : series.regressors.shape[1] * regressors]
+    past = ratio(past - past.mean(axis=0), past.std(axis=0), 0.0)
+    drivers = [past, past[np.maximum(times - 1, 0)]]
+
     def deviance(power: float) -> float:
         box_cox = BoxCox.fit(series.values, power)
         values = box_cox.forward(series.values)
         for season in series.seen_seasons(cycles=3)[:1]:
             values = values - Profile.of_level(series, values, season).at(series, times)
-        lagged = np.column_stack([behind(values, times, 2, values[0]), np.ones(len(times))])[scored]
+        lagged = np.column_stack([behind(values, times, 2, values[0]), np.ones(len(times)), *drivers])[scored]
         residuals = values[scored] - lagged @ ridge(lagged, values[scored], 0.0)
         return float(
             np.log(np.abs(residuals).mean() + 1e-9) + np.log(box_cox.slope(series.values[scored])).mean()

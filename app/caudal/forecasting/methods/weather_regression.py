@@ -87,7 +87,8 @@ class WeatherRegression(Spec):
 
         folds, rng, unseen = [], np.random.default_rng(context.seed), []
         learns = self.trees > 0 and np.bincount(left_out, minlength=FOLDS).min() >= FEWEST_ROWS
-        for number, coefficients in enumerate(min(map(solved, PENALTIES), key=loss)):
+        best = min(map(solved, PENALTIES), key=loss)
+        for number, coefficients in enumerate(best):
             seen = left_out != number
             fold = Fold(
                 coefficients=coefficients.astype(np.float32),

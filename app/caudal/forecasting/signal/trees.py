@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from caudal.forecasting.base import Floats, Frozen, Ints, Packed
 BOOSTED_MOST, BOOSTED_SHARE, BOOSTED_DEPTH, BOOSTED_LEAF = 3000, 0.3, 6, 15
 HUBER = 1.2  # mean absolute errors, beyond which an error pulls no harder
 FOREST_MOST, FOREST_SHARE, FOREST_DEPTH = 6000, 0.4, 16
-KEPT = 8  # responses in a leaf
+KEPT, FEWEST_FILLING = 8, 3  # responses in a leaf; with fewer to fill it, it takes those it grew on too
 _CELLS_AT_ONCE = 60_000  # rows times trees; few enough to stay in the processor's cache
 
 
@@ -95,6 +95,13 @@ class Boosted(Frozen):
         return np.asarray(self.steps.take(self.trees.leaves(rows)).sum(axis=1, dtype=float))
 
 
+class Cases(NamedTuple):
+    rows: Floats  # [case, feature]
+    splits_on: Floats  # [case, output]: what the trees make alike within a leaf
+    response: Floats
+    blocks: Ints  # cases in one block are alike, as neighbours in time are
+
+
 class QuantileForest(Frozen):
     """Meinshausen (2006). A leaf keeps a few evenly ranked responses of its rows, not all of them."""
 
@@ -102,29 +109,39 @@ class QuantileForest(Frozen):
     samples: Packed  # [leaf, sample], 16-bit floats
 
     @classmethod
-    def fit(
-        cls,
-        rows: Floats,
-        splits_on: Floats,
-        response: Floats,
-        count: int,
-        leaf: int,
-        rng: np.random.Generator,
-    ) -> QuantileForest:
-        """`splits_on` is [row, output]: what the trees make alike within a leaf."""
-        order = np.argsort(response.astype(np.float16), kind="stable")
-        rows = np.ascontiguousarray(rows[order], dtype=np.float32)
-        splits_on, ranked = _rounded(splits_on[order]), response[order].astype(np.float16)
-        grown, samples, size = [], [], min(len(rows) // 2 + 1, FOREST_MOST)
+    def fit(cls, cases: Cases, count: int, leaf: int, rng: np.random.Generator) -> QuantileForest:
+        """Each tree is grown on half of the blocks, and its leaves filled from the others.
+
+        So a leaf never holds the very errors that it was cut to fit (Athey, Tibshirani and Wager 2019).
+        """
+        order = np.argsort(cases.response.astype(np.float16), kind="stable")
+        rows, ranked = (
+            np.ascontiguousarray(cases.rows[order], np.float32),
+            cases.response[order].astype(np.float16),
+        )
+        splits_on, blocks = (
+            _rounded(cases.splits_on[order]),
+            np.unique(cases.blocks[order], return_inverse=True)[1],
+        )
+        grown, samples = [], []
         for _ in range(count):
-            sample = np.sort(rng.choice(len(rows), size, replace=False, shuffle=False))
-            shape = {"min_samples_leaf": max(3, leaf * size // len(rows)), "max_features": FOREST_SHARE}
+            growing = (rng.permutation(blocks.max() + 1) % 2 == 0)[blocks]
+            sample = np.sort(rng.permutation(np.flatnonzero(growing))[:FOREST_MOST])
+            shape = {
+                "min_samples_leaf": max(3, leaf * len(sample) // len(rows)),
+                "max_features": FOREST_SHARE,
+            }
             tree = _grow(rows[sample], splits_on[sample], rng, max_depth=FOREST_DEPTH, **shape)
-            nodes = tree.apply(rows, check_input=False).astype(np.uint16)
-            sizes = np.bincount(nodes, minlength=tree.tree_.node_count)[tree.tree_.children_left < 0, None]
+            nodes, leaves = (
+                tree.apply(rows, check_input=False).astype(np.uint16),
+                tree.tree_.children_left < 0,
+            )
+            filling = ~growing | (np.bincount(nodes[~growing], minlength=len(leaves)) < FEWEST_FILLING)[nodes]
+            sizes = np.bincount(nodes[filling], minlength=len(leaves))[leaves, None]
             ranks = ((np.arange(KEPT) + rng.random((len(sizes), 1))) / KEPT * sizes).astype(int)
+            by_leaf = ranked[filling][np.argsort(nodes[filling], kind="stable")]
             grown.append(tree.tree_)
-            samples.append(ranked[np.argsort(nodes, kind="stable")][sizes.cumsum(axis=0) - sizes + ranks])
+            samples.append(by_leaf[sizes.cumsum(axis=0) - sizes + ranks])
         return cls(trees=Trees.of(grown), samples=np.concatenate(samples))
 
     def quantiles(self, rows: Floats, levels: Floats) -> Floats:

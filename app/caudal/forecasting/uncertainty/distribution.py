@@ -23,7 +23,7 @@ class Distribution:
 
     errors: ErrorModel
     centres: Array  # [member, origin, step], each member's median
-    spread: Array  # [origin, step]; with `own`, a factor on the normal scores
+    spread: Array  # [origin, step]; with `own`, a factor on their width
     lower: Array  # [origin, 1]
     upper: Array  # [origin, step]
     own: Array | None = None  # [member, origin, step, knot]: the method's quantiles at OWN_SCORES
@@ -51,7 +51,12 @@ class Distribution:
     def at(self, scores: Floats, member: int | Ints = 0) -> Floats:
         """At normal scores [..., origin, step], or for several members [..., member, origin, step]."""
         if self.own is not None:
-            values = self._present(_between_knots(self.own[member], scores * self.spread))
+            # Narrowed by the scores, a calm keeps its zero; widened by the values, no spike is drawn in.
+            own, point = (
+                _between_knots(self.own[member], scores * np.minimum(self.spread, 1)),
+                self.centres[member],
+            )
+            values = self._present(own + np.maximum(self.spread - 1, 0) * (own - point))
         else:
             box_cox, point = self.errors.box_cox, self.centres[member]
             centre = box_cox.forward(point)
@@ -84,7 +89,7 @@ class Distribution:
         place = np.clip(np.asarray(levels) * pooled.shape[-1] - 0.5, 0, pooled.shape[-1] - 1)
         below = np.minimum(place.astype(int), pooled.shape[-1] - 2)
         low, high = pooled[..., below], pooled[..., below + 1]
-        return np.moveaxis(low + (place - below) * (high - low), -1, 0)
+        return np.asarray(np.moveaxis(low + (place - below) * (high - low), -1, 0))
 
     @cached_property
     def _pooled(self) -> Floats:

@@ -33,7 +33,7 @@ def own_scores(table: Floats, actual: Floats) -> Floats:
 
 
 def stretch(scores: Floats, span: int) -> Floats:
-    """[step]: the factor on normal scores that makes the band hold on a holdout of `span` values."""
+    """[step]: the factor on its width that makes the band hold on a holdout of `span` values."""
     groups, sizes = octaves(scores.shape[1]), np.abs(scores)
 
     def needed(sample: Floats, count: float, default: float) -> float:

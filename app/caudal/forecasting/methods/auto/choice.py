@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from caudal.forecasting.base import Floats
-from caudal.forecasting.methods.auto.contest import blend
+from caudal.forecasting.methods.auto.contest import Candidate, blend
 from caudal.forecasting.methods.auto.families import general, on_anomalies
 from caudal.forecasting.methods.auto.relevance import relevant
 from caudal.forecasting.methods.calendar_features import Layout
@@ -31,7 +32,7 @@ CLOCK_SHARE = (0.03, 0.5)  # of `clock_share`: from no daily or weekly rhythm, t
 WEEKS, CALENDAR_WEIGHTS = (3, 12, 52, 100), (0.2, 0.5, 0.85, 1.0)  # of history; of the calendar regression
 ENOUGH_HOLIDAYS = 7  # days in the history, after which the calendar regression stands alone
 CONTEST_WEEKS = 16  # of history, from which a series finer than a day has its members tried on a holdout
-SPIKY = 0.45  # of the mean value
+SPIKY = 8  # times the usual change
 LEARNERS_VALUES = 300  # from which a coarser one with regressors has
 
 
@@ -60,82 +61,122 @@ def choose(series: Series, horizon: int) -> Spec:
     return Selected(regressors=list(kept), delays=delays, model=_members(narrowed, power, values, horizon))
 
 
+@dataclass(frozen=True)
+class Traits:
+    """The evidence that the members are chosen by."""
+
+    power: float
+    clock_share: float
+    has_days: bool
+    has_weather: bool
+    is_bounded: bool  # it often stands at its least or greatest value, as wind and solar power do
+    is_spiky: bool
+
+    @classmethod
+    def of(cls, series: Series, layout: Layout, power: float, values: Floats) -> Traits:
+        has_days = (series.year or 0) > 200 or layout.day > 1 or series.season == 7
+        has_weeks = has_days and len(series) >= WEEKS[0] * layout.week
+        return cls(
+            power=power,
+            clock_share=clock_share(series, values, layout.week) if has_weeks else 0.0,
+            has_days=has_days,
+            has_weather=bool(series.regressor_names),
+            is_bounded=piles(series) != (None, None),
+            is_spiky=has_weeks and _is_spiky(series.values, layout.week),
+        )
+
+    @property
+    def is_clockwork(self) -> bool:
+        return self.clock_share > CLOCK_SHARE[1]
+
+    @property
+    def has_rhythm(self) -> bool:
+        return self.clock_share >= CLOCK_SHARE[0]
+
+
 def _members(series: Series, power: float, values: Floats, horizon: int) -> Spec:
     layout = Layout.of(series)
-    has_days = (series.year or 0) > 200 or layout.day > 1 or series.season == 7
-    has_weeks = has_days and len(series) >= WEEKS[0] * layout.week
-    share = clock_share(series, values, layout.week) if has_weeks else 0.0
-    is_bounded = any(bound is not None for bound in piles(series))
-    if series.day > 1 and len(series) >= CONTEST_WEEKS * 7 * series.day:
-        if (
-            series.regressor_names
-            or is_bounded
-            or CLOCK_SHARE[0] <= share <= CLOCK_SHARE[1]
-            or _is_spiky(series)
-        ):
-            return _learners(series, power, horizon, share, is_bounded)
-    elif series.day == 1 and series.regressor_names and len(series) >= LEARNERS_VALUES:
-        return _slow_learners(series, power, horizon, has_days, share)
-    plain = _with_effects(series, power, horizon, has_days)
-    if not has_weeks:
+    traits, weeks = Traits.of(series, layout, power, values), len(series) / layout.week
+    if series.day > 1 and weeks >= WEEKS[0]:
+        is_plain_load = traits.is_clockwork and not (traits.is_bounded or traits.is_spiky)
+        if weeks < CONTEST_WEEKS:
+            learns = traits.has_weather and not is_plain_load
+        else:
+            is_unusual = traits.is_bounded or traits.is_spiky
+            learns = traits.has_weather or is_unusual or (traits.has_rhythm and not is_plain_load)
+        if learns:
+            return _learners(series, traits, horizon)
+    if series.day == 1 and traits.has_weather and len(series) >= LEARNERS_VALUES:
+        return _slow_learners(series, traits, horizon)
+
+    plain = _with_effects(series, power, horizon, traits.has_days)
+    if not traits.has_days or weeks < WEEKS[0]:
         return plain
     by_clock = Transformed(box_cox=power, model=CalendarRegression())
-    if series.day > 1 and series.regressor_names and (is_bounded or share <= CLOCK_SHARE[1]):
-        return _learners(series, power, horizon, share, is_bounded)
     hours = series.phase(layout.day, np.arange(len(series)))
     if not mean_by_phase(np.abs(series.values), hours, layout.day).all():
         return by_clock  # it alone keeps solar power at zero all night
-    if share > CLOCK_SHARE[1]:
+    if traits.is_clockwork:
         return _clockwork(series, layout, power, by_clock)
-    if share < CLOCK_SHARE[0] and not layout.terms and not layout.holidays:
+    if not (traits.has_rhythm or layout.terms or layout.holidays):
         return plain
     return Combination(rule="convex", members=[by_clock, plain], shrink=0.2)
 
 
-def _learners(series: Series, power: float, horizon: int, share: float, is_bounded: bool) -> Spec:
+def _learners(series: Series, traits: Traits, horizon: int) -> Spec:
     """For series finer than a day: wind and solar power, prices, load with its weather, flows with rain."""
-    power = 1 if is_bounded else power
-
-    def scaled(quick: Spec, full: Spec | None = None) -> tuple[Spec, Spec]:
-        return Transformed(box_cox=power, model=quick), Transformed(box_cox=power, model=full or quick)
-
-    candidates = [] if is_bounded else [(PriceRegression(trees=0), PriceRegression())]
-    if series.regressor_names:
-        candidates.append(scaled(WeatherRegression(trees=0), WeatherRegression()))
-    # Given weather, the calendar regression helps only where the calendar matters apart from it.
-    if (share > CLOCK_SHARE[1] and not is_bounded) if series.regressor_names else share >= CLOCK_SHARE[0]:
-        candidates.append(scaled(CalendarRegression()))
-    if share <= CLOCK_SHARE[1] and not series.regressor_names:
-        returning = on_anomalies(power, WaveletRegression(levels=5, memory=30, seasonal_penalty=300))
-        candidates.append((returning, returning))
-    if share < CLOCK_SHARE[0] and series.regressor_names and not is_bounded:
-        candidates.append(scaled(RunoffRegression()))
+    power = 1 if traits.is_bounded else traits.power
+    candidates = [] if traits.is_bounded else [Candidate(PriceRegression(trees=0), PriceRegression())]
+    if traits.has_weather:
+        candidates.append(_scaled(power, WeatherRegression(trees=0), WeatherRegression()))
+        if traits.is_clockwork and not traits.is_bounded:
+            candidates.append(_scaled(power, CalendarRegression()))
+        if not (traits.has_rhythm or traits.is_bounded):
+            candidates.append(_scaled(power, RunoffRegression()))
+    else:
+        if traits.has_rhythm:
+            candidates.append(_scaled(power, CalendarRegression()))
+        if not traits.is_clockwork:
+            returning = on_anomalies(power, WaveletRegression(levels=5, memory=30, seasonal_penalty=300))
+            candidates.append(Candidate(returning, returning))
     spec = blend(candidates, series, horizon)
-    # Load's errors are much alike from day to day, and the usual bands serve it as well at less cost.
-    return Forest(model=spec) if is_bounded or share <= CLOCK_SHARE[1] or _is_spiky(series) else spec
+    # Elsewhere errors are much alike from day to day, and the usual bands serve as well at less cost.
+    varies = traits.is_bounded or traits.is_spiky or (traits.has_weather and not traits.is_clockwork)
+    return Forest(model=spec) if varies else spec
 
 
-def _slow_learners(series: Series, power: float, horizon: int, has_days: bool, share: float) -> Spec:
+def _slow_learners(series: Series, traits: Traits, horizon: int) -> Spec:
     """For long daily or coarser series with regressors."""
-    runoff = Transformed(box_cox=power, model=RunoffRegression())
-    weather = (Transformed(box_cox=power, model=WeatherRegression(trees=trees)) for trees in (0, 60))
-    other = Transformed(box_cox=power, model=CalendarRegression()) if has_days else None
-    other = other or _with_effects(series, power, horizon, has_days)
-    return blend([(runoff, runoff), (next(weather), next(weather)), (other, other)], series, horizon)
+    power = 1 if traits.is_bounded else traits.power
+    candidates = [
+        _scaled(power, RunoffRegression()),
+        _scaled(power, WeatherRegression(trees=0), WeatherRegression()),
+    ]
+    if traits.has_days:
+        candidates.append(_scaled(power, CalendarRegression()))
+    else:
+        plain = _with_effects(series, power, horizon, has_days=False)
+        candidates.append(Candidate(plain, plain))
+    return blend(candidates, series, horizon)
+
+
+def _scaled(power: float, quick: Spec, full: Spec | None = None) -> Candidate:
+    return Candidate(*(Transformed(box_cox=power, model=spec) for spec in (quick, full or quick)))
 
 
 def _with_effects(series: Series, power: float, horizon: int, has_days: bool) -> Spec:
     """The regressors act on the transformed scale, so that on logs they cannot take a flow below zero."""
     if not series.regressor_names:
         return general(series, power, horizon, has_days)
+    power = likeliest_power(series, regressors=True)
     rest = Transform.fit(series, Context(horizon), power, regressors=True).apply(series)
     return Transformed(box_cox=power, regressors=True, model=general(rest, 1, horizon, has_days))
 
 
-def _is_spiky(series: Series) -> bool:
-    """Whether changes from a week before are now and then huge, or large beside the level, as prices' are."""
-    changes = np.abs(series.values[7 * series.day :] - series.values[: -7 * series.day])
-    return bool(np.quantile(changes, 0.99) > SPIKY * np.abs(series.values).mean())
+def _is_spiky(values: Floats, week: int) -> bool:
+    """Whether the greatest changes from a week before dwarf both the usual ones and half the level."""
+    usual, great = np.quantile(np.abs(values[week:] - values[:-week]), [0.5, 0.995])
+    return bool(great > max(SPIKY * usual, np.abs(values).mean() / 2))
 
 
 def _clockwork(series: Series, layout: Layout, power: float, by_clock: Spec) -> Spec:

@@ -1,7 +1,10 @@
 """Weigh candidate methods by how their quick forms forecast the end of the history."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from caudal.forecasting.base import Floats
 from caudal.forecasting.combining.weights import Sample, convex
 from caudal.forecasting.methods.combination import Combination
 from caudal.forecasting.methods.contract import Context, Spec, holdout_origins
@@ -12,10 +15,15 @@ LEAST_WEIGHT = 0.2  # a member with less does not earn its time
 SHRINK = 0.3  # toward equal weights
 
 
-def blend(candidates: list[tuple[Spec, Spec]], series: Series, horizon: int) -> Spec:
-    """Each candidate is a quick form, which is tried, and the full form that it stands for."""
+class Candidate(NamedTuple):
+    quick: Spec  # what is tried
+    full: Spec  # what it stands for
+
+
+def blend(candidates: list[Candidate], series: Series, horizon: int) -> Spec:
+    """The candidates that earn a weight, as one spec."""
     if len(candidates) == 1:
-        return candidates[0][1]
+        return candidates[0].full
     series = series.tail(max(MOST_DAYS * series.day, FEWEST_KEPT))
     size = int(HOLDOUT * len(series))
     known, horizon = series.head(len(series) - size), min(horizon, size)
@@ -28,7 +36,7 @@ def blend(candidates: list[tuple[Spec, Spec]], series: Series, horizon: int) -> 
             for quick, _ in candidates
         ]
     )
-    weights = np.ones(len(candidates))
+    weights: Floats = np.ones(len(candidates))
     if errors.any():
         # Squares so weighted are about absolute errors, which spikes do not rule.
         sizes = np.abs(errors).mean(axis=1, keepdims=True)
@@ -36,6 +44,6 @@ def blend(candidates: list[tuple[Spec, Spec]], series: Series, horizon: int) -> 
         weights = convex(Sample(errors, zeros, zeros, zeros + 1))
     kept = np.flatnonzero(weights >= min(LEAST_WEIGHT, weights.max()))
     if len(kept) == 1:
-        return candidates[kept[0]][1]
+        return candidates[int(kept[0])].full
     shares = (1 - SHRINK) * weights[kept] / weights[kept].sum() + SHRINK / len(kept)
-    return Combination(members=[candidates[index][1] for index in kept], weights=shares.round(2).tolist())
+    return Combination(members=[candidates[index].full for index in kept], weights=shares.round(2).tolist())
