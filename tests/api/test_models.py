@@ -63,3 +63,11 @@ def test_a_forecast_from_a_model_has_its_label_unless_it_is_given_one(client):
     path = f"/v1/models/{job['model_id']}/forecasts"
     assert succeed(client, {"horizon": 1}, path)["label"] == "basin"
     assert succeed(client, {"horizon": 1, "label": "trial"}, path)["label"] == "trial"
+
+
+@pytest.mark.parametrize("horizon", [6, 600])
+def test_a_model_that_was_used_and_then_deleted_is_not_found(client, horizon):
+    model = f"/v1/models/{succeed(client, quick())['model_id']}"
+    succeed(client, {"horizon": 6}, f"{model}/forecasts")
+    client.delete(model)
+    problem(client.post(f"{model}/forecasts", json={"horizon": horizon}), 404)

@@ -4,8 +4,9 @@ import asyncio
 import hashlib
 import hmac
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, TypeVar
+from uuid import UUID
 
 from fastapi import Depends, Request
 from pydantic import SecretStr
@@ -14,6 +15,7 @@ from starlette.requests import ClientDisconnect
 
 from caudal.api.metrics import Metrics
 from caudal.api.problems import ProblemError
+from caudal.api.replies import ModelSummary
 from caudal.jobs.pool import BusyError, Pool, ProcessDiedError
 from caudal.settings import Limits
 from caudal.storage.endings import Endings
@@ -38,6 +40,7 @@ class Service:
     metrics: Metrics
     intake: Pool  # for what callers send, so that no download holds up a submission
     downloads: Pool
+    models: dict[tuple[str, UUID], ModelSummary] = field(default_factory=dict)  # the latest used, by owner
     request: Request | None = None  # in a route's own copy
 
     async def offload(self, function: Callable[..., T], *args: Any, pool: Pool | None = None) -> T:

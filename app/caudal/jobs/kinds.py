@@ -32,6 +32,7 @@ from caudal.storage.tables import Kind, pack, unpack
 
 Options = TypeVar("Options", bound=BaseModel)
 
+SMALL_BACKTEST = 50_000  # bytes
 LARGEST_REMEMBERED = 200_000  # bytes of a packed model that a process keeps open for its next forecast
 
 
@@ -71,7 +72,7 @@ class Forecasted:
         read: dict[str, Any] = {"sampler": outcome.model.sampler} if outcome.model else {}
         model = SeriesModel.model_construct(set(read), **read) if read else None
         light = replace(outcome, result=outcome.result.having(backtest=None), model=model)
-        return cls(light, packed(backtest) if backtest else None)
+        return cls(light, _set_aside(backtest) if backtest else None)
 
 
 def fit(options: ForecastOptions, series: SeriesInput, _document: bytes | None = None) -> Part:
@@ -118,6 +119,12 @@ def options_of(request: BaseModel, options: type[Options]) -> Options:
 
 def packed(document: BaseModel) -> bytes:
     return pack(document.model_dump_json().encode())
+
+
+def _set_aside(backtest: BaseModel) -> bytes:
+    """A small one is not worth compressing: level 0 only wraps it."""
+    document = backtest.model_dump_json().encode()
+    return zlib.compress(document, level=int(len(document) > SMALL_BACKTEST))
 
 
 def _opened(document: bytes) -> SeriesModel:

@@ -17,6 +17,7 @@ from sqlalchemy import (
     case,
     cast,
     delete,
+    exists,
     extract,
     false,
     func,
@@ -52,7 +53,7 @@ END = (
 
 
 class QueueFullError(Exception):
-    """The key has as many jobs waiting in the lane as it may."""
+    """The key has as many jobs waiting in the lane as it may; or the model to forecast from is gone."""
 
 
 class KeyReusedError(Exception):
@@ -96,11 +97,13 @@ def _entry() -> Executable:
         (jobs.c.status == Status.QUEUED) | jobs.c.pending.is_not(None),  # a split job's other series wait
     )
     ticket = tickets.issued(given["id"], bindparam("lane", type_=Text), given["owner"])
+    using = update(models).where(models.c.id == given["model_id"]).values(used_at=func.now())
+    used = using.returning(models.c.id).cte()
     row = select(*given.values(), ticket).where(
-        waiting.scalar_subquery() < bindparam("most", type_=BigInteger)
+        waiting.scalar_subquery() < bindparam("most", type_=BigInteger),
+        (given["kind"] != Kind.MODEL_FORECAST) | exists(used.select()),
     )
-    using = update(models).where(models.c.id == given["model_id"]).values(used_at=func.now()).cte()
-    return insert(jobs).from_select([*names, "ticket"], row).add_cte(using).returning(*summary_columns(jobs))
+    return insert(jobs).from_select([*names, "ticket"], row).add_cte(used).returning(*summary_columns(jobs))
 
 
 _ENTER = _entry()

@@ -7,12 +7,14 @@ from caudal.api import admission, examples
 from caudal.api.bodies import JsonBytes
 from caudal.api.jobs import FORECASTS, Starter
 from caudal.api.openapi import json_body
-from caudal.api.problems import documented, not_found
+from caudal.api.problems import ProblemError, documented, not_found
 from caudal.api.queries import PageQuery
 from caudal.api.replies import Model, ModelPage, ModelSummary, with_stored
 from caudal.api.service import Owner, ServiceDep
 from caudal.forecasting.schemas.requests import ModelForecastRequest
 from caudal.storage.records import model_documents, models_of
+
+MOST_REMEMBERED = 256
 
 router = APIRouter(prefix="/v1/models", tags=["models"], responses=documented(404))
 
@@ -23,7 +25,17 @@ async def _summary(service: ServiceDep, owner: Owner, id: UUID) -> ModelSummary:
     raise not_found("model")
 
 
+async def _remembered(service: ServiceDep, owner: Owner, id: UUID) -> ModelSummary:
+    """A model never changes, and the queue takes no job for one that has been deleted."""
+    model = service.models.pop((owner, id), None) or await _summary(service, owner, id)
+    service.models[owner, id] = model
+    if len(service.models) > MOST_REMEMBERED:
+        del service.models[next(iter(service.models))]
+    return model
+
+
 Found = Annotated[ModelSummary, Depends(_summary)]
+Remembered = Annotated[ModelSummary, Depends(_remembered)]
 
 
 @router.get("")
@@ -53,6 +65,10 @@ async def delete_model(service: ServiceDep, owner: Owner, id: UUID) -> None:
     openapi_extra=json_body(ModelForecastRequest, examples.MODEL_FORECASTS),
     **FORECASTS.starts_job,
 )
-async def create_model_forecast(starter: Starter, model: Found, body: JsonBytes) -> Response:
+async def create_model_forecast(starter: Starter, model: Remembered, body: JsonBytes) -> Response:
     """Forecast from newer observations without fitting again. The job is read at `/v1/forecasts/{id}`."""
-    return await starter.start(FORECASTS, await starter.admit(admission.model_forecast, body, model))
+    try:
+        return await starter.start(FORECASTS, await starter.admit(admission.model_forecast, body, model))
+    except ProblemError:
+        await _summary(starter.service, starter.owner, model.id)  # if it is gone, that is the cause
+        raise
