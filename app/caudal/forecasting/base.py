@@ -1,6 +1,5 @@
 """Types that every part of the numerics shares."""
 
-from base64 import b64decode, b64encode
 from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
@@ -43,23 +42,6 @@ Array = Annotated[
     PlainValidator(lambda value: np.ascontiguousarray(value, dtype=float)),
     PlainSerializer(nullable),
     WithJsonSchema({"type": "array", "items": {}}),
-]
-
-
-def _pack(array: NDArray[Any]) -> dict[str, Any]:
-    little = array.astype(array.dtype.newbyteorder("<"), copy=False)
-    return {"dtype": little.dtype.str, "shape": array.shape, "base64": b64encode(little.tobytes()).decode()}
-
-
-def _unpack(value: Any) -> NDArray[Any]:
-    if isinstance(value, dict):
-        return np.frombuffer(b64decode(value["base64"]), value["dtype"]).reshape(value["shape"])
-    return np.ascontiguousarray(value)
-
-
-# An array too large for nested lists, such as a forest's nodes: in JSON, its type, shape and bytes.
-Packed = Annotated[
-    NDArray[Any], PlainValidator(_unpack), PlainSerializer(_pack), WithJsonSchema({"type": "object"})
 ]
 
 

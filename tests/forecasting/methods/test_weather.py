@@ -1,4 +1,4 @@
-"""Forecasting with regressors: what `auto` keeps, what it learns from them, and futures that are not known."""
+"""Forecasting with regressors: what `auto` keeps and learns, and futures that are not known."""
 
 import json
 from dataclasses import replace

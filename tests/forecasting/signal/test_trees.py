@@ -1,7 +1,10 @@
 import numpy as np
+import pytest
+from pydantic import TypeAdapter
 from scipy.stats import norm
 from sklearn.ensemble import ExtraTreesRegressor
 
+from caudal.forecasting.packing import Readings
 from caudal.forecasting.signal.rectifier import Rectifier
 from caudal.forecasting.signal.trees import Boosted, Cases, QuantileForest, Trees
 
@@ -27,12 +30,18 @@ def test_boosting_and_the_network_learn_a_curve_with_an_interaction():
         assert np.std(model.predict(ROWS[5000:]) - CURVE[5000:]) < 0.3 * CURVE.std()
 
 
+@pytest.mark.parametrize("numbers", [NOISE.round(2), (1e4 * NOISE).round(3), NOISE, 1e20 * NOISE.round()])
+def test_readings_come_back_to_the_last_bit(numbers):
+    numbers, readings = np.where(NOISE > 2, np.nan, numbers), TypeAdapter(Readings)
+    np.testing.assert_array_equal(readings.validate_json(readings.dump_json(numbers)), numbers)
+
+
 def test_the_forests_quantiles_follow_the_spread():
-    response = NOISE * np.where(ROWS[:, 0] > 0, 3, 1)
+    response = NOISE * np.where(ROWS[:, 0] > 0, 2, 1)
     forest = QuantileForest.fit(
         Cases(ROWS, np.abs(response), response, np.arange(6000)), 40, 40, np.random.default_rng(0)
     )
     levels = np.array([0.1, 0.5, 0.9])
-    for rows, spread in ((ROWS[ROWS[:, 0] > 0.6], 3), (ROWS[ROWS[:, 0] < -0.6], 1)):
+    for rows, spread in ((ROWS[ROWS[:, 0] > 0.6], 2), (ROWS[ROWS[:, 0] < -0.6], 1)):
         found = forest.quantiles(rows[:300], levels).mean(axis=0)
         np.testing.assert_allclose(found / spread, norm.ppf(levels), atol=0.15)

@@ -13,6 +13,7 @@ from caudal.forecasting.history.gaps import fill_from_past
 from caudal.forecasting.history.holidays import holiday_dates
 from caudal.forecasting.history.placing import MOST_SLOTS, Placement, place
 from caudal.forecasting.history.timegrid import Grid, Step
+from caudal.forecasting.packing import Readings
 from caudal.forecasting.schemas.series import SeriesInput
 from caudal.forecasting.series import Series
 
@@ -22,7 +23,7 @@ class Record(Frozen):
     grid: Grid | None
     seasons: tuple[int, ...]
     year: float | None = None
-    regressors: dict[str, Array] = {}  # each runs on past `values`, as far as its future is known
+    regressors: dict[str, Readings] = {}  # each runs on past `values`, as far as its future is known
     regressor_paths: dict[str, Array] = {}  # [member, step], from the end of `values`
     power: Array | None = None
     calendar: str | None = None

@@ -10,7 +10,8 @@ from caudal.forecasting.schemas.series import SeriesInput
 
 def reached(column: Floats) -> int:
     """The length without the gaps at the end."""
-    return int(np.flatnonzero(~np.isnan(column)).max(initial=-1)) + 1
+    gaps = np.isnan(column[::-1])
+    return 0 if gaps.all() else len(column) - int(gaps.argmin())
 
 
 def known_steps(column: Floats, paths: Floats | None, length: int) -> int:
@@ -20,8 +21,9 @@ def known_steps(column: Floats, paths: Floats | None, length: int) -> int:
 
 def filled(column: Floats, positions: Ints) -> Floats:
     """A gap takes the value before it, or at the start the first one. So does every step past the end."""
-    numbers = np.flatnonzero(~np.isnan(column))
-    return column[numbers[np.maximum(np.searchsorted(numbers, positions, side="right") - 1, 0)]]
+    if (gaps := np.isnan(column)).any():
+        column = column[np.maximum.accumulate(np.where(gaps, gaps.argmin(), np.arange(len(column))))]
+    return column.take(positions, mode="clip")
 
 
 def read_paths(sent: SeriesInput) -> dict[str, Floats]:

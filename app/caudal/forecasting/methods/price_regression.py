@@ -8,10 +8,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from caudal.forecasting.base import Floats, Ints, Packed
+from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.methods.price_features import Layout, Rows, cycle
 from caudal.forecasting.methods.weather_features import Surroundings
+from caudal.forecasting.packing import Packed
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.rectifier import Rectifier
 from caudal.forecasting.signal.regression import shared_ridge

@@ -8,11 +8,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from caudal.forecasting.base import Array, Floats, Frozen, Ints, Packed
+from caudal.forecasting.base import Array, Floats, Frozen, Ints
 from caudal.forecasting.combining.weights import Sample, convex
 from caudal.forecasting.methods import weather_features as features
 from caudal.forecasting.methods.contract import Context, Model, Spec, some_leads
 from caudal.forecasting.methods.weather_features import Surroundings
+from caudal.forecasting.packing import Packed
 from caudal.forecasting.series import Series, targets
 from caudal.forecasting.signal.rectifier import Rectifier
 from caudal.forecasting.signal.regression import between, median_ridge, shared_ridge
@@ -23,7 +24,7 @@ FOLDS, BLOCK_DAYS = 3, 7
 MOST_ROWS = 40_000  # the latest; at steps under an hour, so many hours
 PENALTIES = (1, 10, 100, 10_000)  # that draw each hour's coefficients toward those of all hours
 BENDS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles at which a strong regressor's effect may change slope
-MEMORY_DAYS = 28  # of the errors that correct a forecast
+MEMORY_DAYS = 14  # of the errors that correct a forecast
 RATE = 0.2  # of boosting
 SHRINK = 0.3  # of the members' weights, toward equal ones
 FEWEST_ROWS = 100  # in a fold, for trees and a network
@@ -87,7 +88,7 @@ class WeatherRegression(Spec):
 
         folds, rng, unseen = [], np.random.default_rng(context.seed), []
         learns = self.trees > 0 and np.bincount(left_out, minlength=FOLDS).min() >= FEWEST_ROWS
-        best = min(map(solved, PENALTIES), key=loss)
+        best: Floats = min(map(solved, PENALTIES), key=loss)
         for number, coefficients in enumerate(best):
             seen = left_out != number
             fold = Fold(
@@ -174,6 +175,8 @@ class WeatherRegressionModel(Model):
         start, reach = max(0, int(origins.min()) - _memory(series)), self.design.surroundings.reach
         # Where all rows read the same regressors, a time is worked out once, except near the horizon's end.
         shared = max(0, horizon - reach) if series.supposed is None else 0
+        if series.supposed is None and origins.min() + horizon == len(series.regressors):
+            shared = horizon  # there is nothing past it to read
         history = self._through(series, start, int(origins.max()) + shared)
         usual = history[targets(origins, shared)]
         if shared < horizon:
@@ -226,7 +229,7 @@ class WeatherRegressionModel(Model):
         values = (series.values[:known] - self.centre) / self.scale
         errors = np.append(np.where(series.observed[:known], values - history[:known], 0), 0)  # last: none
         sums, day = np.append(0, np.cumsum(errors)), max(series.day, 7)
-        spans = (1, max(2, day // 6), day, _memory(series) // 4, _memory(series))
+        spans = (1, max(2, day // 6), day, _memory(series) // 3, _memory(series))
         means = [(sums[origins] - sums[np.maximum(origins - span, 0)]) / span for span in spans]
         sources = origins + steps % day - day
         same_time = [errors[np.maximum(sources - days * day, -1)] for days in range(7)]

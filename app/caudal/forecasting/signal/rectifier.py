@@ -6,7 +6,8 @@ import warnings
 
 import numpy as np
 
-from caudal.forecasting.base import Floats, Frozen, Packed
+from caudal.forecasting.base import Floats, Frozen
+from caudal.forecasting.packing import Packed
 
 # Few passes in large batches: it is one member of an average, where stopping early costs little.
 UNITS, BATCH, UPDATES, MOST_EPOCHS, RATE, DECAY = 64, 400, 330, 60, 7e-3, 0.15

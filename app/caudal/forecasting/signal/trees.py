@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caudal.forecasting.base import Floats, Frozen, Ints, Packed
+from caudal.forecasting.base import Floats, Frozen, Ints
+from caudal.forecasting.packing import Packed
 
 # The constants were set on wind, solar, load and prices together. A tree grows on half of the rows, or on
 # the MOST if that is fewer, and each of its splits tries a SHARE of the features.

@@ -145,7 +145,9 @@ class Forecaster(Frozen):
         """The origins from which those errors are measured."""
         (start, stop), horizon = self._recent(origins), len(self.errors.sd)
         past = np.arange(max(start - horizon + 1, 1), stop) if start < stop else origins[:0]
-        return past[past % stride(horizon, 30) == 0]  # every value is still forecast from several
+        return np.compress(
+            past % stride(horizon, 30) == 0, past
+        )  # every value is still forecast from several
 
     def _volatility(self, series: Series, origins: Ints, past: Ints, forecasts: Floats) -> Floats:
         """[origin]: how the errors since the fit, and before each origin, compare with the usual."""
