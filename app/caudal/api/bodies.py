@@ -12,7 +12,6 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 
 from caudal.api.problems import ProblemError, from_validation, invalid
-from caudal.api.service import ServiceDep
 from caudal.settings import Limits
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -41,10 +40,11 @@ async def chunks(request: Request, limit: int) -> AsyncGenerator[bytes]:
         yield chunk
 
 
-async def json_bytes(request: Request, service: ServiceDep) -> bytes:
+async def json_bytes(request: Request) -> bytes:
     if media_type(request) != "application/json":
         raise ProblemError(415, "Send JSON, with the header `Content-Type: application/json`.")
-    body = b"".join([chunk async for chunk in chunks(request, service.limits.max_body_bytes)])
+    limit = request.app.state.service.limits.max_body_bytes
+    body = b"".join([chunk async for chunk in chunks(request, limit)])
     return body.removeprefix(b"\xef\xbb\xbf")  # the byte order mark that Windows tools write
 
 

@@ -91,8 +91,9 @@ async def _service(request: Request) -> Service:
 ServiceDep = Annotated[Service, Depends(_service)]
 
 
-async def authenticate(request: Request, service: ServiceDep) -> str:
+async def authenticate(request: Request) -> str:
     """The name that owns the request's key; empty when the service has no keys."""
+    service: Service = request.app.state.service  # not a dependency, which each use would solve again
     if not service.api_keys:
         return ""
     scheme, _, key = request.headers.get("authorization", "").partition(" ")

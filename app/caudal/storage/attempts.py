@@ -20,9 +20,7 @@ from sqlalchemy import (
     ColumnElement,
     RowMapping,
     and_,
-    bindparam,
     exists,
-    func,
     insert,
     literal,
     select,
@@ -30,9 +28,9 @@ from sqlalchemy import (
 )
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
-from caudal.storage import feed_jobs, tickets
+from caudal.storage import feed_jobs, statements, tickets
 from caudal.storage.database import execute
-from caudal.storage.queue import END, Output, abandon, drop_parts, unfinished
+from caudal.storage.queue import Output, abandon, drop_parts
 from caudal.storage.tables import Status, jobs, models, parts, series_models, summary_columns
 
 RELEASE = version("caudal")
@@ -43,38 +41,6 @@ DIED = (
     f"The worker computing this died {MAX_TRIES} times, perhaps for lack of memory. "
     "Send less data or ask for fewer scenarios, and see the workers' logs."
 )
-
-_free = parts.c.ticket.is_(None) & ~parts.c.done
-_mine = (jobs.c.id == bindparam("job")) & (jobs.c.ticket == bindparam("held")) & unfinished
-# With the job, the stored model of its series if it has just one: the commonest job saves a round trip.
-_lone_model = select(series_models.c.document).where(
-    series_models.c.model_id == jobs.c.model_id,
-    series_models.c.name == jobs.c.series_names[1],
-    func.cardinality(jobs.c.series_names) == 1,
-)
-_BEGIN = (
-    update(jobs)
-    .where(_mine, jobs.c.pending.is_(None))
-    .values(status=Status.RUNNING, started_at=func.now(), tries=jobs.c.tries + 1)
-    # A claim need not wait for the disk: the ticket holds the job, and a crash that loses this harms nothing.
-    .returning(func.set_config("synchronous_commit", "off", True))
-    .returning(
-        *summary_columns(jobs),
-        jobs.c.request,
-        _lone_model.correlate(jobs).scalar_subquery().label("document"),
-    )
-)
-_FINISH = END.where(_mine)
-_LOCK = (
-    select(*summary_columns(jobs), jobs.c.options)
-    .where(jobs.c.id == bindparam("job"), unfinished)
-    .with_for_update(key_share=True)
-)
-_my_parts = (parts.c.job_id == bindparam("job")) & (parts.c.ticket == bindparam("held"))
-_HOLDS = select(exists().where(_mine) | exists().where(_my_parts))
-_lost_part, _lost_step = tickets.is_lost(parts.c.ticket), tickets.is_lost(jobs.c.ticket)
-_LOST = select(jobs.c.id).where(unfinished, _lost_step).union(select(parts.c.job_id).where(_lost_part))
-_SAVE = update(parts).where(_my_parts, parts.c.position == bindparam("at")).values(done=True, ticket=None)
 
 
 @dataclass(frozen=True)
@@ -110,7 +76,7 @@ class Attempt:
 
     async def claim(self) -> Step | None:
         """None if the job has ended or has passed to another ticket."""
-        if job := (await execute(self.engine, _BEGIN, **self._keys)).mappings().first():
+        if job := (await execute(self.engine, statements.BEGIN, **self._keys)).mappings().first():
             return Step(job)
         async with self.engine.begin() as connection:
             job = await _lock(connection, self.id)
@@ -129,7 +95,7 @@ class Attempt:
 
     async def holds(self) -> bool:
         """Whether this attempt should go on."""
-        return bool((await execute(self.engine, _HOLDS, **self._keys)).scalar())
+        return bool((await execute(self.engine, statements.HOLDS, **self._keys)).scalar())
 
     async def split(self, options: bytes, items: Sequence[bytes]) -> bool:
         async with self.engine.begin() as connection:
@@ -154,10 +120,10 @@ class Attempt:
                 values = {"error": part.error, "value": part.value, "model": part.model}
                 values |= {} if part.error else {"item": None}
                 saved += (
-                    await connection.execute(_SAVE, self._keys | values | {"at": part.position})
+                    await connection.execute(statements.SAVE, self._keys | values | {"at": part.position})
                 ).rowcount
             if release:
-                await connection.execute(update(parts).where(_my_parts).values(ticket=None), self._keys)
+                await connection.execute(statements.RELEASE, self._keys)
             seconds = job["seconds"] + sum(part.seconds for part in finished[:saved])
             await _advance(connection, job, job["ticket"], job["pending"] - saved, seconds=seconds)
             return saved == len(finished)
@@ -187,9 +153,9 @@ class Attempt:
         values = {"error": output.error, "result": output.result, "scenarios": output.scenarios}
         ending = self._keys | values | {"status": status, "progress": 1.0}
         if not (output.models or claimed["feed_id"] or claimed["pending"] is not None):
-            return status if (await execute(self.engine, _FINISH, **ending)).first() else None
+            return status if (await execute(self.engine, statements.FINISH, **ending)).first() else None
         async with self.engine.begin() as connection:
-            job = (await connection.execute(_FINISH, ending)).mappings().first()
+            job = (await connection.execute(statements.FINISH, ending)).mappings().first()
             if job is None:
                 return None
             if not output.error:
@@ -212,31 +178,31 @@ class Attempt:
         done = len(job["series_names"]) - job["pending"]
         # No more than are done, since a few series say little about the rest.
         size = min(int(BATCH_SECONDS * done / (job["seconds"] or 1)), done, LARGEST_BATCH)
-        free = select(*parts.c["position", "name", "deaths", "item"]).where(parts.c.job_id == self.id, _free)
-        rows = (await connection.execute(free.order_by("position").limit(max(size, 1)))).mappings().all()
-        batch = list(takewhile(lambda row: not row["deaths"], rows)) or rows[:1]
-        taken = parts.c.position.in_([row["position"] for row in batch])
-        await connection.execute(
-            update(parts).where(parts.c.job_id == self.id, taken).values(ticket=self.ticket)
+        rows = (
+            (await connection.execute(statements.FREE, {"job": self.id, "size": max(size, 1)}))
+            .mappings()
+            .all()
         )
+        batch = list(takewhile(lambda row: not row["deaths"], rows)) or rows[:1]
+        await connection.execute(statements.TAKE, self._keys | {"chosen": [row["position"] for row in batch]})
         return batch
 
 
 async def recover(engine: AsyncEngine) -> list[UUID]:
     """Queue again, or fail after too many tries, the steps and parts that have lost their tickets."""
     recovered = []
-    for id in (await execute(engine, _LOST)).scalars():
+    for id in (await execute(engine, statements.LOST)).scalars():
         async with engine.begin() as connection:
             if (job := await _lock(connection, id)) is None:
                 continue
-            if await connection.scalar(select(_lost_step).where(jobs.c.id == id)):
+            if await connection.scalar(select(statements.lost_step).where(jobs.c.id == id)):
                 if job["tries"] >= MAX_TRIES:
                     await abandon(connection, jobs.c.id == id, status=Status.FAILED, error=DIED)
                 else:
                     await _requeue(connection, job)
                 recovered.append(id)
                 continue
-            freeing = update(parts).where(parts.c.job_id == id, _lost_part)
+            freeing = update(parts).where(parts.c.job_id == id, statements.lost_part)
             hopeless = freeing.where(parts.c.deaths + 1 >= MAX_TRIES).values(
                 ticket=None, done=True, error=DIED
             )
@@ -252,7 +218,7 @@ async def recover(engine: AsyncEngine) -> list[UUID]:
 
 async def _lock(connection: AsyncConnection, id: UUID) -> RowMapping | None:
     """The job, unless it has ended."""
-    return (await connection.execute(_LOCK, {"job": id})).mappings().first()
+    return (await connection.execute(statements.LOCK, {"job": id})).mappings().first()
 
 
 async def _change(connection: AsyncConnection, job: RowMapping, **values: Any) -> None:
@@ -262,23 +228,18 @@ async def _change(connection: AsyncConnection, job: RowMapping, **values: Any) -
 async def _requeue(connection: AsyncConnection, job: RowMapping, **values: Any) -> None:
     if job["pending"] is None:
         values |= {"status": Status.QUEUED, "progress": 0, "started_at": None}
-    await _change(connection, job, ticket=_new_ticket(job), **values)
-
-
-def _new_ticket(job: RowMapping) -> object:
-    return tickets.issued(job["id"], tickets.LANES[job["kind"]], job["owner"])
+    ticket = tickets.issued(jobs.c.id, tickets.LANES[job["kind"]], jobs.c.owner)
+    await _change(connection, job, ticket=ticket, **values)
 
 
 async def _advance(
-    connection: AsyncConnection, job: RowMapping, ticket: object, pending: int, **values: Any
+    connection: AsyncConnection, job: RowMapping, ticket: int | None, pending: int, **values: Any
 ) -> None:
     """Record how far a split job is, and see that it has a ticket if there is a step to take."""
-    some_free = select(exists().where(parts.c.job_id == job["id"], _free))
-    if ticket is None and (not pending or await connection.scalar(some_free)):
-        ticket = _new_ticket(job)
     count = len(job["series_names"])
     progress = (count - pending) / (count + 1)  # the last share is for gathering
-    await _change(connection, job, ticket=ticket, pending=pending, progress=progress, **values)
+    keys = {"job": job["id"], "kept": ticket, "gathers": not pending, "lane": tickets.LANES[job["kind"]]}
+    await connection.execute(statements.ADVANCE, keys | values | {"pending": pending, "progress": progress})
 
 
 async def _store_model(connection: AsyncConnection, job: RowMapping, output: Output) -> RowMapping:

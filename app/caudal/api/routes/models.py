@@ -10,7 +10,7 @@ from caudal.api.openapi import json_body
 from caudal.api.problems import ProblemError, documented, not_found
 from caudal.api.queries import PageQuery
 from caudal.api.replies import Model, ModelPage, ModelSummary, with_stored
-from caudal.api.service import Owner, ServiceDep
+from caudal.api.service import Owner, Service, ServiceDep
 from caudal.forecasting.schemas.requests import ModelForecastRequest
 from caudal.storage.records import model_documents, models_of
 
@@ -25,7 +25,7 @@ async def _summary(service: ServiceDep, owner: Owner, id: UUID) -> ModelSummary:
     raise not_found("model")
 
 
-async def _remembered(service: ServiceDep, owner: Owner, id: UUID) -> ModelSummary:
+async def _remembered(service: Service, owner: str, id: UUID) -> ModelSummary:
     """A model never changes, and the queue takes no job for one that has been deleted."""
     model = service.models.pop((owner, id), None) or await _summary(service, owner, id)
     service.models[owner, id] = model
@@ -35,7 +35,6 @@ async def _remembered(service: ServiceDep, owner: Owner, id: UUID) -> ModelSumma
 
 
 Found = Annotated[ModelSummary, Depends(_summary)]
-Remembered = Annotated[ModelSummary, Depends(_remembered)]
 
 
 @router.get("")
@@ -65,10 +64,11 @@ async def delete_model(service: ServiceDep, owner: Owner, id: UUID) -> None:
     openapi_extra=json_body(ModelForecastRequest, examples.MODEL_FORECASTS),
     **FORECASTS.starts_job,
 )
-async def create_model_forecast(starter: Starter, model: Remembered, body: JsonBytes) -> Response:
+async def create_model_forecast(starter: Starter, id: UUID, body: JsonBytes) -> Response:
     """Forecast from newer observations without fitting again. The job is read at `/v1/forecasts/{id}`."""
+    model = await _remembered(starter.service, starter.owner, id)
     try:
         return await starter.start(FORECASTS, await starter.admit(admission.model_forecast, body, model))
     except ProblemError:
-        await _summary(starter.service, starter.owner, model.id)  # if it is gone, that is the cause
+        await _summary(starter.service, starter.owner, id)  # if it is gone, that is the cause
         raise
