@@ -21,7 +21,8 @@ T = TypeVar("T")
 def _pool(**options: Any) -> AsyncConnectionPool:
     # Short timeouts keep the pool's exponential back-off from delaying the return of the database.
     options |= {"min_size": 1, "max_size": 4, "timeout": 2, "reconnect_timeout": 2}
-    return AsyncConnectionPool(**options | {"configure": _configure, "check": _check})
+    options |= {"configure": _configure, "check": _check}
+    return AsyncConnectionPool(**options)
 
 
 async def _configure(connection: AsyncConnection[Any]) -> None:

@@ -178,11 +178,8 @@ class Attempt:
         done = len(job["series_names"]) - job["pending"]
         # No more than are done, since a few series say little about the rest.
         size = min(int(BATCH_SECONDS * done / (job["seconds"] or 1)), done, LARGEST_BATCH)
-        rows = (
-            (await connection.execute(statements.FREE, {"job": self.id, "size": max(size, 1)}))
-            .mappings()
-            .all()
-        )
+        free = await connection.execute(statements.FREE, {"job": self.id, "size": max(size, 1)})
+        rows = free.mappings().all()
         batch = list(takewhile(lambda row: not row["deaths"], rows)) or rows[:1]
         await connection.execute(statements.TAKE, self._keys | {"chosen": [row["position"] for row in batch]})
         return batch

@@ -74,7 +74,7 @@ async def create_feed_forecast(address: Address, starter: Starter, request: Requ
     is_empty = (
         request.headers.get("content-length", "0") == "0" and "transfer-encoding" not in request.headers
     )
-    body = b"{}" if is_empty else await bodies.json_bytes(request, address.service)
+    body = b"{}" if is_empty else await bodies.json_bytes(request)
     asked = bodies.validate(FeedForecastRequest, bodies.parse(body, address.service.limits))
     return await starter.start(FORECASTS, partial(forecasting.submission, address, request=asked))
 
