@@ -39,9 +39,9 @@ def test_readings_come_back_to_the_last_bit(numbers):
 def test_the_forests_quantiles_follow_the_spread():
     response = NOISE * np.where(ROWS[:, 0] > 0, 2, 1)
     forest = QuantileForest.fit(
-        Cases(ROWS, np.abs(response), response, np.arange(6000)), 40, 40, np.random.default_rng(0)
+        Cases(ROWS[:, :2], np.abs(response), response, np.arange(6000)), 40, 40, np.random.default_rng(0)
     )
     levels = np.array([0.1, 0.5, 0.9])
     for rows, spread in ((ROWS[ROWS[:, 0] > 0.6], 2), (ROWS[ROWS[:, 0] < -0.6], 1)):
-        found = forest.quantiles(rows[:300], levels).mean(axis=0)
+        found = forest.quantiles(rows[:300, :2], levels).mean(axis=0)
         np.testing.assert_allclose(found / spread, norm.ppf(levels), atol=0.15)

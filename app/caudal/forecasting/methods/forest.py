@@ -104,7 +104,7 @@ class Design(Frozen):
         values, forecasts = ((v - self.centre) / self.scale for v in (series.values, forecasts))
         changes = np.minimum(_changes(series), CHANGE_ROOM * self.largest_change) / self.scale
         short, week, month = (_average(changes, max(days * day, 2))[origins - 1, None] for days in MEMORIES)
-        unrest = (week + month) / 2 + 0.01
+        unrest = (short + 2 * week + month) / 4 + 0.01
         level, last = _average(values, 7 * day)[origins - 1, None], values[origins - 1, None]
         ramp = np.diff(forecasts, axis=1, prepend=last)
         own = [forecasts, ramp / unrest, (forecasts - level) / unrest, (forecasts - last) / unrest]
