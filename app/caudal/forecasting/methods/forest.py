@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # The constants were set on wind, solar, prices and daily flows together.
 MOST_ROWS, MOST_TIMES, FEWEST_VALUES = 20_000, 30_000, 200
-LEAVES = 600  # about as many as a tree is let have
+LEAVES = 400  # about as many as a tree is let have
 LEAF_TIMES = 12  # distinct times in a leaf at least: a time is the target of several rows
 TAME = 0.99  # the quantile at which spikes are cut off wherever a size is measured
 BLOCK_DAYS = 3
@@ -35,7 +35,7 @@ class Forest(Spec):
 
     type: Literal["forest"] = "forest"
     model: AnySpec
-    trees: int = Field(default=32, ge=10, le=300)
+    trees: int = Field(default=56, ge=10, le=300)
 
     def children(self) -> list[Spec]:
         return [self.model]

@@ -26,7 +26,7 @@ PENALTIES = (1, 10, 100, 10_000)  # that draw each hour's coefficients toward th
 BENDS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles at which a strong regressor's effect may change slope
 MEMORY_DAYS = 14  # of the errors that correct a forecast
 RATE = 0.2  # of boosting
-SHRINK = 0.3  # of the members' weights, toward equal ones
+SHRINK = 0.15  # of the members' weights, toward equal ones
 FEWEST_ROWS = 100  # in a fold, for trees and a network
 
 

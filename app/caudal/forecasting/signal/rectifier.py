@@ -10,7 +10,8 @@ from caudal.forecasting.base import Floats, Frozen
 from caudal.forecasting.packing import Packed
 
 # Few passes in large batches: it is one member of an average, where stopping early costs little.
-UNITS, BATCH, UPDATES, MOST_EPOCHS, RATE, DECAY = 64, 400, 330, 60, 7e-3, 0.15
+UNITS, BATCH, MOST_EPOCHS, DECAY = 64, 300, 40, 0.6
+SCHEDULE = ((8e-3, 300), (1.2e-3, 100))  # a rate and its updates; the slow end takes the noise out
 
 
 class Rectifier(Frozen):
@@ -31,12 +32,14 @@ class Rectifier(Frozen):
             hidden_layer_sizes=(UNITS,),
             alpha=DECAY,
             batch_size=min(BATCH, len(rows)),
-            learning_rate_init=RATE,
-            max_iter=int(np.clip(UPDATES * BATCH // len(rows), 3, MOST_EPOCHS)),
+            warm_start=True,
             random_state=int(rng.integers(2**31)),
         )
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            network.fit(_standardised(rows, centres, scales), response.astype(np.float32))
+            inputs = _standardised(rows, centres, scales)
+            for rate, updates in SCHEDULE:
+                epochs = int(np.clip(round(updates * BATCH / len(rows)), 1, MOST_EPOCHS))
+                network.set_params(learning_rate_init=rate, max_iter=epochs).fit(inputs, response.astype(np.float32))
         hidden, output = (np.vstack(layer) for layer in zip(network.coefs_, network.intercepts_, strict=True))
         return cls(centres=centres, scales=scales, hidden=hidden, output=output[:, 0])
 

@@ -14,8 +14,8 @@ from caudal.forecasting.packing import Packed
 # the MOST if that is fewer, and each of its splits tries a SHARE of the features.
 BOOSTED_MOST, BOOSTED_SHARE, BOOSTED_DEPTH, BOOSTED_LEAF = 3000, 0.3, 6, 15
 HUBER = 1.2  # mean absolute errors, beyond which an error pulls no harder
-FOREST_MOST, FOREST_SHARE, FOREST_DEPTH = 6000, 0.4, 16
-KEPT, FEWEST_FILLING = 8, 3  # responses in a leaf; with fewer to fill it, it takes those it grew on too
+FOREST_MOST, FOREST_SHARE, FOREST_DEPTH = 3500, 0.6, 16
+KEPT, FEWEST_FILLING = 6, 3  # responses in a leaf; with fewer to fill it, it takes those it grew on too
 _CELLS_AT_ONCE = 60_000  # rows times trees; few enough to stay in the processor's cache
 
 
