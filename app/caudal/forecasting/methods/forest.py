@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from caudal.forecasting.base import Array, Floats, Frozen, Ints
 from caudal.forecasting.methods import weather_features as features
 from caudal.forecasting.methods.contract import OWN_SCORES, Context, Model, Spec
-from caudal.forecasting.methods.weather_features import Surroundings
+from caudal.forecasting.methods.weather_features import Surroundings, piles
 from caudal.forecasting.series import Series, ahead, targets
 from caudal.forecasting.signal.trees import Cases, QuantileForest
 
@@ -25,7 +25,6 @@ LEAVES = 400  # about as many as a tree is let have
 LEAF_TIMES = 12  # distinct times in a leaf at least: a time is the target of several rows
 TAME = 0.99  # the quantile at which spikes are cut off wherever a size is measured
 BLOCK_DAYS = 3
-PILE = 0.01  # the share of the history at its least or greatest value that makes this a bound
 CHANGE_ROOM = 3  # times that quantile, so that a market which has grown wilder still shows it
 MEMORIES = (1, 7, 28)  # in days, of the series' recent changes
 
@@ -48,7 +47,7 @@ class Forest(Spec):
         rng = np.random.default_rng(context.seed)
         design = Design(
             surroundings=Surroundings.of(series, series.actual),
-            yearly=features.holds_a_year(series),
+            yearly=features.shows_year(series, to_trees=True),
             centre=series.values.mean(),
             scale=series.values.std(),
             largest_change=np.quantile(_changes(series), TAME),
@@ -191,12 +190,3 @@ def _average(values: Floats, memory: int) -> Floats:
     """Exponentially weighted, up to each time."""
     total, weight = lfilter([1], [1, 1 / memory - 1], [values, np.ones(len(values))])
     return np.asarray(total / weight)
-
-
-def piles(series: Series) -> tuple[float | None, float | None]:
-    """The least and the greatest value, each if the history often stands at it."""
-    values = series.values[series.observed]
-    if len(values) < FEWEST_VALUES:
-        return None, None
-    low, high = (float(v) if np.mean(values == v) >= PILE else None for v in (values.min(), values.max()))
-    return low, high

@@ -41,7 +41,7 @@ class RunoffRegression(Spec):
             regressors=chosen,
             lows=past.min(axis=0)[chosen],
             scales=scales[chosen],
-            yearly=features.holds_a_year(series),
+            yearly=features.shows_year(series),
         )
         origins = np.arange(min(len(series) // 4, FLOW_MEMORIES[-1] * series.day) or 1, len(series))
         origins = origins[-MOST_ROWS * series.day :]

@@ -14,6 +14,7 @@ from caudal.forecasting.signal.seasonality import harmonics, share_by_phase
 STRONGEST = 2  # regressors that are also read before and after the target time
 REACH = 5  # hours after it: weather forecasts often have an event right and its hour wrong
 LARGEST = 6.0  # standard deviations at which a regressor is cut off
+PILE = 0.01  # the share of the history at its least or greatest value that makes this a bound
 YEAR_END = (357 / 365.25, 1.5 / 365.25)  # from 24 December to 1 January, when many workplaces close
 
 
@@ -23,6 +24,7 @@ class Surroundings(Frozen):
     means: Array  # [regressor]
     scales: Array
     mixtures: Array  # [regressor, mixture]: the strongest alone, then all as they best explain the series
+    divisor: int | None  # the strongest regressor, if it has a true zero and there are others
     hour: int  # steps; 1 for a series that is hourly or coarser
     reach: int  # steps past the target that may be read
 
@@ -41,7 +43,8 @@ class Surroundings(Frozen):
             mixtures = np.column_stack([mixtures, weights / ((table @ weights).std() or 1)])
         hour = max(1, series.day // 24)
         reach = min([REACH * hour if series.day > 1 else 0, *series.known])
-        return cls(means=means, scales=scales, mixtures=mixtures, hour=hour, reach=reach)
+        divisor = int(order[0]) if len(order) > 1 and past[:, order[0]].min() >= 0 else None
+        return cls(means=means, scales=scales, mixtures=mixtures, divisor=divisor, hour=hour, reach=reach)
 
     def standardised(self, regressors: Floats) -> Floats:
         return np.clip(
@@ -56,7 +59,10 @@ class Surroundings(Frozen):
         )
         past = self.mixed(self.standardised(series.regressors[start : origins.max() + 1]))
         mixed = np.hstack([past[np.maximum(targets(origins - back, back), 0) - start], self.mixed(now)])
-        return Around(now, np.pad(mixed, ((0, 0), (0, self.reach), (0, 0)), "edge"), back, self)
+        before = self.standardised(
+            series.regressors[np.maximum(targets(origins - 3 * self.hour, 3 * self.hour), 0)]
+        )
+        return Around(before, now, np.pad(mixed, ((0, 0), (0, self.reach), (0, 0)), "edge"), back, self)
 
     def mixed(self, standardised: Floats) -> Floats:
         return standardised @ self.mixtures if self.means.size else standardised
@@ -65,8 +71,11 @@ class Surroundings(Frozen):
 class Around:
     """Features are [origin, step, feature]. Past the horizon, the regressors keep their last value."""
 
-    def __init__(self, now: Floats, mixed: Floats, back: int, surroundings: Surroundings) -> None:
+    def __init__(
+        self, before: Floats, now: Floats, mixed: Floats, back: int, surroundings: Surroundings
+    ) -> None:
         self.now = now  # every regressor at the target time
+        self._before = before  # and in the three hours before the origin
         self._mixed, self._back, self._surroundings = mixed, back, surroundings
         self._sums = np.pad(np.cumsum(mixed, axis=1), ((0, 0), (1, 0), (0, 0)))
 
@@ -85,6 +94,27 @@ class Around:
         hour = self._surroundings.hour
         shifted = [self.at(hours * hour) for hours in (-3, -2, -1, 1, 2, 3)]
         return [*shifted, self.mean(-2 * hour, 2 * hour), self.mean(-REACH * hour, REACH * hour)]
+
+    def others(self) -> list[Floats]:
+        """Every regressor's mean over the hours before and after, and its ratio to the strongest.
+
+        Winds at other places tell when a front comes. Ratios give the wind's direction and shear, and how
+        clear the sky is.
+        """
+        surroundings, steps = self._surroundings, self.now.shape[1]
+        if self.now.shape[2] <= STRONGEST:
+            return []
+        span = 3 * surroundings.hour
+        after = min(span, surroundings.reach)
+        padded = np.concatenate([self._before, self.now, self.now[:, -1:].repeat(after + 1, axis=1)], axis=1)
+        sums = np.pad(np.cumsum(padded, axis=1), ((0, 0), (1, 0), (0, 0)))
+        found = [(sums[:, span : span + steps] - sums[:, :steps]) / span]
+        if after:
+            found.append((sums[:, span + 1 + after :][:, :steps] - sums[:, span + 1 :][:, :steps]) / after)
+        if surroundings.divisor is not None:
+            raw = self.now + ratio(surroundings.means, surroundings.scales, 0.0)
+            found.append(raw / (np.abs(raw[..., [surroundings.divisor]]) + 0.2))
+        return found
 
     def unrest(self) -> Floats:
         """How far the mixtures range in the hours around the target."""
@@ -126,6 +156,19 @@ def calendar(series: Series, times: Ints, yearly: bool) -> Floats:
     return np.concatenate([clock, days_off(series, times), year_waves(series, times, int(yearly))], axis=-1)
 
 
-def holds_a_year(series: Series) -> bool:
-    """Whether the history shows nearly all of one."""
-    return series.year is not None and series.year >= 4 and len(series) >= 0.8 * series.year
+def shows_year(series: Series, to_trees: bool = False) -> bool:
+    """Whether the history is enough to learn the yearly cycle from.
+
+    Wind and solar power are all weather, and on under two years trees mistake one year's for the cycle.
+    """
+    years = 2 if to_trees and piles(series) != (None, None) else 0.8
+    return series.year is not None and series.year >= 4 and len(series) >= years * series.year
+
+
+def piles(series: Series) -> tuple[float | None, float | None]:
+    """The least and the greatest value, each if the history often stands at it."""
+    values = series.values[series.observed]
+    if len(values) < 2 / PILE:
+        return None, None
+    low, high = (float(v) if np.mean(values == v) >= PILE else None for v in (values.min(), values.max()))
+    return low, high

@@ -45,7 +45,8 @@ class WeatherRegression(Spec):
         design = Design(
             surroundings=surroundings,
             bends=np.quantile(mixed, BENDS, axis=0) if mixed.size else np.empty((len(BENDS), 0)),
-            yearly=features.holds_a_year(series),
+            yearly=features.shows_year(series),
+            yearly_trees=features.shows_year(series, to_trees=True),
             span=(int(series.clock[first]), int(series.clock[len(series) - 1]) + 1),
             block=max(1, min(BLOCK_DAYS * series.day, len(series) // (4 * FOLDS))),
         )
@@ -111,6 +112,7 @@ class Design(Frozen):
     surroundings: Surroundings
     bends: Array  # [bend, mixture]
     yearly: bool
+    yearly_trees: bool
     span: tuple[int, int]  # of the fit, on the clock
     block: int
 
@@ -131,8 +133,9 @@ class Design(Frozen):
             *(np.eye(7)[features.weekday(series, times)], 3 * features.days_off(series, times)),
             np.stack([age, np.ones(times.shape)], axis=-1),
         ]
-        calendar = features.calendar(series, times, self.yearly)
+        calendar = features.calendar(series, times, self.yearly_trees)
         for_trees = [around.now, now[..., features.STRONGEST :], *around.neighbours(), *slow[1:], calendar]
+        for_trees += around.others()
         return np.concatenate(linear, -1).reshape(times.size, -1), np.concatenate(
             for_trees, -1, dtype=np.float32
         ).reshape(times.size, -1)

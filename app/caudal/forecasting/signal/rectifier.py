@@ -39,7 +39,9 @@ class Rectifier(Frozen):
             inputs = _standardised(rows, centres, scales)
             for rate, updates in SCHEDULE:
                 epochs = int(np.clip(round(updates * BATCH / len(rows)), 1, MOST_EPOCHS))
-                network.set_params(learning_rate_init=rate, max_iter=epochs).fit(inputs, response.astype(np.float32))
+                network.set_params(learning_rate_init=rate, max_iter=epochs).fit(
+                    inputs, response.astype(np.float32)
+                )
         hidden, output = (np.vstack(layer) for layer in zip(network.coefs_, network.intercepts_, strict=True))
         return cls(centres=centres, scales=scales, hidden=hidden, output=output[:, 0])
 

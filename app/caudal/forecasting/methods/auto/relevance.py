@@ -57,7 +57,7 @@ def _own_features(series: Series, values: Floats, times: Ints, lead: int, same_p
         week = 7 * series.day
         columns += [values[np.maximum(times - -(-lead // week) * week, 0)]]
         waves += [np.eye(7)[features.weekday(series, times)]]
-        waves += [features.year_waves(series, times, 2 * features.holds_a_year(series))]
+        waves += [features.year_waves(series, times, 2 * features.shows_year(series))]
     return np.column_stack([*columns, *waves])
 
 
