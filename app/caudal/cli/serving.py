@@ -13,6 +13,7 @@ from collections.abc import Callable, Coroutine, Iterator
 from contextlib import ExitStack, contextmanager
 
 import uvicorn
+import uvloop
 
 from caudal.api.app import connected, create_app
 from caudal.jobs.worker import GRACE_SECONDS, running_worker
@@ -61,7 +62,7 @@ def _run(*parts: Part) -> None:
             logger.info("Stopping")
 
     gc.freeze()  # or each full collection would walk all the imports, while requests wait
-    asyncio.run(run())
+    uvloop.run(run())
 
 
 async def _worker(url: str, settings: Settings, stop: asyncio.Event) -> None:

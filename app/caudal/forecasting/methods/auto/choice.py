@@ -140,7 +140,8 @@ def _learners(series: Series, traits: Traits, horizon: int) -> Spec:
         if not traits.is_clockwork:
             returning = on_anomalies(power, WaveletRegression(levels=5, memory=30, seasonal_penalty=300))
             candidates.append(Candidate(returning, returning))
-    spec = blend(candidates, series, horizon)
+    # A spiky series also shifts its level, and a member that is slow to follow would spoil a blend then.
+    spec = blend(candidates, series, horizon, best_only=traits.is_spiky and not traits.is_bounded)
     # Elsewhere errors are much alike from day to day, and the usual bands serve as well at less cost.
     varies = traits.is_bounded or traits.is_spiky or (traits.has_weather and not traits.is_clockwork)
     return Forest(model=spec) if varies else spec

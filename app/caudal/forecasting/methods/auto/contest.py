@@ -20,7 +20,7 @@ class Candidate(NamedTuple):
     full: Spec  # what it stands for
 
 
-def blend(candidates: list[Candidate], series: Series, horizon: int) -> Spec:
+def blend(candidates: list[Candidate], series: Series, horizon: int, best_only: bool = False) -> Spec:
     """The candidates that earn a weight, as one spec."""
     if len(candidates) == 1:
         return candidates[0].full
@@ -42,7 +42,7 @@ def blend(candidates: list[Candidate], series: Series, horizon: int) -> Spec:
         sizes = np.abs(errors).mean(axis=1, keepdims=True)
         errors, zeros = errors / np.sqrt(sizes + 0.3 * sizes.mean()), np.zeros(len(errors))
         weights = convex(Sample(errors, zeros, zeros, zeros + 1))
-    kept = np.flatnonzero(weights >= min(LEAST_WEIGHT, weights.max()))
+    kept = np.flatnonzero(weights >= min(1 if best_only else LEAST_WEIGHT, weights.max()))
     if len(kept) == 1:
         return candidates[int(kept[0])].full
     shares = (1 - SHRINK) * weights[kept] / weights[kept].sum() + SHRINK / len(kept)
