@@ -20,6 +20,7 @@ from tests.support.requests import quick, river, submit, succeed
 from tests.upgrades.replies import record_replies
 from tests.upgrades.surface import OPENAPI, current_openapi, removed
 
+FEED = "/v1/feeds/kept"
 RELEASES = Path(__file__).parent / "releases"
 
 
@@ -30,12 +31,21 @@ def record_openapi():
     OPENAPI.write_text(json.dumps(current_openapi(), indent=1, ensure_ascii=False) + "\n")
 
 
+def _selected(learner):
+    """A small forest around a learner."""
+    trees = {} if learner == "runoff" else {"trees": 3}
+    forest = {"type": "forest", "trees": 10, "model": {"type": f"{learner}_regression", **trees}}
+    return {"type": "selected", "regressors": ["rain"], "delays": {"rain": 1}, "model": forest}
+
+
 def fits():
     """By label: a request for every preset, and for what else a stored model can hold."""
     small = quick(series=[river(months=96)], horizon=3, scenarios={"count": 4}, backtest=None)
     hours = river(months=24 * 22) | {"start": "2024-04-01T00:00", "frequency": "h"}
     rain = river(months=120, seed=1)["values"]
     power = {"values": [min(value, 150) ** 3 / 1e4 for value in hours["values"]]}
+    with_weather = hours | {"regressors": {"rain": river(months=24 * 22, seed=1)["values"]}}
+    ensemble = {"rain": [[80.0, 90.0], [120.0, 150.0]]}
     extras = {
         "joint": {"series": [river("a", 96), river("b", 96, seed=1)], "method": "par"},
         "regressors": {"series": [river(months=96) | {"regressors": {"rain": rain}}], "method": "arima"},
@@ -53,9 +63,30 @@ def fits():
             }
         },
         "power": {"series": [hours | {"power": power}], "method": "auto"},
+        "weather": {"series": [with_weather | {"regressor_paths": ensemble}], "method": _selected("weather")},
+        "prices": {"series": [with_weather], "method": _selected("price")},
+        "runoff": {"series": [with_weather], "method": _selected("runoff")},
+        "totals": {
+            "series": [hours, hours | {"name": "other", "values": hours["values"][::-1]}],
+            "method": "calendar_regression",
+            "totals": {"net": {"river": 1, "other": -1}},
+            "backtest": {"test_size": 24, "compare": ["naive"]},
+        },
     }
     variants = {name: {"method": name} for name in PRESETS} | extras
     return {label: small | fields | {"label": label} for label, fields in variants.items()}
+
+
+def record_feed(client):
+    """What a feed answers once it has issued two forecasts and scored the first."""
+    values = river(months=100)["values"]
+    client.put(FEED, json={"horizon": 3, "method": "par", "scenarios": {"count": 4}}).raise_for_status()
+    for start, part in (("2000-01-01", values[:96]), ("2008-01-01", values[96:])):
+        series = [river() | {"start": start, "values": part}]
+        client.post(f"{FEED}/observations", json={"series": series}).raise_for_status()
+        job = succeed(client, {}, f"{FEED}/forecasts")
+    read = {path: client.get(FEED + path).json() for path in ("/observations", "/accuracy")}
+    return {"read": read, "quantiles": job["result"]["series"][0]["quantiles"]}
 
 
 def record_database():
@@ -70,7 +101,9 @@ def record_database():
             job = succeed(client, body)
             observations = [{"name": one["name"], "values": [150.0, 140.0]} for one in body["series"]]
             if "regressors" in body["series"][0]:
-                observations[0]["regressors"] = {"rain": [100.0] * 5}
+                observations[0]["regressors"] = {
+                    "rain": [100.0] * (5 if body["label"] == "regressors" else 3)
+                }
             update = {"observations": observations, "horizon": 3, "scenarios": None}
             updated = succeed(client, update, f"/v1/models/{job['model_id']}/forecasts")
             client.delete(f"/v1/forecasts/{updated['id']}")
@@ -80,6 +113,7 @@ def record_database():
             ]
             cases.append({"job": job, "scenarios": scenarios, "update": update, "updated": expected})
         analysis = succeed(client, {"series": [river(months=36)], "ssa": {"rank": 2}}, "/v1/analyses")
+        feed = record_feed(client)
         server.stop()
         with Command(Path(folder), "api", database_url=url) as api:
             queued = submit(api.client(), quick())
@@ -87,7 +121,7 @@ def record_database():
 
     release = RELEASES / version("caudal")
     release.mkdir(parents=True, exist_ok=True)
-    answers = json.dumps({"cases": cases, "analysis": analysis, "queued": queued}).encode()
+    answers = json.dumps({"cases": cases, "analysis": analysis, "queued": queued, "feed": feed}).encode()
     (release / "database.sql.gz").write_bytes(gzip.compress(dump, mtime=0))
     (release / "answers.json.gz").write_bytes(gzip.compress(answers, mtime=0))
 

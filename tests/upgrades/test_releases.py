@@ -8,7 +8,7 @@ import pytest
 
 from caudal.storage.cluster import BINARIES
 from tests.support.requests import reaches, succeed
-from tests.upgrades.record import RELEASES, fits
+from tests.upgrades.record import FEED, RELEASES, fits
 
 VERSIONS = sorted(folder.name for folder in RELEASES.iterdir())
 
@@ -43,6 +43,11 @@ def test_an_old_database_still_answers(version, caudal, database):
         assert keeps(updated["result"]["series"], case["updated"]), job["label"]
     assert keeps(client.get(f"/v1/analyses/{answers['analysis']['id']}").json(), answers["analysis"])
     reaches(client, answers["queued"], "succeeded")
+    if feed := answers.get("feed"):
+        for path, reply in feed["read"].items():
+            assert keeps(client.get(FEED + path).json(), reply), path
+        again = succeed(client, {}, f"{FEED}/forecasts")
+        assert keeps(again["result"]["series"][0]["quantiles"], feed["quantiles"])
 
 
 def test_every_preset_has_a_recorded_model():
