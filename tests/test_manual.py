@@ -14,7 +14,7 @@ import pytest
 from tests.support.requests import quick, succeed
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 DEFAULT_URL = "http://127.0.0.1:8000"
 
 
@@ -35,7 +35,12 @@ def curl(page, service):
 
 
 def test_the_readmes_request_gives_a_forecast(service):
-    (series,) = curl("README.md", service)["result"]["series"]
+    (script,) = [block for block in blocks("README.md", "sh") if "curl" in block]
+    script = script.replace(DEFAULT_URL, service.url).replace("curl ", "curl --noproxy '*' ") + "echo $JOB"
+    header, *rows, job = subprocess.check_output(["bash", "-ec", script], cwd=ROOT, text=True).splitlines()
+    (series,) = service.client().get(job).json()["result"]["series"]
+    assert header == "timestamp,point,q0.05,q0.95"
+    assert [float(row.split(",")[1]) for row in rows] == pytest.approx(series["point"], abs=1)
     assert len(series["point"]) == 12
     assert series["adherence"]["test"]["mae"] < series["adherence"]["baselines"]["seasonal_naive"]["mae"]
 
@@ -45,6 +50,23 @@ def test_the_readmes_command_writes_a_report(tmp_path):
     _, *arguments = command("README.md", ".venv/bin/caudal")
     subprocess.run([Path(sys.executable).with_name("caudal"), *arguments], cwd=tmp_path, check=True)
     assert "upper_river" in (tmp_path / "report.html").read_text()
+
+
+def test_the_readmes_python_prints_a_forecast(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec(*blocks("README.md", "python"), {})
+    assert "upper_river" in capsys.readouterr().out
+
+
+def test_the_weather_examples_do_as_their_page_says():
+    names = {}
+    exec("".join(blocks("docs/weather.md", "python")), names)
+    frames = {name: names[name].frame() for name in ("ahead", "mixed", "flows")}
+    widths = {name: (frame["q0.95"] - frame["q0.05"]).to_numpy() for name, frame in frames.items()}
+    assert names["ahead"].regressors().importance.tolist() == [1, 0]
+    assert np.abs(frames["ahead"].point.to_numpy() - names["power"][-48:]).mean() < 6
+    assert widths["mixed"].mean() > widths["ahead"].mean()
+    assert widths["flows"][9:].min() > 1.5 * widths["flows"][:8].max()
 
 
 def test_one_request_shows_the_look_ahead(service):
@@ -79,4 +101,4 @@ def test_links_lead_somewhere(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [heading.lower().replace("`", "").replace(" ", "-") for heading in headings]
