@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -36,10 +35,10 @@ from caudal.forecasting.schemas.results import (
     SeriesResult,
     Statistics,
 )
-from caudal.forecasting.schemas.series import Bounds, SeriesInput
+from caudal.forecasting.schemas.series import Bounds, Screening, SeriesInput
 from caudal.forecasting.series import Series, is_constant
 from caudal.forecasting.signal.diagnostics import diagnose
-from caudal.forecasting.uncertainty.forecaster import Fit, OneStep, fit
+from caudal.forecasting.uncertainty.fitting import Fit, OneStep, fit
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,9 @@ def update_series(model: SeriesModel, observations: SeriesInput | None, options:
         record = (
             model.history.extended(observations, notes, options.horizon) if observations else model.history
         )
-        record.check_regressors(options.horizon, notes)
+        record = record.checked(
+            regressors_read(model.forecaster.model, record.regressors), options.horizon, notes
+        )
         with np.errstate(all="ignore"):
             screen = model.screen or Screen.of_slips(model.history, model.plausible_limit)
             if observations:
@@ -157,27 +158,16 @@ def warm_up() -> None:
 def _forecast_series(sent: SeriesInput, options: ForecastOptions) -> Outcome:
     notes: list[str] = []
     record = Record.read(sent, notes, options.calendar, options.holidays)
-    record.check_regressors(options.horizon, notes)
+    record = record.checked(record.regressors, options.horizon, notes)
     screen = Screen.fit(record, sent.screening)
     view = screen.view(record)
     model, fitted, series = _fit(sent, view, options, notes)
-    scores = backtest.run(
-        resolve(options.method), record, model.forecaster.bounds, screen.mode, options, notes
-    )
-    evidence = _evidence(series, fitted, scores, notes)
-    if scores and options.backtest and (others := options.backtest.compare):
-        causal = options.having(backtest=options.backtest.having(protocol="causal"))
-        bounds = model.forecaster.bounds
-        compared = compare(
-            others, scores, lambda spec: backtest.run(spec, record, bounds, screen.mode, causal, []), notes
-        )
-        evidence["adherence"] = evidence["adherence"].having(compared=compared)
-    model = model.having(
-        screen=screen, adherence=evidence["adherence"], backtest=latest_rows(evidence["backtest"])
-    )
+    scores = _backtest(record, model.forecaster.bounds, screen.mode, options, notes)
+    tested, audit = (scores.backtest, scores.audit) if scores else (None, None)
+    summary = _adherence(series, fitted, scores, notes)
+    model = model.having(screen=screen, adherence=summary, backtest=latest_rows(tested))
     outcome = issue(model, screen, view, options, notes)
-    del evidence["adherence"]
-    return replace(outcome, result=outcome.result.having(**evidence))
+    return replace(outcome, result=outcome.result.having(backtest=tested, look_ahead_audit=audit))
 
 
 def _fit(
@@ -192,7 +182,7 @@ def _fit(
         notes.append("The history is constant, so the forecast is too.")
     context = Context(options.horizon, options.seed, notes)
     fitted = fit(resolve(options.method), series, sent.bounds or Bounds(), context)
-    used = regressors_read(fitted.forecaster.model, series)
+    used = regressors_read(fitted.forecaster.model, series.regressor_names)
     if dropped := ", ".join(repr(name) for name in record.regressors if name not in used):
         notes.append(
             f"These regressors were not used, as they did not help on held-out values: {dropped}."
@@ -218,10 +208,22 @@ def _fit(
     return model, fitted, series
 
 
-def _evidence(
-    series: Series, fitted: Fit, scores: backtest.Scores | None, notes: list[str]
-) -> dict[str, Any]:
-    """The fields of a result that say how well the method did on the history."""
+def _backtest(
+    record: Record, bounds: Bounds, mode: Screening, options: ForecastOptions, notes: list[str]
+) -> backtest.Scores | None:
+    """Of the request's method, and at the same origins of those that it is compared with."""
+    scores = backtest.run(resolve(options.method), record, bounds, mode, options, notes)
+    if not (scores and options.backtest and (others := options.backtest.compare)):
+        return scores
+    causal = options.having(backtest=options.backtest.having(protocol="causal"))
+    compared = compare(
+        others, scores, lambda spec: backtest.run(spec, record, bounds, mode, causal, []), notes
+    )
+    return replace(scores, compared=compared)
+
+
+def _adherence(series: Series, fitted: Fit, scores: backtest.Scores | None, notes: list[str]) -> Adherence:
+    """How well the method did on the history."""
     actual = series.actual
     scale = adherence.mase_scale(actual, series.season)
 
@@ -235,11 +237,8 @@ def _evidence(
         validation=score(fitted.validation),
         test=scores.test if scores else None,
         baselines=scores.baselines if scores else {},
+        compared=scores.compared if scores else {},
     )
     notes += adherence.undefined(summary.train, summary.validation, summary.test)
     notes += scores.backtest.notes if scores else []
-    return {
-        "adherence": summary,
-        "backtest": scores.backtest if scores else None,
-        "look_ahead_audit": scores.audit if scores else None,
-    }
+    return summary

@@ -160,6 +160,11 @@ def is_constant(values: Floats) -> bool:
     return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())
 
 
+def scattered(indices: Ints) -> Floats:
+    """From 0 to 1, by the golden ratio: they lie evenly over any run of indices, and follow no season."""
+    return indices * 0.6180339887 % 1
+
+
 def stride(cells: int, most_cells: int) -> int:
     """A power of 5, which shares no factor with 7, 12 or 24, so thinned origins still meet every phase."""
     return int(5 ** max(0, np.ceil(np.log(cells / most_cells) / np.log(5))))

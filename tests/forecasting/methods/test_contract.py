@@ -12,7 +12,7 @@ from caudal.forecasting.methods.presets import PRESETS, resolve, spec_size
 from caudal.forecasting.methods.union import METHODS
 from caudal.forecasting.schemas.requests import ForecastOptions
 from caudal.forecasting.schemas.series import Bounds, SeriesInput
-from caudal.forecasting.uncertainty import forecaster
+from caudal.forecasting.uncertainty import fitting
 from tests.forecasting.support import bands, monthly, outcome, result, river, update
 
 LEARNERS = [{"type": f"{name}_regression"} for name in ("weather", "price", "runoff")]
@@ -70,7 +70,7 @@ def test_changing_the_future_changes_no_earlier_forecast_or_quantile(case):
 
     def quantiles(values):
         series = Record.read(SeriesInput(**monthly(values)), []).series(6)
-        fit = forecaster.fit(spec, series.head(90), Bounds(), Context(6))
+        fit = fitting.fit(spec, series.head(90), Bounds(), Context(6))
         return fit.forecaster.distribution(series, origins, 6).quantiles([0.05, 0.5, 0.95])
 
     before, after = quantiles(VALUES), quantiles(changed)

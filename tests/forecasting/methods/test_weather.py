@@ -18,7 +18,7 @@ from caudal.forecasting.methods.contract import Context
 from caudal.forecasting.methods.presets import resolve
 from caudal.forecasting.schemas.requests import ForecastOptions, OutputOptions
 from caudal.forecasting.schemas.series import Bounds, SeriesInput
-from caudal.forecasting.uncertainty import forecaster
+from caudal.forecasting.uncertainty import fitting
 from tests.forecasting.support import autoregression, bands, monthly, outcome, result, river, run, update
 
 CASES = Path(__file__).parents[2] / "data" / "cases"
@@ -92,6 +92,27 @@ def test_bands_widen_where_a_later_call_stops_knowing_the_wind():
     assert width(found)[-10:].min() > 0.8 > 4 * width(found)[8:14].max()
 
 
+def test_a_dropped_regressor_need_not_be_sent_again():
+    wind, power = farm()
+    newer = dated(power[HOURS : HOURS + 24], start="2023-05-12", wind=np.resize(wind[HOURS:], 72))
+    with_it = newer | {"regressors": newer["regressors"] | {"noise": [0.0] * 72}}
+    later = dated(np.tile(power[HOURS:], 2), start="2023-05-12", wind=np.resize(wind[HOURS:], 144))
+    model = fitted_farm().model
+    assert update(model, newer, 48).quantiles == update(model, with_it, 48).quantiles
+    assert update(model, later, 48).regressors["noise"].known_steps == 0
+    assert "'wind' is 48 values short" in update(model, later | {"regressors": {}}, 48).error
+
+
+def test_a_stored_model_follows_a_farm_past_its_old_capacity():
+    wind, power = farm()
+    spec = {"type": "forest", "trees": 10, "model": {"type": "naive"}}
+    model = outcome(dated(power[:HOURS], wind=wind[:HOURS]), 3, method=spec, backtest=None).model
+    grown = dated(np.full(24, 1.5), start="2023-05-12", wind=[8.0] * 27) | {"screening": "off"}
+    assert model.forecaster.model.cap == 1
+    assert update(model, grown, 3).point[0] > 1.3
+    assert bands(update(model, grown | {"values": [1.5] + [1.0] * 23}, 3)).max() == 1
+
+
 @cache
 def catchment(count=1800):
     """Rain, and a flow that comes a day later and is greater from wet ground."""
@@ -157,7 +178,7 @@ def test_changing_the_unknown_future_of_a_regressor_changes_no_forecast(method, 
     changed.values[change:] *= 2
 
     def quantiles(one):
-        fit = forecaster.fit(spec, one.head(700), Bounds(), Context(12))
+        fit = fitting.fit(spec, one.head(700), Bounds(), Context(12))
         return fit.forecaster.distribution(one, origins, 12).quantiles([0.05, 0.5, 0.95])
 
     before, after = quantiles(series), quantiles(changed)

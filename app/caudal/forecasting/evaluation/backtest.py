@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import gcd
 
 import numpy as np
@@ -14,11 +14,19 @@ from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Review, Screen
 from caudal.forecasting.methods.contract import Context, Spec
 from caudal.forecasting.schemas.requests import BacktestOptions, ForecastOptions
-from caudal.forecasting.schemas.results import Backtest, BandStatistics, Label, LookAheadAudit, Statistics
+from caudal.forecasting.schemas.results import (
+    Backtest,
+    BandStatistics,
+    Compared,
+    Label,
+    LookAheadAudit,
+    Statistics,
+)
 from caudal.forecasting.schemas.series import Bounds, Screening
 from caudal.forecasting.series import ahead
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, level_key
-from caudal.forecasting.uncertainty.forecaster import bounded, fit
+from caudal.forecasting.uncertainty.fitting import fit
+from caudal.forecasting.uncertainty.forecaster import bounded
 from caudal.forecasting.uncertainty.hedging import known_at
 
 USUAL_ORIGINS = 200
@@ -43,6 +51,7 @@ class Scores:
     backtest: Backtest
     audit: LookAheadAudit | None
     step: int  # between origins
+    compared: dict[str, Compared] = field(default_factory=dict)
 
 
 def run(

@@ -7,7 +7,8 @@ import numpy as np
 from caudal.forecasting.methods.contract import regressors_read
 from caudal.forecasting.schemas.series import Bounds
 from caudal.forecasting.series import Series, ahead
-from caudal.forecasting.uncertainty.forecaster import Fit, bounded
+from caudal.forecasting.uncertainty.fitting import Fit
+from caudal.forecasting.uncertainty.forecaster import bounded
 
 MOST_FORECASTS = 2500  # for each regressor
 
@@ -15,7 +16,7 @@ MOST_FORECASTS = 2500  # for each regressor
 def importance(fitted: Fit, series: Series, bounds: Bounds, horizon: int) -> dict[str, float]:
     """Shares that add up to 1, or are all 0 (the permutation importance of Breiman 2001)."""
     gains = dict.fromkeys(series.regressor_names, 0.0)
-    used = regressors_read(fitted.forecaster.model, series)
+    used = regressors_read(fitted.forecaster.model, series.regressor_names)
     if len(used) <= 1:
         return gains | dict.fromkeys(used, 1.0)
     series = series.head(fitted.forecaster.length)

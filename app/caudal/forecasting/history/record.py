@@ -128,9 +128,16 @@ class Record(Frozen):
             raise ForecastError("the observations turn every value into a gap")
         return record
 
-    def check_regressors(self, horizon: int, notes: list[str]) -> None:
-        for name, column in self.regressors.items():
-            drivers.check(name, column, len(self), horizon, notes)
+    def checked(self, needed: Collection[str], horizon: int, notes: list[str]) -> Record:
+        """The `needed` regressors must cover the values. Any other has gaps where it falls short."""
+        for name in needed:
+            drivers.check(name, self.regressors[name], len(self), horizon, notes)
+        padded = {
+            name: np.pad(column, (0, len(self) - len(column)), constant_values=np.nan)
+            for name, column in self.regressors.items()
+            if len(column) < len(self)
+        }
+        return self.having(regressors=self.regressors | padded)
 
     def head(self, length: int) -> Record:
         """The first values. Regressors run on."""

@@ -54,5 +54,7 @@ def check(name: str, column: Floats, length: int, horizon: int, notes: list[str]
         )
     if np.isnan(column[:length]).all():
         raise ForecastError(f"regressor {name!r} has no numbers beside the values; leave it out")
-    if gaps := int(np.isnan(column[: np.clip(reached(column), length, length + horizon)]).sum()):
+    if late := int(np.isnan(column).argmin()):
+        notes.append(f"Regressor {name!r} starts {late} steps late; those took its first value.")
+    if gaps := int(np.isnan(column[late : np.clip(reached(column), length, length + horizon)]).sum()):
         notes.append(f"Regressor {name!r} has {gaps} gaps; each took the value before it.")

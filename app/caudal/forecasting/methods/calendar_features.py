@@ -9,6 +9,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from caudal.forecasting.base import Floats, Frozen, Ints
+from caudal.forecasting.methods import weather_features
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.seasonality import harmonics
 from caudal.forecasting.signal.wavelets import haar_a_trous
@@ -17,7 +18,6 @@ MOST_DAYS_A_WEEK = 12  # so that a year of months can play the week's part
 MOST_BENT_REGRESSORS = 3  # with more, each has a straight line only
 BENDS = (0.25, 0.6, 0.9)  # quantiles at which a regressor's effect may change slope
 YEAR_HARMONICS = 2
-YEAR_END = (357 / 365.25, 1.5 / 365.25)  # from 24 December to 1 January, when many workplaces close
 
 
 class Term(Frozen):
@@ -169,12 +169,8 @@ class Features:
     @cached_property
     def _days_off(self) -> tuple[Floats, Floats]:
         """Holidays on working days, and the end of the year."""
-        year = self.series.year or 1
-        # The clock starts on 5 January.
-        position = (self.series.clock / year + 4 / 365.25) % 1
-        return self._holidays * (self._weekday < 5), (
-            (position > YEAR_END[0]) | (position < YEAR_END[1])
-        ).astype(float)
+        times = np.arange(len(self.series.clock))
+        return self._holidays * (self._weekday < 5), weather_features.year_end(self.series, times)
 
     @cached_property
     def _effects(self) -> tuple[Floats, Floats]:

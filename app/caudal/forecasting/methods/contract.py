@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -126,9 +127,9 @@ def reads(value: Any, name: Literal["regressors", "holidays"]) -> bool:
     return isinstance(value, list) and any(reads(item, name) for item in value)
 
 
-def regressors_read(model: Model, series: Series) -> tuple[str, ...]:
-    """The names of those that a fitted model's forecasts depend on."""
-    return getattr(model, "regressors", series.regressor_names) if reads(model, "regressors") else ()
+def regressors_read(model: Model, names: Iterable[str]) -> tuple[str, ...]:
+    """Of those that it was sent, the ones that a fitted model's forecasts depend on."""
+    return tuple(getattr(model, "regressors", names)) if reads(model, "regressors") else ()
 
 
 def holdout_origins(series: Series, size: int, horizon: int, most_cells: int) -> Ints:

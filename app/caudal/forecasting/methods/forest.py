@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
-from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints
@@ -14,13 +14,14 @@ from caudal.forecasting.methods import weather_features as features
 from caudal.forecasting.methods.contract import OWN_SCORES, Context, Model, Spec
 from caudal.forecasting.methods.weather_features import Surroundings, piles
 from caudal.forecasting.series import Series, ahead, targets
+from caudal.forecasting.signal.filters import reservoir
 from caudal.forecasting.signal.trees import Cases, QuantileForest
 
 if TYPE_CHECKING:
     from caudal.forecasting.methods.union import AnyModel, AnySpec
 
 # The constants were set on wind, solar, prices and daily flows together.
-MOST_ROWS, MOST_TIMES, FEWEST_VALUES = 20_000, 30_000, 200
+MOST_ROWS, MOST_TIMES, FEWEST_VALUES = 20_000, 30_000, 150
 LEAVES = 400  # about as many as a tree is let have
 LEAF_TIMES = 12  # distinct times in a leaf at least: a time is the target of several rows
 TAME = 0.99  # the quantile at which spikes are cut off wherever a size is measured
@@ -41,8 +42,11 @@ class Forest(Spec):
 
     def _fit(self, series: Series, context: Context) -> Model:
         model = self.model.fit(series, context)
-        if series.observed.sum() < FEWEST_VALUES:
-            context.notes.append(f"A forest needs {FEWEST_VALUES} values, so the bands are the usual ones.")
+        first = max(
+            len(series) - MOST_TIMES * max(1, series.day // 24), min(len(series) // 4, 14 * series.day)
+        )
+        if series.observed[first:].sum() < FEWEST_VALUES:
+            context.notes.append("The history is too short for a forest, so the bands are the usual ones.")
             return model
         rng = np.random.default_rng(context.seed)
         design = Design(
@@ -53,7 +57,7 @@ class Forest(Spec):
             largest_change=np.quantile(_changes(series), TAME),
         )
         parts = []
-        for origins, horizon in _trials(series, context.horizon, rng):
+        for origins, horizon in _trials(series, first, context.horizon, rng):
             forecasts, actual = (
                 model.predict(series, origins, horizon),
                 ahead(series.actual, origins, horizon),
@@ -131,7 +135,7 @@ class ForestModel(Model):
 
     @property
     def inputs(self) -> list[str]:
-        return ["regressors"] * bool(self.design.surroundings.means.size)
+        return ["holidays"] + ["regressors"] * bool(self.design.surroundings.means.size)
 
     @property
     def has_quantiles(self) -> bool:
@@ -146,15 +150,26 @@ class ForestModel(Model):
         errors = self.forest.quantiles(rows.reshape(forecasts.size, -1), ndtr(OWN_SCORES))
         factors = self.design.scale * self.sizes[:horizon] * unrest**self.following
         table = forecasts[..., None] + factors[..., None] * errors.reshape(*forecasts.shape, -1)
-        return np.asarray(np.clip(table, self.floor, self.cap))
+        if self.floor is not None:
+            table = np.maximum(table, -_present_cap(-series.values, -self.floor, series.day, origins))
+        if self.cap is not None:
+            table = np.minimum(table, _present_cap(series.values, self.cap, series.day, origins))
+        return np.asarray(table)
 
 
-def _trials(series: Series, horizon: int, rng: np.random.Generator) -> list[tuple[Ints, int]]:
+def _present_cap(values: Floats, cap: float, day: int, origins: Ints) -> Floats | float:
+    """[origin, 1, 1]: it gives way once more than a stray value has passed it, as when a farm grows."""
+    if values.max() <= cap:
+        return cap
+    recent = pd.Series(values).rolling(max(MEMORIES[-1] * day, 100), min_periods=1).quantile(TAME, "lower")
+    return np.maximum(cap, recent.to_numpy()[origins - 1, None, None])
+
+
+def _trials(series: Series, first: int, horizon: int, rng: np.random.Generator) -> list[tuple[Ints, int]]:
     """Origins, and the steps to forecast from them. Shorter horizons give the first steps enough rows.
 
     Half of the whole horizon's origins are at the time of day of the history's end, when it will be used.
     """
-    first = max(len(series) - MOST_TIMES * max(1, series.day // 24), min(len(series) // 4, 14 * series.day))
     origins = np.arange(first, len(series))
     origins = origins[series.observed[origins - 1] | (origins == first)]
     rows = min(MOST_ROWS, 3 * len(origins))
@@ -164,7 +179,10 @@ def _trials(series: Series, horizon: int, rng: np.random.Generator) -> list[tupl
     chosen = np.union1d(
         _spread(routine, count // 2), _spread(origins, count - min(len(routine), count // 2), rng)
     )
-    return [(chosen, horizon), *((_spread(origins, rows // 8 // steps, rng), steps) for steps in shorter)]
+    return [
+        (chosen, horizon),
+        *((_spread(origins, max(1, rows // 8 // steps), rng), steps) for steps in shorter),
+    ]
 
 
 def _spread(origins: Ints, count: int, rng: np.random.Generator | None = None) -> Ints:
@@ -187,6 +205,5 @@ def _changes(series: Series) -> Floats:
 
 
 def _average(values: Floats, memory: int) -> Floats:
-    """Exponentially weighted, up to each time."""
-    total, weight = lfilter([1], [1, 1 / memory - 1], [values, np.ones(len(values))])
-    return np.asarray(total / weight)
+    """Exponentially weighted, of as many values as there are up to each time."""
+    return reservoir(values, memory) / reservoir(np.ones(len(values)), memory)

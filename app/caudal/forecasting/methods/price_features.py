@@ -173,7 +173,7 @@ class Rows:
 
 def cycle(series: Series) -> int:
     """Steps in the cycle that the regressions follow."""
-    return series.day if series.year else min(series.season, 288)
+    return series.day if (series.year or 0) > 200 else min(series.season, 288)
 
 
 def _running(values: Floats, size: int, percent: int) -> Floats:

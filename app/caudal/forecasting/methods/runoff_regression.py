@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Literal
 
 import numpy as np
-from scipy.signal import lfilter
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints
 from caudal.forecasting.methods import weather_features as features
 from caudal.forecasting.methods.contract import Context, Model, Spec, some_leads
 from caudal.forecasting.series import Series, ahead, behind, stride
+from caudal.forecasting.signal.filters import reservoir
 from caudal.forecasting.signal.regression import between, median_ridge
 
 # In days, or in steps where those are longer. They were set on daily flows.
@@ -80,11 +80,11 @@ class Design(Frozen):
         flow = (series.values - self.centre) / self.scale
         rain = self._rain(series.regressors[: len(series)])
         coming = self._rain(series.regressors_ahead(origins, horizon))
-        departures = np.column_stack([flow[last] - _store(flow, m * day)[last] for m in FLOW_MEMORIES])
+        departures = np.column_stack([flow[last] - reservoir(flow, m * day)[last] for m in FLOW_MEMORIES])
         own = np.hstack([flow[last, None], np.diff(behind(flow, origins, 3, flow[0])), departures])
-        wet = np.clip(_store(flow, 3 * day)[last, None], -3, 3)
+        wet = np.clip(reservoir(flow, 3 * day)[last, None], -3, 3)
         waves = features.year_waves(series, origins, int(self.yearly))
-        fallen = [_store(rain, m * day)[last] for m in RAIN_MEMORIES] + [rain[np.maximum(last - day, 0)]]
+        fallen = [reservoir(rain, m * day)[last] for m in RAIN_MEMORIES] + [rain[np.maximum(last - day, 0)]]
         plain = np.hstack([own, *fallen])
         at_origin = np.hstack([plain, plain * wet, waves, waves * wet, np.ones_like(wet)])
 
@@ -92,16 +92,16 @@ class Design(Frozen):
             return np.pad(values, ((0, 0), (days * day, 0), (0, 0)))[:, steps]
 
         def since(memory: int) -> Floats:
-            return np.asarray(lfilter([1 / (memory * day)], [1, 1 / (memory * day) - 1], coming, axis=1))
+            return reservoir(coming, memory * day, axis=1)
 
         kernels = [late(since(m), 0) for m in KERNELS] + [late(since(1), days) for days in (1, 2)]
         # A flow on logs rises ever less with more rain, whenever it fell.
         stores = [late(since(3), 0), late(since(3), 1), late(since(8), 1)]
         for memory in STORES:
             fading = (1 - 1 / (memory * day)) ** (np.array(steps)[:, None] + 1)
-            stores.append(late(since(memory), 0) + _store(rain, memory * day)[last, None] * fading)
+            stores.append(late(since(memory), 0) + reservoir(rain, memory * day)[last, None] * fading)
         linear, bent = np.concatenate(kernels, axis=-1), np.log1p(2 * np.concatenate(stores, axis=-1))
-        soaked = _store(rain, 20 * day)[last, :1]
+        soaked = reservoir(rain, 20 * day)[last, :1]
         states = np.hstack([np.ones_like(wet), wet, soaked, np.clip(departures[:, 1:2], -2, 2), waves])
         mixed = (linear[..., None] * states[:, None, None]).reshape(len(origins), len(steps), -1)
         return at_origin, np.concatenate([mixed, bent, bent * wet[:, None]], axis=-1)
@@ -130,8 +130,3 @@ class RunoffRegressionModel(Model):
         last = series.values[origins - 1, None]
         low, high = np.minimum(self.limits[0], last), np.maximum(self.limits[1], last)
         return np.asarray(np.clip(last + change * self.design.scale, low, high))
-
-
-def _store(values: Floats, memory: int) -> Floats:
-    """A linear reservoir's outflow: the exponentially weighted mean up to each time."""
-    return np.asarray(lfilter([1 / memory], [1, 1 / memory - 1], values, axis=0))

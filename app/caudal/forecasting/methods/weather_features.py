@@ -14,7 +14,7 @@ from caudal.forecasting.signal.seasonality import harmonics, share_by_phase
 STRONGEST = 2  # regressors that are also read before and after the target time
 REACH = 5  # hours after it: weather forecasts often have an event right and its hour wrong
 LARGEST = 6.0  # standard deviations at which a regressor is cut off
-PILE = 0.01  # the share of the history at its least or greatest value that makes this a bound
+PILE, FEWEST_PILED = 0.01, 10  # the share and count of values at the least or greatest that make it a bound
 YEAR_END = (357 / 365.25, 1.5 / 365.25)  # from 24 December to 1 January, when many workplaces close
 
 
@@ -170,5 +170,6 @@ def piles(series: Series) -> tuple[float | None, float | None]:
     values = series.values[series.observed]
     if len(values) < 2 / PILE:
         return None, None
-    low, high = (float(v) if np.mean(values == v) >= PILE else None for v in (values.min(), values.max()))
+    enough = max(PILE * len(values), FEWEST_PILED)
+    low, high = (float(v) if np.sum(values == v) >= enough else None for v in (values.min(), values.max()))
     return low, high

@@ -14,7 +14,7 @@ from caudal.forecasting.methods import weather_features as features
 from caudal.forecasting.methods.contract import Context, Model, Spec, some_leads
 from caudal.forecasting.methods.weather_features import Surroundings
 from caudal.forecasting.packing import Packed
-from caudal.forecasting.series import Series, targets
+from caudal.forecasting.series import Series, scattered, targets
 from caudal.forecasting.signal.rectifier import Rectifier
 from caudal.forecasting.signal.regression import between, median_ridge, shared_ridge
 from caudal.forecasting.signal.trees import Boosted
@@ -25,6 +25,7 @@ MOST_ROWS = 40_000  # the latest; at steps under an hour, so many hours
 PENALTIES = (1, 10, 100, 10_000)  # that draw each hour's coefficients toward those of all hours
 BENDS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles at which a strong regressor's effect may change slope
 MEMORY_DAYS = 14  # of the errors that correct a forecast
+MOST_CORRECTED = 8000  # rows that each lead's correction is fitted to
 RATE = 0.2  # of boosting
 SHRINK = 0.15  # of the members' weights, toward equal ones
 FEWEST_ROWS = 100  # in a fold, for trees and a network
@@ -69,7 +70,7 @@ class WeatherRegression(Spec):
         times = np.arange(first, len(series))
         kept = np.isfinite(response[times])
         if len(times) > MOST_ROWS:
-            kept &= times * 0.6180339887 % 1 < MOST_ROWS / len(times)
+            kept &= scattered(times) < MOST_ROWS / len(times)
         linear, for_trees = (table[kept] for table in design.tables(series, times[:1], len(times)))
         times, response = times[kept], response[times[kept]]
         bins, left_out = design.bins(series, times), design.fold(series, times)
@@ -192,7 +193,7 @@ class WeatherRegressionModel(Model):
         history = self._through(series, first, len(series))
         errors = (series.actual - self.centre) / self.scale - history
         times = np.arange(first + 1, len(series))[series.observed[first + 1 :]]
-        times, rows = times[np.arange(len(times)) * 0.6180339887 % 1 * len(times) < 8000], []
+        times, rows = times[scattered(np.arange(len(times))) * len(times) < MOST_CORRECTED], []
         for lead in self.leads:
             later = times[times - lead > first]
             news = self._news(series, history, later - lead, np.array(lead), history[later])

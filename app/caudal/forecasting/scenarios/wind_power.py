@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from caudal.forecasting.base import Array, Floats, ForecastError, Frozen
 from caudal.forecasting.series import ahead
+from caudal.forecasting.signal.filters import reservoir
 from caudal.forecasting.signal.regression import ridge
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, Distribution
 
@@ -124,4 +125,4 @@ class PowerOutlook:
 
 def _averages(scores: Floats) -> Floats:
     """[time, memory]: moving averages up to each time, in which a gap counts as a usual score."""
-    return np.column_stack([lfilter([1 / m], [1, 1 / m - 1], np.nan_to_num(scores)) for m in MEMORIES])
+    return np.column_stack([reservoir(np.nan_to_num(scores), m) for m in MEMORIES])

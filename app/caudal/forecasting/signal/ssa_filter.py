@@ -9,7 +9,7 @@ from pydantic import Field
 
 from caudal.forecasting.base import Array, Floats, Frozen
 from caudal.forecasting.signal import ssa
-from caudal.forecasting.signal.fir import causal_filter
+from caudal.forecasting.signal.filters import causal_filter
 from caudal.forecasting.signal.ssa_groups import (
     USUAL_RANK,
     Groups,

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field
 
 from caudal.forecasting.base import Floats
 from caudal.forecasting.signal.daubechies import scaling_filter
-from caudal.forecasting.signal.fir import causal_filter
+from caudal.forecasting.signal.filters import causal_filter
 
 MODE = "symmetric"
 LONGEST_WINDOW = 1024

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from caudal.forecasting.base import Array, Floats, Ints
 from caudal.forecasting.methods.contract import OWN_SCORES
+from caudal.forecasting.series import scattered
 from caudal.forecasting.uncertainty.error_model import ErrorModel
 
 EVEN_LEVELS = (np.arange(50) + 0.5) / 50  # quantiles that stand in for the whole distribution
@@ -96,7 +97,7 @@ class Distribution:
         """[origin, step, value], sorted. Each member has levels of its own, which together lie evenly."""
         members, *cells = self.centres.shape
         each = max(2, min(MOST_POOLED_A_STEP // members, MOST_POOLED // self.centres.size))
-        order = np.argsort(np.arange(members) * 0.6180339887 % 1)
+        order = np.argsort(scattered(np.arange(members)))
         scores = ndtri((np.arange(each)[:, None] + (order + 0.5) / members) / each)[..., None, None]
         parts = np.array_split(np.arange(members), min(members, 1 + self.centres.size // 20_000))
         values = [self.at(scores[:, some] * np.ones(cells), some).reshape(-1, *cells) for some in parts]

@@ -1,11 +1,11 @@
 """Which regressors earn a place: each must lower the held-out errors of a regression on the series' past."""
 
 import numpy as np
-from scipy.signal import lfilter
 
 from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.methods import weather_features as features
-from caudal.forecasting.series import Series, behind, is_constant
+from caudal.forecasting.series import Series, behind, is_constant, scattered
+from caudal.forecasting.signal.filters import reservoir
 from caudal.forecasting.signal.regression import ridge
 from caudal.forecasting.signal.seasonality import harmonics
 
@@ -23,7 +23,7 @@ def relevant(series: Series, values: Floats, horizon: int) -> dict[str, int]:
     lead = min((horizon + 1) // 2, len(series) // 4)
     times = np.arange(max(lead + min(series.season, len(series) // 4), len(series) - MOST_TIMES), len(series))
     times = times[series.observed[times] & series.observed[times - lead]]
-    times = times[np.arange(len(times)) * 0.6180339887 % 1 * len(times) < MOST_ROWS]
+    times = times[scattered(np.arange(len(times))) * len(times) < MOST_ROWS]
     if len(times) < FEWEST_ROWS:
         return {}
     low, high = np.quantile(values, [0.002, 0.998])  # or a few spikes would decide
@@ -110,7 +110,7 @@ def _surprises(series: Series, values: Floats) -> Floats:
 
 
 def _smoothed(values: Floats, memory: int) -> Floats:
-    return np.asarray(lfilter([1 / memory], [1, 1 / memory - 1], values - values[0]) + values[0])
+    return np.asarray(reservoir(values - values[0], memory) + values[0])
 
 
 def _standardised(values: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """One-sided filtering."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from caudal.forecasting.base import Floats
 
@@ -11,3 +12,8 @@ def causal_filter(values: Floats, taps: Floats, padding: float) -> Floats:
     Summed directly: an FFT would let later values into earlier ones, at the size of its rounding.
     """
     return np.correlate(np.concatenate([np.full(len(taps) - 1, padding), values]), taps, mode="valid")
+
+
+def reservoir(values: Floats, memory: float, axis: int = 0) -> Floats:
+    """A linear reservoir's outflow, from empty: the exponentially weighted mean up to each time."""
+    return np.asarray(lfilter([1 / memory], [1, 1 / memory - 1], values, axis=axis))
