@@ -141,6 +141,15 @@ def test_rain_comes_late_and_wet_ground_sheds_more():
     assert after_rains[2] > 1.5 * after_drought[2] > 0
 
 
+def test_a_rivers_band_is_narrow_in_a_recession_and_wide_while_it_rises():
+    _, flow = catchment()
+    model = outcome(dated(flow, "D"), 3, backtest=None).model
+    assert model.spec["type"] == "forest"
+    falling, rising = 5 + 40 * 0.7 ** np.arange(12), np.r_[np.full(8, 8.0), 15, 25, 35, 45]
+    calm, flood = (update(model, dated(days, "D", "2027-12-07"), 3) for days in (falling, rising))
+    assert width(flood)[0] > 3 * width(calm)[0]
+
+
 def test_a_backtest_knows_the_rain_for_as_many_steps_as_the_request_does():
     rain, flow = catchment()
     options = {"method": "runoff_regression", "backtest": {"test_size": 300}}

@@ -21,7 +21,11 @@ if TYPE_CHECKING:
     from caudal.forecasting.methods.union import AnyModel, AnySpec
 
 # The constants were set on wind, solar, prices and daily flows together.
-MOST_ROWS, MOST_TIMES, FEWEST_VALUES = 20_000, 30_000, 150
+MOST_TIMES, FEWEST_VALUES = 30_000, 150
+HORIZONS, MOST_ROWS = (
+    (24, 720),
+    (20_000, 40_000),
+)  # the rows from one origin are alike, so many steps take more
 LEAVES = 400  # about as many as a tree is let have
 LEAF_TIMES = 12  # distinct times in a leaf at least: a time is the target of several rows
 TAME = 0.99  # the quantile at which spikes are cut off wherever a size is measured
@@ -172,7 +176,7 @@ def _trials(series: Series, first: int, horizon: int, rng: np.random.Generator) 
     """
     origins = np.arange(first, len(series))
     origins = origins[series.observed[origins - 1] | (origins == first)]
-    rows = min(MOST_ROWS, 3 * len(origins))
+    rows = min(int(np.interp(horizon, HORIZONS, MOST_ROWS)), 3 * len(origins))
     shorter = [steps for steps in (3, 24) if 4 * steps < horizon]
     count = max(8, rows * (8 - len(shorter)) // 8 // horizon)
     routine = origins[(len(series) - origins) % series.day == 0]

@@ -20,8 +20,8 @@ from caudal.forecasting.signal.trees import Boosted
 
 # The constants were set on two day-ahead markets. Origins at other times of day reach OTHER_DAYS back.
 MOST_DAYS, OTHER_DAYS, HALF_LIFE_DAYS = 1500, 400, 500
-PENALTY = 5
-TREE_ROWS, FEWEST_ROWS, RATE = 30_000, 500, 0.15
+PENALTY = 20
+TREE_ROWS, FEWEST_ROWS, RATE = 45_000, 500, 0.08
 WEIGHTS = (0.4, 0.3, 0.3)  # of the regression, the trees and the network
 
 
@@ -33,7 +33,7 @@ class PriceRegression(Spec):
     """
 
     type: Literal["price_regression"] = "price_regression"
-    trees: int = Field(default=60, ge=0, le=1000, description="0 leaves it linear.")
+    trees: int = Field(default=160, ge=0, le=1000, description="0 leaves it linear.")
 
     def _fit(self, series: Series, context: Context) -> Model:
         day, rng = cycle(series), np.random.default_rng(context.seed)

@@ -11,7 +11,7 @@ from caudal.forecasting.base import Floats, Frozen, Ints
 from caudal.forecasting.packing import Packed
 
 # The constants were set on wind, solar, load and prices together. A tree grows on half of the rows, or on
-# the MOST if that is fewer, and each of its splits tries a SHARE of the features.
+# the MOST if that is fewer (in a forest, a sixth at least), and each split tries a SHARE of the features.
 BOOSTED_MOST, BOOSTED_SHARE, BOOSTED_DEPTH, BOOSTED_LEAF = 3000, 0.3, 6, 15
 HUBER = 1.2  # mean absolute errors, beyond which an error pulls no harder
 FOREST_MOST, FOREST_SHARE, FOREST_DEPTH = 3500, 0.6, 16
@@ -127,7 +127,7 @@ class QuantileForest(Frozen):
         grown, samples = [], []
         for _ in range(count):
             growing = (rng.permutation(blocks.max() + 1) % 2 == 0)[blocks]
-            sample = np.sort(rng.permutation(np.flatnonzero(growing))[:FOREST_MOST])
+            sample = np.sort(rng.permutation(np.flatnonzero(growing))[: max(FOREST_MOST, len(rows) // 6)])
             shape = {
                 "min_samples_leaf": max(3, leaf * len(sample) // len(rows)),
                 "max_features": FOREST_SHARE,

@@ -35,6 +35,7 @@ ENOUGH_HOLIDAYS = 7  # days in the history, after which the calendar regression 
 CONTEST_WEEKS = 16  # of history, from which a series finer than a day has its members tried on a holdout
 SPIKY = 8  # times the usual change
 LEARNERS_VALUES = 300  # from which a coarser one with regressors has
+FLOOD_VALUES, FLOOD_STEPS = 1000, 60  # the least history and longest horizon for a spiky daily one's forest
 
 
 class Auto(Spec):
@@ -108,8 +109,19 @@ def _members(series: Series, power: float, values: Floats, horizon: int) -> Spec
         if learns:
             return _learners(series, traits, horizon)
     if series.day == 1 and traits.has_weather and len(series) >= LEARNERS_VALUES:
-        return _slow_learners(series, traits, horizon)
+        spec = _slow_learners(series, traits, horizon)
+    else:
+        spec = _from_its_past(series, layout, traits, horizon)
+    # A river's errors are small in a recession and large in a flood, and a forest tells the two apart.
+    has_floods = (
+        series.day == 1 and traits.is_spiky and len(series) >= FLOOD_VALUES and horizon <= FLOOD_STEPS
+    )
+    return Forest(model=spec) if has_floods else spec
 
+
+def _from_its_past(series: Series, layout: Layout, traits: Traits, horizon: int) -> Spec:
+    """Any regressors have a plain effect."""
+    power, weeks = traits.power, len(series) / layout.week
     plain = _with_effects(series, power, horizon, traits.has_days)
     if not traits.has_days or weeks < WEEKS[0]:
         return plain
