@@ -39,6 +39,26 @@ def test_the_manuals_example_prints_a_table_and_scores_and_writes_the_report(run
     assert "Backtest against what happened" in Path("report.html").read_text()
 
 
+def test_a_reader_that_stops_early_costs_no_file(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [
+        Path(sys.executable).with_name("caudal"),
+        "forecast",
+        EXAMPLE,
+        "--horizon",
+        "3",
+        "-o",
+        "out.csv",
+    ]
+    done = subprocess.run(
+        command, cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE, text=True, check=False
+    )
+    os.close(writer)
+    assert len(pd.read_csv(tmp_path / "out.csv")) == 3 * 3
+    assert "with --regressors" in done.stderr
+
+
 def test_each_output_holds_the_same_forecast_with_any_number_of_workers(run):
     flags = [EXAMPLE, "--horizon", "3", "--method", "seasonal_naive", "--scenarios", "8", "--quantile", "0.2"]
     assert run(*flags, "--workers", "1", "-o", "a.csv", "--scenarios-output", "paths.csv").exit_code == 0

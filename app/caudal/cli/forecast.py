@@ -134,29 +134,33 @@ def forecast(
     options = options.having(backtest=None) if no_backtest else options
 
     made = run(sent, options, limits.max_scenario_values, workers)
-    terminal.show_forecast(made.result, made.scenarios)
     if made.scenarios is None:  # no series has a forecast
+        terminal.show_forecast(made.result, None)
         raise typer.Exit(1)
     # What cannot be given is told last, so that the rest is not lost.
     summaries, refusals = [], []
     for name, statistic in periods:
         try:
             summaries.append(summarise_periods(made.scenarios, name, statistic, options.quantiles))
-            terminal.show_periods(summaries[-1])
         except ForecastError as error:
             refusals.append(f"--period: {error}")
     beside: dict[str, Any] = {"notes": reading.notes}
     beside |= {"periods": [summary.model_dump() for summary in summaries]} if summaries else {}
     shape: export.Layout = "wide" if wide else "long"
-    for path in output or []:
-        outputs.write_forecast(path, made, shape, file.name, beside)
-    if scenarios_output:
-        outputs.write_scenarios(scenarios_output, made.scenarios, shape)
-    if vazoes:
-        try:
-            outputs.write(vazoes, [export.vazoes(made.scenarios, vazoes_path, gauges, width, first_year)])
-        except ForecastError as error:
-            message = str(error).replace("gauge=", "--gauge ").replace("first_year", "--first-year")
-            refusals.append(f"--vazoes: {message}")
+    try:
+        terminal.show_forecast(made.result, made.scenarios)
+        for summary in summaries:
+            terminal.show_periods(summary)
+    finally:  # a reader that stops early, as `head` does, costs no file
+        for path in output or []:
+            outputs.write_forecast(path, made, shape, file.name, beside)
+        if scenarios_output:
+            outputs.write_scenarios(scenarios_output, made.scenarios, shape)
+        if vazoes:
+            try:
+                outputs.write(vazoes, [export.vazoes(made.scenarios, vazoes_path, gauges, width, first_year)])
+            except ForecastError as error:
+                message = str(error).replace("gauge=", "--gauge ").replace("first_year", "--first-year")
+                refusals.append(f"--vazoes: {message}")
     if refusals:
         sys.exit("\n".join(refusals))

@@ -46,6 +46,9 @@ def show_reading(reading: Reading, notes: list[str]) -> None:
     console.print(f"Read {len(reading.series):,} series: {which}{len(first.values):,} values{timing}.")
     for note in notes:
         console.print(f"  {note}", style="dim")
+    if 1 < len(reading.series) <= _MOST_IN_FULL and not any(one.regressors for one in reading.series):
+        hint = "Each is forecast on its own. Name any that only drives the others with --regressors."
+        console.print(f"  {hint}", style="dim")
 
 
 def show_forecast(result: ForecastResult, scenarios: Scenarios | None) -> None:

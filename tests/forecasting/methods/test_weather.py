@@ -141,13 +141,11 @@ def test_rain_comes_late_and_wet_ground_sheds_more():
     assert after_rains[2] > 1.5 * after_drought[2] > 0
 
 
-def test_a_rivers_band_is_narrow_in_a_recession_and_wide_while_it_rises():
-    _, flow = catchment()
-    model = outcome(dated(flow, "D"), 3, backtest=None).model
-    assert model.spec["type"] == "forest"
-    falling, rising = 5 + 40 * 0.7 ** np.arange(12), np.r_[np.full(8, 8.0), 15, 25, 35, 45]
-    calm, flood = (update(model, dated(days, "D", "2027-12-07"), 3) for days in (falling, rising))
-    assert width(flood)[0] > 3 * width(calm)[0]
+def test_a_river_with_floods_gets_its_bands_from_a_forest_and_a_random_walk_does_not():
+    walk = 1000 + np.random.default_rng(0).standard_normal(1800).cumsum()
+    flashy, steady = (result(dated(values, "D"), 3) for values in (catchment()[1], walk))
+    assert flashy.model["type"] == "forest" != steady.model["type"]
+    assert 0.83 < flashy.adherence.test.coverage["0.9"] < 0.97
 
 
 def test_a_backtest_knows_the_rain_for_as_many_steps_as_the_request_does():
