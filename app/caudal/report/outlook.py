@@ -157,8 +157,10 @@ def _by_day(subject: Subject) -> Outlook:
             for x, value, part in zip(by_day.middles, by_day.peaks[1].tolist(), by_day.partial, strict=True)
             if not part
         ],
-        "Along the top is each whole day's peak."
-        + " It is taken path by path, so it can lie above the forecast's line." * bool(subject.site),
+        " ".join(
+            ["Along the top is each whole day's peak."] * (not all(by_day.partial))
+            + ["A peak is taken path by path, so it can lie above the forecast's line."] * bool(subject.site)
+        ),
         day_table(subject, by_day),
     )
 

@@ -54,3 +54,10 @@ def test_a_zero_passes_through_a_model_of_logs(model):
 )
 def test_what_the_model_cannot_take_is_named(model, observations, horizon, cause):
     assert cause in update(model, observations, horizon).error
+
+
+@pytest.mark.parametrize(("factor", "cautions"), [(1, 0), (3, 1), (1 / 3, 1)])
+def test_values_that_stay_where_the_fitted_ones_never_were_are_cautioned_of(factor, cautions):
+    flows = river(480)
+    found = update(outcome(monthly(flows[:450]), 12).model, {"values": (factor * flows[450:]).tolist()}, 12)
+    assert sum("If that is a lasting change, fit again" in text for text in found.cautions) == cautions

@@ -13,6 +13,7 @@ from caudal.forecasting.series import Series
 
 MOST_TOLD = 3  # suspects with a sentence of their own
 ROUGHER = 2.5  # times the history's bends: a central forecast should be smoother than what happens
+DEPARTURE = 0.25  # of the range of the history's own averages
 _LOOKS = {
     "dropout": "like a dropout",
     "spike": "like a spike",
@@ -88,6 +89,26 @@ def of_unseen(record: Record, series: Series, steps: Bools) -> list[str]:
     return [
         f"The history has no value at {listed}, so the forecast there is a guess. "
         "If the rows were left out because they are 0, send the zeros."
+    ]
+
+
+def of_departure(series: Series, fitted: int, lasting: int) -> list[str]:
+    """Values after the first `fitted` that have stayed where none of those did, with no one jump to blame."""
+    size = -(-PATIENCE * lasting // series.season) * series.season
+    since = len(series) - fitted
+    if since < size or fitted < 3 * size:
+        return []
+    sums = np.append(0, np.cumsum(series.values[:fitted]))
+    means, latest = (sums[size:] - sums[:-size]) / size, series.values[-size:].mean()
+    low, high = means.min(), means.max()
+    room = (high - low) * (DEPARTURE + 2 * since / fitted) + 0.1 * max(
+        -low, high
+    )  # a steady trend is no news
+    if (low / (1 + room / high) if low > 0 else low - room) <= latest <= high + room:
+        return []
+    return [
+        f"The last {size} values average {_rounded(latest)}, far outside any such stretch that the model was "
+        "fitted to. If that is a lasting change, fit again."
     ]
 
 

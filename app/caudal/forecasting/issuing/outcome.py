@@ -49,6 +49,7 @@ def issue(
     point = distribution.point[0]
     doubts, mended = cautions.of_suspects(view, screen.mode)
     doubts += cautions.of_unseen(record, series, unseen) + cautions.of_sense(series, change.back(point))
+    doubts += cautions.of_departure(series, model.forecaster.length, view.lasting)
     if not model.forecaster.errors.sd.any():
         notes.append("The history that was fitted shows no forecast error, so the bands have no width.")
     outlook = None
