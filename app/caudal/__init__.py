@@ -1,4 +1,4 @@
-"""Forecasts and scenarios of river inflow, electric load and wind.
+"""Forecasts and scenarios of inflow, load, wind, solar and prices.
 
 `caudal.forecast(data, horizon)` forecasts in this process, and `caudal.client` talks to a service.
 """

@@ -33,7 +33,7 @@ from caudal.storage.endings import Endings
 
 POOL_SIZE = 2  # so that one long reduction, or one large body, leaves room for other requests
 EXPOSED_HEADERS = ["Content-Disposition", "Location", "Retry-After", "X-Request-ID"]
-DESCRIPTION = """Forecasts and scenarios of river inflow, electric load and wind, without look-ahead.
+DESCRIPTION = """Forecasts and scenarios of inflow, load, wind, solar and prices, without look-ahead.
 
 To begin, open **POST /v1/forecasts**, press **Try it out**, set `wait` to 30 and execute. The reply's `id`
 and `model_id` work in the other routes, with their own examples."""

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from caudal.settings import Settings
 
 app = typer.Typer(
-    help="Forecasts and scenarios of river inflow, electric load and wind. Settings are CAUDAL_* variables.",
+    help="Forecasts and scenarios of inflow, load, wind, solar and prices. Settings are CAUDAL_* variables.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
