@@ -30,7 +30,10 @@ class Stamps:
             parsed = [parse_stamp(text) for text in texts]
         except ValueError as error:
             raise ForecastError(f"timestamps: {error}") from None
-        written = pd.DatetimeIndex([stamp.replace(tzinfo=None) for stamp in parsed]).to_numpy("M8[s]")
+        naive = [stamp.replace(tzinfo=None) for stamp in parsed]
+        written = np.asarray(
+            naive if len(naive) < 50 else pd.DatetimeIndex(naive), "M8[s]"
+        )  # whichever is faster
         offsets = [stamp.utcoffset() for stamp in parsed]
         if None not in offsets:
             utc = written - np.array(

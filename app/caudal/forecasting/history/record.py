@@ -97,16 +97,15 @@ class Record(Frozen):
             raise ForecastError("the observations start too long after the model's history; check start")
         if power is not None and self.power is None:
             raise ForecastError("the model was not fitted with power; leave it out")
-        unsent = np.setdiff1d(np.arange(len(values)), placement.positions - placement.positions.min())
+        unsent = np.ones(len(values), dtype=bool)
+        unsent[placement.positions - placement.positions.min()] = False
         length = max(len(self), start + len(values))
 
         def revised(old: Floats, new: Floats | None) -> Floats:
             """A timestamp that was not sent keeps its old value."""
             new = np.empty(0) if new is None else new
-            merged = np.pad(
-                old, (0, max(0, length - len(old), start + len(new) - len(old))), constant_values=np.nan
-            )
-            slots = np.setdiff1d(np.arange(len(new)), unsent)
+            merged = np.append(old, np.full(max(len(old), length, start + len(new)) - len(old), np.nan))
+            slots = np.delete(np.arange(len(new)), np.flatnonzero(unsent[: len(new)]))
             merged[start + slots] = new[slots]
             return merged
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -127,9 +127,9 @@ def reads(value: Any, name: Literal["regressors", "holidays"]) -> bool:
     return isinstance(value, list) and any(reads(item, name) for item in value)
 
 
-def regressors_read(model: Model, names: Iterable[str]) -> tuple[str, ...]:
+def regressors_read(model: Model, names: Collection[str]) -> tuple[str, ...]:
     """Of those that it was sent, the ones that a fitted model's forecasts depend on."""
-    return tuple(getattr(model, "regressors", names)) if reads(model, "regressors") else ()
+    return tuple(getattr(model, "regressors", names)) if names and reads(model, "regressors") else ()
 
 
 def holdout_origins(series: Series, size: int, horizon: int, most_cells: int) -> Ints:

@@ -90,7 +90,7 @@ class WaveletRegressionModel(Model):
         The features are the components of the last departure, and a constant, each times each harmonic.
         """
         values, cycle = (series.values - self.mean) / self.sd, min(series.season, len(series) + horizon)
-        by_cycle = np.pad(values, (0, cycle + -len(values) % cycle)).reshape(-1, cycle)
+        by_cycle = np.append(values, np.zeros(cycle + -len(values) % cycle)).reshape(-1, cycle)
         rate = 1 / self.memory if self.memory else 0.0
         normals = lfilter([0, rate], [1, rate - 1], by_cycle, axis=0).ravel()  # of earlier cycles only
         components = haar_a_trous(values - normals[: len(values)], self.levels)[origins - 1]
