@@ -48,7 +48,7 @@ def both(service):
         served = client.submit(data[:-49], 49, **options)
         here = caudal.forecast(data[:-49], 49, workers=1, **options)
         assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {2}
-        yield here, served
+        yield here, served.wait()
 
 
 def test_the_call_and_the_service_give_the_same_numbers_to_the_last_digit(both):
