@@ -16,6 +16,7 @@ from caudal.forecasting.history.timeparse import parse_stamp
 from caudal.forecasting.schemas.series import SeriesInput
 
 MOST_SLOTS = 1_000_000  # a stray timestamp must not fill the memory with gaps
+FEW_STAMPS = 50  # NumPy converts a few faster than pandas, and pandas many
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,7 @@ class Stamps:
         except ValueError as error:
             raise ForecastError(f"timestamps: {error}") from None
         naive = [stamp.replace(tzinfo=None) for stamp in parsed]
-        written = np.asarray(
-            naive if len(naive) < 50 else pd.DatetimeIndex(naive), "M8[s]"
-        )  # whichever is faster
+        written = np.asarray(naive if len(naive) < FEW_STAMPS else pd.DatetimeIndex(naive), "M8[s]")
         offsets = [stamp.utcoffset() for stamp in parsed]
         if None not in offsets:
             utc = written - np.array(

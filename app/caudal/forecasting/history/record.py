@@ -97,15 +97,15 @@ class Record(Frozen):
             raise ForecastError("the observations start too long after the model's history; check start")
         if power is not None and self.power is None:
             raise ForecastError("the model was not fitted with power; leave it out")
-        unsent = np.ones(len(values), dtype=bool)
-        unsent[placement.positions - placement.positions.min()] = False
+        unsent = np.delete(np.arange(len(values)), placement.positions - placement.positions.min())
         length = max(len(self), start + len(values))
 
         def revised(old: Floats, new: Floats | None) -> Floats:
             """A timestamp that was not sent keeps its old value."""
-            new = np.empty(0) if new is None else new
-            merged = np.append(old, np.full(max(len(old), length, start + len(new)) - len(old), np.nan))
-            slots = np.delete(np.arange(len(new)), np.flatnonzero(unsent[: len(new)]))
+            if new is None:
+                return _padded(old, length)
+            merged = _padded(old, max(length, start + len(new)))
+            slots = np.delete(np.arange(len(new)), unsent)
             merged[start + slots] = new[slots]
             return merged
 
@@ -132,7 +132,7 @@ class Record(Frozen):
         for name in needed:
             drivers.check(name, self.regressors[name], len(self), horizon, notes)
         padded = {
-            name: np.pad(column, (0, len(self) - len(column)), constant_values=np.nan)
+            name: _padded(column, len(self))
             for name, column in self.regressors.items()
             if len(column) < len(self)
         }
@@ -185,6 +185,11 @@ class Record(Frozen):
         if self.calendar:
             dates += holiday_dates(self.calendar, days[0].item().year, days[-1].item().year)
         return np.isin(days, np.array(dates, dtype="M8[D]"))
+
+
+def _padded(column: Floats, length: int) -> Floats:
+    """A copy, with gaps added until it has that length."""
+    return np.append(column, np.full(max(0, length - len(column)), np.nan))
 
 
 def _check_paths(sent: SeriesInput, names: Collection[str]) -> None:

@@ -13,7 +13,8 @@ from caudal.forecasting.series import Series
 
 MOST_TOLD = 3  # suspects with a sentence of their own
 ROUGHER = 2.5  # times the history's bends: a central forecast should be smoother than what happens
-DEPARTURE = 0.25  # of the range of the history's own averages
+# Of the range of the history's own averages, and of their size. Checked on inflow, consumption and load.
+DEPARTURE, LEAST_DEPARTURE = 0.25, 0.1
 _LOOKS = {
     "dropout": "like a dropout",
     "spike": "like a spike",
@@ -101,10 +102,10 @@ def of_departure(series: Series, fitted: int, lasting: int) -> list[str]:
     sums = np.append(0, np.cumsum(series.values[:fitted]))
     means, latest = (sums[size:] - sums[:-size]) / size, series.values[-size:].mean()
     low, high = means.min(), means.max()
-    room = (high - low) * (DEPARTURE + 2 * since / fitted) + 0.1 * max(
-        -low, high
-    )  # a steady trend is no news
-    if (low / (1 + room / high) if low > 0 else low - room) <= latest <= high + room:
+    trend = 2 * since / fitted  # a steady one is no news
+    room = (high - low) * (DEPARTURE + trend) + LEAST_DEPARTURE * max(-low, high)
+    lowest = low / (1 + room / high) if low > 0 else low - room  # a positive series falls by a factor
+    if lowest <= latest <= high + room:
         return []
     return [
         f"The last {size} values average {_rounded(latest)}, far outside any such stretch that the model was "

@@ -22,10 +22,8 @@ if TYPE_CHECKING:
 
 # The constants were set on wind, solar, prices and daily flows together.
 MOST_TIMES, FEWEST_VALUES = 30_000, 150
-HORIZONS, MOST_ROWS = (
-    (24, 720),
-    (20_000, 40_000),
-)  # the rows from one origin are alike, so many steps take more
+# The rows from one origin are alike, so a longer horizon takes more of them.
+HORIZONS, MOST_ROWS = (24, 720), (20_000, 40_000)
 LEAVES = 400  # about as many as a tree is let have
 LEAF_TIMES = 12  # distinct times in a leaf at least: a time is the target of several rows
 TAME = 0.99  # the quantile at which spikes are cut off wherever a size is measured

@@ -7,13 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from caudal.forecasting.base import Floats, Ints
-from caudal.forecasting.methods.contract import (
-    FEWEST_VALUES,
-    OWN_SCORES,
-    Context,
-    Model,
-    Spec,
-)
+from caudal.forecasting.methods.contract import FEWEST_VALUES, OWN_SCORES, Context, Model, Spec
 from caudal.forecasting.schemas.series import Bounds
 from caudal.forecasting.series import Series, ahead, stride
 from caudal.forecasting.uncertainty.calibration import Trials, calibrate

@@ -7,11 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from caudal.forecasting.base import Array, Floats, ForecastError, Frozen, Ints, ratio
-from caudal.forecasting.methods.contract import (
-    OWN_SCORES,
-    Model,
-    regressors_read,
-)
+from caudal.forecasting.methods.contract import OWN_SCORES, Model, regressors_read
 from caudal.forecasting.methods.union import AnyModel
 from caudal.forecasting.schemas.series import Bounds
 from caudal.forecasting.series import Series, ahead, stride
