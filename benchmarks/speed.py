@@ -14,8 +14,8 @@ from statsforecast.models import MSTL, AutoARIMA, AutoETS, DynamicOptimizedTheta
 
 from benchmarks.common import columns, contest, fit, itaipu, m3, run_chosen, sent, timed
 from caudal.forecasting.base import Floats
-from caudal.forecasting.methods.arima import Arima
 from caudal.forecasting.methods.contract import Context
+from caudal.forecasting.methods.univariate.arima import Arima
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal import ssa
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from caudal.forecasting.history.holidays import holiday_dates
-from caudal.forecasting.signal.perceptron import Perceptron
+from caudal.forecasting.learners.perceptron import Perceptron
 from tests.forecasting.support import (
     autoregression,
     bands,

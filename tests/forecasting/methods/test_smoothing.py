@@ -6,7 +6,7 @@ import pytest
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from statsmodels.tsa.holtwinters import SimpleExpSmoothing
 
-from caudal.forecasting.methods.ets import State, smooth
+from caudal.forecasting.methods.univariate.ets import State, smooth
 from tests.forecasting.support import autoregression, fit, forecast, monthly, result, warned
 
 TIMES = np.arange(132)

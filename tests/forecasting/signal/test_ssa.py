@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from caudal.forecasting.methods.ssa import recurrence
+from caudal.forecasting.methods.univariate.ssa import recurrence
 from caudal.forecasting.signal import ssa, ssa_groups
 from caudal.forecasting.signal.ssa_filter import SsaFilter
 from tests.forecasting.support import autoregression, fit, forecast, outcome, river

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from caudal.forecasting.arma.likelihood import exact_residuals
 from caudal.forecasting.base import Floats
-from caudal.forecasting.signal.regression import least_squares
+from caudal.forecasting.signal.least_squares import least_squares
 
 # Of a parameter in the criterion. The AIC's is 2, but the best of many fits flatters itself: 3 forecast
 # better on monthly, quarterly and yearly competition series.

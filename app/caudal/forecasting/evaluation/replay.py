@@ -11,7 +11,7 @@ import numpy as np
 from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.history.screening.screen import Review
 from caudal.forecasting.history.screening.view import View
-from caudal.forecasting.methods.naive import baselines
+from caudal.forecasting.methods.univariate.naive import baselines
 from caudal.forecasting.uncertainty.forecaster import Forecaster
 from caudal.forecasting.uncertainty.hedging import hedged, in_present_regime, known_at, unbounded
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from caudal.forecasting.base import Floats, Ints, nullable, ratio
-from caudal.forecasting.methods.combination import CombinationModel
 from caudal.forecasting.methods.contract import Model, Part
 from caudal.forecasting.methods.rescaling import Transform, TransformedModel
-from caudal.forecasting.methods.ssa import SequentialSsaModel, SsaModel
+from caudal.forecasting.methods.univariate.ssa import SequentialSsaModel, SsaModel
+from caudal.forecasting.methods.wrappers.combination import CombinationModel
 from caudal.forecasting.schemas.results import Component, Components
 from caudal.forecasting.series import Series
 

@@ -16,7 +16,7 @@ from caudal.forecasting.issuing import cautions
 from caudal.forecasting.issuing.components import components
 from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.methods.contract import describe
-from caudal.forecasting.methods.naive import baselines
+from caudal.forecasting.methods.univariate.naive import baselines
 from caudal.forecasting.scenarios.simulation import Site
 from caudal.forecasting.scenarios.wind_power import PowerOutlook
 from caudal.forecasting.schemas.requests import OutputOptions

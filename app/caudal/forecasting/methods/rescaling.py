@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from caudal.forecasting.base import Floats, Frozen, Ints, ratio
+from caudal.forecasting.learners.ridge import ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.series import Series, behind, targets
 from caudal.forecasting.signal.power import POWERS, BoxCox
 from caudal.forecasting.signal.profile import Profile
-from caudal.forecasting.signal.regression import ridge
 
 if TYPE_CHECKING:
     from caudal.forecasting.methods.union import AnyModel

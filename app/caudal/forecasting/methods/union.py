@@ -6,28 +6,34 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from caudal.forecasting.methods.arima import Arima, ArimaModel
 from caudal.forecasting.methods.auto import Auto
-from caudal.forecasting.methods.calendar_regression import CalendarRegression, CalendarRegressionModel
-from caudal.forecasting.methods.combination import Combination, CombinationModel
 from caudal.forecasting.methods.contract import Model, NaiveModel, Spec
-from caudal.forecasting.methods.decomposed import Decomposed, DecomposedModel
-from caudal.forecasting.methods.ets import Ets, EtsModel
-from caudal.forecasting.methods.filtered import Filtered, FilteredModel
-from caudal.forecasting.methods.forest import Forest, ForestModel
-from caudal.forecasting.methods.handover import Handover, HandoverModel
-from caudal.forecasting.methods.naive import Naive, SeasonalNaive
-from caudal.forecasting.methods.network import Network, NetworkModel
-from caudal.forecasting.methods.par import Par, ParModel
-from caudal.forecasting.methods.price_regression import PriceRegression, PriceRegressionModel
+from caudal.forecasting.methods.regressions.calendar_regression import (
+    CalendarRegression,
+    CalendarRegressionModel,
+)
+from caudal.forecasting.methods.regressions.price_regression import PriceRegression, PriceRegressionModel
+from caudal.forecasting.methods.regressions.runoff_regression import RunoffRegression, RunoffRegressionModel
+from caudal.forecasting.methods.regressions.weather_regression import (
+    WeatherRegression,
+    WeatherRegressionModel,
+)
 from caudal.forecasting.methods.rescaling import TransformedModel
-from caudal.forecasting.methods.runoff_regression import RunoffRegression, RunoffRegressionModel
-from caudal.forecasting.methods.selected import Selected, SelectedModel
-from caudal.forecasting.methods.ssa import SequentialSsa, SequentialSsaModel, Ssa, SsaModel
-from caudal.forecasting.methods.theta import Theta, ThetaModel
-from caudal.forecasting.methods.transformed import Transformed
-from caudal.forecasting.methods.wavelet_regression import WaveletRegression, WaveletRegressionModel
-from caudal.forecasting.methods.weather_regression import WeatherRegression, WeatherRegressionModel
+from caudal.forecasting.methods.univariate.arima import Arima, ArimaModel
+from caudal.forecasting.methods.univariate.ets import Ets, EtsModel
+from caudal.forecasting.methods.univariate.naive import Naive, SeasonalNaive
+from caudal.forecasting.methods.univariate.network import Network, NetworkModel
+from caudal.forecasting.methods.univariate.par import Par, ParModel
+from caudal.forecasting.methods.univariate.ssa import SequentialSsa, SequentialSsaModel, Ssa, SsaModel
+from caudal.forecasting.methods.univariate.theta import Theta, ThetaModel
+from caudal.forecasting.methods.univariate.wavelet_regression import WaveletRegression, WaveletRegressionModel
+from caudal.forecasting.methods.wrappers.combination import Combination, CombinationModel
+from caudal.forecasting.methods.wrappers.decomposed import Decomposed, DecomposedModel
+from caudal.forecasting.methods.wrappers.filtered import Filtered, FilteredModel
+from caudal.forecasting.methods.wrappers.forest import Forest, ForestModel
+from caudal.forecasting.methods.wrappers.handover import Handover, HandoverModel
+from caudal.forecasting.methods.wrappers.selected import Selected, SelectedModel
+from caudal.forecasting.methods.wrappers.transformed import Transformed
 
 METHODS: dict[type[Spec], type[Model]] = {
     Auto: CombinationModel,

@@ -11,9 +11,9 @@ from scipy.signal import lfilter
 from scipy.special import ndtr, ndtri
 
 from caudal.forecasting.base import Array, Floats, ForecastError, Frozen
+from caudal.forecasting.learners.ridge import ridge
 from caudal.forecasting.series import ahead
 from caudal.forecasting.signal.filters import reservoir
-from caudal.forecasting.signal.regression import ridge
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, Distribution
 
 FEWEST_PAIRS = 30

@@ -17,3 +17,12 @@ def causal_filter(values: Floats, taps: Floats, padding: float) -> Floats:
 def reservoir(values: Floats, memory: float, axis: int = 0) -> Floats:
     """A linear reservoir's outflow, from empty: the exponentially weighted mean up to each time."""
     return np.asarray(lfilter([1 / memory], [1, 1 / memory - 1], values, axis=axis))
+
+
+def recurse(past: Floats, coefficients: Floats, forcing: Floats) -> Floats:
+    """[origin, step]: y[t] = forcing[t] + sum(coefficients[j] * y[t - 1 - j]), continued from each `past`."""
+    order, lags = past.shape[1], np.flatnonzero(coefficients)
+    path = np.concatenate([past.T, forcing.T])
+    for time in range(order, len(path)):
+        path[time] += coefficients[lags] @ path[time - 1 - lags]
+    return np.asarray(path[order:].T)

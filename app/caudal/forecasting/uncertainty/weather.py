@@ -14,8 +14,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import fftconvolve
 
 from caudal.forecasting.base import Floats, Ints
+from caudal.forecasting.learners.ridge import ridge
 from caudal.forecasting.series import Series, targets
-from caudal.forecasting.signal.regression import ridge
 from caudal.forecasting.signal.seasonality import harmonics
 
 MOST_YEARS = 32  # the latest

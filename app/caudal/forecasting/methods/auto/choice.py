@@ -11,19 +11,19 @@ from caudal.forecasting.base import Floats
 from caudal.forecasting.methods.auto.contest import Candidate, blend
 from caudal.forecasting.methods.auto.families import general, on_anomalies
 from caudal.forecasting.methods.auto.relevance import relevant
-from caudal.forecasting.methods.calendar_features import Layout
-from caudal.forecasting.methods.calendar_regression import CalendarRegression
-from caudal.forecasting.methods.combination import Combination
 from caudal.forecasting.methods.contract import FEWEST_VALUES, Context, Model, Spec
-from caudal.forecasting.methods.forest import Forest
-from caudal.forecasting.methods.price_regression import PriceRegression
+from caudal.forecasting.methods.regressions.calendar_features import Layout
+from caudal.forecasting.methods.regressions.calendar_regression import CalendarRegression
+from caudal.forecasting.methods.regressions.price_regression import PriceRegression
+from caudal.forecasting.methods.regressions.runoff_regression import RunoffRegression
+from caudal.forecasting.methods.regressions.weather_features import piles
+from caudal.forecasting.methods.regressions.weather_regression import WeatherRegression
 from caudal.forecasting.methods.rescaling import Transform, likeliest_power
-from caudal.forecasting.methods.runoff_regression import RunoffRegression
-from caudal.forecasting.methods.selected import Selected, narrow
-from caudal.forecasting.methods.transformed import Transformed
-from caudal.forecasting.methods.wavelet_regression import WaveletRegression
-from caudal.forecasting.methods.weather_features import piles
-from caudal.forecasting.methods.weather_regression import WeatherRegression
+from caudal.forecasting.methods.univariate.wavelet_regression import WaveletRegression
+from caudal.forecasting.methods.wrappers.combination import Combination
+from caudal.forecasting.methods.wrappers.forest import Forest
+from caudal.forecasting.methods.wrappers.selected import Selected, narrow
+from caudal.forecasting.methods.wrappers.transformed import Transformed
 from caudal.forecasting.series import Series, is_constant
 from caudal.forecasting.signal.power import BoxCox
 from caudal.forecasting.signal.seasonality import mean_by_phase, share_by_phase

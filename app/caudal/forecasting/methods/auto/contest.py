@@ -6,8 +6,8 @@ import numpy as np
 
 from caudal.forecasting.base import Floats
 from caudal.forecasting.combining.weights import Sample, convex
-from caudal.forecasting.methods.combination import Combination
 from caudal.forecasting.methods.contract import Context, Spec, holdout_origins
+from caudal.forecasting.methods.wrappers.combination import Combination
 from caudal.forecasting.series import Series, ahead
 
 MOST_DAYS, FEWEST_KEPT, HOLDOUT, MOST_FORECASTS = 500, 6000, 0.25, 20_000

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from caudal.forecasting.base import Floats
-from caudal.forecasting.methods.arima import LONGEST_SEARCHED_SEASON, Arima
-from caudal.forecasting.methods.combination import Combination
 from caudal.forecasting.methods.contract import Spec
-from caudal.forecasting.methods.ets import Ets
-from caudal.forecasting.methods.handover import Handover
-from caudal.forecasting.methods.par import Par
-from caudal.forecasting.methods.theta import Theta
-from caudal.forecasting.methods.transformed import Transformed
-from caudal.forecasting.methods.wavelet_regression import WaveletRegression
+from caudal.forecasting.methods.univariate.arima import LONGEST_SEARCHED_SEASON, Arima
+from caudal.forecasting.methods.univariate.ets import Ets
+from caudal.forecasting.methods.univariate.par import Par
+from caudal.forecasting.methods.univariate.theta import Theta
+from caudal.forecasting.methods.univariate.wavelet_regression import WaveletRegression
+from caudal.forecasting.methods.wrappers.combination import Combination
+from caudal.forecasting.methods.wrappers.handover import Handover
+from caudal.forecasting.methods.wrappers.transformed import Transformed
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.power import BoxCox
 

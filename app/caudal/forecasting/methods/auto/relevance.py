@@ -3,10 +3,10 @@
 import numpy as np
 
 from caudal.forecasting.base import Floats, Ints
-from caudal.forecasting.methods import weather_features as features
+from caudal.forecasting.learners.ridge import ridge
+from caudal.forecasting.methods.regressions import weather_features as features
 from caudal.forecasting.series import Series, behind, is_constant, scattered
 from caudal.forecasting.signal.filters import reservoir
-from caudal.forecasting.signal.regression import ridge
 from caudal.forecasting.signal.seasonality import harmonics
 
 MOST_TIMES, MOST_ROWS, FEWEST_ROWS, ROWS_FOR_CURVES = 30_000, 6000, 16, 400

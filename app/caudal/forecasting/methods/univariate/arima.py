@@ -16,7 +16,7 @@ from caudal.forecasting.base import Floats, ForecastError, Ints
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.methods.rescaling import without_season
 from caudal.forecasting.series import Series, behind
-from caudal.forecasting.signal.regression import recurse
+from caudal.forecasting.signal.filters import recurse
 
 LONGEST_SEARCHED_SEASON = 24  # the cost of a fit grows with the season, so a longer one becomes a fixed shape
 LONGEST_GIVEN_SEASON = 400

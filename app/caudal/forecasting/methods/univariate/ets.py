@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 from caudal.forecasting.base import Array, Floats, Ints
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.series import Series, targets
-from caudal.forecasting.signal.regression import least_squares
+from caudal.forecasting.signal.least_squares import least_squares
 from caudal.forecasting.signal.seasonality import classical_indices
 
 Trend = Literal["none", "brown", "additive", "damped"]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from caudal.forecasting.base import Floats, Frozen, Ints
-from caudal.forecasting.methods import weather_features
+from caudal.forecasting.methods.regressions import weather_features
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.seasonality import harmonics
 from caudal.forecasting.signal.wavelets import haar_a_trous

@@ -10,12 +10,12 @@ from pydantic import Field
 from scipy.special import ndtr
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints
-from caudal.forecasting.methods import weather_features as features
+from caudal.forecasting.learners.trees import Cases, QuantileForest
 from caudal.forecasting.methods.contract import OWN_SCORES, Context, Model, Spec
-from caudal.forecasting.methods.weather_features import Surroundings, piles
+from caudal.forecasting.methods.regressions import weather_features as features
+from caudal.forecasting.methods.regressions.weather_features import Surroundings, piles
 from caudal.forecasting.series import Series, ahead, targets
 from caudal.forecasting.signal.filters import reservoir
-from caudal.forecasting.signal.trees import Cases, QuantileForest
 
 if TYPE_CHECKING:
     from caudal.forecasting.methods.union import AnyModel, AnySpec

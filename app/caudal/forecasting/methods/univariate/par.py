@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from caudal.forecasting.base import Array, Floats, Ints
+from caudal.forecasting.learners.ridge import ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.methods.rescaling import without_season
 from caudal.forecasting.series import Series, behind, targets
-from caudal.forecasting.signal.regression import ridge
 from caudal.forecasting.signal.seasonality import mean_by_phase
 
 LONGEST_SEASON = 100

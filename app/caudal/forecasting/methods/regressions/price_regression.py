@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from caudal.forecasting.base import Floats, Ints
+from caudal.forecasting.learners.relu_network import Rectifier
+from caudal.forecasting.learners.ridge import shared_ridge
+from caudal.forecasting.learners.trees import Boosted
 from caudal.forecasting.methods.contract import Context, Model, Spec
-from caudal.forecasting.methods.price_features import Layout, Rows, cycle
-from caudal.forecasting.methods.weather_features import Surroundings
+from caudal.forecasting.methods.regressions.price_features import Layout, Rows, cycle
+from caudal.forecasting.methods.regressions.weather_features import Surroundings
 from caudal.forecasting.packing import Packed
 from caudal.forecasting.series import Series
-from caudal.forecasting.signal.rectifier import Rectifier
-from caudal.forecasting.signal.regression import shared_ridge
-from caudal.forecasting.signal.trees import Boosted
 
 # The constants were set on two day-ahead markets. Origins at other times of day reach OTHER_DAYS back.
 MOST_DAYS, OTHER_DAYS, HALF_LIFE_DAYS = 1500, 400, 500

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.ndimage import percentile_filter
 
 from caudal.forecasting.base import Floats, Frozen, Ints
-from caudal.forecasting.methods import weather_features as features
-from caudal.forecasting.methods.weather_features import Surroundings
+from caudal.forecasting.methods.regressions import weather_features as features
+from caudal.forecasting.methods.regressions.weather_features import Surroundings
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.seasonality import harmonics
 

@@ -10,14 +10,14 @@ from pydantic import Field
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints
 from caudal.forecasting.combining.weights import Sample, convex
-from caudal.forecasting.methods import weather_features as features
+from caudal.forecasting.learners.relu_network import Rectifier
+from caudal.forecasting.learners.ridge import between, median_ridge, shared_ridge
+from caudal.forecasting.learners.trees import Boosted
 from caudal.forecasting.methods.contract import Context, Model, Spec, some_leads
-from caudal.forecasting.methods.weather_features import Surroundings
+from caudal.forecasting.methods.regressions import weather_features as features
+from caudal.forecasting.methods.regressions.weather_features import Surroundings
 from caudal.forecasting.packing import Packed
 from caudal.forecasting.series import Series, scattered, targets
-from caudal.forecasting.signal.rectifier import Rectifier
-from caudal.forecasting.signal.regression import between, median_ridge, shared_ridge
-from caudal.forecasting.signal.trees import Boosted
 
 # The constants were set on wind, solar and load together.
 FOLDS, BLOCK_DAYS = 3, 7

@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints
-from caudal.forecasting.methods import weather_features as features
+from caudal.forecasting.learners.ridge import between, median_ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec, some_leads
+from caudal.forecasting.methods.regressions import weather_features as features
 from caudal.forecasting.series import Series, ahead, behind, stride
 from caudal.forecasting.signal.filters import reservoir
-from caudal.forecasting.signal.regression import between, median_ridge
 
 # In days, or in steps where those are longer. They were set on daily flows.
 FLOW_MEMORIES, RAIN_MEMORIES, KERNELS, STORES = (

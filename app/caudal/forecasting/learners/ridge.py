@@ -1,15 +1,11 @@
 """Least squares and linear recursions that several methods share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import leastsq
 
 from caudal.forecasting.base import Floats, Ints
-
-# Bands are drawn about the median, and absolute error scores it, so squares are reweighted toward
-# absolute errors: all but those under this share of the mean one.
-REWEIGHTINGS, SMALL_ERROR = 2, 0.3
+from caudal.forecasting.settings.learners import RIDGE
 
 
 def ridge(features: Floats, response: Floats, penalty: Floats | float) -> Floats:
@@ -22,9 +18,9 @@ def ridge(features: Floats, response: Floats, penalty: Floats | float) -> Floats
 def median_ridge(features: Floats, response: Floats, penalty: Floats | float) -> Floats:
     """Like `ridge`, but for the median."""
     coefficients = ridge(features, response, penalty)
-    for _ in range(REWEIGHTINGS if response.any() else 0):
+    for _ in range(RIDGE.reweighting_passes if response.any() else 0):
         sizes = np.abs(response - features @ coefficients)
-        weights = 1 / np.maximum(sizes, SMALL_ERROR * sizes.mean() + 1e-12)
+        weights = 1 / np.maximum(sizes, RIDGE.small_error_share * sizes.mean() + 1e-12)
         roots = np.sqrt(weights / weights.mean())
         coefficients = ridge(features * roots[:, None], response * roots, penalty)
     return coefficients
@@ -54,40 +50,3 @@ def between(steps: Ints, leads: Sequence[int], coefficients: Floats) -> Floats:
     return np.asarray(
         coefficients[below] + (place - below)[:, None] * (coefficients[above] - coefficients[below])
     )
-
-
-def least_squares(
-    residuals: Callable[[Floats], Floats],
-    start: Floats,
-    tolerance: float,
-    evaluations: int,
-    jacobian: Callable[[Floats], Floats] | None = None,
-) -> Floats:
-    """Levenberg-Marquardt for a few parameters of about unit scale. `jacobian` is [parameter, residual].
-
-    MINPACK sizes its first step and its differences by the parameters themselves, and stalls on one near
-    zero. So it works on the parameters moved to start at 1.
-    """
-    shift = start - 1
-    derivative = jacobian and (lambda point: jacobian(point + shift))
-    found = leastsq(
-        lambda point: residuals(point + shift),
-        np.ones(len(start)),
-        Dfun=derivative,
-        col_deriv=True,
-        ftol=tolerance,
-        maxfev=evaluations,
-        factor=1,
-        diag=np.ones(len(start)),
-        full_output=True,  # or it warns when it runs out of evaluations
-    )[0]
-    return np.asarray(found + shift)
-
-
-def recurse(past: Floats, coefficients: Floats, forcing: Floats) -> Floats:
-    """[origin, step]: y[t] = forcing[t] + sum(coefficients[j] * y[t - 1 - j]), continued from each `past`."""
-    order, lags = past.shape[1], np.flatnonzero(coefficients)
-    path = np.concatenate([past.T, forcing.T])
-    for time in range(order, len(path)):
-        path[time] += coefficients[lags] @ path[time - 1 - lags]
-    return np.asarray(path[order:].T)

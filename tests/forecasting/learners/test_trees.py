@@ -4,9 +4,9 @@ from pydantic import TypeAdapter
 from scipy.stats import norm
 from sklearn.ensemble import ExtraTreesRegressor
 
+from caudal.forecasting.learners.relu_network import Rectifier
+from caudal.forecasting.learners.trees import Boosted, Cases, QuantileForest, Trees
 from caudal.forecasting.packing import Readings
-from caudal.forecasting.signal.rectifier import Rectifier
-from caudal.forecasting.signal.trees import Boosted, Cases, QuantileForest, Trees
 
 ROWS = np.random.default_rng(0).uniform(-1, 1, (6000, 4)).astype(np.float32)
 NOISE = np.random.default_rng(1).standard_normal(6000)

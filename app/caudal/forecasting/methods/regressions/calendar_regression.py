@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from caudal.forecasting.base import Array, Floats, Ints
-from caudal.forecasting.methods.calendar_features import Features, Layout
+from caudal.forecasting.learners.ridge import shared_ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
+from caudal.forecasting.methods.regressions.calendar_features import Features, Layout
 from caudal.forecasting.series import Series
-from caudal.forecasting.signal.regression import shared_ridge
 
 MOST_BINS = 24  # finer steps share the regression of their hour
 MOST_DAYS = 1500  # the latest; older load says little about today's

@@ -12,8 +12,7 @@ from caudal.forecasting.base import Array, Floats, ForecastError, Ints
 from caudal.forecasting.methods.contract import Context, Model, NaiveModel, Spec
 from caudal.forecasting.series import Series, behind
 from caudal.forecasting.signal import ssa
-from caudal.forecasting.signal.filters import causal_filter
-from caudal.forecasting.signal.regression import recurse
+from caudal.forecasting.signal.filters import causal_filter, recurse
 from caudal.forecasting.signal.ssa_groups import (
     USUAL_RANK,
     Groups,

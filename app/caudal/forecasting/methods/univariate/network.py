@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints
+from caudal.forecasting.learners.perceptron import Perceptron
+from caudal.forecasting.learners.ridge import ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.series import Series, behind
-from caudal.forecasting.signal.perceptron import Perceptron
-from caudal.forecasting.signal.regression import ridge
 
 ScalingKind = Literal["max_abs", "minus_one_to_one", "z_score", "sigmoidal"]
 

@@ -9,9 +9,9 @@ from pydantic import Field
 from scipy.signal import lfilter
 
 from caudal.forecasting.base import Array, Floats, Ints
+from caudal.forecasting.learners.ridge import median_ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.series import Series, ahead, stride
-from caudal.forecasting.signal.regression import median_ridge
 from caudal.forecasting.signal.seasonality import harmonics
 from caudal.forecasting.signal.wavelets import haar_a_trous
 

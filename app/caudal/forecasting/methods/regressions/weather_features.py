@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints, ratio
+from caudal.forecasting.learners.ridge import ridge
 from caudal.forecasting.series import Series, targets
-from caudal.forecasting.signal.regression import ridge
 from caudal.forecasting.signal.seasonality import harmonics, share_by_phase
 
 STRONGEST = 2  # regressors that are also read before and after the target time

@@ -1,0 +1,1 @@
+"""Ridge regression, trees and networks. They take and return arrays, and know nothing of time series."""

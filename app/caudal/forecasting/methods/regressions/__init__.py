@@ -1,0 +1,1 @@
+"""Methods that regress a series on feature blocks: its own lags, the calendar and regressors."""

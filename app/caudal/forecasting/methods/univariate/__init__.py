@@ -1,0 +1,1 @@
+"""Methods that forecast a series from its own past alone."""

@@ -1,0 +1,1 @@
+"""Methods that hold other methods, and transform, decompose or combine what those forecast."""
