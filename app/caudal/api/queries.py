@@ -7,9 +7,9 @@ from pydantic import AfterValidator, Field
 from caudal.files.export import Layout
 from caudal.files.export.newave import FIRST_YEAR
 from caudal.forecasting.base import Frozen
-from caudal.forecasting.history.timeparse import EARLIEST_YEAR, LATEST_YEAR, canonical_frequency
 from caudal.forecasting.scenarios.periods import Statistic
 from caudal.forecasting.schemas.series import Name
+from caudal.forecasting.timeparse import EARLIEST_YEAR, LATEST_YEAR, canonical_frequency
 from caudal.storage.tables import Status
 
 WHOLE_NUMBERS = r"^[1-9][0-9]{0,5}(,[1-9][0-9]{0,5}){0,49}$"

@@ -10,10 +10,10 @@ from pydantic import BaseModel, ValidationError
 
 from caudal.files import FileError, Reading, ReadLimits, ReadOptions, read
 from caudal.forecasting.base import ForecastError
-from caudal.forecasting.history.timeparse import canonical_frequency
 from caudal.forecasting.scenarios.periods import Statistic
 from caudal.forecasting.scenarios.totals import check_totals
 from caudal.forecasting.schemas.series import SeriesInput
+from caudal.forecasting.timeparse import canonical_frequency
 from caudal.settings import Limits
 
 Options = TypeVar("Options", bound=BaseModel)

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field
 
 from caudal.forecasting.base import Frozen
-from caudal.forecasting.history.timeparse import canonical_frequency, check_stamp, check_timezone
 from caudal.forecasting.schemas.series import Screening, SeriesInput
+from caudal.forecasting.timeparse import canonical_frequency, check_stamp, check_timezone
 from caudal.settings import Limits
 
 Text = Annotated[str, Field(min_length=1, max_length=200)]

@@ -7,8 +7,8 @@ import pytest
 from pydantic import ValidationError
 
 from caudal.forecasting.history.gaps import fill_from_past
-from caudal.forecasting.history.holidays import holiday_dates
 from caudal.forecasting.history.record import Record
+from caudal.forecasting.holidays import holiday_dates
 from caudal.forecasting.schemas.requests import ForecastOptions
 from caudal.forecasting.schemas.series import SeriesInput
 from tests.forecasting.support import outcome, result, update, warned

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import approx_fprime
 
-from caudal.forecasting.history.holidays import holiday_dates
+from caudal.forecasting.holidays import holiday_dates
 from caudal.forecasting.learners.perceptron import Perceptron
 from tests.forecasting.support import (
     autoregression,

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from caudal.files.cells.sheet import Cells, to_cells, visible
 from caudal.files.options import Context, FileError
-from caudal.forecasting.history.timeparse import check_timezone
+from caudal.forecasting.timeparse import check_timezone
 
 _BATCH_ROWS = 4096
 _PANDAS_INDEX = "__index_level_"

@@ -14,7 +14,7 @@ from caudal.files.values.dates import Times
 from caudal.forecasting.base import Bools, Floats, Ints
 from caudal.forecasting.history.frequency import distinct, find_change
 from caudal.forecasting.history.timegrid import Step
-from caudal.forecasting.history.timeparse import EARLIEST_YEAR, LATEST_YEAR
+from caudal.forecasting.timeparse import EARLIEST_YEAR, LATEST_YEAR
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from caudal.files.cells.vocabulary import month_number, names_an_end
 from caudal.files.options import Context, FileError
 from caudal.forecasting.base import Floats
 from caudal.forecasting.history.timegrid import DAY
-from caudal.forecasting.history.timeparse import EARLIEST_YEAR, LATEST_YEAR
+from caudal.forecasting.timeparse import EARLIEST_YEAR, LATEST_YEAR
 
 Times: TypeAlias = NDArray[np.datetime64]  # in seconds
 Fields: TypeAlias = defaultdict[str, Floats]  # year, month, hour and so on, by row; NaN where absent

@@ -5,10 +5,10 @@ import numpy as np
 from caudal.forecasting.base import Floats, ForecastError
 from caudal.forecasting.evaluation import adherence
 from caudal.forecasting.history.record import Record
-from caudal.forecasting.history.timeparse import parse_stamp
 from caudal.forecasting.schemas.requests import ScoreRequest
 from caudal.forecasting.schemas.results import ForecastResult, ScoreResult, SeriesResult, SeriesScore
 from caudal.forecasting.schemas.series import SeriesInput, matched
+from caudal.forecasting.timeparse import parse_stamp
 
 
 def score(result: ForecastResult, request: ScoreRequest) -> ScoreResult:

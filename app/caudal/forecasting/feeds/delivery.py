@@ -13,9 +13,9 @@ from caudal.forecasting.history.placing import Placement, place
 from caudal.forecasting.history.record import on_grid
 from caudal.forecasting.history.regressors import read_paths
 from caudal.forecasting.history.timegrid import Grid
-from caudal.forecasting.history.timeparse import parse_stamp
 from caudal.forecasting.schemas.feeds import FeedSeriesInput
 from caudal.forecasting.schemas.series import named
+from caudal.forecasting.timeparse import parse_stamp
 
 
 @dataclass(frozen=True)

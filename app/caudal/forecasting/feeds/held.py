@@ -12,8 +12,8 @@ import numpy as np
 from caudal.forecasting.base import ForecastError, Frozen, nullable
 from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, VALUES, Blocks, Span
 from caudal.forecasting.history.timegrid import DAY, Grid
-from caudal.forecasting.history.timeparse import parse_stamp
 from caudal.forecasting.schemas.series import PowerHistory, SeriesInput
+from caudal.forecasting.timeparse import parse_stamp
 
 SETTINGS = {"season_length", "bounds", "screening", "unit"}  # fields of a series that hold until sent again
 

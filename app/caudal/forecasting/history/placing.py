@@ -12,8 +12,8 @@ from pandas.tseries.frequencies import to_offset
 from caudal.forecasting.base import Bools, ForecastError, Ints
 from caudal.forecasting.history.frequency import describe_change, ends_month, find_change, infer_step
 from caudal.forecasting.history.timegrid import Grid, Step, Times, to_utc, to_wall_clock
-from caudal.forecasting.history.timeparse import parse_stamp
 from caudal.forecasting.schemas.series import SeriesInput
+from caudal.forecasting.timeparse import parse_stamp
 
 MOST_SLOTS = 1_000_000  # a stray timestamp must not fill the memory with gaps
 FEW_STAMPS = 50  # NumPy converts a few faster than pandas, and pandas many

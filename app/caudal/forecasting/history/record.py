@@ -10,9 +10,9 @@ import numpy as np
 from caudal.forecasting.base import Array, Bools, Floats, ForecastError, Frozen, Ints
 from caudal.forecasting.history import regressors as drivers
 from caudal.forecasting.history.gaps import fill_from_past
-from caudal.forecasting.history.holidays import holiday_dates
 from caudal.forecasting.history.placing import MOST_SLOTS, Placement, place
 from caudal.forecasting.history.timegrid import Grid, Step
+from caudal.forecasting.holidays import holiday_dates
 from caudal.forecasting.packing import Readings
 from caudal.forecasting.schemas.series import SeriesInput
 from caudal.forecasting.series import Series

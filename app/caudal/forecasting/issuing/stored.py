@@ -5,9 +5,9 @@ from typing import Any, Literal
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Screen
-from caudal.forecasting.scenarios.samplers import Sampler
 from caudal.forecasting.scenarios.wind_power import PowerModel
 from caudal.forecasting.schemas.results import Adherence, Backtest, Diagnostics
+from caudal.forecasting.schemas.scenarios import Sampler
 from caudal.forecasting.uncertainty.forecaster import Forecaster
 
 FEWEST_ROWS, MOST_CARRIED = 5, 1200  # origins of a backtest, and its forecasts in all

@@ -9,9 +9,9 @@ import pandas as pd
 
 from caudal.forecasting.base import Bools, Floats, ForecastError, Ints
 from caudal.forecasting.history.timegrid import Grid, Step, Times
-from caudal.forecasting.history.timeparse import canonical_frequency
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
 from caudal.forecasting.schemas.scenarios import PeriodSummary, SeriesPeriods
+from caudal.forecasting.timeparse import canonical_frequency
 from caudal.forecasting.uncertainty.distribution import by_level
 
 Statistic = Literal["max", "min", "mean", "sum", "integral"]

@@ -2,7 +2,7 @@
 
 import warnings
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
@@ -10,8 +10,8 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from caudal.forecasting.base import Floats
+from caudal.forecasting.schemas.scenarios import Sampler
 
-Sampler = Literal["sobol", "hybrid", "monte_carlo"]
 MOST_REMEMBERED = 200_000  # values in a set of Sobol shocks that is kept for the next forecast
 
 _BEASLEY_SPRINGER_A = (2.50662823884, -18.61500062529, 41.39119773534, -25.44106049637)

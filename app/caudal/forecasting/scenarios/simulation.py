@@ -10,8 +10,9 @@ import numpy as np
 from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.history.timegrid import Grid
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
-from caudal.forecasting.scenarios.samplers import Sampler, normal_shocks
+from caudal.forecasting.scenarios.samplers import normal_shocks
 from caudal.forecasting.scenarios.wind_power import PowerOutlook
+from caudal.forecasting.schemas.scenarios import Sampler
 from caudal.forecasting.uncertainty.dependence import ErrorTrail, site_factors
 from caudal.forecasting.uncertainty.distribution import Distribution
 

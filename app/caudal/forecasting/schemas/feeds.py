@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from caudal.forecasting.base import Frozen
-from caudal.forecasting.history.timeparse import check_stamp
 from caudal.forecasting.schemas.requests import ForecastOptions, Steps
 from caudal.forecasting.schemas.results import BandStatistics, Statistics, Suspect
 from caudal.forecasting.schemas.series import Name, SeriesInput, Values
+from caudal.forecasting.timeparse import check_stamp
 
 Stamp = Annotated[str, Field(max_length=64), AfterValidator(check_stamp)]
 Period = Literal["day", "week", "month", "year"]

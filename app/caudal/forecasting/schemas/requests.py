@@ -9,9 +9,9 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from caudal.forecasting.base import Frozen
-from caudal.forecasting.history.holidays import check_calendar
+from caudal.forecasting.holidays import check_calendar
 from caudal.forecasting.methods.presets import Method
-from caudal.forecasting.scenarios.samplers import Sampler
+from caudal.forecasting.schemas.scenarios import Sampler
 from caudal.forecasting.schemas.series import Name, Number, SeriesInput, SeriesList
 
 DEFAULT_SCENARIOS = 1024

@@ -1,8 +1,12 @@
 """Sample paths, and the summaries drawn from them."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from caudal.forecasting.base import Frozen
+
+Sampler = Literal["sobol", "hybrid", "monte_carlo"]
 
 
 class SeriesPaths(Frozen):

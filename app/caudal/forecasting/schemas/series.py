@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, StrictFloat, model_validator
 
 from caudal.forecasting.base import ForecastError, Frozen
-from caudal.forecasting.history.timeparse import canonical_frequency, check_stamp, check_timezone
+from caudal.forecasting.timeparse import canonical_frequency, check_stamp, check_timezone
 
 LARGEST_VALUE = 1e30  # scenarios are stored as 32-bit floats, which end at 3e38
 
