@@ -1,4 +1,4 @@
-"""One-sided filtering."""
+"""Causal (one-sided) linear filters: the output at a time depends on no later input."""
 
 import numpy as np
 from scipy.signal import lfilter
@@ -7,21 +7,46 @@ from caudal.forecasting.base import Floats
 
 
 def causal_filter(values: Floats, taps: Floats, padding: float) -> Floats:
-    """`taps` (oldest first) on the window that ends at each time; `padding` stands before the history.
+    """Return [time]: the dot product of `taps` (oldest first) with the window that ends at each time.
 
-    Summed directly: an FFT would let later values into earlier ones, at the size of its rounding.
+    Windows that reach back before the first value are filled with `padding`. The sums are taken directly,
+    because an FFT would leak later values into earlier outputs through its rounding errors.
     """
-    return np.correlate(np.concatenate([np.full(len(taps) - 1, padding), values]), taps, mode="valid")
+    padded = np.concatenate([np.full(len(taps) - 1, padding), values])
+    return np.correlate(padded, taps, mode="valid")
 
 
-def reservoir(values: Floats, memory: float, axis: int = 0) -> Floats:
-    """A linear reservoir's outflow, from empty: the exponentially weighted mean up to each time."""
-    return np.asarray(lfilter([1 / memory], [1, 1 / memory - 1], values, axis=axis))
+def exponential_mean(
+    values: Floats, memory: float, axis: int = 0, start: Floats | float | None = None
+) -> Floats:
+    """Return the exponentially weighted mean up to and including each time, in the shape of `values`.
+
+    The recursion is mean[t] = mean[t - 1] + (values[t] - mean[t - 1]) / memory, with time along `axis`.
+    So `memory` is in steps, and is the inverse of the smoothing factor alpha. `start` is the mean before the
+    first value, 0 if omitted: a number, or an array like `values` with `axis` of length 1 or absent.
+    """
+    alpha = 1 / memory
+    if start is None:
+        return np.asarray(lfilter([alpha], [1, alpha - 1], values, axis=axis))
+    initial = np.asarray(start, dtype=float)
+    if initial.ndim < values.ndim:
+        one_time = np.delete(values.shape, axis)
+        initial = np.expand_dims(np.broadcast_to(initial, tuple(one_time)), axis)
+    means, _ = lfilter([alpha], [1, alpha - 1], values, axis=axis, zi=(1 - alpha) * initial)
+    return np.asarray(means)
+
+
+reservoir = exponential_mean
 
 
 def recurse(past: Floats, coefficients: Floats, forcing: Floats) -> Floats:
-    """[origin, step]: y[t] = forcing[t] + sum(coefficients[j] * y[t - 1 - j]), continued from each `past`."""
-    order, lags = past.shape[1], np.flatnonzero(coefficients)
+    """Return [origin, step]: the continuation of each row of `past` by an autoregressive recursion.
+
+    The recursion is y[t] = forcing[t] + sum(coefficients[j] * y[t - 1 - j]). `past` is [origin, lag] with the
+    oldest value first, and has a column for each coefficient. `forcing` is [origin, step].
+    """
+    order = past.shape[1]
+    lags = np.flatnonzero(coefficients)
     path = np.concatenate([past.T, forcing.T])
     for time in range(order, len(path)):
         path[time] += coefficients[lags] @ path[time - 1 - lags]
