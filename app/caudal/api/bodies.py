@@ -5,20 +5,11 @@ a large body is parsed in another process.
 """
 
 from collections.abc import AsyncGenerator
-from typing import Annotated, Any, TypeVar
+from typing import Annotated
 
 from fastapi import Depends, Request
-from pydantic import BaseModel, ValidationError
-from pydantic_core import from_json
 
-from caudal.api.problems import ProblemError, from_validation, invalid
-from caudal.settings import Limits
-
-Model = TypeVar("Model", bound=BaseModel)
-
-# Objects, lists and keys that a request may hold. Far above any real need: they only bound memory.
-STRUCTURE_ALLOWANCE = 100_000
-STRUCTURE_PER_SERIES = 200
+from caudal.interface.refusals import ProblemError
 
 
 def media_type(request: Request) -> str:
@@ -49,24 +40,3 @@ async def json_bytes(request: Request) -> bytes:
 
 
 JsonBytes = Annotated[bytes, Depends(json_bytes)]
-
-
-def parse(body: bytes, limits: Limits) -> Any:
-    """JSON as Python objects, unless counting its punctuation shows it to be far past the limits."""
-    structure = STRUCTURE_ALLOWANCE + STRUCTURE_PER_SERIES * limits.max_series
-    if body.count(b"{") + body.count(b"[") + body.count(b'":') > structure:
-        raise invalid("body", f"holds too many objects and lists; send at most {limits.max_series:,} series")
-    if body.count(b",") > structure + 2 * limits.max_total_values:  # each value may have a timestamp
-        raise invalid("body", f"holds more than {limits.max_total_values:,} values; send fewer at a time")
-    try:
-        return from_json(body)
-    except ValueError as error:
-        cause = "is nested too deeply" if "recursion" in str(error) else f"is not valid JSON: {error}"
-        raise invalid("body", cause) from None
-
-
-def validate(model: type[Model], document: object) -> Model:
-    try:
-        return model.model_validate(document)
-    except ValidationError as error:
-        raise from_validation(error.errors(include_url=False, include_input=False), document) from None

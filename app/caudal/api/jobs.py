@@ -16,10 +16,11 @@ from sqlalchemy import RowMapping
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from caudal import logs
-from caudal.api.problems import ProblemError, documented, invalid, not_found
+from caudal.api.problems import documented, not_found
 from caudal.api.queries import WaitQuery
 from caudal.api.replies import AnalysisJob, ForecastJob, Job, Links, with_stored
 from caudal.api.service import Later, Owner, Service, ServiceDep
+from caudal.interface.refusals import ProblemError, invalid
 from caudal.storage import queue
 from caudal.storage.database import is_outage, sqlstate
 from caudal.storage.records import Records, jobs_of

@@ -1,7 +1,6 @@
 """Errors, as RFC 9457 problem documents."""
 
 import logging
-from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
@@ -13,12 +12,12 @@ from starlette.requests import ClientDisconnect
 
 from caudal import logs
 from caudal.forecasting.base import ForecastError
+from caudal.interface.refusals import FieldError, ProblemError, from_validation, printable
 from caudal.storage.database import READ_ONLY, TIMED_OUT, is_outage, log_outage, sqlstate
 
 logger = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
-LISTED_ERRORS = 20
 UNTRANSLATABLE = "22P05"
 MEANINGS = {
     400: "The body cannot be read.",
@@ -32,19 +31,6 @@ MEANINGS = {
     503: "The service cannot answer for now; try again after `Retry-After` seconds.",
 }
 HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "10"}, 503: {"Retry-After": "2"}}
-REMEDIES = {
-    "missing": "is required; add it",
-    "extra_forbidden": "is not a known field; remove it, or look up its name at /docs",
-    "model_type": "is not a JSON object; send one, in braces",
-    "model_attributes_type": 'is not a JSON object; write a spec as {"type": "arima"}, or see /v1/methods',
-    "finite_number": "is NaN or infinite; send a finite number, or null for a gap in a series",
-    "float_type": "is not a number; send one without quotes, or null for a gap in a series",
-}
-
-
-class FieldError(BaseModel):
-    field: str = Field(examples=["series[0].values[3]"])
-    message: str = Field(examples=[REMEDIES["float_type"]])
 
 
 class Problem(BaseModel):
@@ -56,30 +42,8 @@ class Problem(BaseModel):
     request_id: str | None = Field(description="Finds this request in the logs.")
 
 
-class ProblemError(Exception):
-    """A refusal. It can be raised in a pool process too."""
-
-    def __init__(self, status: int, detail: str, errors: Sequence[FieldError] = ()) -> None:
-        super().__init__(status, detail, errors)
-        self.status, self.detail, self.errors = status, detail, list(errors)
-
-
-def invalid(field: str, message: str) -> ProblemError:
-    return _unprocessable([FieldError(field=_printable(field), message=_printable(message))])
-
-
 def not_found(noun: str) -> ProblemError:
     return ProblemError(404, f"There is no {noun} with this id. It may have been deleted; check the id.")
-
-
-def from_validation(errors: Sequence[Mapping[str, Any]], document: object) -> ProblemError:
-    """Pydantic's errors about the document, in the caller's terms."""
-    return _unprocessable(
-        [
-            FieldError(field=_field(error, document), message=_message(error))
-            for error in errors[:LISTED_ERRORS]
-        ]
-    )
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -107,7 +71,7 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
         case ProblemError():
             return error
         case ForecastError():
-            return ProblemError(422, _printable(str(error)))
+            return ProblemError(422, printable(str(error)))
         case RequestValidationError() if error.errors()[0]["loc"][0] == "path":
             return not_found("job or model")
         case RequestValidationError():
@@ -132,29 +96,3 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
         return ProblemError(422, f"A name or label has a character that the database cannot hold. {remedy}")
     logger.error("A request failed", exc_info=error)
     return ProblemError(500, "An internal error. The service's log has the details under this request_id.")
-
-
-def _unprocessable(errors: list[FieldError]) -> ProblemError:
-    return ProblemError(422, " ".join(f"{e.field}: {e.message.rstrip('.')}." for e in errors[:3]), errors)
-
-
-def _field(error: Mapping[str, Any], document: Any) -> str:
-    """Like `series[0].values[3]`. Pydantic's location also names union members, which no document holds."""
-    path = ""
-    for position, part in enumerate(error["loc"], start=1):
-        if isinstance(document, list) and isinstance(part, int) and part < len(document):
-            path, document = f"{path}[{part}]", document[part]
-        elif isinstance(document, dict) and part in document:
-            path, document = f"{path}.{part}", document[part]
-        elif error["type"] == "missing" and position == len(error["loc"]):
-            path = f"{path}.{part}"
-    return _printable(path.removeprefix(".")) or "body"
-
-
-def _message(error: Mapping[str, Any]) -> str:
-    return _printable(REMEDIES.get(error["type"]) or error["msg"].removeprefix("Value error, "))
-
-
-def _printable(text: str) -> str:
-    """Text that quotes the input may be long, or may not be valid Unicode."""
-    return text[:1000].encode(errors="replace").decode()

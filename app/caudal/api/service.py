@@ -14,8 +14,8 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 from starlette.requests import ClientDisconnect
 
 from caudal.api.metrics import Metrics
-from caudal.api.problems import ProblemError
 from caudal.api.replies import ModelSummary
+from caudal.interface.refusals import ProblemError
 from caudal.jobs.pool import BusyError, Pool, ProcessDiedError
 from caudal.settings import Limits
 from caudal.storage.endings import Endings

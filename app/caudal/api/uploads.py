@@ -13,10 +13,11 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from caudal import files
 from caudal.api import admission
-from caudal.api.bodies import chunks, media_type, validate
-from caudal.api.problems import ProblemError, invalid
+from caudal.api.bodies import chunks, media_type
 from caudal.api.service import ServiceDep
 from caudal.forecasting.schemas.requests import ForecastOptions
+from caudal.interface.checks import validate
+from caudal.interface.refusals import ProblemError, invalid
 from caudal.settings import Limits
 from caudal.storage.queue import Submission
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import orjson
 
-from caudal.api import admission
 from caudal.client.errors import InputError
 from caudal.client.inputs import DATA_OPTIONS, Data, as_body
-from caudal.forecasting.schemas.requests import ForecastOptions, ForecastRequest
+from caudal.forecasting.schemas.requests import ForecastOptions
+from caudal.interface import checks
 from caudal.local import runner
 from caudal.local.result import LocalForecast, refusals
 from caudal.settings import Limits
@@ -44,8 +44,7 @@ def forecast(
     limits = Limits()
     with refusals():
         body = orjson.dumps(as_body("series", data, {"horizon": horizon, **options}))
-        admission.forecast(body, limits)
-        request = ForecastRequest.model_validate_json(body)
+        request = checks.forecast_request(checks.parse(body, limits), limits)
         # Each helper gets its own series, and not all the others' too.
         made = runner.run(
             request.series, request.having(series=[]), limits.max_scenario_values, workers, progress

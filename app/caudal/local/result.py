@@ -1,5 +1,6 @@
 """What `caudal.forecast` gives. It draws each document with the code that serves the same route."""
 
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -7,15 +8,14 @@ from functools import cached_property
 from typing import Any, Self
 
 from caudal import report
-from caudal.api import queries, views
-from caudal.api.bodies import validate
-from caudal.api.problems import ProblemError
 from caudal.client.errors import CaudalError, InputError
 from caudal.client.reading import Readable
 from caudal.forecasting.base import ForecastError, Frozen
 from caudal.forecasting.pipeline import Forecast
+from caudal.interface import queries, views
+from caudal.interface.checks import validate
+from caudal.interface.refusals import ProblemError
 from caudal.local.runner import one_thread
-from caudal.storage.tables import pack
 
 _Document = Callable[[Any], Iterable[str | bytes]]
 
@@ -82,7 +82,7 @@ class LocalForecast(Readable):
 
     @cached_property
     def _result(self) -> bytes:
-        return pack(self._made.result.model_dump_json().encode())
+        return zlib.compress(self._made.result.model_dump_json().encode(), level=1)
 
     @cached_property
     def _blob(self) -> bytes:

@@ -10,12 +10,12 @@ from pydantic import TypeAdapter, ValidationError
 from sqlalchemy import RowMapping, func, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from caudal.api.problems import ProblemError, invalid
 from caudal.api.service import Owner, Service, ServiceDep
 from caudal.forecasting.feeds.blocks import TIMELESS, Span, numbers
 from caudal.forecasting.feeds.held import Held
 from caudal.forecasting.feeds.issued import Issued
 from caudal.forecasting.schemas.series import Name
+from caudal.interface.refusals import ProblemError, invalid
 from caudal.storage import feeds
 
 T = TypeVar("T")

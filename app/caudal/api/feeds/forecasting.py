@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from caudal.api import admission
 from caudal.api.feeds import access
 from caudal.api.feeds.access import Address, Row
-from caudal.api.problems import ProblemError
 from caudal.forecasting.feeds.blocks import Blocks
 from caudal.forecasting.feeds.order import Terms, order
 from caudal.forecasting.feeds.planning import Kept, Mark, Plan, plan
 from caudal.forecasting.schemas.feeds import FeedForecastRequest, FeedOptions
+from caudal.interface import checks
+from caudal.interface.refusals import ProblemError
 from caudal.storage import feeds
 from caudal.storage.queue import Submission
 from caudal.storage.tables import Kind, pack
@@ -28,7 +28,7 @@ async def submission(
             409, "The feed has no observations yet. Send its history to its /observations first."
         )
     options, names = FeedOptions.model_validate_json(feed["options"]), [row["name"] for row in rows]
-    admission.check_fit(options, names, address.service.limits)
+    checks.check_fit(options, names, address.service.limits)
     terms = Terms(feed=feed["name"], revision=feed["revision"], options=options)
     plans = await address.compute(
         connection,

@@ -12,7 +12,6 @@ from caudal.api.feeds import access
 from caudal.api.feeds.access import Address, Row
 from caudal.api.feeds.forecasting import kept
 from caudal.api.feeds.shapes import AccuracyQuery, Feed, FeedSeries, ObservationsQuery, RangeQuery
-from caudal.api.problems import invalid
 from caudal.api.service import Later
 from caudal.files.export.feed_observations import observations_csv
 from caudal.forecasting.base import ForecastError, nullable
@@ -25,6 +24,7 @@ from caudal.forecasting.scenarios.paths import Scenarios
 from caudal.forecasting.schemas.feeds import Accuracy, FeedOptions, Period, SeriesAccuracy
 from caudal.forecasting.schemas.results import BandStatistics, ForecastResult
 from caudal.forecasting.schemas.series import SeriesInput
+from caudal.interface.refusals import invalid
 from caudal.report.feed_page import feed_report
 from caudal.storage import feeds
 from caudal.storage.tables import unpack

@@ -4,11 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from caudal.api import admission, bodies
 from caudal.api.feeds import access
 from caudal.api.feeds.access import Address, Row
 from caudal.api.feeds.shapes import RemovalQuery
-from caudal.api.problems import ProblemError, invalid
 from caudal.api.uploads import Upload, read_file
 from caudal.forecasting.base import ForecastError
 from caudal.forecasting.feeds import drift, merging
@@ -17,6 +15,8 @@ from caudal.forecasting.feeds.delivery import Delivery, by_name, deliver
 from caudal.forecasting.feeds.held import Held
 from caudal.forecasting.feeds.planning import Mark
 from caudal.forecasting.schemas.feeds import FeedSeriesInput, ObservationsRequest, Receipt
+from caudal.interface import checks
+from caudal.interface.refusals import ProblemError, invalid
 from caudal.settings import Limits
 from caudal.storage import feeds
 
@@ -48,8 +48,8 @@ async def append(address: Address, read: Read, sent: object, large: bool) -> Rec
 
 
 def from_json(body: bytes, rows: Mapping[str, Row], limits: Limits) -> tuple[list[Delivery], list[str]]:
-    request = bodies.validate(ObservationsRequest, bodies.parse(body, limits))
-    admission.check_series("series", request.series, limits)
+    request = checks.validate(ObservationsRequest, checks.parse(body, limits))
+    checks.check_series("series", request.series, limits)
     return _deliveries(request, rows)
 
 

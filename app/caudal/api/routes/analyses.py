@@ -2,7 +2,7 @@ from uuid import UUID
 
 from fastapi import APIRouter, Response
 
-from caudal.api import admission, examples, views
+from caudal.api import admission, examples
 from caudal.api.bodies import JsonBytes
 from caudal.api.downloads import HTML, download
 from caudal.api.jobs import ANALYSES, Starter
@@ -11,6 +11,7 @@ from caudal.api.problems import documented
 from caudal.api.routes.lifecycle import add_lifecycle
 from caudal.api.service import Owner, ServiceDep
 from caudal.forecasting.schemas.analysis import AnalysisRequest
+from caudal.interface import views
 
 router = APIRouter(tags=["analyses"])
 

@@ -3,7 +3,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from caudal.api import admission, bodies
+from caudal.api import bodies
 from caudal.api.bodies import JsonBytes
 from caudal.api.downloads import HTML, download
 from caudal.api.feeds import examples, forecasting, reading
@@ -11,10 +11,12 @@ from caudal.api.feeds.access import Address
 from caudal.api.feeds.shapes import AccuracyQuery, Feed, FeedPage, FeedPageQuery, FeedSummary
 from caudal.api.jobs import FORECASTS, Starter, job_reply
 from caudal.api.openapi import also_answers, json_body
-from caudal.api.problems import ProblemError, documented
+from caudal.api.problems import documented
 from caudal.api.replies import ForecastJob
 from caudal.api.service import Later, Owner, ServiceDep
 from caudal.forecasting.schemas.feeds import Accuracy, FeedForecastRequest, FeedOptions
+from caudal.interface import checks
+from caudal.interface.refusals import ProblemError
 from caudal.storage import feed_jobs, feeds
 
 router = APIRouter(prefix="/v1/feeds", tags=["feeds"])
@@ -38,8 +40,8 @@ async def list_feeds(service: ServiceDep, owner: Owner, query: Annotated[FeedPag
 async def put_feed(address: Address, body: JsonBytes, response: Response) -> Feed:
     """Create a feed, or replace its options. Its observations and scores stay."""
     limits = address.service.limits
-    options = bodies.validate(FeedOptions, bodies.parse(body, limits))
-    admission.check_fit(options.having(totals={}), [address.name], limits)  # its series may be yet to come
+    options = checks.validate(FeedOptions, checks.parse(body, limits))
+    checks.check_fit(options.having(totals={}), [address.name], limits)  # its series may be yet to come
     stored = {
         "options": options.model_dump_json(exclude_unset=True).encode(),
         "keep_scenarios": options.keep_scenarios,
@@ -75,7 +77,7 @@ async def create_feed_forecast(address: Address, starter: Starter, request: Requ
         request.headers.get("content-length", "0") == "0" and "transfer-encoding" not in request.headers
     )
     body = b"{}" if is_empty else await bodies.json_bytes(request)
-    asked = bodies.validate(FeedForecastRequest, bodies.parse(body, address.service.limits))
+    asked = checks.validate(FeedForecastRequest, checks.parse(body, address.service.limits))
     return await starter.start(FORECASTS, partial(forecasting.submission, address, request=asked))
 
 

@@ -3,13 +3,12 @@ from uuid import UUID
 
 from fastapi import APIRouter, Query, Response
 
-from caudal.api import admission, examples, views
+from caudal.api import admission, examples
 from caudal.api.bodies import JsonBytes
 from caudal.api.downloads import FILE_TYPES, HTML, JSON, download
 from caudal.api.jobs import FORECASTS, Starter
 from caudal.api.openapi import also_answers, json_body
 from caudal.api.problems import documented
-from caudal.api.queries import TableQuery
 from caudal.api.replies import Methods
 from caudal.api.routes.lifecycle import add_lifecycle
 from caudal.api.service import Owner, ServiceDep
@@ -17,6 +16,8 @@ from caudal.forecasting.methods.presets import PRESETS
 from caudal.forecasting.schemas.requests import ForecastRequest, ScoreRequest
 from caudal.forecasting.schemas.results import ScoreResult
 from caudal.forecasting.schemas.series import Name
+from caudal.interface import views
+from caudal.interface.queries import TableQuery
 
 router = APIRouter(tags=["forecasts"])
 

@@ -7,10 +7,11 @@ from uuid import UUID
 from fastapi import APIRouter, Query, Response
 
 from caudal.api.jobs import Collection, job_reply, summary
-from caudal.api.problems import ProblemError, documented, not_found
+from caudal.api.problems import documented, not_found
 from caudal.api.queries import JobPageQuery, WaitQuery
 from caudal.api.replies import JobPage
 from caudal.api.service import Owner, ServiceDep
+from caudal.interface.refusals import ProblemError
 from caudal.storage import feeds, queue
 from caudal.storage.tables import Status
 

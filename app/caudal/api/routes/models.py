@@ -7,11 +7,12 @@ from caudal.api import admission, examples
 from caudal.api.bodies import JsonBytes
 from caudal.api.jobs import FORECASTS, Starter
 from caudal.api.openapi import json_body
-from caudal.api.problems import ProblemError, documented, not_found
+from caudal.api.problems import documented, not_found
 from caudal.api.queries import PageQuery
 from caudal.api.replies import Model, ModelPage, ModelSummary, with_stored
 from caudal.api.service import Owner, Service, ServiceDep
 from caudal.forecasting.schemas.requests import ModelForecastRequest
+from caudal.interface.refusals import ProblemError
 from caudal.storage.records import model_documents, models_of
 
 MOST_REMEMBERED = 256

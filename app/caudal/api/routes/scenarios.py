@@ -3,12 +3,10 @@ from uuid import UUID
 
 from fastapi import APIRouter, Depends, Query, Response
 
-from caudal.api import views
 from caudal.api.downloads import BINARY, FILE_TYPES, JSON, download
 from caudal.api.jobs import FORECASTS, NO_SCENARIOS
 from caudal.api.openapi import also_answers
-from caudal.api.problems import ProblemError, documented
-from caudal.api.queries import PathsQuery, PeriodsQuery, RiskQuery, TreeQuery, ValidationQuery, VazoesQuery
+from caudal.api.problems import documented
 from caudal.api.service import Later, Owner, ServiceDep
 from caudal.forecasting.schemas.scenarios import (
     PeriodSummary,
@@ -17,6 +15,16 @@ from caudal.forecasting.schemas.scenarios import (
     ScenarioTree,
     ValidationSummary,
 )
+from caudal.interface import views
+from caudal.interface.queries import (
+    PathsQuery,
+    PeriodsQuery,
+    RiskQuery,
+    TreeQuery,
+    ValidationQuery,
+    VazoesQuery,
+)
+from caudal.interface.refusals import ProblemError
 
 router = APIRouter(prefix="/v1/forecasts/{id}/scenarios", tags=["scenarios"], responses=documented(404, 409))
 

@@ -1,24 +1,12 @@
 """Documents drawn from a stored result. Each runs in a pool process and yields its text in parts."""
 
+import zlib
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 import numpy as np
 import orjson
 
-from caudal.api import bodies
-from caudal.api.admission import check_series
-from caudal.api.queries import (
-    PathsQuery,
-    PeriodsQuery,
-    RiskQuery,
-    Selection,
-    TableQuery,
-    TreeQuery,
-    ValidationQuery,
-    VazoesQuery,
-    whole_numbers,
-)
 from caudal.files import export
 from caudal.forecasting.evaluation.scoring import score
 from caudal.forecasting.scenarios.paths import Scenarios
@@ -30,9 +18,20 @@ from caudal.forecasting.scenarios.validation import validate
 from caudal.forecasting.schemas.analysis import AnalysisResult
 from caudal.forecasting.schemas.requests import ScoreRequest
 from caudal.forecasting.schemas.results import ForecastResult
+from caudal.interface import checks
+from caudal.interface.queries import (
+    PathsQuery,
+    PeriodsQuery,
+    RiskQuery,
+    Selection,
+    TableQuery,
+    TreeQuery,
+    ValidationQuery,
+    VazoesQuery,
+    whole_numbers,
+)
 from caudal.report import analysis_report, forecast_report
 from caudal.settings import Limits
-from caudal.storage.tables import unpack
 
 
 def table(result: bytes, query: TableQuery) -> Iterator[str | bytes]:
@@ -48,12 +47,12 @@ def forecast_page(
 
 
 def analysis_page(result: bytes, label: str | None) -> Iterator[str]:
-    yield analysis_report(AnalysisResult.model_validate_json(unpack(result)), label)
+    yield analysis_report(AnalysisResult.model_validate_json(zlib.decompress(result)), label)
 
 
 def scores(result: bytes, body: bytes, limits: Limits) -> Iterator[str]:
-    request = bodies.validate(ScoreRequest, bodies.parse(body, limits))
-    check_series("observations", request.observations, limits)
+    request = checks.validate(ScoreRequest, checks.parse(body, limits))
+    checks.check_series("observations", request.observations, limits)
     yield score(_forecast(result), request).model_dump_json()
 
 
@@ -105,7 +104,7 @@ def validation(blob: bytes, query: ValidationQuery) -> Iterator[str]:
 
 
 def _forecast(result: bytes) -> ForecastResult:
-    return ForecastResult.model_validate_json(unpack(result))
+    return ForecastResult.model_validate_json(zlib.decompress(result))
 
 
 def _selected(blob: bytes, query: Selection) -> Scenarios:

@@ -1,0 +1,108 @@
+"""Parsing and validating a request, and holding it to the limits that are settings."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json
+
+from caudal.forecasting.base import ForecastError
+from caudal.forecasting.methods.presets import spec_size
+from caudal.forecasting.scenarios.totals import check_totals
+from caudal.forecasting.schemas.requests import (
+    ForecastOptions,
+    ForecastRequest,
+    OutputOptions,
+)
+from caudal.forecasting.schemas.series import SeriesInput
+from caudal.interface.refusals import from_validation, invalid
+from caudal.settings import Limits
+
+Model = TypeVar("Model", bound=BaseModel)
+
+# Objects, lists and keys that a request may hold. Far above any real need: they only bound memory.
+STRUCTURE_ALLOWANCE = 100_000
+STRUCTURE_PER_SERIES = 200
+
+
+def parse(body: bytes, limits: Limits) -> Any:
+    """JSON as Python objects, unless counting its punctuation shows it to be far past the limits."""
+    structure = STRUCTURE_ALLOWANCE + STRUCTURE_PER_SERIES * limits.max_series
+    if body.count(b"{") + body.count(b"[") + body.count(b'":') > structure:
+        raise invalid("body", f"holds too many objects and lists; send at most {limits.max_series:,} series")
+    if body.count(b",") > structure + 2 * limits.max_total_values:  # each value may have a timestamp
+        raise invalid("body", f"holds more than {limits.max_total_values:,} values; send fewer at a time")
+    try:
+        return from_json(body)
+    except ValueError as error:
+        cause = "is nested too deeply" if "recursion" in str(error) else f"is not valid JSON: {error}"
+        raise invalid("body", cause) from None
+
+
+def validate(model: type[Model], document: object) -> Model:
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        raise from_validation(error.errors(include_url=False, include_input=False), document) from None
+
+
+def forecast_request(document: object, limits: Limits) -> ForecastRequest:
+    """Return the parsed JSON as a forecast request that is valid and within the limits."""
+    request = validate(ForecastRequest, document)
+    check_series("series", request.series, limits)
+    check_fit(request, [str(one.name) for one in request.series], limits, request.series)
+    return request
+
+
+def check_series(field: str, series: Sequence[SeriesInput], limits: Limits) -> None:
+    check_limit(field, len(series), "series", limits, "max_series")
+    total = 0
+    for position, one in enumerate(series):
+        check_limit(f"{field}[{position}].values", len(one.values), "values", limits, "max_series_values")
+        total += len(one.values) * (2 if one.power else 1) + sum(map(len, one.regressors.values()))
+        total += sum(len(path) for paths in one.regressor_paths.values() for path in paths)
+    check_limit(field, total, "values in all", limits, "max_total_values")
+
+
+def check_fit(
+    options: ForecastOptions, names: list[str], limits: Limits, histories: Sequence[SeriesInput] = ()
+) -> None:
+    check_output(options, names, limits, histories)
+    if options.backtest and options.backtest.horizon:
+        check_limit("backtest.horizon", options.backtest.horizon, "steps", limits, "max_horizon")
+    _check_methods(options, limits)
+
+
+def _check_methods(options: ForecastOptions, limits: Limits) -> None:
+    """The methods to compare share the limit on leaves with the request's own."""
+    total = 0
+    for position, method in enumerate(
+        [options.method, *(options.backtest.compare if options.backtest else [])]
+    ):
+        field = f"backtest.compare[{position - 1}]" if position else "method"
+        leaves, depth = spec_size(method)
+        total += leaves
+        unit = "leaf models with the methods before it" if position else "leaf models"
+        check_limit(field, total, unit, limits, "max_spec_leaves")
+        check_limit(field, depth, "levels", limits, "max_spec_depth")
+
+
+def check_output(
+    options: OutputOptions, names: list[str], limits: Limits, histories: Sequence[SeriesInput] = ()
+) -> None:
+    try:
+        check_totals(options.totals, names, histories)
+    except ForecastError as error:
+        raise invalid("totals", str(error)) from None
+    series = len(names) + len(options.totals)
+    check_limit("horizon", options.horizon, "steps", limits, "max_horizon")
+    paths = options.scenarios.count if options.scenarios else None
+    for field, count in (("scenarios.count", paths or 0), ("quantiles", len(options.quantiles))):
+        unit = f"values ({count:,} for each of {series:,} series and {options.horizon:,} steps)"
+        check_limit(field, count * series * options.horizon, unit, limits, "max_scenario_values")
+
+
+def check_limit(field: str, amount: int, unit: str, limits: Limits, setting: str) -> None:
+    if amount > (limit := getattr(limits, setting)):
+        remedy = f"ask for less, or raise CAUDAL_{setting.upper()}"
+        raise invalid(field, f"comes to {amount:,} {unit}, and the limit is {limit:,}; {remedy}")
