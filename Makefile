@@ -55,4 +55,4 @@ openapi: $(INSTALLED)
 	$(BIN)/python -m tests.upgrades.record openapi
 
 fixtures: $(INSTALLED)
-	$(BIN)/python -m tests.upgrades.record database
+	$(BIN)/python -m tests.upgrades.record release

@@ -1,7 +1,7 @@
 """Record what later releases must still honour.
 
 make openapi     rewrites the example replies and docs/openapi.json, unless a route or a field has gone
-make fixtures    records this version's database in tests/upgrades/releases/; run it before a release
+make fixtures    records this version's database and models in tests/upgrades/releases/, before a release
 """
 
 import gzip
@@ -18,10 +18,10 @@ from caudal.storage.embedded import embedded_postgres
 from tests.support.processes import Command
 from tests.support.requests import quick, river, submit, succeed
 from tests.upgrades.replies import record_replies
+from tests.upgrades.stored_models import RELEASES, record_models
 from tests.upgrades.surface import OPENAPI, current_openapi, removed
 
 FEED = "/v1/feeds/kept"
-RELEASES = Path(__file__).parent / "releases"
 
 
 def record_openapi():
@@ -89,8 +89,8 @@ def record_feed(client):
     return {"read": read, "quantiles": job["result"]["series"][0]["quantiles"]}
 
 
-def record_database():
-    """A dump of a database that holds a model of every method, and what this release answered from it."""
+def record_database(release):
+    """Write into the folder `release` a database with a model of every method, and the answers from it."""
     with (
         tempfile.TemporaryDirectory() as folder,
         embedded_postgres(Path(folder)) as url,
@@ -119,12 +119,17 @@ def record_database():
             queued = submit(api.client(), quick())
         dump = subprocess.check_output([BINARIES / "pg_dump", "--no-owner", "--inserts", url])
 
-    release = RELEASES / version("caudal")
-    release.mkdir(parents=True, exist_ok=True)
     answers = json.dumps({"cases": cases, "analysis": analysis, "queued": queued, "feed": feed}).encode()
     (release / "database.sql.gz").write_bytes(gzip.compress(dump, mtime=0))
     (release / "answers.json.gz").write_bytes(gzip.compress(answers, mtime=0))
 
 
+def record_release():
+    release = RELEASES / version("caudal")
+    release.mkdir(parents=True, exist_ok=True)
+    record_database(release)
+    record_models(release)
+
+
 if __name__ == "__main__":
-    {"openapi": record_openapi, "database": record_database}[sys.argv[1]]()
+    {"openapi": record_openapi, "release": record_release}[sys.argv[1]]()

@@ -8,7 +8,8 @@ import pytest
 
 from caudal.storage.cluster import BINARIES
 from tests.support.requests import reaches, succeed
-from tests.upgrades.record import FEED, RELEASES, fits
+from tests.upgrades.record import FEED, fits
+from tests.upgrades.stored_models import RELEASES
 
 VERSIONS = sorted(folder.name for folder in RELEASES.iterdir())
 
