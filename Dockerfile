@@ -11,7 +11,7 @@ USER caudal
 ENV CAUDAL_HOST=0.0.0.0 CAUDAL_PORT=8000 CAUDAL_DATA_DIR=/var/lib/caudal
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
-    CMD ["python", "-c", "import os, http.client as h; c = h.HTTPConnection('127.0.0.1', int(os.environ['CAUDAL_PORT'])); c.request('GET', '/health/ready'); raise SystemExit(c.getresponse().status != 200)"]
+    CMD ["python", "-c", "import http.client as h; from caudal.settings import Settings; c = h.HTTPConnection('127.0.0.1', Settings().port); c.request('GET', '/health/ready'); raise SystemExit(c.getresponse().status != 200)"]
 
 ENTRYPOINT ["caudal"]
 CMD ["serve"]

@@ -10,6 +10,7 @@ from platformdirs import user_data_path
 from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+DEFAULT_PORT = 8000
 ROOT_DATA_DIR = Path("/var/lib/caudal")
 # The environment of a process that does numerics. It counts only if set before NumPy loads.
 ONE_THREAD = dict.fromkeys(
@@ -56,7 +57,7 @@ class Settings(Limits):
     database_url: SecretStr | None = None
     data_dir: Path = Field(default_factory=_default_data_dir)
     host: str = "127.0.0.1"
-    port: int = Field(default=8000, ge=0, le=65535)
+    port: int = Field(default=DEFAULT_PORT, ge=0, le=65535)
     path_prefix: str = ""
     keep_alive_seconds: PositiveInt = 75  # longer than the 60 s for which most proxies keep a connection
     cors_origins: Annotated[list[str], NoDecode] = []
@@ -86,6 +87,15 @@ class Settings(Limits):
         if scheme.partition("+")[0] not in ("postgres", "postgresql"):
             raise ValueError("write it as postgresql://USER:PASSWORD@HOST:PORT/DATABASE")
         return SecretStr(f"postgresql://{rest}")
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_service_link(cls, port: object) -> object:
+        """Ignore `tcp://HOST:PORT`, which Kubernetes sets in every pod beside a service named caudal.
+
+        It is the address at which others reach the service, and need not be the port that its pods listen on.
+        """
+        return DEFAULT_PORT if isinstance(port, str) and port.startswith("tcp://") else port
 
     @field_validator("api_keys", mode="before")
     @classmethod

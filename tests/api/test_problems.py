@@ -69,3 +69,19 @@ def test_a_byte_order_mark_is_forgiven(client):
 )
 def test_a_bad_address(client, path, status):
     problem(client.get(path), status)
+
+
+@pytest.mark.parametrize(
+    ("path", "allowed"),
+    [
+        ("/v1/forecasts", "GET, HEAD, POST"),
+        (f"/v1/models/{UUID(int=0)}", "DELETE, GET, HEAD"),
+        ("/v1/feeds/rivers", "DELETE, GET, HEAD, PUT"),
+        ("/v1/series/parse", "POST"),
+        ("/docs/static/swagger-ui.css", "GET, HEAD"),
+    ],
+)
+def test_a_wrong_method_is_told_every_right_one(client, path, allowed):
+    reply = client.patch(path)
+    problem(reply, 405)
+    assert reply.headers["Allow"] == allowed

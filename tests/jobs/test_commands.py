@@ -34,6 +34,12 @@ def test_a_proxy_setting_that_cannot_work_is_refused(setting):
         Settings(**setting)
 
 
+@pytest.mark.parametrize(("variable", "port"), [("tcp://10.0.0.1:80", 8000), ("9000", 9000)])
+def test_the_address_that_kubernetes_puts_in_the_ports_variable_is_ignored(monkeypatch, variable, port):
+    monkeypatch.setenv("CAUDAL_PORT", variable)
+    assert Settings().port == port
+
+
 def test_ctrl_c_leaves_nothing_running_and_a_restart_reads_everything_back(caudal):
     first = caudal("serve")
     client = first.client()

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -59,11 +60,22 @@ def test_another_applications_version_is_not_taken_for_ours(database, theirs):
 
 
 def test_a_clash_of_table_names_is_refused_with_a_remedy_that_works(database):
-    sql(database, "CREATE TABLE jobs (theirs int); CREATE SCHEMA forecasts")
-    with pytest.raises(StartupError, match="search_path%3DSCHEMA"):
+    """The remedy is kept on the server, because PgBouncer refuses `options` in a URL."""
+    sql(database, "CREATE TABLE jobs (theirs int); CREATE ROLE neighbour LOGIN PASSWORD 'secret'")
+    with pytest.raises(StartupError) as refusal:
         schema.migrate(database)
-    schema.migrate(apart := f"{database}?options=-csearch_path%3Dforecasts")
-    schema.require_current(apart)
+    remedy = re.search("CREATE SCHEMA.*", str(refusal.value))[0]
+    sql(database, remedy.replace("caudal", "neighbour"))
+    own_role = f"postgresql://neighbour:secret@{database.partition('@')[2]}"
+    schema.migrate(own_role)
+    schema.require_current(own_role)
+    assert sql(database, "SELECT count(*) FROM neighbour.jobs") == [(0,)]
+
+
+def test_a_search_path_in_the_url_is_followed_too(database):
+    sql(database, "CREATE SCHEMA forecasts")
+    schema.migrate(f"{database}?options=-csearch_path%3Dforecasts")
+    assert sql(database, "SELECT count(*) FROM forecasts.jobs") == [(0,)]
 
 
 def test_a_latin1_database_is_refused_with_the_remedy(postgres):

@@ -56,7 +56,7 @@ def create_app(settings: Settings) -> FastAPI:
         responses = problems.documented(401, 422, 503)
         app.include_router(module.router, dependencies=[Depends(authenticate)], responses=responses)
     app.include_router(operations.router)
-    app.add_middleware(RequestMiddleware)
+    app.add_middleware(RequestMiddleware, allowed_origins=settings.cors_origins)
     if settings.cors_origins:  # outermost, so that a page can read refusals too
         app.add_middleware(
             CORSMiddleware,

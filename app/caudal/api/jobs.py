@@ -22,7 +22,7 @@ from caudal.api.replies import AnalysisJob, ForecastJob, Job, Links, with_stored
 from caudal.api.service import Later, Owner, Service, ServiceDep
 from caudal.interface.refusals import ProblemError, invalid
 from caudal.storage import queue
-from caudal.storage.database import is_outage, sqlstate
+from caudal.storage.database import in_transaction, is_outage, sqlstate
 from caudal.storage.records import Records, jobs_of
 from caudal.storage.tables import UNFINISHED, Kind, Status
 
@@ -169,12 +169,16 @@ class _Starter:
         return job_reply(self.service, job, started=True)
 
     async def _submit(self, submission: queue.Submission | Prepare) -> RowMapping:
-        engine, limit = self.service.engine, self.service.limits.max_queued_jobs
+        engine = self.service.engine
+        limit = self.service.limits.max_queued_jobs
+
+        async def enqueue(prepare: Prepare, connection: AsyncConnection) -> RowMapping:
+            prepared = await prepare(connection)
+            return await queue.enqueue(connection, prepared, self.owner, self.idempotency_key, limit)
+
         try:
             if callable(submission):
-                async with engine.begin() as connection:
-                    prepared = await submission(connection)
-                    return await queue.enqueue(connection, prepared, self.owner, self.idempotency_key, limit)
+                return await in_transaction(engine, partial(enqueue, submission))
             return await queue.submit(engine, submission, self.owner, self.idempotency_key, limit)
         except queue.QueueFullError:
             raise ProblemError(429, full_queue(limit)) from None

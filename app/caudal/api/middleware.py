@@ -12,6 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from caudal import logs
 from caudal.api import problems
+from caudal.api.origins import refuse_cross_site_write
 
 logger = logging.getLogger(__name__)
 
@@ -22,6 +23,7 @@ PROBES = ("/health/", "/metrics")
 @dataclass
 class RequestMiddleware:
     app: ASGIApp
+    allowed_origins: list[str]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -46,6 +48,7 @@ class RequestMiddleware:
             await send(message)
 
         try:
+            refuse_cross_site_write(request, self.allowed_origins)
             await self.app(scope, receive, send_with_id)
         except Exception as error:
             if status:

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from caudal.api import contents
-from caudal.api.problems import Problem
+from caudal.api.problems import Problem, documented
 from caudal.forecasting.schemas.analysis import AnalysisRequest
 from caudal.forecasting.schemas.feeds import FeedForecastRequest, FeedOptions, ObservationsRequest
 from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRequest, ScoreRequest
@@ -63,6 +63,9 @@ def describe(app: FastAPI, with_keys: bool) -> dict[str, Any]:
     components["schemas"] = dict(sorted((components["schemas"] | unseen["$defs"]).items()))
     _name_the_specs(components["schemas"])
     _describe_object_defaults(components["schemas"])
+    for operations in document["paths"].values():
+        for method in operations.keys() - {"get"}:
+            operations[method]["responses"]["403"] = documented(403)[403]
     _open_replies(document)
     contents.arrange(document)
     for name, reply in json.loads(EXAMPLE_REPLIES.read_bytes()).items():

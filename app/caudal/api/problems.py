@@ -9,11 +9,20 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match, Mount
 
 from caudal import logs
 from caudal.forecasting.base import ForecastError
 from caudal.interface.refusals import FieldError, ProblemError, from_validation, printable
-from caudal.storage.database import READ_ONLY, TIMED_OUT, is_outage, log_outage, sqlstate
+from caudal.storage.database import (
+    READ_ONLY,
+    TIMED_OUT,
+    is_conflict,
+    is_outage,
+    log_conflict,
+    log_outage,
+    sqlstate,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -22,6 +31,7 @@ UNTRANSLATABLE = "22P05"
 MEANINGS = {
     400: "The body cannot be read.",
     401: "The key is missing or wrong.",
+    403: "A web page sent this from an origin that is not in `CAUDAL_CORS_ORIGINS`.",
     404: "There is no such thing, or it belongs to another key's name.",
     409: "The job's state does not allow this.",
     413: "The body is too large.",
@@ -63,7 +73,22 @@ async def respond(request: Request, error: Exception) -> Response:
         request_id=logs.request_id.get(),
     )
     headers = error.headers if isinstance(error, HTTPException) else HEADERS.get(problem.status)
+    if problem.status == HTTPStatus.METHOD_NOT_ALLOWED:
+        headers = {"Allow": ", ".join(_allowed_methods(request))}
     return Response(document.model_dump_json(), problem.status, headers, MEDIA_TYPE)
+
+
+def _allowed_methods(request: Request) -> list[str]:
+    """Return every method that the request's path takes. Starlette names only those of its first route."""
+    routes = [route for route in request.app.routes if not isinstance(route, Mount)]
+    allowed = {
+        method
+        for method in ("GET", "POST", "PUT", "DELETE")
+        if any(route.matches({**request.scope, "method": method})[0] == Match.FULL for route in routes)
+    }
+    if not allowed or "GET" in allowed:  # a path with no route is one of Swagger UI's static files
+        allowed |= {"GET", "HEAD"}
+    return sorted(allowed)
 
 
 def _as_problem(request: Request, error: Exception) -> ProblemError:
@@ -83,6 +108,9 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
             return ProblemError(error.status_code, error.detail)
         case ClientDisconnect():
             return ProblemError(400, "The connection closed before the request was answered.")
+    if is_conflict(error):
+        log_conflict(error)
+        return ProblemError(503, "This request conflicted with another, and changed nothing. Send it again.")
     if is_outage(error):
         log_outage(error)
         state = "read-only for now" if sqlstate(error) == READ_ONLY else "away"

@@ -81,6 +81,7 @@ def worker(workers: Workers = None) -> None:
 @app.command()
 def migrate() -> None:
     """Create or upgrade the tables at CAUDAL_DATABASE_URL."""
+    _require_server_platform()
     from caudal.storage import schema
 
     with _configured() as settings:
@@ -91,7 +92,17 @@ def migrate() -> None:
 app.command()(forecast)
 
 
+def _require_server_platform() -> None:
+    """Exit with a message on Windows, where the server's packages are not installed."""
+    if sys.platform == "win32":
+        sys.exit(
+            "Caudal's server does not run on Windows; run it on Linux or in a container. "
+            "`caudal forecast`, caudal.forecast and caudal.client need no server on this machine."
+        )
+
+
 def _run(command: str, **options: Any) -> None:
+    _require_server_platform()
     from caudal.jobs.pool import start_template
 
     with _configured(**options) as settings:

@@ -60,7 +60,8 @@ class Client:
         **options: Any,
     ) -> Forecast:
         """Start a forecast from a stored model and the values since its history ended."""
-        body = as_body("observations", observations, {"horizon": horizon, **options}, continues=True)
+        options = {"horizon": horizon, **options}
+        body = as_body("observations", observations, options, continues=True, for_model=True)
         return self._start(f"/v1/models/{model_id}/forecasts", idempotency_key, json=body)
 
     def feed(self, name: str, horizon: int | None = None, **options: Any) -> Feed:

@@ -26,11 +26,14 @@ DATA_OPTIONS = ("future", "regressors", "fields", *_SERIES_FIELDS)
 _MOST_STAMPED = 1000
 
 
-def as_body(field: str, data: Data, options: Mapping[str, Any], continues: bool = False) -> dict[str, Any]:
+def as_body(
+    field: str, data: Data, options: Mapping[str, Any], continues: bool = False, for_model: bool = False
+) -> dict[str, Any]:
     """A request with the data in `field`. Options that describe the data go into its series."""
     described = {name: value for name, value in options.items() if name in DATA_OPTIONS}
     others = {name: value for name, value in options.items() if name not in DATA_OPTIONS}
-    return {field: as_series(data, continues=continues, **described), **as_json(others)}
+    series = as_series(data, continues=continues, for_model=for_model, **described)
+    return {field: series, **as_json(others)}
 
 
 def as_series(
@@ -40,6 +43,7 @@ def as_series(
     regressors: Any = None,
     fields: Mapping[Any, Mapping[str, Any]] | None = None,
     continues: bool = False,
+    for_model: bool = False,
     **shared: Any,
 ) -> list[dict[str, Any]]:
     """`shared` are fields of every series, and `fields` those of one, by its name.
@@ -57,7 +61,7 @@ def as_series(
                 raise InputError("future and regressors go with a frame; a dict holds its own regressors.")
             series.append(as_json({**shared, **piece, **own.get(str(piece.get("name")), {})}))
         else:
-            series += _from_pandas(piece, future, regressors, shared, own, continues)
+            series += _from_pandas(piece, future, regressors, shared, own, continues, for_model)
     names = [one.get("name") for one in series]
     if unknown := [name for name in own if name not in names]:
         raise InputError(f"fields: no series is named {unknown[0]!r}; the names are {names[:20]}.")
@@ -102,6 +106,7 @@ def _from_pandas(
     shared: dict[str, Any],
     own: dict[str, Mapping[str, Any]],
     continues: bool,
+    for_model: bool,
 ) -> list[dict[str, Any]]:
     from caudal.client import tables, times
 
@@ -118,5 +123,7 @@ def _from_pandas(
             fields = sent.fields(given, compact)
         else:
             fields = sent.fields(given, stamps := stamps or times.stamped(labels))
+        if for_model and sent.is_outlook:
+            fields["outlook_only"] = True
         series.append(fields | as_json({name: fields[name] for name in given}))
     return series

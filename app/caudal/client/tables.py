@@ -56,6 +56,7 @@ class Sent:
     values: "pd.Series[Any]"
     regressors: pd.DataFrame  # beside `values`
     later: pd.DataFrame  # the regressors after them
+    is_outlook: bool = False  # every row is yet to come, and gives only the regressors
 
     def fields(self, given: dict[str, Any], timing: dict[str, Any]) -> dict[str, Any]:
         """With the caller's own fields, of which those in pandas are matched by time."""
@@ -87,7 +88,12 @@ class Sent:
         paths = Table.of(paths).columns
         if times.is_dated(paths.index):
             history = times.as_times(self.values.index)
-            paths = self._ahead(times.on_clock_of(history, paths, "regressor_paths"), given)
+            paths = times.on_clock_of(history, paths, "regressor_paths")
+            after_rows = self._ahead(paths, given)
+            if self.is_outlook:  # the forecast starts at the first row, and so must the members
+                paths = pd.concat([paths.reindex(history[history <= paths.index.max()]), after_rows])
+            else:
+                paths = after_rows
         return [numbers(member) for _, member in paths.items()]
 
     def _beside(self, column: "pd.Series[Any]", what: str) -> list[float | None]:
@@ -113,14 +119,16 @@ def split(data: "pd.Series[Any] | pd.DataFrame", regressors: Any, future: Any) -
     targets, drivers = _roles(table, named, foreseen)
 
     for key, rows in table.by_key().items():
-        values, known = rows[targets], rows[drivers]
+        values = rows[targets]
+        known = rows[drivers]
+        is_outlook = bool(drivers) and ahead is None and bool(values.isna().to_numpy().all())
         if not (drivers or beside):
             later = pd.DataFrame()
         else:
             values, known, later = _with_future(values, known, _for(key, beside), _for(key, ahead))
         for name, column in values.items():
             label = name if key is None else key
-            yield Sent(None if label is None else str(label), column, known, later)
+            yield Sent(None if label is None else str(label), column, known, later, is_outlook)
 
 
 def numbers(column: "pd.Series[Any]") -> list[float | None]:
@@ -246,8 +254,9 @@ def _with_future(
     else:
         clock = pd.RangeIndex(len(values))
     known, end = known.set_axis(clock), len(values)
-    if future is None and len(known.columns):
-        end = int(np.flatnonzero(values.notna().any(axis=1)).max(initial=0)) + 1
+    observed_rows = np.flatnonzero(values.notna().any(axis=1))
+    if future is None and len(known.columns) and len(observed_rows):
+        end = int(observed_rows[-1]) + 1
     past, later = known.iloc[:end], known.iloc[end:]
     if future is not None:
         later = times.on_clock_of(clock, future, "future")

@@ -19,7 +19,14 @@ from caudal.jobs.runner import Runner
 from caudal.settings import Settings
 from caudal.storage import retention, tickets
 from caudal.storage.attempts import Attempt, recover
-from caudal.storage.database import RETRY_SECONDS, create_engine, is_outage, log_outage
+from caudal.storage.database import (
+    RETRY_SECONDS,
+    create_engine,
+    is_conflict,
+    is_outage,
+    log_conflict,
+    log_outage,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -112,6 +119,8 @@ async def _tidy(engine: AsyncEngine, settings: Settings) -> None:
 def _log_failure(what: str, error: Exception) -> None:
     if is_outage(error):
         log_outage(error)
+    elif is_conflict(error):
+        log_conflict(error)
     else:
         logger.error("%s failed", what, exc_info=error)
 

@@ -11,7 +11,6 @@ one. Whatever changes a part locks its job's row first.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
 from itertools import takewhile
 from typing import Any
 from uuid import UUID, uuid4
@@ -31,9 +30,9 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 from caudal.storage import feed_jobs, statements, tickets
 from caudal.storage.database import execute
 from caudal.storage.queue import Output, abandon, drop_parts
+from caudal.storage.release import RELEASE
 from caudal.storage.tables import Status, jobs, models, parts, series_models, summary_columns
 
-RELEASE = version("caudal")
 MAX_TRIES = 3
 BATCH_SECONDS = 0.5  # long beside a ticket's own cost, and short for whoever waits behind the batch
 LARGEST_BATCH = 50
@@ -82,9 +81,10 @@ class Attempt:
             job = await _lock(connection, self.id)
             if job is None or job["ticket"] != self.ticket:
                 return None
-            if job["release"] != RELEASE:  # parts follow one release's classes
+            if job["release"] != RELEASE:
+                # Its parts may name classes that this code lacks, so the job starts again from its request.
                 await drop_parts(connection, self.id)
-                await _requeue(connection, job, pending=None, seconds=0, progress=0)
+                await _requeue(connection, job, pending=None, options=None, tries=0, seconds=0, progress=0)
                 return None
             if not job["pending"]:
                 await _change(connection, job, tries=job["tries"] + 1)
@@ -113,7 +113,8 @@ class Attempt:
     async def save(self, finished: Sequence[Finished], release: bool) -> bool:
         """Keep these parts. `release` leaves the rest of the batch to others. False if it is not ours."""
         async with self.engine.begin() as connection:
-            if (job := await _lock(connection, self.id)) is None:
+            job = await _lock(connection, self.id)
+            if job is None or job["pending"] is None:  # it has ended, or other code has started it again
                 return False
             saved = 0
             for part in finished:

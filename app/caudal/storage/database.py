@@ -12,7 +12,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg_pool import PoolTimeout
 from sqlalchemy import CursorResult, Executable, event, exc
 from sqlalchemy.engine import ExceptionContext
-from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 from sqlalchemy.util import greenlet_spawn
 
 T = TypeVar("T")
@@ -31,8 +31,11 @@ CONNECTION_DEFAULTS: dict[str, Any] = {
 }
 READ_ONLY = "25006"
 TIMED_OUT = ("57014", "55P03")  # statement_timeout and lock_timeout, which the same statement may meet again
-# SQLSTATEs that pass by themselves: connection, idle transaction, deadlock, shutdown, too many clients.
-PASSING_STATES = ("08", "25P03", "40", "57P", "53300", READ_ONLY)
+CONFLICTS = ("40P01", "40001")  # a deadlock or a serialization failure; Postgres rolled the transaction back
+CONFLICT_TRIES = 4
+# The prefixes of the SQLSTATEs of an outage: a lost connection, an idle transaction that was ended,
+# a statement of unknown outcome, a shutdown, too many clients, and a read-only server.
+OUTAGE_STATES = ("08", "25P03", "40003", "57P", "53300", READ_ONLY)
 
 _logged: dict[str, float] = {}  # when, by cause
 
@@ -80,7 +83,18 @@ async def execute(engine: AsyncEngine, statement: Executable, /, **values: Any) 
         with engine.sync_engine.connect() as connection:
             return connection.execution_options(isolation_level="AUTOCOMMIT").execute(statement, values)
 
-    return await greenlet_spawn(run)  # as AsyncConnection does, but once and not for each of four calls
+    # AsyncConnection would enter a greenlet for each of the four calls in `run`. This enters one.
+    return await _retry_conflicts(lambda: greenlet_spawn(run))
+
+
+async def in_transaction(engine: AsyncEngine, work: Callable[[AsyncConnection], Awaitable[T]]) -> T:
+    """Return what `work` returns, once its transaction is committed. After a deadlock it runs again."""
+
+    async def run() -> T:
+        async with engine.begin() as connection:
+            return await work(connection)
+
+    return await _retry_conflicts(run)
 
 
 class _BinaryCursor(psycopg.AsyncCursor[Any]):
@@ -113,8 +127,31 @@ def sqlstate(error: BaseException) -> str | None:
 def is_outage(error: BaseException) -> bool:
     """Whether the error, or one behind it, says that the database is away or read-only for now."""
     if state := sqlstate(error):
-        return state.startswith(PASSING_STATES)
+        return state.startswith(OUTAGE_STATES)
     return isinstance(_origin(error), psycopg.OperationalError | exc.TimeoutError)
+
+
+def is_conflict(error: BaseException) -> bool:
+    """Return whether Postgres undid the transaction to let another go on. Such a one is safe to repeat."""
+    return sqlstate(error) in CONFLICTS
+
+
+def log_conflict(error: BaseException) -> None:
+    """Log that a transaction was undone, with Postgres' account of the locks involved."""
+    fields = {"sqlstate": sqlstate(error), "cause": str(_origin(error))}
+    logger.warning("A transaction conflicted with another", extra={"fields": fields})
+
+
+async def _retry_conflicts(transaction: Callable[[], Awaitable[T]]) -> T:
+    """Return the result of one whole transaction, which is tried up to CONFLICT_TRIES times."""
+    for _ in range(CONFLICT_TRIES - 1):
+        try:
+            return await transaction()
+        except Exception as error:
+            if not is_conflict(error):
+                raise
+            log_conflict(error)
+    return await transaction()
 
 
 def log_outage(error: BaseException) -> None:
@@ -131,14 +168,17 @@ def log_outage(error: BaseException) -> None:
 
 
 async def patiently(
-    action: Callable[[], Awaitable[T]], passing: Callable[[Exception], bool] = is_outage
+    action: Callable[[], Awaitable[T]], is_temporary: Callable[[Exception], bool] = is_outage
 ) -> T:
     """Repeat the action until the database is back."""
     while True:
         try:
             return await action()
         except Exception as error:
-            if not passing(error):
+            if is_conflict(error):
+                log_conflict(error)
+            elif is_temporary(error):
+                log_outage(error)
+            else:
                 raise
-            log_outage(error)
         await asyncio.sleep(RETRY_SECONDS)

@@ -48,7 +48,7 @@ class Endings:
 
     async def listen(self) -> None:
         """Runs until it is cancelled."""
-        await patiently(self._listen, passing=lambda error: isinstance(error, psycopg.Error))
+        await patiently(self._listen, is_temporary=lambda error: isinstance(error, psycopg.Error))
 
     async def _listen(self) -> None:
         async with await psycopg.AsyncConnection.connect(conninfo(self._url), autocommit=True) as connection:

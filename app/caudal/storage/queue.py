@@ -17,7 +17,6 @@ from sqlalchemy import (
     case,
     cast,
     delete,
-    exists,
     extract,
     false,
     func,
@@ -29,7 +28,7 @@ from sqlalchemy import (
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from caudal.storage import tickets
-from caudal.storage.database import execute
+from caudal.storage.database import execute, in_transaction
 from caudal.storage.feed_jobs import SeriesOutput
 from caudal.storage.tables import Kind, Status, jobs, models, parts, summary_columns
 
@@ -99,9 +98,14 @@ def _entry() -> Executable:
     ticket = tickets.issued(given["id"], bindparam("lane", type_=Text), given["owner"])
     using = update(models).where(models.c.id == given["model_id"]).values(used_at=func.now())
     used = using.returning(models.c.id).cte()
+    # Counting the marked models makes Postgres lock the model before it issues the ticket, for every kind of
+    # job. With `kind is not X OR EXISTS (...)` it would skip the test and lock the model last, and two
+    # submissions that took the two locks in opposite orders would deadlock.
+    models_found = select(func.count()).select_from(used).scalar_subquery()
+    models_needed = case((given["kind"] == Kind.MODEL_FORECAST, 1), else_=0)
     row = select(*given.values(), ticket).where(
         waiting.scalar_subquery() < bindparam("most", type_=BigInteger),
-        (given["kind"] != Kind.MODEL_FORECAST) | exists(used.select()),
+        models_found >= models_needed,
     )
     return insert(jobs).from_select([*names, "ticket"], row).add_cte(used).returning(*summary_columns(jobs))
 
@@ -114,8 +118,9 @@ async def submit(
 ) -> RowMapping:
     if idempotency_key is None:
         return _entered(await execute(engine, _ENTER, **_values(submission, owner, None, max_queued)))
-    async with engine.begin() as connection:
-        return await enqueue(connection, submission, owner, idempotency_key, max_queued)
+    return await in_transaction(
+        engine, lambda connection: enqueue(connection, submission, owner, idempotency_key, max_queued)
+    )
 
 
 async def enqueue(
@@ -154,8 +159,9 @@ def _entered(rows: CursorResult[Any]) -> RowMapping:
 
 async def cancel(engine: AsyncEngine, id: UUID) -> None:
     """Workers that are running the job stop at their next report."""
-    async with engine.begin() as connection:
-        await abandon(connection, jobs.c.id == id, status=Status.CANCELLED)
+    await in_transaction(
+        engine, lambda connection: abandon(connection, jobs.c.id == id, status=Status.CANCELLED)
+    )
 
 
 async def abandon(connection: AsyncConnection, which: ColumnElement[bool], **values: Any) -> None:

@@ -70,8 +70,9 @@ def connect(url: str) -> Iterator[Connection]:
         remedy = ""
         if isinstance(error.orig, NAME_CLASHES):
             remedy = (
-                ". Another application has that name. Give Caudal a database of its own, or create a schema "
-                "and end CAUDAL_DATABASE_URL with ?options=-csearch_path%3DSCHEMA"
+                ". Another application has that name. Give Caudal a database of its own, or a role and a "
+                "schema of its own: CREATE SCHEMA caudal AUTHORIZATION caudal; "
+                "ALTER ROLE caudal SET search_path = caudal"
             )
         raise StartupError(f"The database refused a statement: {error.orig}{remedy}") from error
 

@@ -14,7 +14,7 @@ from caudal.forecasting.history.placing import MOST_SLOTS, Placement, place
 from caudal.forecasting.history.timegrid import Grid, Step
 from caudal.forecasting.holidays import holiday_dates
 from caudal.forecasting.packing import Readings
-from caudal.forecasting.schemas.series import SeriesInput
+from caudal.forecasting.schemas.series import ModelObservations, SeriesInput
 from caudal.forecasting.series import Series
 
 
@@ -98,7 +98,13 @@ class Record(Frozen):
         if power is not None and self.power is None:
             raise ForecastError("the model was not fitted with power; leave it out")
         unsent = np.delete(np.arange(len(values)), placement.positions - placement.positions.min())
-        length = max(len(self), start + len(values))
+        has_values = not (isinstance(sent, ModelObservations) and sent.outlook_only)
+        if not has_values and sent.regressor_paths and start < len(self):
+            raise ForecastError(
+                f"an outlook with regressor_paths must not start before {self.where(len(self))}, "
+                "the first step to forecast; drop the earlier rows"
+            )
+        length = max(len(self), start + len(values) if has_values else start)
 
         def revised(old: Floats, new: Floats | None) -> Floats:
             """A timestamp that was not sent keeps its old value."""
@@ -115,12 +121,12 @@ class Record(Frozen):
 
         outdated = self.regressor_paths.keys() if length > len(self) or sent.regressor_paths else regressors
         record = self.having(
-            values=revised(self.values, values),
+            values=revised(self.values, values if has_values else None),
             regressors=self.regressors
             | {name: with_outlook(self.regressors[name], new) for name, new in regressors.items()},
             regressor_paths={name: old for name, old in self.regressor_paths.items() if name not in outdated}
             | drivers.read_paths(sent),
-            power=None if self.power is None else revised(self.power, power),
+            power=None if self.power is None else revised(self.power, power if has_values else None),
             grid=placement.grid or self.grid,
         )
         if np.isnan(record.values).all():

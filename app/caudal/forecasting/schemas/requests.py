@@ -12,7 +12,7 @@ from caudal.forecasting.base import Frozen
 from caudal.forecasting.holidays import check_calendar
 from caudal.forecasting.methods.presets import Method
 from caudal.forecasting.schemas.scenarios import Sampler
-from caudal.forecasting.schemas.series import Name, Number, SeriesInput, SeriesList
+from caudal.forecasting.schemas.series import ModelObservations, Name, Number, SeriesInput, SeriesList
 
 DEFAULT_SCENARIOS = 1024
 
@@ -83,7 +83,7 @@ class ForecastRequest(ForecastOptions):
 
 
 class ModelForecastRequest(OutputOptions):
-    observations: list[SeriesInput] = Field(
+    observations: list[ModelObservations] = Field(
         default=[],
         fail_fast=True,
         description="All values since the model's history ended, matched by name. Only the series named are "

@@ -127,6 +127,23 @@ class SeriesInput(Frozen):
         return self
 
 
+class ModelObservations(SeriesInput):
+    """Newer values of a series that a stored model has, or only the coming values of its regressors."""
+
+    outlook_only: bool = Field(
+        default=False,
+        description="The rows are yet to come, and give only the regressors: every value is null. "
+        "The forecast then starts at the first row that the model does not have, and not after the last.",
+    )
+
+    @model_validator(mode="after")
+    def _outlook_has_no_values(self) -> Self:
+        observed = self.values + (self.power.values if self.power else [])
+        if self.outlook_only and any(value is not None for value in observed):
+            raise ValueError("outlook_only is for rows that are yet to come; send null for every value")
+        return self
+
+
 def _same_members(series: Sequence[SeriesInput]) -> None:
     counts = sorted({len(members) for one in series for members in one.regressor_paths.values()})
     if len(counts) > 1:
