@@ -1,4 +1,4 @@
-"""The file inside a .zip or .gz, unpacked no further than the limit."""
+"""This module takes a table's file out of a .zip or .gz archive, unpacking no more than the limit."""
 
 import gzip
 import io
@@ -10,15 +10,19 @@ from pathlib import PurePosixPath
 from typing import IO
 
 from caudal.files.cells.vocabulary import fold
-from caudal.files.options import Context, FileError, listed, quoted
+from caudal.files.options import Context, FileError, ReadLimits, listed, quoted
 
-ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
+ZIP = b"PK\x03\x04"
+_GZIP = b"\x1f\x8b"
 DAMAGED = (
     "The workbook or archive is damaged, or too large to unpack; save it again, or send the table as CSV."
 )
-_DEEPEST = 2  # operators publish zips of zips
-_ZIP_ERRORS = (zipfile.BadZipFile, NotImplementedError, ValueError, OSError, EOFError, zlib.error)
-_NO_TABLE = re.compile(
+_TEXT_BYTES_ALWAYS_ALLOWED = 16 * 2**20
+_TEXT_BYTES_PER_CELL = 256  # far above the mean of any table of dates, names and numbers
+_MAX_NESTING = 2  # operators publish zips of zips
+ZIP_ERRORS = (zipfile.BadZipFile, NotImplementedError, ValueError, OSError, EOFError, zlib.error)
+# The names of hidden files, documentation and pictures, which are often packed beside a table.
+_NOT_A_TABLE = re.compile(
     r"(^|/)(\.|__macosx|~\$)|read.?me|lei[ae].?me|licen[cs]e|meta.?da[td]|di[ck]+[it]+ionar|"
     r"\.(pdf|docx?|rtf|md|html?|xml|xsd|json|png|jpe?g|ini|db)$"
 )
@@ -26,30 +30,45 @@ _NO_TABLE = re.compile(
 
 @dataclass(frozen=True)
 class Unpacked:
+    """The bytes of the file that holds the table."""
+
     data: bytes
-    postos: bytes | None = None  # a POSTOS.DAT that lay beside it
+    postos: bytes | None = None  # NEWAVE's list of gauges, POSTOS.DAT, if the same archive held one
+
+
+def max_text_bytes(cells: int, limits: ReadLimits) -> int:
+    """Return how many bytes of text a workbook or Parquet file with this many cells may unpack to.
+
+    These formats store a text once however many cells repeat it, and reading takes about ten times the
+    unpacked size. A file with few cells is therefore held to less than the limit for all files.
+    """
+    return min(_TEXT_BYTES_ALWAYS_ALLOWED + _TEXT_BYTES_PER_CELL * cells, limits.max_unpacked_bytes)
 
 
 def unpack(data: bytes, context: Context) -> Unpacked:
-    """The data itself, unless it is an archive. A workbook is a zip too, and stays whole."""
+    """Return the file inside an archive, or `data` itself if it is not an archive.
+
+    A workbook is a zip file too, and is returned whole. A `FileError` is raised if the archive is damaged,
+    unpacks to more than the limit, or holds several tables of which the `sheet` option names none.
+    """
     file = Unpacked(data)
-    for _ in range(_DEEPEST + 1):
+    for _ in range(_MAX_NESTING + 1):
         try:
             if file.data.startswith(_GZIP):
-                file = Unpacked(_within_limit(gzip.GzipFile(fileobj=io.BytesIO(file.data)), context))
+                file = Unpacked(_read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(file.data)), context))
             elif file.data.startswith(ZIP) and (member := _from_zip(file.data, context)):
                 file = member
             else:
                 return file
         except FileError:
             raise
-        except _ZIP_ERRORS:
+        except ZIP_ERRORS:
             raise FileError(DAMAGED) from None
     raise FileError("The archive holds archives within archives; unpack it and send the table inside.")
 
 
-def _within_limit(stream: IO[bytes] | gzip.GzipFile, context: Context) -> bytes:
-    """The size that an archive declares is not trusted."""
+def _read_within_limit(stream: IO[bytes] | gzip.GzipFile, context: Context) -> bytes:
+    """Return the stream's bytes. They are counted as they come, since a declared size can be false."""
     limit = context.limits.max_unpacked_bytes
     with stream:
         data = stream.read(limit + 1)
@@ -59,10 +78,12 @@ def _within_limit(stream: IO[bytes] | gzip.GzipFile, context: Context) -> bytes:
 
 
 def _from_zip(data: bytes, context: Context) -> Unpacked | None:
+    """Return the table that a zip file holds, or None if the zip file is a workbook."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = {member.filename: member for member in archive.infolist() if not member.is_dir()}
         if any(name.startswith(("xl/", "xl\\", "content.xml")) for name in members):
-            size, limit = sum(m.file_size for m in members.values()), context.limits.max_unpacked_bytes
+            size = sum(m.file_size for m in members.values())
+            limit = context.limits.max_unpacked_bytes
             if size > limit:
                 raise FileError(
                     f"The workbook unpacks to {size:,} bytes, and the limit is {limit:,}; export the sheet "
@@ -75,7 +96,7 @@ def _from_zip(data: bytes, context: Context) -> Unpacked | None:
                 raise FileError("The archive has a password; pack the table without one.")
             if members[name].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise FileError("The archive has an unusual compression; pack it as a plain zip or gz.")
-            return _within_limit(archive.open(members[name]), context)
+            return _read_within_limit(archive.open(members[name]), context)
 
         postos = next((name for name in members if fold(name).endswith("postos.dat")), None)
         name = _choose([name for name in members if name != postos], context)
@@ -83,12 +104,13 @@ def _from_zip(data: bytes, context: Context) -> Unpacked | None:
 
 
 def _choose(names: list[str], context: Context) -> str:
+    """Return the name of the member that the `sheet` option asks for, or of the only one like a table."""
     wanted = fold(context.options.sheet or "")
     paths = {name: PurePosixPath(fold(name)) for name in names}
     asked = [name for name, path in paths.items() if wanted and wanted in (str(path), path.name, path.stem)]
     if asked:
-        context.options = context.options.having(sheet=None)  # it is not a sheet of that file as well
-    tables = asked or [name for name in names if not _NO_TABLE.search(fold(name))]
+        context.options = context.options.having(sheet=None)  # so that it is not sought in a workbook too
+    tables = asked or [name for name in names if not _NOT_A_TABLE.search(fold(name))]
     if len(tables) != 1:
         cause = f"{len(tables)} files that may be tables" if tables else "no file that looks like a table"
         raise FileError(f"The archive holds {cause}; set `sheet` to one of {listed(tables or names, 30)}.")
