@@ -1,11 +1,20 @@
-"""Members for series that do not follow the clock: those that return to a mean, and those that trend."""
+"""The members that each row of `auto`'s table stands for.
+
+Each public function takes a series' traits and the horizon in steps, and returns a spec tree.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from caudal.forecasting.base import Floats
-from caudal.forecasting.methods.contract import Spec
+from caudal.forecasting.history.traits import Traits
+from caudal.forecasting.methods.auto.contest import Candidate, run_contest
+from caudal.forecasting.methods.contract import Context, Spec
+from caudal.forecasting.methods.regressions.calendar_regression import CalendarRegression
+from caudal.forecasting.methods.regressions.price_regression import PriceRegression
+from caudal.forecasting.methods.regressions.runoff_regression import RunoffRegression
+from caudal.forecasting.methods.regressions.weather_regression import WeatherRegression
+from caudal.forecasting.methods.rescaling import Transform, likeliest_power
 from caudal.forecasting.methods.univariate.arima import LONGEST_SEARCHED_SEASON, Arima
 from caudal.forecasting.methods.univariate.ets import Ets
 from caudal.forecasting.methods.univariate.par import Par
@@ -15,49 +24,142 @@ from caudal.forecasting.methods.wrappers.combination import Combination
 from caudal.forecasting.methods.wrappers.handover import Handover
 from caudal.forecasting.methods.wrappers.transformed import Transformed
 from caudal.forecasting.series import Series
-from caudal.forecasting.signal.power import BoxCox
-
-# All were set on flows, load, wind and competition series together. The range is where one family of
-# members gives way to another, so that no small change in a series changes its forecast much.
-WANDERING = (0.8, 1.1)  # of `wandering`: from returning to a mean, to trending
-MARGIN = 2.0  # standard errors that `wandering` adds
-# A history of LONG seasons that wanders less than SURE_TREND returns to its mean, HANDOVER seasons ahead.
-LONG, SURE_TREND, HANDOVER = 20, 1.15, (1.5, 4)
+from caudal.forecasting.settings.auto import AUTO, FAMILIES
 
 
-def general(series: Series, power: float, horizon: int, has_days: bool) -> Spec:
-    """Members' weights are fixed within a family: fitted ones are erratic on a short holdout."""
-    wanders = wandering(series, BoxCox.fit(series.values, power).forward(series.values))
-    is_periodic = not has_days and 1 < series.season <= LONGEST_SEARCHED_SEASON
-    returning = float(np.interp(wanders, WANDERING, (1, 0)))
-    families = (returning, _returning(power, is_periodic)), (1 - returning, _trending(series, power))
-    weighted = [
-        (share * weight, spec) for share, family in families if share > 0.05 for weight, spec in family
+def sub_daily_contest(traits: Traits, horizon: int) -> Spec:
+    """Return the winners among the regressions that suit a series with steps shorter than a day."""
+    power = 1 if traits.is_bounded else traits.power
+    price = Candidate(PriceRegression(trees=0), PriceRegression())
+    weather = _candidate(power, WeatherRegression(), quick=WeatherRegression(trees=0))
+    calendar = _candidate(power, CalendarRegression())
+    runoff = _candidate(power, RunoffRegression())
+    wavelet = _wavelet_on_anomalies(power, FAMILIES.wavelet_memory)
+    if traits.has_regressors:
+        entries = [
+            (price, not traits.is_bounded),
+            (weather, True),
+            (calendar, traits.follows_week and not traits.is_bounded),
+            (runoff, not (traits.has_weekly_pattern or traits.is_bounded)),
+        ]
+    else:
+        entries = [
+            (price, not traits.is_bounded),
+            (calendar, traits.has_weekly_pattern),
+            (Candidate(wavelet, wavelet), not traits.follows_week),
+        ]
+    candidates = [candidate for candidate, suits in entries if suits]
+    # A spiky series also shifts its level, and a member that is slow to follow would then spoil a blend.
+    best_only = traits.is_spiky and not traits.is_bounded
+    return run_contest(candidates, traits.series, horizon, best_only)
+
+
+def daily_contest(traits: Traits, horizon: int) -> Spec:
+    """Return the winners among the methods that suit a long daily or coarser series with regressors."""
+    power = 1 if traits.is_bounded else traits.power
+    candidates = [
+        _candidate(power, RunoffRegression()),
+        _candidate(power, WeatherRegression(), quick=WeatherRegression(trees=0)),
     ]
-    spec: Spec = Combination(
-        weights=[weight for weight, _ in weighted], members=[spec for _, spec in weighted]
-    )
-    near, far = (round(seasons * series.season) for seasons in HANDOVER)
-    if is_periodic and horizon > near and wanders < SURE_TREND and len(series) >= LONG * series.season:
+    if traits.has_days:
+        candidates.append(_candidate(power, CalendarRegression()))
+    else:
+        models = time_series_models(traits, horizon)
+        candidates.append(Candidate(models, models))
+    return run_contest(candidates, traits.series, horizon)
+
+
+def calendar_alone(traits: Traits, horizon: int) -> Spec:
+    """Return the calendar regression, which is the only member that keeps solar power at zero all night."""
+    return Transformed(box_cox=traits.power, model=CalendarRegression())
+
+
+def calendar_and_wavelet(traits: Traits, horizon: int) -> Spec:
+    """Return the members for load: the calendar regression, helped by a wavelet regression at first.
+
+    The calendar regression has many coefficients, so its weight grows with the length of the history.
+    """
+    series = traits.series
+    calendar = calendar_alone(traits, horizon)
+    weight = float(np.interp(np.log(traits.weeks), np.log(AUTO.calendar_weeks), AUTO.calendar_weights))
+    if series.holidays is not None:
+        # Only the calendar regression reads holidays, so a blend would miss part of each one's effect.
+        holidays_seen = series.holidays[: len(series)].sum() / traits.day
+        weight = max(weight, min(1.0, holidays_seen / AUTO.enough_holidays))
+    if weight >= 1:
+        return calendar
+    regression = WaveletRegression(levels=FAMILIES.wavelet_levels, memory=FAMILIES.load_wavelet_memory)
+    wavelet = _on_anomalies(traits.power, regression).having(regressors=True)
+    if traits.has_varying_regressors:
+        return Combination(rule="convex", members=[calendar, wavelet], shrink=AUTO.strong_pattern_shrink)
+    return Combination(members=[calendar, wavelet], weights=[weight, 1 - weight])
+
+
+def calendar_and_models(traits: Traits, horizon: int) -> Spec:
+    """Return the calendar regression and the time series models, with weights to be fitted on a holdout."""
+    members = [calendar_alone(traits, horizon), time_series_models(traits, horizon)]
+    return Combination(rule="convex", members=members, shrink=AUTO.weak_pattern_shrink)
+
+
+def time_series_models(traits: Traits, horizon: int) -> Spec:
+    """Return a blend of models of the series' own past, after a linear effect of any regressors.
+
+    The regressors act on the Box-Cox scale, so that on logs they cannot take a flow below zero.
+    """
+    if not traits.has_regressors:
+        return _blend_by_trend(traits, horizon)
+    series = traits.series
+    power = likeliest_power(series, regressors=True)
+    residual = Transform.fit(series, Context(horizon), power, regressors=True).apply(series)
+    return Transformed(box_cox=power, regressors=True, model=_blend_by_trend(Traits(residual), horizon))
+
+
+def _blend_by_trend(traits: Traits, horizon: int) -> Spec:
+    """Return the mean-reverting and the trending members, weighted by the series' trend score.
+
+    The weights pass gradually from one family to the other, so that no small change in a series changes its
+    forecast much. Within a family they are fixed, because weights fitted to a short holdout are erratic.
+    """
+    series = traits.series
+    is_periodic = not traits.has_days and 1 < series.season <= LONGEST_SEARCHED_SEASON
+    scores = (FAMILIES.reverting_score, FAMILIES.trending_score)
+    reverting_share = float(np.interp(traits.trend_score, scores, (1, 0)))
+    families = [
+        (reverting_share, _mean_reverting(traits.power, is_periodic)),
+        (1 - reverting_share, _trending(series, traits.power)),
+    ]
+    weights = []
+    members = []
+    for share, family in families:
+        if share > FAMILIES.min_family_weight:
+            weights += [share * weight for weight, _ in family]
+            members += [member for _, member in family]
+    blend = Combination(weights=weights, members=members)
+
+    start = round(FAMILIES.handover_start * series.season)
+    end = round(FAMILIES.handover_end * series.season)
+    is_long = len(series) >= FAMILIES.handover_history * series.season
+    if is_periodic and is_long and horizon > start and traits.trend_score < FAMILIES.handover_max_score:
         # Long scenarios must behave as the whole history does, not as its last decades do.
-        spec = Handover(near=spec, far=Transformed(box_cox=power, model=Par(annual=True)), steps=(near, far))
-    return spec
+        far = Transformed(box_cox=traits.power, model=Par(annual=True))
+        return Handover(near=blend, far=far, steps=(start, end))
+    return blend
 
 
-def _returning(power: float, is_periodic: bool) -> list[tuple[float, Spec]]:
-    """For flows and wind. One member's mean is fixed, and the others' follow slow changes."""
+def _mean_reverting(power: float, is_periodic: bool) -> list[tuple[float, Spec]]:
+    """Return (weight, member) for flows and wind. One member has a fixed mean; the others' means drift."""
     if not is_periodic:
-        regressions = (WaveletRegression(levels=5, memory=m, seasonal_penalty=300) for m in (None, 30))
-        return [(0.5, on_anomalies(power, regression)) for regression in regressions]
+        return [(0.5, _wavelet_on_anomalies(power, memory)) for memory in (None, FAMILIES.wavelet_memory)]
+    arima = Arima(order=(2, 0, 1), seasonal_order=(0, 1, 1))
     return [
-        (0.55, on_anomalies(power, WaveletRegression())),
-        (0.25, Transformed(box_cox=power, model=Arima(order=(2, 0, 1), seasonal_order=(0, 1, 1)))),
-        (0.2, Transformed(box_cox=power, model=Par(annual=True))),
+        (FAMILIES.wavelet_weight, _on_anomalies(power, WaveletRegression())),
+        (FAMILIES.arima_weight, Transformed(box_cox=power, model=arima)),
+        (FAMILIES.par_weight, Transformed(box_cox=power, model=Par(annual=True))),
     ]
 
 
 def _trending(series: Series, power: float) -> list[tuple[float, Spec]]:
-    """For consumption and other series that grow or wander, and for any short one."""
+    """Return (weight, member) for consumption and other series that grow or wander, and for short ones."""
     members: list[Spec] = [Arima(), Theta()]
     if series.season <= LONGEST_SEARCHED_SEASON:
         members.append(Ets())
@@ -68,20 +170,18 @@ def _trending(series: Series, power: float) -> list[tuple[float, Spec]]:
     return [(1 / len(members), member) for member in members]
 
 
-def on_anomalies(power: float, model: Spec) -> Transformed:
+def _wavelet_on_anomalies(power: float, memory: int | None) -> Spec:
+    regression = WaveletRegression(
+        levels=FAMILIES.wavelet_levels, memory=memory, seasonal_penalty=FAMILIES.wavelet_seasonal_penalty
+    )
+    return _on_anomalies(power, regression)
+
+
+def _on_anomalies(power: float, model: Spec) -> Transformed:
+    """Return the model applied to Box-Cox values less their seasonal means."""
     return Transformed(box_cox=power, seasonal="subtract", model=model)
 
 
-def wandering(series: Series, values: Floats) -> float:
-    """How like the next the mean of each stretch of the history may be: 0 for noise, 1 or more for a trend.
-
-    It is von Neumann's form of the autocorrelation plus a margin for its error, so that a short history
-    counts as trending. The stretches are whole seasons, and twenty or more if the history allows.
-    """
-    season = max(series.seen_seasons(cycles=5), default=1)
-    season *= -(-12 // season)
-    size = season if len(series) < 120 * season else season * (len(series) // (20 * season))
-    means = values[len(values) % size :].reshape(-1, size).mean(axis=1)
-    if len(means) < 5 or not means.var():
-        return np.inf
-    return float(1 - np.mean(np.diff(means) ** 2) / (2 * means.var()) + MARGIN / np.sqrt(len(means)))
+def _candidate(power: float, full: Spec, quick: Spec | None = None) -> Candidate:
+    """Return a candidate that works on the Box-Cox scale. Without a `quick` form, the full one is tried."""
+    return Candidate(Transformed(box_cox=power, model=quick or full), Transformed(box_cox=power, model=full))
