@@ -102,12 +102,18 @@ def score(rules: Rules, site: pd.DataFrame) -> tuple[float, float, float]:
     return np.mean(losses) / size, held[np.isfinite(actual)].mean(), held[np.abs(actual) > 0].mean()
 
 
+def overall(rules: Rules, chosen: list[pd.DataFrame]) -> tuple[float, float, float]:
+    """Return `score` over the chosen sites. Losses in different units take a geometric mean."""
+    losses, held, lit = np.transpose([score(rules, site) for site in chosen])
+    loss = losses.mean() if rules.loss == "pinball" else np.exp(np.log(losses).mean())
+    return loss, held.mean(), lit.mean()
+
+
 def main(names: list[str]) -> None:
     published = json.loads(data("records/scores.json").read_text())
     for name in names or RULES:
-        losses, held, lit = np.transpose([score(RULES[name], site) for site in sites(RULES[name])])
-        loss = losses.mean() if RULES[name].loss == "pinball" else np.exp(np.log(losses).mean())
-        print(f"{name}: {loss:.5g}; the 90% band holds {held.mean():.1%}, or {lit.mean():.1%} without zeros")
+        loss, held, lit = overall(RULES[name], sites(RULES[name]))
+        print(f"{name}: {loss:.5g}; the 90% band holds {held:.1%}, or {lit:.1%} without zeros")
         for other, theirs in published[name].items():
             print(f"  auto / {other:<36} {loss / theirs:.3f}", flush=True)
 

@@ -1,7 +1,10 @@
 """Record fitted models with their forecasts, and ask a recorded model for those forecasts again."""
 
+import gzip
 import json
 import lzma
+import re
+import zlib
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +16,7 @@ from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRe
 from tests.upgrades.model_cases import cases, fit_request, update_requests
 
 RELEASES = Path(__file__).parent / "releases"
+VERSIONS = sorted(folder.name for folder in RELEASES.iterdir())
 MODELS = "models.json.xz"
 SCENARIO_LIMIT = 1_000_000  # values; no recorded request comes near it
 TOLERANCE = 1e-6  # of an array's largest value, since the learners work in 32-bit floats
@@ -43,6 +47,32 @@ def recorded_models():
         for path in sorted(RELEASES.glob(f"*/{MODELS}"))
         for label, case in json.loads(lzma.decompress(path.read_bytes())).items()
     }
+
+
+def recorded(version, name):
+    """Return the bytes of a release's `database.sql` or `answers.json`."""
+    return gzip.decompress((RELEASES / version / f"{name}.gz").read_bytes())
+
+
+def database_models():
+    """Return the models in the releases' database dumps, as cases like those of `recorded_models`."""
+    found = {}
+    for version in VERSIONS:
+        dump = recorded(version, "database.sql").decode()
+        rows = re.findall(r"INTO public\.series_models VALUES \('(.+?)', '(.+?)', '\\x(\w+)'", dump)
+        documents = {(model, name): zlib.decompress(bytes.fromhex(digits)) for model, name, digits in rows}
+        for case in json.loads(recorded(version, "answers.json"))["cases"]:
+            names = [one["name"] for one in case["update"]["observations"]]
+            arrays = {}
+            for name, one in zip(names, case["updated"], strict=True):
+                arrays |= {
+                    f"{name} {key}": row for key, row in {"point": one["point"], **one["quantiles"]}.items()
+                }
+            found[f"{version} database: {case['job']['label']}"] = {
+                "models": [documents[case["job"]["model_id"], name] for name in names],
+                "updates": {"newer values": {"request": case["update"], "answer": arrays}},
+            }
+    return found
 
 
 def opened(documents):

@@ -1,6 +1,5 @@
 """A database from any release migrates, reads back the same, and gives the same forecasts."""
 
-import gzip
 import json
 import subprocess
 
@@ -9,13 +8,7 @@ import pytest
 from caudal.storage.cluster import BINARIES
 from tests.support.requests import reaches, succeed
 from tests.upgrades.record import FEED, fits
-from tests.upgrades.stored_models import RELEASES
-
-VERSIONS = sorted(folder.name for folder in RELEASES.iterdir())
-
-
-def recorded(version, name):
-    return gzip.decompress((RELEASES / version / f"{name}.gz").read_bytes())
+from tests.upgrades.stored_models import VERSIONS, recorded
 
 
 def keeps(now, then):
