@@ -3,8 +3,8 @@
 python -m benchmarks.tuning [GROUP ...]
 python -m benchmarks.tuning GROUP.name=value ... --on NAME ... [--series N]
 
-A value is a Python literal, such as 0.5 or "(1, 10)". A NAME is a contest of `benchmarks.contests` or a task of
-`benchmarks.accuracy`.
+A value is a Python literal, such as 0.5 or "(1, 10)". A NAME is a contest of `benchmarks.contests` or a
+task of `benchmarks.accuracy`.
 """
 
 import argparse

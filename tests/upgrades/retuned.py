@@ -30,7 +30,7 @@ def scaled(value, factor):
 
 
 def changed_forecasts(factor, leak):
-    """Return the differences by case. With `leak`, naive models first get a `predict` that reads a setting."""
+    """Return the differences by case. With `leak`, naive models get a `predict` that reads a setting."""
     settings = list(all_settings().values())
     defaults = [setting.value for setting in settings]
     for setting in settings:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.settings import all_settings
+from benchmarks.tuning import read_change
 from tests.upgrades.retuned import scaled
 
 FACTORS = (0.5, 2.0)  # both ways, since a threshold may matter on one side only
@@ -40,3 +41,15 @@ def test_every_setting_is_changed(factor):
 
 def test_every_setting_says_what_it_means():
     assert [name for name, setting in all_settings().items() if not setting.meaning] == []
+
+
+def test_the_tuning_command_reads_a_change():
+    assert read_change("RIDGE.small_error_share=1") == ("RIDGE.small_error_share", 1)
+
+
+@pytest.mark.parametrize(
+    "text", ["RIDGE.small=1", "RIDGE.reweighting_passes=1.5", "RIDGE.reweighting_passes="]
+)
+def test_the_tuning_command_refuses_an_unknown_setting_or_a_value_of_another_type(text):
+    with pytest.raises(ValueError, match="RIDGE"):
+        read_change(text)
