@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
+from caudal.forecasting.base import ForecastError
 from caudal.forecasting.methods.univariate.ssa import recurrence
 from caudal.forecasting.signal import ssa, ssa_groups
 from caudal.forecasting.signal.ssa_filter import SsaFilter
@@ -94,7 +95,7 @@ def test_the_causal_view_is_the_last_value_of_the_whole_view():
 
 
 def test_eigentriples_with_no_recurrence_are_refused():
-    with pytest.raises(ValueError, match="no recurrence"):
+    with pytest.raises(ForecastError):
         fit({"type": "ssa", "window": 3, "eigentriples": [0, 1, 2]}, river(20))
 
 

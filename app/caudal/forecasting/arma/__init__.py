@@ -1,1 +1,1 @@
-"""Estimation of ARMA models and the search for their orders."""
+"""This package estimates ARMA models and searches for their orders. `methods/` forecasts with them."""

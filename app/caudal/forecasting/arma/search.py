@@ -1,4 +1,4 @@
-"""Automatic differences and orders, after Hyndman and Khandakar (2008)."""
+"""This module chooses an ARIMA model's differences and orders, after Hyndman and Khandakar (2008)."""
 
 from typing import NamedTuple
 
@@ -7,16 +7,17 @@ import numpy as np
 from caudal.forecasting.arma.estimation import Estimate, Structure, conditional, refined
 from caudal.forecasting.base import Floats
 from caudal.forecasting.series import is_constant
+from caudal.forecasting.settings.univariate import ARIMA
 from caudal.forecasting.signal.seasonality import autocorrelation, strength
 
-KPSS_LIMITS = (0.463, 0.739)  # 5% for a first difference; 1% for a second, which extends any local trend
-STRONG_SEASON = 0.5  # of `strength`; near 0.64 on the STL measure, which a flexible shape inflates
-REFINED = 3  # the best conditional estimates that get the exact likelihood
-MOST_CANDIDATES = 60
-LARGEST_RADIUS = 0.98  # a root nearer the unit circle stands in for a difference, or undoes one
+# Critical values of the KPSS test (Kwiatkowski and others 1992): at 5% for a first difference, and at 1% for
+# a second. The second is stricter because it makes the forecast extend any local trend.
+KPSS_LIMITS = (0.463, 0.739)
 
 
 class Orders(NamedTuple):
+    """The orders p, q, P and Q of a seasonal ARMA model, and whether it has a mean."""
+
     p: int
     q: int
     seasonal_p: int
@@ -24,6 +25,8 @@ class Orders(NamedTuple):
     mean: bool
 
     def structure(self, season: int) -> Structure:
+        """Return the model with every lag up to these orders, for a season of `season` steps."""
+
         def lags(order: int, unit: int) -> tuple[int, ...]:
             return tuple(range(unit, order * unit + 1, unit))
 
@@ -37,7 +40,10 @@ class Orders(NamedTuple):
 
 
 def kpss(values: Floats) -> float:
-    """The statistic of the test of level stationarity, with the short Bartlett window."""
+    """Return the KPSS statistic of `values` [time], which is large if they are not stationary about a level.
+
+    The long-run variance uses a short Bartlett window, of 3 * sqrt(length) / 13 lags.
+    """
     lags = int(3 * np.sqrt(len(values)) / 13)
     weights = 1 - np.arange(1, lags + 1) / (lags + 1)
     long_run = values.var() * (1 + 2 * weights @ autocorrelation(values, lags)[1:])
@@ -45,12 +51,14 @@ def kpss(values: Floats) -> float:
 
 
 def seasonal_differences(values: Floats, season: int) -> int:
+    """Return D: 1 if the season of `values` [time] is strong enough to be differenced, and otherwise 0."""
     if season == 1 or len(values) < 2 * season + 4:
         return 0
-    return int(strength(values, np.arange(len(values)) % season, season) > STRONG_SEASON)
+    return int(strength(values, np.arange(len(values)) % season, season) > ARIMA.min_seasonal_strength)
 
 
 def differences(values: Floats) -> int:
+    """Return d: how often, from 0 to 2, `values` [time] must be differenced to pass the KPSS test."""
     for order, limit in enumerate(KPSS_LIMITS):
         if len(values) < 5 or is_constant(values) or values.std() < 1e-10 or kpss(values) < limit:
             return order
@@ -58,11 +66,17 @@ def differences(values: Floats) -> int:
     return 2
 
 
-def search(values: Floats, season: int, may_have_mean: bool, most: int, exact: bool) -> Estimate:
-    """Step from the best orders so far to their neighbours while the information criterion falls."""
-    most = min(most, len(values) // 6)
-    seasonal_most = min(2, len(values) // (3 * season // 2 + 2)) if season > 1 else 0
-    limits = (min(most, season - 1) if seasonal_most else most,) * 2 + (seasonal_most,) * 2
+def search(values: Floats, season: int, may_have_mean: bool, max_order: int, exact: bool) -> Estimate:
+    """Return the best model that a stepwise search finds for the differenced `values` [time].
+
+    The search moves to neighbouring orders for as long as the information criterion falls. `max_order` limits
+    p and q. If `exact`, models are scored by exact likelihood, and the best few are refined by it.
+    """
+    max_order = min(max_order, len(values) // ARIMA.values_per_order)
+    max_seasonal_order = min(2, len(values) // (3 * season // 2 + 2)) if season > 1 else 0
+    if max_seasonal_order:
+        max_order = min(max_order, season - 1)  # Ordinary lags must not reach the seasonal ones.
+    limits = (max_order, max_order, max_seasonal_order, max_seasonal_order)
     tried: dict[Orders, Estimate] = {}
 
     def score(orders: Orders) -> float:
@@ -70,10 +84,10 @@ def search(values: Floats, season: int, may_have_mean: bool, most: int, exact: b
             tried[orders] = conditional(values, orders.structure(season), exact)
         return tried[orders].criterion
 
-    starts = [(0, 0, 0, 0), (1, 0, 1, 0), (0, 1, 0, 1), (2, 2, 1, 1), (most, 0, 0, 0)]
+    starts = [(0, 0, 0, 0), (1, 0, 1, 0), (0, 1, 0, 1), (2, 2, 1, 1), (max_order, 0, 0, 0)]
     clipped = [Orders._make([*np.minimum(start, limits).tolist(), may_have_mean]) for start in starts]
     best = min([clipped[0]._replace(mean=False), *clipped], key=score)
-    while len(tried) < MOST_CANDIDATES:
+    while len(tried) < ARIMA.max_candidates:
         better = next((o for o in _neighbours(best, limits, may_have_mean) if score(o) < score(best)), None)
         if better is None:
             break
@@ -81,12 +95,13 @@ def search(values: Floats, season: int, may_have_mean: bool, most: int, exact: b
     ranked = sorted(tried.values(), key=lambda estimate: estimate.criterion)
     if not exact:
         return ranked[0]
-    finalists = [refined(values, estimate) for estimate in ranked[:REFINED]]
-    sound = [e for e in finalists if max(e.structure.radii(e.parameters)) < LARGEST_RADIUS]
-    return min([*sound, ranked[0]], key=lambda estimate: estimate.criterion)
+    finalists = [refined(values, estimate) for estimate in ranked[: ARIMA.refined_candidates]]
+    stable = [e for e in finalists if max(e.structure.radii(e.parameters)) < ARIMA.max_refined_radius]
+    return min([*stable, ranked[0]], key=lambda estimate: estimate.criterion)
 
 
 def _neighbours(orders: Orders, limits: tuple[int, ...], may_have_mean: bool) -> list[Orders]:
+    """Return the orders within `limits` that are one move away, in the order in which they are tried."""
     moves = [(-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (1, 1), (-1, 1), (1, -1)]
     p, q, seasonal_p, seasonal_q, mean = orders
     near = [Orders(p, q, seasonal_p + a, seasonal_q + b, mean) for a, b in moves]

@@ -1,1 +1,1 @@
-"""Rules that join several forecasts into one."""
+"""This package estimates the weights that join several forecasts into one."""

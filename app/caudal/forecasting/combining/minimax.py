@@ -1,6 +1,8 @@
-"""MINIMAX goal programming: weights whose worst relative shortfall from each statistic's own best is least.
+"""MINIMAX goal programming for the weights of a combination (Teixeira Júnior 2013).
 
-Every statistic is convex in the weights, so each problem is a second-order cone program with one optimum.
+Each error statistic is first minimised alone, which gives its goal. The weights then minimise Q, the largest
+of (statistic - goal) / goal. Every statistic is convex in the weights, so each of these problems is a
+second-order cone program, and is solved to its global optimum.
 """
 
 from collections.abc import Sequence
@@ -13,11 +15,15 @@ from scipy import sparse
 from caudal.forecasting.base import Floats, Frozen
 
 Statistic = Literal["mape", "mse", "mae", "rmse"]
-_ZERO_GOAL = 1e-7  # of the statistic of the plain rule: a goal below it is taken to be this
+_ZERO_GOAL = 1e-7  # Q divides by each goal, so a goal is at least this share of the simple average's score.
 
 
 class Minimax(Frozen):
-    """On the sample that the weights were fitted to. Q is the largest (achieved - goal) / goal."""
+    """The goals and what the weights achieved, by statistic, on the sample that they were fitted to.
+
+    `q` is the largest (achieved - goal) / goal. MAPE is in percent, and the others come from errors in the
+    series' original unit.
+    """
 
     goals: dict[str, float]
     achieved: dict[str, float]
@@ -27,17 +33,23 @@ class Minimax(Frozen):
 
 
 class Problem:
-    """Errors are `errors - basis @ x`, for an orthonormal `basis`: [sample, direction]."""
+    """The goal program in coordinates x [direction], at which the errors are `errors - basis @ x`.
 
-    def __init__(self, errors: Floats, basis: Floats, sizes: Floats, statistics: Sequence[Statistic]) -> None:
-        """`sizes` are the actual values; MAPE leaves out those that are zero."""
-        self.errors, self.basis = errors, basis
-        counted = np.abs(sizes) > 1e-9 * np.abs(sizes).max()
-        # What each absolute error weighs in the statistics that are linear in them.
+    `errors` [case] are those of the simple average, and `basis` [case, direction] is orthonormal.
+    """
+
+    def __init__(
+        self, errors: Floats, basis: Floats, actual: Floats, statistics: Sequence[Statistic]
+    ) -> None:
+        """Find the goal of each statistic. MAPE leaves out the cases where `actual` [case] is 0."""
+        self.errors = errors
+        self.basis = basis
+        nonzero = np.abs(actual) > 1e-9 * np.abs(actual).max()
+        # MAE and MAPE are weighted sums of the absolute errors. These are their weights [case].
         self.linear: dict[str, Floats] = {"mae": np.full(len(errors), 1 / len(errors))}
-        if counted.any():
-            self.linear["mape"] = counted * 100 / counted.sum() / np.where(counted, np.abs(sizes), 1)
-        self.statistics = [s for s in dict.fromkeys(statistics) if s != "mape" or counted.any()] or ["mae"]
+        if nonzero.any():
+            self.linear["mape"] = nonzero * 100 / nonzero.sum() / np.where(nonzero, np.abs(actual), 1)
+        self.statistics = [s for s in dict.fromkeys(statistics) if s != "mape" or nonzero.any()] or ["mae"]
         self.least_squares: Floats = basis.T @ errors
         plain = self.measure(np.zeros(basis.shape[1]))
         self.goals: dict[str, float] = {
@@ -46,21 +58,25 @@ class Problem:
         }
 
     def measure(self, x: Floats) -> dict[str, float]:
+        """Return the value of each statistic at `x`, by name."""
         errors = self.errors - self.basis @ x
         every = {name: float(weights @ np.abs(errors)) for name, weights in self.linear.items()}
         every |= {"mse": float(np.mean(errors**2)), "rmse": float(np.sqrt(np.mean(errors**2)))}
         return {name: every[name] for name in self.statistics}
 
     def shortfall(self, x: Floats) -> float:
+        """Return Q at `x`: the largest share by which a statistic exceeds its goal."""
         achieved = self.measure(x)
         return max([0.0, *((achieved[name] - goal) / goal for name, goal in self.goals.items() if goal)])
 
     def solve(self) -> Floats:
+        """Return the coordinates [direction] of least Q. Least squares stands in if the solver does worse."""
         if self.shortfall(self.least_squares) < 1e-9:
             return self.least_squares
         return min(self._minimise(self.goals), self.least_squares, key=self.shortfall)
 
     def report(self, best: Floats, shrunk: Floats) -> Minimax:
+        """Return the goals, and what the solution achieves before (`best`) and after (`shrunk`) shrinkage."""
         return Minimax(
             goals=self.goals,
             achieved=self.measure(best),
@@ -70,15 +86,21 @@ class Problem:
         )
 
     def _best_for(self, name: str, size: float) -> Floats:
+        """Return the coordinates that minimise one statistic alone, given its `size` at x = 0."""
         if name not in self.linear or size == 0:
             return self.least_squares
         return min(self._minimise({name: size}), self.least_squares, key=lambda x: self.measure(x)[name])
 
     def _minimise(self, goals: dict[str, float]) -> Floats:
-        """Minimise r subject to statistic <= goal * r, over x, r and a bound on each absolute error."""
+        """Return the x that minimises r, subject to statistic <= goal * r for each of `goals`.
+
+        The variables are x, r and an upper bound on each absolute error; each of `rows` has a block for each
+        of the three. Clarabel requires that limits - rows @ variables lies in `cones`.
+        """
         count, width = self.basis.shape
         unit = float(np.sqrt(np.mean(self.errors**2)))  # the solver works on errors of size 1
-        errors, identity = self.errors / unit, sparse.identity(count)
+        errors = self.errors / unit
+        identity = sparse.identity(count)
         rows = [[-self.basis, None, -identity], [self.basis, None, -identity]]
         limits = [-errors, errors]
         for name in (name for name in goals if name in self.linear):
@@ -91,7 +113,8 @@ class Problem:
         for name in (name for name in goals if name not in self.linear):
             root = np.sqrt(count * (goals[name] if name == "mse" else goals[name] ** 2)) / unit
             # MSE: |v|^2 <= r, which is |(v, (r - 1) / 2)| <= (r + 1) / 2. RMSE: |v| <= r.
-            slopes, offsets = ([-0.5, -0.5], [0.5, -0.5]) if name == "mse" else ([-1.0, 0.0], [0.0, 0.0])
+            slopes = [-0.5, -0.5] if name == "mse" else [-1.0, 0.0]
+            offsets = [0.5, -0.5] if name == "mse" else [0.0, 0.0]
             rows += [[None, np.array([*slopes, 0.0])[:, None], None], [np.eye(width) / root, None, None]]
             limits += [np.array([*offsets, floor / root]), nearest / root]
             cones.append(clarabel.SecondOrderConeT(width + 3))

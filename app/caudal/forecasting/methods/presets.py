@@ -1,4 +1,4 @@
-"""Named spec trees: the pipelines of the five studies, and the plain methods."""
+"""The presets, which are spec trees with a name: the pipelines of the five studies, and the plain methods."""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -18,7 +18,7 @@ class Preset(Frozen):
 
 
 def _standardised(model: Tree) -> Tree:
-    """Seasonally standardised logs, on which causal components forecast better than on raw values."""
+    """Return `model` on seasonally standardised logs, where causal components forecast better than raw."""
     return {
         "type": "transformed",
         "box_cox": "log",
@@ -28,7 +28,8 @@ def _standardised(model: Tree) -> Tree:
     }
 
 
-def _plain(model: Tree, **transform: Any) -> Tree:
+def _transformed(model: Tree, **transform: Any) -> Tree:
+    """Return `model` with the regressors' linear effect taken out, and any other `transform` options."""
     return {"type": "transformed", "regressors": True, "model": model, **transform}
 
 
@@ -41,6 +42,7 @@ def _combination(rule: str, *members: Tree, **options: Any) -> Tree:
 
 
 def _thesis_networks(basis: str, *shapes: tuple[int, int]) -> Tree:
+    """Return a level 2 decomposition with a network of (window, hidden units) for each of A2, D2 and D1."""
     networks = [
         {"type": "ann", "window": window, "hidden": hidden, "restarts": 1} for window, hidden in shapes
     ]
@@ -113,7 +115,7 @@ _TREES: dict[str, tuple[str, Tree]] = {
             "model": _combination(
                 "convex",
                 {"type": "ets", "trend": "additive", "seasonal": "multiplicative"},
-                _plain(_ARIMA, box_cox="auto"),
+                _transformed(_ARIMA, box_cox="auto"),
             ),
         },
     ),
@@ -122,20 +124,23 @@ _TREES: dict[str, tuple[str, Tree]] = {
         "SSA of the trend with a short window, then of the cycles.",
         {"type": "sequential_ssa"},
     ),
-    "arima": ("Seasonal ARIMA with automatic orders and Box-Cox power.", _plain(_ARIMA, box_cox="auto")),
-    "ets": ("Exponential smoothing with automatic trend and season.", _plain({"type": "ets"})),
-    "theta": ("The dynamic optimised Theta method.", _plain({"type": "theta"})),
+    "arima": (
+        "Seasonal ARIMA with automatic orders and Box-Cox power.",
+        _transformed(_ARIMA, box_cox="auto"),
+    ),
+    "ets": ("Exponential smoothing with automatic trend and season.", _transformed({"type": "ets"})),
+    "theta": ("The dynamic optimised Theta method.", _transformed({"type": "theta"})),
     "par": (
         "PAR(p), the periodic autoregression of Brazilian hydro planning, on logs.",
-        _plain({"type": "par"}, box_cox="log"),
+        _transformed({"type": "par"}, box_cox="log"),
     ),
     "par_a": (
         "PAR(p)-A, which adds an annual term, on logs.",
-        _plain({"type": "par", "annual": True}, box_cox="log"),
+        _transformed({"type": "par", "annual": True}, box_cox="log"),
     ),
     "wavelet_regression": (
         "Ridge regression on causal Haar components, for series that return to their mean.",
-        _plain({"type": "wavelet_regression"}, box_cox="auto", seasonal="subtract"),
+        _transformed({"type": "wavelet_regression"}, box_cox="auto", seasonal="subtract"),
     ),
     "calendar_regression": (
         "Ridge regression by hour on earlier days, holidays and regressors, for load.",
@@ -173,14 +178,18 @@ else:
 
 
 def resolve(method: Method) -> Spec:
+    """Return the spec that a preset's name stands for, or `method` itself if it is already a spec."""
     return PRESETS[method].spec if isinstance(method, str) else method
 
 
 def spec_size(method: Method) -> tuple[int, int]:
-    """Leaf models and levels."""
+    """Return (leaves, depth) of the method's spec tree: how many plain models it fits, and its levels."""
     children = resolve(method).children()
-    # A child that stands many times is measured once, or nested decompositions would take for ever.
-    sizes = {key: spec_size(child) for key, child in {id(child): child for child in children}.items()}
-    return sum(sizes[id(child)][0] for child in children) or 1, 1 + max(
-        (s[1] for s in sizes.values()), default=0
-    )
+    if not children:
+        return 1, 1
+    # A decomposition repeats one child for each component. Measuring it only once keeps the time from growing
+    # exponentially with nested decompositions.
+    distinct = {id(child): child for child in children}
+    sizes = {key: spec_size(child) for key, child in distinct.items()}
+    leaves = sum(sizes[id(child)][0] for child in children)
+    return leaves, 1 + max(depth for _, depth in sizes.values())

@@ -1,4 +1,7 @@
-"""Every spec and every fitted model, told apart by `type`. A new method adds one line here."""
+"""The unions of all specs and of all fitted models, which pydantic tells apart by their `type` field.
+
+To register a new method, add its spec and its model to METHODS.
+"""
 
 from functools import reduce
 from operator import or_
@@ -68,4 +71,4 @@ else:
     AnyModel = Annotated[reduce(or_, METHODS.values()), Field(discriminator="type")]
 
 for wrapper in (*METHODS, *METHODS.values()):
-    wrapper.model_rebuild()  # the wrappers name the unions that they belong to
+    wrapper.model_rebuild()  # Wrappers refer to the unions above, which did not exist until now.

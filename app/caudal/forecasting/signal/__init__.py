@@ -1,1 +1,1 @@
-"""SSA, wavelets and shrinkage."""
+"""Signal processing on plain arrays: filters, seasonal profiles, SSA, wavelets and tests of white noise."""

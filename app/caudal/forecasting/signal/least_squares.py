@@ -15,10 +15,14 @@ def least_squares(
     evaluations: int,
     jacobian: Callable[[Floats], Floats] | None = None,
 ) -> Floats:
-    """Levenberg-Marquardt for a few parameters of about unit scale. `jacobian` is [parameter, residual].
+    """Return the parameters of least squared `residuals`, found by Levenberg-Marquardt from `start`.
 
-    MINPACK sizes its first step and its differences by the parameters themselves, and stalls on one near
-    zero. So it works on the parameters moved to start at 1.
+    The parameters should be few and of about unit scale. The search stops when the sum falls by less than the
+    share `tolerance`, or after `evaluations` calls. `jacobian` returns [parameter, residual]; without it,
+    finite differences are used.
+
+    MINPACK scales its first step and its finite differences by the parameters themselves, so it stalls on a
+    parameter near zero. It is therefore given parameters that are shifted to start at 1.
     """
     shift = start - 1
     derivative = jacobian and (lambda point: jacobian(point + shift))
@@ -31,6 +35,6 @@ def least_squares(
         maxfev=evaluations,
         factor=1,
         diag=np.ones(len(start)),
-        full_output=True,  # or it warns when it runs out of evaluations
+        full_output=True,  # Without this, SciPy warns when it runs out of evaluations.
     )[0]
     return np.asarray(found + shift)

@@ -1,20 +1,20 @@
-"""Box-Cox transforms that any later value can pass through."""
+"""The Box-Cox transform (Box and Cox 1964), extended so that it is defined for any later value."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from caudal.forecasting.base import Floats, Frozen
+from caudal.forecasting.settings.signal import TRANSFORM
 
-POWERS = (0.0, 0.5, 1.0)  # that automatic choices try
-REACH = 4  # the curve holds from the history's least value over this to its greatest times this
-ZERO_SHIFT = 0.1  # of the mean, added where the history has zeros
+POWERS = (0.0, 0.5, 1.0)  # Automatic choices try the logarithm, the square root and no transform.
 
 
 class BoxCox(Frozen):
-    """Box-Cox of (y + shift) / scale between `low` and `high`, and its tangent outside them.
+    """The Box-Cox transform of (y + shift) / scale between `low` and `high`, and its tangents outside them.
 
-    The tangents let a later zero through a logarithm, and keep a wild forecast from exploding.
+    The tangents give a later zero a finite logarithm, and keep an extreme forecast from exploding when it is
+    transformed back. `shift` and `scale` are in the series' unit, and `low` and `high` in units of `scale`.
     """
 
     power: float
@@ -25,15 +25,21 @@ class BoxCox(Frozen):
 
     @classmethod
     def fit(cls, values: Floats, power: float) -> BoxCox:
-        """A history with negative values gets a straight line, whatever the power."""
+        """Return the transform with this `power`, scaled to the history `values` [time].
+
+        A history that has negative values, or only zeros, gets the power 1 whatever was asked.
+        """
         scale = float(np.abs(values).mean()) or 1.0
         if power == 1 or values.min() < 0 or not values.any():
             return cls(power=1, scale=scale)
-        shift = ZERO_SHIFT * scale if values.min() < 1e-4 * scale else 0.0
-        low, high = (values.min() + shift) / scale / REACH, (values.max() + shift) / scale * REACH
+        has_zeros = values.min() < TRANSFORM.near_zero_share * scale
+        shift = TRANSFORM.zero_shift_share * scale if has_zeros else 0.0
+        low = (values.min() + shift) / scale / TRANSFORM.range_factor
+        high = (values.max() + shift) / scale * TRANSFORM.range_factor
         return cls(power=power, scale=scale, shift=shift, low=low, high=high)
 
     def forward(self, values: Floats) -> Floats:
+        """Return the transformed values, which have no unit, in the shape of `values`."""
         if self.power == 1:
             return values / self.scale
         ratio = (values + self.shift) / self.scale
@@ -41,6 +47,7 @@ class BoxCox(Frozen):
         return np.asarray(self._curve(inside) + (ratio - inside) * inside ** (self.power - 1))
 
     def inverse(self, values: Floats) -> Floats:
+        """Return transformed `values` in the series' own unit, in the same shape."""
         if self.power == 1:
             return values * self.scale
         low, high = self._curve(np.array([self.low, self.high]))
@@ -49,7 +56,7 @@ class BoxCox(Frozen):
         return np.asarray((ratio + (values - inside) * ratio ** (1 - self.power)) * self.scale - self.shift)
 
     def slope(self, values: Floats) -> Floats:
-        """d(value) / d(transformed value)."""
+        """Return d(value) / d(transformed value) at each of `values`, which are in the series' own unit."""
         return np.asarray(
             self.scale * np.clip((values + self.shift) / self.scale, self.low, self.high) ** (1 - self.power)
         )

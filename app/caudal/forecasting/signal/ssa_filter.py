@@ -1,4 +1,4 @@
-"""SSA as a filter that keeps the signal and drops the noise."""
+"""SSA as a filter, which keeps the eigentriples of the signal and removes those of the noise."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from caudal.forecasting.base import Array, Floats, Frozen
+from caudal.forecasting.settings.signal import SSA
 from caudal.forecasting.signal import ssa
 from caudal.forecasting.signal.filters import causal_filter
 from caudal.forecasting.signal.ssa_groups import (
@@ -20,10 +21,6 @@ from caudal.forecasting.signal.ssa_groups import (
     signal_rank,
 )
 
-# What is dropped may hold at most this share of the variance of the series' changes in a form that
-# its own last value predicts. Dropping more would throw away what the next forecast needs.
-HARMLESS_SHARE = 0.01
-
 
 class SsaFilter(Frozen):
     """Keep some eigentriples. By default: trend and harmonics, and as many more as leave only noise."""
@@ -34,6 +31,7 @@ class SsaFilter(Frozen):
     eigentriples: Groups | None = Field(default=None, description="Keep these, counted from 0.")
 
     def fit(self, values: Floats) -> SsaProjection:
+        """Return the filter whose eigenvectors are estimated from the history `values` [time]."""
         spectrum, kept = self.select(values)
         eigenvectors = spectrum.eigenvectors[kept]
         return SsaProjection(
@@ -46,6 +44,7 @@ class SsaFilter(Frozen):
         )
 
     def select(self, values: Floats) -> tuple[ssa.Spectrum, list[int]]:
+        """Return the spectrum of `values` [time], and the indices of the eigentriples to keep."""
         window = min(self.window or ssa.LONGEST_DENSE_WINDOW, max(2, (len(values) + 1) // 2))
         asked = max(self.eigentriples) + 1 if self.eigentriples else self.rank
         spectrum = ssa.decompose(
@@ -55,30 +54,43 @@ class SsaFilter(Frozen):
             return spectrum, check_eigentriples(spectrum, self.eigentriples)
         if self.rank:
             return spectrum, list(range(len(spectrum.singular_values)))
-        least, most = signal_rank(spectrum), len(spectrum.singular_values)
-        if is_exact(spectrum):
-            return spectrum, list(range(least))
-        for rank in range(least, most, max(1, (most - least) // 24)):
-            taps = ssa.end_taps(spectrum.eigenvectors[:rank])
-            dropped = values - causal_filter(values, taps, float(values.mean()))
-            predictable = np.mean(dropped[1:] * dropped[:-1]) ** 2 / (np.mean(dropped**2) or 1)
-            if predictable <= HARMLESS_SHARE * np.var(np.diff(values)):
-                return spectrum, list(range(rank))
-        return spectrum, list(range(most))
+        return spectrum, list(range(_automatic_rank(spectrum)))
+
+
+def _automatic_rank(spectrum: ssa.Spectrum) -> int:
+    """Return the least rank tried at which what the filter removes hardly predicts its own next value."""
+    values = spectrum.values
+    min_rank = signal_rank(spectrum)
+    max_rank = len(spectrum.singular_values)
+    if is_exact(spectrum):
+        return min_rank
+    for rank in range(min_rank, max_rank, max(1, (max_rank - min_rank) // SSA.ranks_tried)):
+        taps = ssa.end_taps(spectrum.eigenvectors[:rank])
+        removed = values - causal_filter(values, taps, float(values.mean()))
+        # This is the variance that a first-order autoregression explains.
+        predictable = np.mean(removed[1:] * removed[:-1]) ** 2 / (np.mean(removed**2) or 1)
+        if predictable <= SSA.max_predictable_share * np.var(np.diff(values)):
+            return rank
+    return max_rank
 
 
 class SsaProjection(Frozen):
+    """A fitted SSA filter, which projects each window on the eigenvectors that were kept."""
+
     type: Literal["ssa"] = "ssa"
     window: int
     rank: int
-    share: float
-    taps: Array
-    padding: float
-    eigenvectors: Array | None = Field(default=None, exclude=True)  # only the audit reads them: not stored
+    share: float  # of the trajectory matrix's sum of squares that is kept
+    taps: Array  # [lag], oldest first
+    padding: float  # the value assumed before the history began
+    # [eigentriple, lag]. Only the look-ahead audit reads them, so they are not stored.
+    eigenvectors: Array | None = Field(default=None, exclude=True)
 
     def whole(self, values: Floats) -> Floats:
+        """Return [time]: the textbook reconstruction of `values`, which depends on later values too."""
         assert self.eigenvectors is not None
         return np.asarray(ssa.reconstruct(values, self.eigenvectors).sum(axis=0))
 
     def causal(self, values: Floats) -> Floats:
+        """Return [time]: at each time, the last value of the reconstructed window that ends at that time."""
         return causal_filter(values, self.taps, self.padding)

@@ -1,4 +1,4 @@
-"""Automatic grouping of eigentriples into trend, harmonics and noise."""
+"""This module groups the eigentriples of an SSA into trend, harmonics, irregular variation and noise."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -9,81 +9,92 @@ from scipy import fft
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from caudal.forecasting.base import Bools, Floats, ForecastError
+from caudal.forecasting.settings.signal import SSA
 from caudal.forecasting.signal.ssa import Spectrum
 
-MOST_EIGENTRIPLES = 200
-USUAL_RANK = 50  # looked at when the caller names none
+MAX_EIGENTRIPLES = 200  # The most that a request may ask for, which limits its cost.
+USUAL_RANK = 50  # This many eigentriples are computed when the request names no rank.
 Window = Annotated[int, Field(ge=2, le=20_000)]
-Rank = Annotated[int, Field(ge=1, le=MOST_EIGENTRIPLES)]
+Rank = Annotated[int, Field(ge=1, le=MAX_EIGENTRIPLES)]
 Groups = Annotated[
-    list[Annotated[int, Field(ge=0, lt=MOST_EIGENTRIPLES)]], Field(min_length=1, max_length=MOST_EIGENTRIPLES)
+    list[Annotated[int, Field(ge=0, lt=MAX_EIGENTRIPLES)]], Field(min_length=1, max_length=MAX_EIGENTRIPLES)
 ]
 
-ROUNDING_SHARE = 1e-14  # below this share, an eigentriple is rounding error
-LINKED = 0.4  # eigentriples with a mean w-correlation above this form one group
-HARMONIC_POWER = 0.6  # a harmonic has this much of its periodogram around one frequency
-_OVERSAMPLING = 8
-_NEIGHBOURS = 12  # frequencies on each side
+ROUNDING_SHARE = 1e-14  # An eigentriple with a smaller share of the sum of squares is rounding error.
+_OVERSAMPLING = 8  # Eigenvectors are padded to this many windows, for a finer grid of frequencies.
+_PEAK_HALF_WIDTH = 1.5  # In cycles per window; a pure sinusoid has nearly all its power within this.
+_SLOWEST_CYCLE = 0.9  # In cycles per window; a window cannot tell anything slower from a trend.
 
 
 @dataclass(frozen=True)
 class Group:
-    # irregular: above the noise floor, but of no one period
+    """Eigentriples that belong together. A harmonic has a `period`, in steps.
+
+    The irregular group holds those that are above the noise floor but have no single period.
+    """
+
     kind: Literal["trend", "harmonic", "irregular", "noise"]
     eigentriples: list[int]
     period: float | None = None
 
 
 def periods(eigenvectors: Floats) -> tuple[Floats, Floats]:
-    """Each eigenvector's dominant period (infinite if longer than the window), and the power around it."""
+    """Return (period, concentration), each [eigentriple], from the periodograms of the eigenvectors.
+
+    The dominant period is in steps, and is infinite for a trend. The concentration is the share of the
+    periodogram that lies around the dominant frequency.
+    """
     window = eigenvectors.shape[1]
     size = fft.next_fast_len(_OVERSAMPLING * window, real=True)
     power = np.abs(fft.rfft(eigenvectors, size)) ** 2
     frequencies = fft.rfftfreq(size)
     peaks = frequencies[power.argmax(axis=1)]
-    near = np.abs(frequencies - peaks[:, None]) <= 1.5 / window
-    slow = peaks * window < 0.9
-    return np.where(slow, np.inf, 1 / np.where(slow, 1, peaks)), (power * near).sum(axis=1) / power.sum(
-        axis=1
-    )
+    near_peak = np.abs(frequencies - peaks[:, None]) <= _PEAK_HALF_WIDTH / window
+    is_trend = peaks * window < _SLOWEST_CYCLE
+    period = np.where(is_trend, np.inf, 1 / np.where(is_trend, 1, peaks))
+    return period, (power * near_peak).sum(axis=1) / power.sum(axis=1)
 
 
 def signal_rank(spectrum: Spectrum) -> int:
-    """How many leading eigentriples stand above the noise floor."""
+    """Return how many leading eigentriples are above the noise floor, and at least 1."""
     shares = spectrum.shares
     if is_exact(spectrum):
         return max(1, int((shares > ROUNDING_SHARE).sum()))
     # The largest eigenvalue of white noise is near log(length) times the mean one.
-    most = min(spectrum.window, len(spectrum.values) - spectrum.window + 1)
-    mean_of_rest = (1 - np.cumsum(shares)) / np.maximum(most - np.arange(1, len(shares) + 1), 1)
-    above = np.flatnonzero((shares > np.log(len(spectrum.values)) * mean_of_rest)[: most // 2])
+    full_rank = min(spectrum.window, len(spectrum.values) - spectrum.window + 1)
+    mean_of_rest = (1 - np.cumsum(shares)) / np.maximum(full_rank - np.arange(1, len(shares) + 1), 1)
+    above = np.flatnonzero((shares > np.log(len(spectrum.values)) * mean_of_rest)[: full_rank // 2])
     return int(above[-1]) + 1 if len(above) else 1
 
 
 def is_exact(spectrum: Spectrum) -> bool:
-    """Whether the series has finite rank, as a noise-free sum of trends and sinusoids does."""
+    """Return whether the series has finite rank, as a noise-free sum of trends and sinusoids does."""
     return bool(spectrum.shares[-1] <= ROUNDING_SHARE)
 
 
 def group(spectrum: Spectrum) -> list[Group]:
-    """Cluster the eigentriples above the noise floor by w-correlation, and name each by its periodogram."""
+    """Return the groups that are not empty: the trend, each harmonic, the irregular group and the noise.
+
+    The eigentriples above the noise floor are clustered by w-correlation, with average linkage. Each cluster
+    is then classified by the periodogram of its leading eigenvector.
+    """
     rank = signal_rank(spectrum)
     clusters = np.ones(1)
     if rank > 1:
-        linked = np.abs(spectrum.w_correlation(spectrum.components(list(range(rank)))))
-        distances = np.maximum(1 - linked[np.triu_indices(rank, 1)], 0)
-        clusters = fcluster(linkage(distances, "average"), 1 - LINKED, "distance")
+        correlations = np.abs(spectrum.w_correlation(spectrum.components(list(range(rank)))))
+        distances = np.maximum(1 - correlations[np.triu_indices(rank, 1)], 0)
+        clusters = fcluster(linkage(distances, "average"), 1 - SSA.min_group_correlation, "distance")
     period, power = periods(spectrum.eigenvectors[:rank])
     trend: list[int] = []
     irregular: list[int] = []
-    clear = (power >= HARMONIC_POWER) & _is_peak(spectrum, period) | is_exact(spectrum)
+    is_harmonic = (power >= SSA.min_harmonic_power) & _is_peak(spectrum, period) | is_exact(spectrum)
     noise = list(range(rank, len(spectrum.singular_values)))
     harmonics = []
     for cluster in dict.fromkeys(clusters.tolist()):
         members = np.flatnonzero(clusters == cluster).tolist()
         if np.isinf(period[members[0]]):
             trend += members
-        elif clear[members[0]]:
+        elif is_harmonic[members[0]]:
             harmonics.append(Group("harmonic", members, float(period[members[0]])))
         else:
             irregular += members
@@ -97,14 +108,18 @@ def group(spectrum: Spectrum) -> list[Group]:
 
 
 def _is_peak(spectrum: Spectrum, period: Floats) -> Bools:
-    """Whether each eigenvalue towers over the periodogram around its frequency, as slow noise does not."""
+    """Return [eigentriple]: whether its eigenvalue is far above the series' spectrum around its `period`.
+
+    Autocorrelated noise also has eigenvectors that look like sinusoids, but it has no such peaks.
+    """
     count = len(spectrum.values)
     taper = np.hanning(count + 2)[1:-1]
     density = np.abs(fft.rfft((spectrum.values - spectrum.values.mean()) * taper)) ** 2 / (taper @ taper)
     nearby = [
-        density[max(1, at - _NEIGHBOURS) : at + _NEIGHBOURS + 1]
+        density[max(1, at - SSA.background_frequencies) : at + SSA.background_frequencies + 1]
         for at in (count / period).round().astype(int)
     ]
+    # Periodogram values are exponentially distributed, so their median is log(2) times their mean.
     background = np.array([np.median(values) for values in nearby]) / np.log(2)
     return np.asarray(
         spectrum.singular_values[: len(period)] ** 2 / (count - spectrum.window + 1)
@@ -113,6 +128,7 @@ def _is_peak(spectrum: Spectrum, period: Floats) -> Bools:
 
 
 def check_eigentriples(spectrum: Spectrum, eigentriples: list[int]) -> list[int]:
+    """Return the eigentriples sorted and without repeats. Raise ForecastError if one does not exist."""
     if max(eigentriples) >= (count := len(spectrum.singular_values)):
         raise ForecastError(
             f"eigentriple {max(eigentriples)} does not exist: a window of {spectrum.window} on "

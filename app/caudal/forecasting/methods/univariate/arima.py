@@ -1,4 +1,4 @@
-"""Seasonal ARIMA, with given orders, lists of lags or automatic orders."""
+"""Seasonal ARIMA, with given orders, lists of lags or automatic orders. `arma/` does the estimation."""
 
 from __future__ import annotations
 
@@ -18,10 +18,13 @@ from caudal.forecasting.methods.rescaling import without_season
 from caudal.forecasting.series import Series, behind
 from caudal.forecasting.signal.filters import recurse
 
-LONGEST_SEARCHED_SEASON = 24  # the cost of a fit grows with the season, so a longer one becomes a fixed shape
-LONGEST_GIVEN_SEASON = 400
-MOST_VALUES = 5000  # the latest are used to estimate
-EXACT_VALUES, EXACT_LAG = 1500, 60  # beyond either, conditional least squares is as good and far cheaper
+# These limit the cost of a fit. It grows with the season, so a longer season is removed as a fixed profile.
+LONGEST_SEARCHED_SEASON = 24  # in steps, with automatic orders
+LONGEST_GIVEN_SEASON = 400  # in steps, with given orders
+MAX_VALUES = 5000  # Only the latest values are used to estimate.
+# Beyond either of these, conditional least squares is as good as exact likelihood and far cheaper.
+MAX_EXACT_VALUES = 1500
+MAX_EXACT_LAG = 60
 
 Order = Annotated[int, Field(ge=0, le=24)]
 SeasonalOrder = Annotated[int, Field(ge=0, le=2)]
@@ -46,6 +49,7 @@ class Arima(Spec):
 
     @property
     def is_automatic(self) -> bool:
+        """Whether the orders are to be searched for, because the spec gives no order and no lag."""
         return all(part is None for part in (self.order, self.seasonal_order, self.ar_lags, self.ma_lags))
 
     def _fit(self, series: Series, context: Context) -> Model:
@@ -61,7 +65,7 @@ class Arima(Spec):
             return without_season(plain, series, context)
 
         scale = float(series.values.std())
-        values = series.values[-MOST_VALUES:] / scale
+        values = series.values[-MAX_VALUES:] / scale
         if self.is_automatic:
             seasonal_d = search.seasonal_differences(values, season)
         else:
@@ -71,10 +75,12 @@ class Arima(Spec):
         values = np.diff(values, d)
         centre = float(values.mean()) if d + seasonal_d == 0 and self.constant is not False else 0.0
         estimate, exact = self._estimate(values - centre, season, d + seasonal_d, context)
-        structure, coefficients = estimate.structure, iter(estimate.parameters.tolist())
-        ar, seasonal_ar, ma, seasonal_ma = (
-            {lag: next(coefficients) for lag in lags} for lags in structure.lags
-        )
+        structure = estimate.structure
+        coefficients = iter(estimate.parameters.tolist())
+        ar = {lag: next(coefficients) for lag in structure.ar}
+        seasonal_ar = {lag: next(coefficients) for lag in structure.seasonal_ar}
+        ma = {lag: next(coefficients) for lag in structure.ma}
+        seasonal_ma = {lag: next(coefficients) for lag in structure.seasonal_ma}
         return ArimaModel(
             order=(max(ar, default=0), d, max(ma, default=0)),
             seasonal_order=(len(seasonal_ar), seasonal_d, len(seasonal_ma)),
@@ -90,12 +96,14 @@ class Arima(Spec):
     def _estimate(
         self, values: Floats, season: int, differences: int, context: Context
     ) -> tuple[Estimate, bool]:
-        exact = len(values) <= EXACT_VALUES
+        """Return the ARMA estimate for the differenced `values`, and whether it is by exact likelihood."""
+        exact = len(values) <= MAX_EXACT_VALUES
         if self.is_automatic:
             may_drift = differences == 1 and self.constant is not False
             return search.search(values, season, may_drift, self.max_order, exact), exact
         p, _, q = self.order or (0, 0, 0)
-        seasonal_p, _, seasonal_q = self.seasonal_order if self.seasonal_order and season > 1 else (0, 0, 0)
+        seasonal_order = self.seasonal_order if self.seasonal_order and season > 1 else (0, 0, 0)
+        seasonal_p, _, seasonal_q = seasonal_order
         mean = differences == 0 if self.constant is None else self.constant
         structure = search.Orders(p, q, seasonal_p, seasonal_q, mean).structure(season)
         if self.ar_lags is not None:
@@ -107,13 +115,17 @@ class Arima(Spec):
                 "The history is too short for the ARIMA orders given, so only its differences were kept."
             )
             structure = Structure((), (), (), (), mean)
-        exact = exact and max(map(len, structure.polynomials(np.zeros(structure.size)))) <= EXACT_LAG
+        exact = exact and max(map(len, structure.polynomials(np.zeros(structure.size)))) <= MAX_EXACT_LAG
         estimate = conditional(values, structure, exact)
         return refined(values, estimate) if exact else estimate, exact
 
 
 class ArimaModel(Model):
-    """(1 - sum ar B^lag)(1 - sum seasonal_ar B^lag)(differences - mean) = (1 + sum ma B^lag)(...) e."""
+    """A fitted seasonal ARIMA model. Each dictionary maps a lag, in steps, to its coefficient.
+
+    With w the differenced series, B the backshift operator and e white noise, the model is
+    (1 - sum ar B^lag)(1 - sum seasonal_ar B^lag)(w - mean) = (1 + sum ma B^lag)(1 + sum seasonal_ma B^lag) e.
+    """
 
     type: Literal["arima"] = "arima"
     order: tuple[int, int, int]
@@ -127,30 +139,42 @@ class ArimaModel(Model):
     exact_likelihood: bool
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        factors = self.ar, self.seasonal_ar, self.ma, self.seasonal_ma
-        structure = Structure(
-            tuple(self.ar), tuple(self.seasonal_ar), tuple(self.ma), tuple(self.seasonal_ma), False
-        )
-        ar, ma = structure.polynomials(np.array([value for factor in factors for value in factor.values()]))
+        """Return [origin, step]: the model's recursion, continued with all future shocks at zero."""
+        ar, ma = self._polynomials()
         differencing = np.ones(1)
         for lag in [1] * self.order[1] + [self.season_length] * self.seasonal_order[1]:
             differencing = np.convolve(differencing, np.r_[1, np.zeros(lag - 1), -1])
-        lost = len(differencing) - 1
+        lost = len(differencing) - 1  # Differencing loses this many first values.
         centred = np.convolve(series.values, differencing)[lost : len(series)] - self.mean
+        shocks, loadings = self._shocks(centred, ar, ma, horizon)
 
-        # [lag, time]: how the shock at a time enters the moving average `lag` steps later.
-        band = (
-            cholesky_band(ar, ma, len(centred) + horizon) if self.exact_likelihood and len(centred) else None
-        )
-        if band is not None:
-            shocks = innovations(centred, ar, band)
-        else:
-            band, shocks = np.broadcast_to(ma[:, None], (len(ma), len(centred) + 1)), lfilter(ar, ma, centred)
+        # The forcing is the constant, plus the moving-average terms of the shocks before each origin.
         forcing = np.full((len(origins), horizon), self.mean * ar.sum())
         for age in range(1, len(ma)):
             times = origins - lost - age
-            steps, known = min(horizon, len(ma) - age), times >= 0
-            forcing[known, :steps] += (band[age : age + steps, times[known]] * shocks[times[known]]).T
-        whole = np.convolve(ar, differencing)
+            steps = min(horizon, len(ma) - age)
+            known = times >= 0
+            forcing[known, :steps] += (loadings[age : age + steps, times[known]] * shocks[times[known]]).T
+        integrated_ar = np.convolve(ar, differencing)
         padding = series.values[0] if lost else self.mean
-        return recurse(behind(series.values, origins, len(whole) - 1, padding), -whole[1:], forcing)
+        past = behind(series.values, origins, len(integrated_ar) - 1, padding)
+        return recurse(past, -integrated_ar[1:], forcing)
+
+    def _polynomials(self) -> tuple[Floats, Floats]:
+        """Return (ar, ma), each [lag], with the seasonal factors multiplied in."""
+        factors = self.ar, self.seasonal_ar, self.ma, self.seasonal_ma
+        structure = Structure(
+            tuple(self.ar), tuple(self.seasonal_ar), tuple(self.ma), tuple(self.seasonal_ma), mean=False
+        )
+        return structure.polynomials(np.array([value for factor in factors for value in factor.values()]))
+
+    def _shocks(self, centred: Floats, ar: Floats, ma: Floats, horizon: int) -> tuple[Floats, Floats]:
+        """Return the past shocks [time], and the coefficient [lag, time] of each one `lag` steps later.
+
+        Under exact likelihood the coefficients start apart from `ma` and converge to it over time.
+        """
+        if self.exact_likelihood and len(centred):
+            band = cholesky_band(ar, ma, len(centred) + horizon)
+            if band is not None:
+                return innovations(centred, ar, band), band
+        return lfilter(ar, ma, centred), np.broadcast_to(ma[:, None], (len(ma), len(centred) + 1))

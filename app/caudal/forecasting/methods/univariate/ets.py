@@ -12,6 +12,7 @@ from scipy.special import expit, logit
 from caudal.forecasting.base import Array, Floats, Ints
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.series import Series, targets
+from caudal.forecasting.settings.univariate import ETS
 from caudal.forecasting.signal.least_squares import least_squares
 from caudal.forecasting.signal.seasonality import classical_indices
 
@@ -19,9 +20,12 @@ Trend = Literal["none", "brown", "additive", "damped"]
 Seasonal = Literal["none", "additive", "multiplicative"]
 Smoothing = Annotated[float, Field(gt=0, le=1)]
 
-MOST_VALUES = 2000  # the latest are used to estimate, or three seasons if that is more
-START_CYCLES = 8  # the first seasons, which set the initial indices
-DAMPING = (0.8, 0.98)
+MAX_VALUES = 2000  # To limit its cost, a fit reads only the latest values, or three seasons if that is more.
+# The multiplicative recursion divides by the index and by the level, so it needs these floors. Stored models
+# assume them, so they are part of the stored format and must not change.
+_MIN_INDEX = 0.01
+_MIN_LEVEL = 1e-6  # relative to the mean size of the values
+_MAX_ERROR = 1e6  # Errors are clipped to this while fitting, since unstable parameters overflow.
 
 
 class Ets(Spec):
@@ -49,13 +53,13 @@ class Ets(Spec):
         trends: list[Trend] = ["none", "additive", "damped"] if self.trend == "auto" else [self.trend]
 
         scale = float(np.abs(series.values).mean())
-        start = max(0, len(series) - max(MOST_VALUES, 3 * season))
+        start = max(0, len(series) - max(MAX_VALUES, 3 * season))
         times = np.arange(start, len(series))
         sample = _Sample(series.values[times] / scale, series.phase(season, times), season, self.alpha)
         # The season is chosen under one trend, and then the trend: five fits rather than nine.
         best = min((sample.fit(trends[-1], seasonal) for seasonal in seasonals), key=_aicc)
         best = min([best, *(sample.fit(trend, best.seasonal) for trend in trends[:-1])], key=_aicc)
-        if best.relative_errors:
+        if best.relative_errors:  # The parameters were estimated for additive errors, so estimate them again.
             best = min(best, sample.fit(best.trend, best.seasonal, relative_errors=True), key=_aicc)
         return EtsModel(
             trend=best.trend,
@@ -68,7 +72,11 @@ class Ets(Spec):
 
 
 class State(NamedTuple):
-    """Smoothing constants, and the level and slope before the first value."""
+    """The smoothing parameters, and the level and slope before the first value.
+
+    `alpha`, `beta` and `gamma` are the shares of an error that correct the level, the slope and the seasonal
+    index. `phi` damps the slope at each step, and is 1 for an undamped trend.
+    """
 
     alpha: float
     beta: float
@@ -78,17 +86,22 @@ class State(NamedTuple):
     slope: float
 
     def is_stable(self, season: int) -> bool:
-        """Whether updating the indices damps errors. A quick slope can turn that feedback into growth.
+        """Return whether updating the seasonal indices damps errors rather than amplifying them.
 
-        It does so where level and slope shift the phase of a seasonal wave by over a quarter turn.
+        It amplifies them if the level and the slope shift the phase of any seasonal harmonic by more than a
+        quarter of a cycle, which a large `beta` can do.
         """
         lag = np.exp(-2j * np.pi * np.arange(1, season // 2 + 1) / season)
-        alpha, beta, phi = self.alpha, self.beta, self.phi
+        alpha = self.alpha
+        beta = self.beta
+        phi = self.phi
         moving_average = 1 + (alpha + phi * beta - 1 - phi) * lag + phi * (1 - alpha) * lag**2
         return bool((((1 - lag) * (1 - phi * lag) / moving_average).real > 0).all())
 
 
 class EtsModel(Model):
+    """A fitted exponential smoothing model. `State` explains its parameters."""
+
     type: Literal["ets"] = "ets"
     trend: Trend
     seasonal: Seasonal
@@ -98,22 +111,28 @@ class EtsModel(Model):
     phi: float
     level: float
     slope: float
-    indices: Array  # by phase; a lone 0 with no season
-    scale: float
+    indices: Array  # [phase], the initial seasonal indices; a single 0 if there is no season
+    scale: float  # The level, the slope and additive indices are in units of this.
     start: int  # the time that the initial state belongs to
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        season, multiplicative = len(self.indices), self.seasonal == "multiplicative"
+        """Return [origin, step]: the damped trend from each origin's state, with the latest seasonal indices.
+
+        An origin before `start` has no state, and repeats its last value.
+        """
+        season = len(self.indices)
+        multiplicative = self.seasonal == "multiplicative"
         phases = series.phase(season, np.arange(len(series) + horizon))
         values = series.values[self.start :] / self.scale
         state = State(self.alpha, self.beta, self.gamma, self.phi, self.level, self.slope)
-        trail: list[tuple[float, float, float]] = [(self.level, self.slope, 0.0)]
-        smooth(values.tolist(), phases[self.start :].tolist(), state, self.indices, multiplicative, trail)
-        levels, slopes, updates = np.array(trail).T
+        states: list[tuple[float, float, float]] = [(self.level, self.slope, 0.0)]
+        smooth(values.tolist(), phases[self.start :].tolist(), state, self.indices, multiplicative, states)
+        levels, slopes, updates = np.array(states).T
 
         seen = np.maximum(origins - self.start, 0)
         trend = levels[seen, None] + slopes[seen, None] * np.cumsum(self.phi ** np.arange(1, horizon + 1))
         future = targets(origins, horizon)
+        # Each target takes its index from the last time before the origin that had the same phase.
         sources = series.earlier(future, (np.arange(horizon) // season + 1) * season)
         sources = np.where(sources >= origins[:, None], sources - season, sources) - self.start
         indices = np.where(
@@ -131,14 +150,16 @@ def smooth(
     state: State,
     initial_indices: Floats,
     multiplicative: bool,
-    trail: list[tuple[float, float, float]] | None = None,
+    states: list[tuple[float, float, float]] | None = None,
 ) -> list[float]:
-    """One-step errors. `trail` collects the level, slope and updated index after each value.
+    """Run the smoothing recursion over `values` from `state`, and return the one-step errors [time].
 
-    A loop on plain floats: at these lengths it is quicker than NumPy, and needs no compiler.
+    If `states` is given, the level, the slope and the updated index after each value are appended to it. The
+    loop is on plain floats, which at these lengths is quicker than NumPy and needs no compiler.
     """
     alpha, beta, gamma, phi, level, slope = state
-    indices, errors = initial_indices.tolist(), []
+    indices = initial_indices.tolist()
+    errors = []
     for value, phase in zip(values, phases, strict=False):
         slope *= phi
         level += slope
@@ -146,20 +167,23 @@ def smooth(
         if multiplicative:
             error = value - level * index
             change = error / index
-            index = max(index + gamma * error / level, 0.01) if level > 1e-6 else index
+            index = max(index + gamma * error / level, _MIN_INDEX) if level > _MIN_LEVEL else index
         else:
-            change = error = value - level - index
+            error = value - level - index
+            change = error
             index += gamma * error
         level += alpha * change
         slope += beta * change
         indices[phase] = index
         errors.append(error)
-        if trail is not None:
-            trail.append((level, slope, index))
+        if states is not None:
+            states.append((level, slope, index))
     return errors
 
 
 class _Fit(NamedTuple):
+    """One candidate model, with its corrected AIC."""
+
     trend: Trend
     seasonal: Seasonal
     state: State
@@ -173,6 +197,8 @@ def _aicc(fit: _Fit) -> float:
 
 
 class _Sample(NamedTuple):
+    """The scaled values [time] that candidates are fitted to, their phases, and any fixed alpha."""
+
     values: Floats
     phases: Ints
     season: int
@@ -181,52 +207,88 @@ class _Sample(NamedTuple):
     def fit(
         self, trend: Trend, seasonal: Seasonal, relative_errors: bool = False, fixed_season: bool = False
     ) -> _Fit:
-        values, multiplicative = self.values, seasonal == "multiplicative"
-        indices: Floats = np.zeros(1)
-        phases: Ints = np.zeros(len(values), dtype=int)
-        if seasonal != "none":
-            early = slice(START_CYCLES * self.season)
-            indices = classical_indices(values[early], self.phases[early], self.season, multiplicative)
-            indices, phases = np.maximum(indices, 0.01) if multiplicative else indices, self.phases
+        """Return the maximum likelihood fit of one kind of trend and season.
+
+        With `relative_errors`, errors are taken to be proportional to the forecast. With `fixed_season`,
+        gamma is 0, which is also the fallback where updating the indices would be unstable.
+        """
+        values = self.values
+        multiplicative = seasonal == "multiplicative"
+        indices, phases = self._initial_indices(seasonal)
         adjusted = values / indices[phases] if multiplicative else values - indices[phases]
-        # alpha, beta / alpha, gamma / (1 - alpha) and phi as logits; then level and slope
-        guess = np.array(
-            [*logit([0.3, 0.05, 0.05, 0.8]), adjusted[:4].mean(), (adjusted[-1] - adjusted[0]) / len(values)]
-        )
+        guess = _starting_parameters(adjusted)
         units = np.array([1, 1, 1, 1, values.std(), values.std() / 10])
-        has_slope, has_gamma = trend != "none", seasonal != "none" and not fixed_season
+        has_slope = trend != "none"
         has_beta = trend in ("additive", "damped")
+        has_gamma = seasonal != "none" and not fixed_season
         free = np.array([self.alpha is None, has_beta, has_gamma, trend == "damped", True, has_slope])
-        value_list, phase_list = values.tolist(), phases.tolist()
+        value_list = values.tolist()
+        phase_list = phases.tolist()
 
         def state(point: Floats) -> State:
-            full = guess.copy()
-            full[free] += point * units[free]
-            alpha, beta, gamma, damping = expit(full[:4]).tolist()
+            """Return the state at `point`, which holds each free parameter's offset from `guess`."""
+            parameters = guess.copy()
+            parameters[free] += point * units[free]
+            alpha, beta_share, gamma_share, damping_share = expit(parameters[:4]).tolist()
             alpha = self.alpha or alpha
-            alpha, beta = (
-                (alpha * (2 - alpha), alpha**2) if trend == "brown" else (alpha, alpha * beta * has_slope)
-            )
-            phi = DAMPING[0] + (DAMPING[1] - DAMPING[0]) * damping if trend == "damped" else 1.0
-            level, slope = full[4:].tolist()
-            return State(alpha, beta, gamma * (1 - alpha) * has_gamma, phi, level, slope * has_slope)
+            if trend == "brown":  # Brown's double smoothing is Holt's method with these parameters.
+                beta = alpha**2
+                alpha = alpha * (2 - alpha)
+            else:
+                beta = alpha * beta_share * has_slope
+            phi = 1.0
+            if trend == "damped":
+                phi = ETS.min_damping + (ETS.max_damping - ETS.min_damping) * damping_share
+            level, slope = parameters[4:].tolist()
+            return State(alpha, beta, gamma_share * (1 - alpha) * has_gamma, phi, level, slope * has_slope)
 
         def residuals(point: Floats, relative: bool) -> Floats:
+            """Return [time]: residuals whose sum of squares is least where the likelihood is greatest."""
             errors = np.array(smooth(value_list, phase_list, state(point), indices, multiplicative))
-            errors = np.fmax(np.fmin(errors, 1e6), -1e6)
+            errors = np.fmax(np.fmin(errors, _MAX_ERROR), -_MAX_ERROR)
             if not relative:
                 return np.asarray(errors)
-            forecasts = np.maximum(values - errors, 1e-6)
+            forecasts = np.maximum(values - errors, _MIN_LEVEL)
             return np.asarray(errors / forecasts * np.exp(np.log(forecasts).mean()))
 
         point = np.zeros(free.sum())
         if len(values) > len(point):
-            point = least_squares(lambda at: residuals(at, relative_errors), point, 1e-4, 15 * len(point))
+            evaluations = ETS.evaluations_per_parameter * len(point)
+            point = least_squares(
+                lambda at: residuals(at, relative_errors), point, ETS.tolerance, evaluations
+            )
         if has_gamma and not state(point).is_stable(self.season):
             return self.fit(trend, seasonal, relative_errors, fixed_season=True)
-        losses = [
-            np.mean(residuals(point, relative) ** 2) for relative in (False, True)[: 1 + (values.min() > 0)]
-        ]
-        count, size = len(values), len(point) + len(indices)
+        losses = [np.mean(residuals(point, relative=False) ** 2)]
+        if values.min() > 0:
+            losses.append(np.mean(residuals(point, relative=True) ** 2))
+        count = len(values)
+        size = len(point) + len(indices)
         aicc = count * np.log(min(losses) + 1e-20) + 2 * size * count / max(count - size - 1, 0.1)
         return _Fit(trend, seasonal, state(point), indices, float(aicc), bool(np.argmin(losses)))
+
+    def _initial_indices(self, seasonal: Seasonal) -> tuple[Floats, Ints]:
+        """Return the classical seasonal indices [phase] of the first cycles, and each value's phase."""
+        if seasonal == "none":
+            return np.zeros(1), np.zeros(len(self.values), dtype=int)
+        multiplicative = seasonal == "multiplicative"
+        early = slice(ETS.initial_cycles * self.season)
+        indices = classical_indices(self.values[early], self.phases[early], self.season, multiplicative)
+        return np.maximum(indices, _MIN_INDEX) if multiplicative else indices, self.phases
+
+
+def _starting_parameters(adjusted: Floats) -> Floats:
+    """Return the six parameters at which the search starts, given the seasonally adjusted values [time].
+
+    The first four are logits, so that any real number is allowed: of alpha, beta / alpha, gamma / (1 - alpha)
+    and the place of phi in its range. The last two are the level and the slope.
+    """
+    shares = [
+        ETS.starting_alpha,
+        ETS.starting_beta_share,
+        ETS.starting_gamma_share,
+        ETS.starting_damping_share,
+    ]
+    level = adjusted[: ETS.initial_level_values].mean()
+    slope = (adjusted[-1] - adjusted[0]) / len(adjusted)
+    return np.array([*logit(shares), level, slope])

@@ -1,4 +1,4 @@
-"""The baselines."""
+"""The naive methods, and the baseline forecasts that a backtest scores beside every method."""
 
 from typing import Literal
 
@@ -32,9 +32,13 @@ class SeasonalNaive(Spec):
 
 
 def baselines(series: Series, origins: Ints, horizon: int) -> dict[str, Floats]:
-    """[origin, step] forecasts that every score stands beside."""
+    """Return each baseline's forecasts [origin, step], in the series' unit, by the baseline's name.
+
+    They are `naive`, `seasonal_naive` and `climatology`, and `last_week` for a series that is finer than a
+    day and has a weekly season. For a daily series, last week is already the seasonal naive forecast.
+    """
     lags = {"naive": 1, "seasonal_naive": series.season}
-    if series.day > 1 and 7 * series.day in series.seasons[1:]:  # of daily values, it is the seasonal naive
+    if series.day > 1 and 7 * series.day in series.seasons[1:]:
         lags["last_week"] = 7 * series.day
     rows = {
         name: NaiveModel(season_length=lag).predict(series, origins, horizon) for name, lag in lags.items()
@@ -43,29 +47,48 @@ def baselines(series: Series, origins: Ints, horizon: int) -> dict[str, Floats]:
 
 
 def climatology(series: Series, origins: Ints, horizon: int) -> Floats:
-    """The mean of all values before the origin at that time of the year and of the day, as far as seen."""
-    times, cells = targets(origins, horizon), np.zeros(int(origins.max()) + horizon, dtype=np.int64)
-    means = _means_so_far(series, cells, origins, times, series.values[origins - 1, None])
-    for season in sorted({*series.seasons[: series.day > 1], *series.seasons[-1:]}):
+    """Return [origin, step]: the mean of the observations before the origin in the target's part of a season.
+
+    The seasons are the longest one and, for a series finer than a day, the shortest: usually the time of year
+    and the time of day. A season counts once the origin is a whole cycle into the history. Where no
+    observation matches, the mean over a coarser grouping is used, and at worst the last value.
+    """
+    times = targets(origins, horizon)
+    groups = np.zeros(int(origins.max()) + horizon, dtype=np.int64)
+    means = _expanding_means(series, groups, origins, times, series.values[origins - 1, None])
+    shortest = series.seasons[:1] if series.day > 1 else ()
+    for season in sorted({*shortest, *series.seasons[-1:]}):
         if origins.max() >= season:
             bins = season if season == series.day else series.bins(season)
-            cells = cells * bins + series.phase(season, np.arange(len(cells)), bins)
-            finer = _means_so_far(series, cells, origins, times, means)
+            groups = groups * bins + series.phase(season, np.arange(len(groups)), bins)
+            finer = _expanding_means(series, groups, origins, times, means)
             means = np.where(origins[:, None] >= season, finer, means)
     return means
 
 
-def _means_so_far(series: Series, cells: Ints, origins: Ints, times: Ints, default: Floats) -> Floats:
-    """[origin, step]: the mean of the values before each origin that share a cell with each of `times`."""
-    first, last, wanted = int(origins.min()), int(origins.max()), cells[times]
-    early, seen = cells[:first], series.observed[:first]
-    totals, counts = (
-        np.bincount(early, weights, int(cells.max()) + 1)[wanted]
-        for weights in (series.values[:first] * seen, seen)
-    )
+def _expanding_means(series: Series, groups: Ints, origins: Ints, times: Ints, default: Floats) -> Floats:
+    """Return [origin, step]: the mean of the observations before each origin in the group of each target.
+
+    `groups` [time] labels every time, and `times` [origin, step] are the targets. A group with no observation
+    yet gets `default`.
+    """
+    first = int(origins.min())
+    last = int(origins.max())
+    wanted = groups[times]
+    group_count = int(groups.max()) + 1
+
+    # The observations before the first origin count for every origin.
+    observed = series.observed[:first]
+    totals = np.bincount(groups[:first], series.values[:first] * observed, group_count)[wanted]
+    counts = np.bincount(groups[:first], observed, group_count)[wanted]
+
+    # The later ones are sorted by group and then by time, so that those of one group before one origin form a
+    # run, whose total is a difference of cumulative sums.
     later = first + np.flatnonzero(series.observed[first:last])
-    later = later[np.argsort(cells[later], kind="stable")]
-    keys, sums = cells[later] * (last + 1) + later, np.append(0, np.cumsum(series.values[later]))
-    start, stop = (np.searchsorted(keys, wanted * (last + 1) + end) for end in (0, origins[:, None]))
+    later = later[np.argsort(groups[later], kind="stable")]
+    keys = groups[later] * (last + 1) + later
+    sums = np.append(0, np.cumsum(series.values[later]))
+    start = np.searchsorted(keys, wanted * (last + 1))
+    stop = np.searchsorted(keys, wanted * (last + 1) + origins[:, None])
     counts = counts + stop - start
     return np.where(counts > 0, ratio(totals + (sums[stop] - sums[start]), 1.0 * counts, 0.0), default)

@@ -12,11 +12,11 @@ from caudal.forecasting.learners.ridge import ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.methods.rescaling import without_season
 from caudal.forecasting.series import Series, behind, targets
+from caudal.forecasting.settings.univariate import PAR
 from caudal.forecasting.signal.seasonality import mean_by_phase
 
-LONGEST_SEASON = 100
-ROWS_A_COEFFICIENT = 5
-SIGNIFICANT_T = 1.96
+LONGEST_SEASON = 100  # In steps. Each position needs a regression, so a longer season is removed instead.
+SIGNIFICANT_T = 1.96  # The normal distribution's two-sided critical value at 5%.
 
 
 class Par(Spec):
@@ -39,19 +39,21 @@ class Par(Spec):
         phases = series.phase(season, times)
         means = mean_by_phase(series.actual, phases, season, float(series.values.mean()))
         spreads = np.sqrt(mean_by_phase((series.actual - means[phases]) ** 2, phases, season))
-        spreads = np.maximum(spreads, 1e-9 * series.values.std() + 0.05 * spreads.mean())
+        spreads = np.maximum(spreads, 1e-9 * series.values.std() + PAR.spread_floor_share * spreads.mean())
         values = (series.values - means[phases]) / spreads[phases]
 
         width = max(self.max_order, season if self.annual else 1)
         lagged = behind(values, times, width, 0.0)[:, ::-1]
-        coefficients, orders = np.zeros((season, width)), []
+        coefficients = np.zeros((season, width))
+        orders = []
         for phase in range(season):
             rows = (phases == phase) & series.observed & (times >= min(width, len(series) // 4))
-            past, response = lagged[rows], values[rows]
-            order = _last_significant_lag(
-                past[:, : min(self.max_order, len(past) // ROWS_A_COEFFICIENT)], response
-            )
-            annual = self.annual and season > order and len(past) >= ROWS_A_COEFFICIENT * (order + 1)
+            past = lagged[rows]
+            response = values[rows]
+            max_order = min(self.max_order, len(past) // PAR.rows_per_coefficient)
+            order = _last_significant_lag(past[:, :max_order], response)
+            annual = self.annual and season > order and len(past) >= PAR.rows_per_coefficient * (order + 1)
+            # The last column, the mean of the last season, is kept only for the annual term.
             design = np.column_stack([past[:, :order], past[:, :season].mean(axis=1)])[:, : order + annual]
             fitted = ridge(design, response, 0.0)
             coefficients[phase, :order] = fitted[:order]
@@ -61,13 +63,16 @@ class Par(Spec):
 
 
 class ParModel(Model):
+    """A fitted periodic autoregression. A phase is a position in the season."""
+
     type: Literal["par"] = "par"
-    orders: list[int]
-    means: Array  # [phase]
-    spreads: Array  # [phase]
-    coefficients: Array  # [phase, lag from 1], the annual term included
+    orders: list[int]  # [phase]
+    means: Array  # [phase], in the series' unit
+    spreads: Array  # [phase], standard deviations in the series' unit
+    coefficients: Array  # [phase, lag from 1], with the annual term spread evenly over a season's lags
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        """Return [origin, step]: the recursion on standardised values, converted back to the series' unit."""
         season, width = self.coefficients.shape
         phases = series.phase(season, np.arange(len(series)))
         future = series.phase(season, targets(origins, horizon))
@@ -81,16 +86,25 @@ class ParModel(Model):
 
 
 def _last_significant_lag(past: Floats, response: Floats) -> int:
-    """By the periodic partial autocorrelation; at least 1 where there are rows for it."""
+    """Return the last lag of `past` [row, lag] whose partial autocorrelation with `response` is significant.
+
+    The result is at least 1, unless `past` has no columns.
+    """
     if past.shape[1] == 0:
         return 0
     explained = (np.linalg.qr(past)[0].T @ response) ** 2
-    left = (response @ response - np.cumsum(explained)) / (len(response) - np.arange(1, past.shape[1] + 1))
-    return int(np.flatnonzero(explained > SIGNIFICANT_T**2 * left).max(initial=0)) + 1
+    residual_variances = (response @ response - np.cumsum(explained)) / (
+        len(response) - np.arange(1, past.shape[1] + 1)
+    )
+    return int(np.flatnonzero(explained > SIGNIFICANT_T**2 * residual_variances).max(initial=0)) + 1
 
 
 def _stationary(coefficients: Floats) -> Floats:
-    """Damped, if need be, so that a disturbance does not grow from one season to the next."""
+    """Return the coefficients [phase, lag], damped if a disturbance would grow from season to season.
+
+    The growth is the spectral radius of the monodromy matrix, which carries the lags through one whole
+    season.
+    """
     season, width = coefficients.shape
     monodromy = np.eye(width)
     for row in coefficients:

@@ -1,4 +1,4 @@
-"""Join the forecasts of several members."""
+"""The `combination` wrapper, which joins the forecasts of several members. `combining/` has its rules."""
 
 from __future__ import annotations
 
@@ -12,17 +12,16 @@ from caudal.forecasting.combining import weights as rules
 from caudal.forecasting.combining.minimax import Minimax, Statistic
 from caudal.forecasting.methods.contract import FEWEST_VALUES, Context, Model, Spec, holdout_origins
 from caudal.forecasting.series import Series, ahead, targets
+from caudal.forecasting.settings.univariate import COMBINATION
 
 if TYPE_CHECKING:
     from caudal.forecasting.methods.union import AnyModel, AnySpec
 
 Rule = Literal["mean", "median", "inverse_variance", "convex", "unconstrained", "geometric", "minimax"]
 
-# Origins' worth of belief in the plain rule, for each weight. Freely fitted weights on a short holdout
-# are erratic, so the fitted ones count for half only when there are this many origins a weight.
-ORIGINS_A_WEIGHT = 20
-_MOST_CASES = {"minimax": 1000}  # its cost grows faster than the others'
-_USUAL_CASES = 50_000
+# The weights are fitted to at most about this many forecasts (origins times steps), which limits the cost.
+_MAX_CASES = 50_000
+_MAX_MINIMAX_CASES = 1000  # The cost of MINIMAX grows faster than that of the other rules.
 
 
 class Combination(Spec):
@@ -70,44 +69,59 @@ class Combination(Spec):
         return list(self.members)
 
     def _fit(self, series: Series, context: Context) -> Model:
-        size = len(series) - min(len(series) // 4, 2 * series.season) - 1
-        if self.sample == "holdout":
-            size = min(int(self.holdout * len(series)), len(series) - FEWEST_VALUES)
-        learns = self.rule not in ("mean", "median")
-        if not learns or series.observed[len(series) - size :].sum() < 3:
-            if learns:
-                context.notes.append(
-                    "The history is too short to fit combination weights, so they are equal."
-                )
-            given = np.array(self.weights or [1.0] * len(self.members))
-            return CombinationModel(
-                rule="mean" if learns else self.rule,
-                weights=(given / given.sum()).tolist(),
-                members=[member.fit(series, context) for member in self.members],
-            )
+        if self.rule in ("mean", "median"):
+            return self._with_fixed_weights(self.rule, series, context)
+        size = self._sample_size(series)
+        if series.observed[len(series) - size :].sum() < COMBINATION.min_holdout_values:
+            context.notes.append("The history is too short to fit combination weights, so they are equal.")
+            return self._with_fixed_weights("mean", series, context)
         refit = self.refit and self.sample == "holdout"
-        known = series.head(len(series) - size) if self.sample == "holdout" else series
-        members = [member.fit(known, context.quiet() if refit else context) for member in self.members]
-        origins = holdout_origins(series, size, context.horizon, _MOST_CASES.get(self.rule, _USUAL_CASES))
-        parts = [
+        training = series.head(len(series) - size) if self.sample == "holdout" else series
+        members = [member.fit(training, context.quiet() if refit else context) for member in self.members]
+        max_cases = _MAX_MINIMAX_CASES if self.rule == "minimax" else _MAX_CASES
+        origins = holdout_origins(series, size, context.horizon, max_cases)
+        forecasts = [
             _forecasts(member, self.by_component, series, origins, context.horizon) for member in members
         ]
-        fitted = self._weigh(_sample(series, origins, np.concatenate(parts)), len(origins), context)
-        counts = [len(part) for part in parts]
+        fitted = self._fit_weights(_sample(series, origins, np.concatenate(forecasts)), len(origins), context)
         if refit:
-            again = [member.fit(series, context) for member in self.members]
-            # A weight belongs to a component, so a member that now has other components stays as it was.
-            sizes = [len(_forecasts(member, self.by_component, series, origins[:1], 1)) for member in again]
-            members = [
-                new if a == b else old for new, old, a, b in zip(again, members, sizes, counts, strict=True)
-            ]
+            for index, spec in enumerate(self.members):
+                refitted = spec.fit(series, context)
+                # A weight belongs to a component, so a refit with another number of components is not used.
+                if len(_forecasts(refitted, self.by_component, series, origins[:1], 1)) == len(
+                    forecasts[index]
+                ):
+                    members[index] = refitted
         return CombinationModel(members=members, by_component=self.by_component, **fitted)
 
-    def _weigh(self, sample: rules.Sample, origins: int, context: Context) -> dict[str, Any]:
+    def _sample_size(self, series: Series) -> int:
+        """Return how many of the latest values the weights are fitted to."""
+        if self.sample == "holdout":
+            return min(int(self.holdout * len(series)), len(series) - FEWEST_VALUES)
+        warm_up = min(len(series) // 4, 2 * series.season) + 1  # The first forecasts have too little past.
+        return len(series) - warm_up
+
+    def _with_fixed_weights(self, rule: Rule, series: Series, context: Context) -> Model:
+        """Return the members fitted to the whole history, with the given weights or else equal ones."""
+        given = np.array(self.weights or [1.0] * len(self.members))
+        return CombinationModel(
+            rule=rule,
+            weights=(given / given.sum()).tolist(),
+            members=[member.fit(series, context) for member in self.members],
+        )
+
+    def _fit_weights(self, sample: rules.Sample, origins: int, context: Context) -> dict[str, Any]:
+        """Return the fields of a CombinationModel that hold its rule and weights.
+
+        `origins` is the number of origins in the sample. The fewer they are, the more the weights are shrunk
+        toward those of the simple average.
+        """
         count = sample.forecasts.shape[1]
         plain = np.full(count, 1 / len(self.members))
-        shrink = self.shrink if self.shrink is not None else 1 / (1 + origins / (ORIGINS_A_WEIGHT * count))
-        keep, rule = 1 - shrink, self.rule
+        prior_origins = COMBINATION.prior_origins_per_weight * count
+        shrink = self.shrink if self.shrink is not None else 1 / (1 + origins / prior_origins)
+        keep = 1 - shrink
+        rule = self.rule
         if len(sample.actual) == 0:
             return {"rule": "mean", "weights": plain.tolist()}
         if rule == "geometric" and sample.forecasts.min() <= 0:
@@ -117,7 +131,13 @@ class Combination(Spec):
         if rule == "geometric":
             scale = float(sample.forecasts.mean())
             *weights, factor, constant = rules.geometric(sample, scale).tolist()
-            return fitted | {"weights": weights, "constant": constant, "factor": factor, "scale": scale}
+            return fitted | {
+                "weights": weights,
+                "constant": constant,
+                "factor": factor,
+                "scale": scale,
+                "geometric_margin": COMBINATION.geometric_margin,
+            }
         if rule in ("convex", "inverse_variance"):
             best = rules.convex(sample) if rule == "convex" else rules.inverse_variance(sample)
             return fitted | {"weights": (plain + keep * (best - plain)).tolist()}
@@ -129,10 +149,12 @@ class Combination(Spec):
 
 
 class CombinationModel(Model):
-    """sum(weights * f) + constant, with the weights already shrunk.
+    """A fitted combination of forecasts f, one from each member or, if `by_component`, from each component.
 
-    The geometric rule is factor * prod((f / scale) ** weights) + constant. Its numbers do not mix linearly,
-    so its forecast is what is shrunk, toward the geometric mean.
+    A linear rule gives sum(weights * f) + constant, and its weights are already shrunk.
+
+    The geometric rule gives factor * prod((f / scale) ** weights) + constant. It is not linear in its
+    parameters, so its forecast is shrunk instead, by the share `shrink` toward the geometric mean.
     """
 
     type: Literal["combination"] = "combination"
@@ -141,12 +163,14 @@ class CombinationModel(Model):
     constant: float = 0.0
     factor: float | None = None
     scale: float | None = None
+    geometric_margin: float = 2.0  # how far, in logs, the product may leave the range of the forecasts
     shrink: float | None = None
     by_component: bool = False
     minimax: Minimax | None = None
     members: list[AnyModel]
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        """Return [origin, step]: the members' forecasts joined by the rule, in the series' unit."""
         forecasts = np.concatenate(
             [_forecasts(m, self.by_component, series, origins, horizon) for m in self.members]
         )
@@ -154,22 +178,31 @@ class CombinationModel(Model):
             return np.asarray(np.median(forecasts, axis=0))
         if self.factor is None or self.scale is None:
             return np.asarray(np.tensordot(self.weights, forecasts, 1) + self.constant)
+        return self._geometric(forecasts, self.factor, self.scale)
+
+    def _geometric(self, forecasts: Floats, factor: float, scale: float) -> Floats:
+        """Return the geometric rule on [member, origin, step], or the mean where one is not positive."""
         positive = (forecasts > 0).all(axis=0)
-        logs = np.log(np.where(positive, forecasts / self.scale, 1))
-        # Exponents of opposite sign blow up where the members part ways, so stay within their reach.
-        joined = np.clip(np.tensordot(self.weights, logs, 1), logs.min(axis=0) - 2, logs.max(axis=0) + 2)
-        fitted, plain = self.factor * np.exp(joined) + self.constant, self.scale * np.exp(logs.mean(axis=0))
+        logs = np.log(np.where(positive, forecasts / scale, 1))
+        # Exponents of opposite sign make the product explode where the members disagree, so it is clipped.
+        lowest = logs.min(axis=0) - self.geometric_margin
+        highest = logs.max(axis=0) + self.geometric_margin
+        log_product = np.clip(np.tensordot(self.weights, logs, 1), lowest, highest)
+        fitted = factor * np.exp(log_product) + self.constant
+        plain = scale * np.exp(logs.mean(axis=0))
         shrunk: Floats = fitted + (self.shrink or 0) * (plain - fitted)
         return np.where(positive, shrunk, forecasts.mean(axis=0))
 
 
 def _forecasts(member: Model, by_component: bool, series: Series, origins: Ints, horizon: int) -> Floats:
+    """Return [component, origin, step]: a member's forecasts, as one component unless `by_component`."""
     if by_component:
         return np.array([part.predict(origins, horizon) for part in member.parts(series)])
     return member.predict(series, origins, horizon)[None]
 
 
 def _sample(series: Series, origins: Ints, forecasts: Floats) -> rules.Sample:
+    """Return the `forecasts` [member, origin, step] of observed targets, beside those observations."""
     actual = ahead(series.actual, origins, forecasts.shape[2])
     known = ~np.isnan(actual)
     times = targets(origins, forecasts.shape[2])[known]

@@ -1,4 +1,4 @@
-"""Forecast each wavelet component with a model of its own, and add the forecasts up."""
+"""The `decomposed` wrapper, which forecasts each wavelet component with its own model and adds them up."""
 
 from __future__ import annotations
 
@@ -55,17 +55,21 @@ class Decomposed(Spec):
 
 
 class DecomposedModel(Model):
+    """A fitted model for each wavelet component, in the order of `names`, such as A2, D2 and D1."""
+
     type: Literal["decomposed"] = "decomposed"
     basis: str
     level: int
-    padding: float
+    padding: float  # the value assumed before the history began
     names: list[str]
     components: list[AnyModel]
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        """Return [origin, step]: the sum of the components' forecasts, in the series' unit."""
         return np.asarray(np.sum([part.predict(origins, horizon) for part in self.parts(series)], axis=0))
 
     def parts(self, series: Series) -> list[Part]:
+        """Return each component of the series with its model, under a name such as "db10 A2"."""
         components = _components(series, self.basis, self.level, self.padding)
         return [
             Part(f"{self.basis} {name}", model, component)
@@ -74,6 +78,7 @@ class DecomposedModel(Model):
 
 
 def _components(series: Series, basis: str, level: int, padding: float) -> list[Series]:
+    """Return the wavelet components as series. They are causal, except in the look-ahead audit."""
     if series.hindsight is None:
         components = causal_components(series.values, basis, level, padding)
     else:

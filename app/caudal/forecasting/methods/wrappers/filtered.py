@@ -1,4 +1,4 @@
-"""Take the noise out of a series, and forecast what is left."""
+"""The `filtered` wrapper, which removes the noise from a series and forecasts what is left."""
 
 from __future__ import annotations
 
@@ -17,6 +17,11 @@ from caudal.forecasting.signal.ssa_filter import SsaFilter, SsaProjection
 
 if TYPE_CHECKING:
     from caudal.forecasting.methods.union import AnyModel, AnySpec
+
+
+# What the filter removes counts as zero below this share of the series' mean, so that rounding error is not
+# modelled. Stored models assume this value.
+_ROUNDING = 1e-10
 
 
 class Filtered(Spec):
@@ -47,6 +52,12 @@ class Filtered(Spec):
 
 
 class FilteredModel(Model):
+    """A fitted filter, and a model of the filtered series.
+
+    `removed` holds the tests of white noise on what the filter removed. `remainder` forecasts that part, if
+    the spec gave a method for it and it failed the tests.
+    """
+
     type: Literal["filtered"] = "filtered"
     filter: Annotated[SsaProjection | Shrinker, Field(discriminator="type")]
     removed: NoiseCheck
@@ -54,9 +65,11 @@ class FilteredModel(Model):
     remainder: AnyModel | None
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        """Return [origin, step]: the forecast of the filtered series, plus that of the remainder if any."""
         return np.asarray(np.sum([part.predict(origins, horizon) for part in self.parts(series)], axis=0))
 
     def parts(self, series: Series) -> list[Part]:
+        """Return the parts of both models, with "filtered" or "remainder" before their names."""
         kept, removed = _separate(series, self.filter)
         sides = {"filtered": self.model.parts(kept)}
         if self.remainder:
@@ -65,7 +78,8 @@ class FilteredModel(Model):
 
 
 def _separate(series: Series, fitted: SsaProjection | Shrinker) -> tuple[Series, Series]:
+    """Return the filtered series and what was removed. Both are causal, except in the look-ahead audit."""
     kept = fitted.causal(series.values) if series.hindsight is None else fitted.whole(series.hindsight)
     removed = series.visible - kept
-    removed[np.abs(removed) < 1e-10 * abs(fitted.padding)] = 0  # rounding error is nothing to model
+    removed[np.abs(removed) < _ROUNDING * abs(fitted.padding)] = 0
     return series.derived(kept), series.derived(removed)

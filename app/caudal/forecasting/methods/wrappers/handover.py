@@ -1,4 +1,4 @@
-"""One model for the near steps, and another for the far ones."""
+"""The `handover` wrapper, which uses one model for the near steps and another for the far ones."""
 
 from __future__ import annotations
 
@@ -43,10 +43,14 @@ class Handover(Spec):
 
 
 class HandoverModel(Model):
+    """Two fitted models, and the `steps` between which the forecast passes from the first to the second."""
+
     type: Literal["handover"] = "handover"
     steps: tuple[int, int]
     members: list[AnyModel]  # near, far
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        near, far = (member.predict(series, origins, horizon) for member in self.members)
+        """Return [origin, step]: a blend whose weight moves linearly from the near model to the far one."""
+        near = self.members[0].predict(series, origins, horizon)
+        far = self.members[1].predict(series, origins, horizon)
         return np.asarray(near + np.interp(np.arange(1, horizon + 1), self.steps, (0, 1)) * (far - near))

@@ -1,4 +1,4 @@
-"""Give a method only some of the regressors."""
+"""The `selected` wrapper, which gives a method only some of the regressors, each with an optional delay."""
 
 from __future__ import annotations
 
@@ -40,6 +40,8 @@ class Selected(Spec):
 
 
 class SelectedModel(Model):
+    """A model that was fitted with only the named `regressors`. `delays` are in steps, by name."""
+
     type: Literal["selected"] = "selected"
     regressors: list[str]
     delays: dict[str, int]
@@ -50,20 +52,28 @@ class SelectedModel(Model):
         return self.model.has_quantiles
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        """Return [origin, step]: the inner model's forecasts from the selected regressors."""
         return self.model.predict(narrow(series, self.regressors, self.delays, origins), origins, horizon)
 
     def quantiles(self, series: Series, origins: Ints, horizon: int) -> Floats:
+        """Return [origin, step, quantile]: the inner model's quantiles from the selected regressors."""
         return self.model.quantiles(narrow(series, self.regressors, self.delays, origins), origins, horizon)
 
 
 def narrow(series: Series, names: list[str], delays: dict[str, int], origins: Ints | None = None) -> Series:
-    """With only these regressors, each moved later by its delay. `origins` are those of `series.supposed`."""
+    """Return the series with only the named regressors, each moved later by its delay in steps.
+
+    A delayed regressor is known that many steps further ahead. If the series carries assumed future
+    regressors for each origin (`series.supposed`), pass those `origins`, and they are delayed too.
+    """
     kept = np.array([series.regressor_names.index(name) for name in names], dtype=int)
     lags = np.array([delays.get(name, 0) for name in names], dtype=int)
-    regressors, supposed = series.regressors[:, kept], None
+    regressors = series.regressors[:, kept]
+    supposed = None
     if lags.any():
         regressors = series.regressors[np.maximum(np.arange(len(regressors))[:, None] - lags, 0), kept]
     if series.supposed is not None and origins is not None:
+        # Within its delay of an origin, a regressor's value comes from before the origin, so it is known.
         steps = np.arange(series.supposed.shape[1])[:, None] - lags
         before = regressors[targets(origins, len(steps))]
         supposed = np.where(steps < 0, before, series.supposed[:, np.maximum(steps, 0), kept])

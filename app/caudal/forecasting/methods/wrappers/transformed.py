@@ -1,4 +1,4 @@
-"""Model a series on another scale: logs or Box-Cox, less its seasonal shape and its regressors' effect."""
+"""The `transformed` wrapper, which models a series on another scale. `rescaling.py` has the transforms."""
 
 from __future__ import annotations
 
@@ -37,6 +37,7 @@ class Transformed(Spec):
         return TransformedModel(transform=transform, model=self.model.fit(transform.apply(series), context))
 
     def _power(self, series: Series) -> float:
+        """Return the Box-Cox power that the spec asks for: 0 is the logarithm, and 1 is no transform."""
         if self.box_cox == "auto":
             return likeliest_power(series)
         if self.box_cox == "log":
