@@ -1,5 +1,7 @@
-"""First stage: from bytes to a `sheet` of cells, each with its kind.
+"""The first stage of reading a file, which turns its bytes into a rectangle of cells, each with its kind.
 
-`archives` unpacks the file. `workbook`, `parquet`, or `decoding` and then `delimited` (with `aligned`) give
-its cells, and `footnotes` takes the marks off them. `kinds` and `vocabulary` know how things are written.
+`archives` unpacks a compressed file. The cells then come from `workbook` for a spreadsheet, from `parquet`
+for Parquet, and for text from `decoding` followed by `delimited` (which uses `aligned` for columns separated
+by spaces). `sheet` holds the result, and `footnotes` removes footnote marks from it. `kinds` has the patterns
+of numbers and dates, and `vocabulary` has the words that files use.
 """

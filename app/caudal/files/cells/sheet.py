@@ -1,4 +1,4 @@
-"""A file's cells as arrays, each cell with its shape and kind."""
+"""A file's cells as arrays, with each cell's text, line, shape and kind. `kinds.py` defines the last two."""
 
 import re
 import unicodedata
@@ -16,21 +16,26 @@ from caudal.files.cells.kinds import Kind, classify, shape_of
 from caudal.files.options import Context, FileError, quoted
 from caudal.forecasting.base import Bools, Floats, Ints
 
-_BETWEEN = "\x1f"
+_CELL_SEPARATOR = "\x1f"  # No cell contains this, since it is one of the invisible characters.
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff\ud800-\udfff]")
 _LOOK_ALIKES = re.compile(r"[\xa0\u2007\u2009\u202f\u2212\uff0b-\uff19]")
 
 
 def without_invisibles(text: str) -> str:
+    """Return the text without control characters, terminal colour codes, zero-width spaces and surrogates.
+
+    Tabs and line ends are kept.
+    """
     return _INVISIBLE.sub("", text)
 
 
 def visible(rows: list[list[str]]) -> list[list[str]]:
+    """Return the rows with the invisible characters removed from every cell."""
     return [row if "".join(row).isprintable() else list(map(without_invisibles, row)) for row in rows]
 
 
 def plain(text: str) -> str:
-    """Composed accents, and ASCII in place of typographic spaces, signs and digits."""
+    """Return the text with composed accents, and with ASCII for typographic spaces, signs and digits."""
     if text.isascii():
         return text
     text = _LOOK_ALIKES.sub(lambda m: unicodedata.normalize("NFKC", m[0]).replace("\u2212", "-"), text)
@@ -39,13 +44,16 @@ def plain(text: str) -> str:
 
 @dataclass(frozen=True)
 class Cells:
-    """Arrays that share their axes: [row, column] for a sheet, [row] for one column."""
+    """Cells as arrays with the same axes: [row, column] for a sheet, and [row] for one column.
+
+    Indexing it selects the same cells from every array.
+    """
 
     text: NDArray[np.object_]
-    shape: Ints  # positions in `shapes`
-    kind: Ints
-    line: Ints  # of the file, from 1
-    shapes: Sequence[str]
+    shape: Ints  # the index of each cell's shape in `shapes`
+    kind: Ints  # each cell's Kind
+    line: Ints  # the line of the file that each cell is on, from 1
+    shapes: Sequence[str]  # the distinct shapes
 
     def __getitem__(self, index: Any) -> Self:
         return replace(
@@ -53,11 +61,16 @@ class Cells:
         )
 
     def transposed(self) -> "Cells":
+        """Return the same cells with rows and columns exchanged."""
         return Cells(self.text.T, self.shape.T, self.kind.T, self.line.T, self.shapes)
 
 
 def to_cells(rows: list[list[str]], lines: Sequence[int], context: Context) -> Cells:
-    """Rows of any length, free of invisible characters, as one rectangle."""
+    """Return the rows as classified cells [row, column], with short rows padded by blanks.
+
+    The rows must have no invisible characters. `lines` gives each row's line in the file, from 1. Raise
+    FileError if there are no cells, or more than the limit.
+    """
     width = max(map(len, rows), default=0)
     if width == 0:
         raise FileError("The file is empty; export it again.")
@@ -67,11 +80,14 @@ def to_cells(rows: list[list[str]], lines: Sequence[int], context: Context) -> C
             f"{context.limits.max_cells:,} cells; split the file."
         )
     padded = (row if len(row) == width else row + [""] * (width - len(row)) for row in rows)
-    joined = plain(_BETWEEN.join(chain.from_iterable(padded)))
+    # All cells are cleaned as one string, which is much faster than cleaning each.
+    joined = plain(_CELL_SEPARATOR.join(chain.from_iterable(padded)))
     for space in "\t\n\r\x0b\x0c":
         joined = joined.replace(space, " ")
-    text = np.array(list(map(str.strip, joined.split(_BETWEEN))), dtype=object)
-    codes, shapes = pd.factorize(np.array(shape_of(_BETWEEN.join(text)).split(_BETWEEN), dtype=object))
+    text = np.array(list(map(str.strip, joined.split(_CELL_SEPARATOR))), dtype=object)
+    codes, shapes = pd.factorize(
+        np.array(shape_of(_CELL_SEPARATOR.join(text)).split(_CELL_SEPARATOR), dtype=object)
+    )
     kind = np.array([classify(shape).kind for shape in shapes], dtype=np.int8)[codes]
     if context.options.missing:
         kind[pd.Index(text, dtype=object).isin(context.options.missing)] = Kind.MISSING
@@ -82,28 +98,32 @@ def to_cells(rows: list[list[str]], lines: Sequence[int], context: Context) -> C
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column of a table, with its name and its cells [row]."""
+
     name: str  # empty where the file gives none
     position: int  # from 1
     cells: Cells
 
     @property
     def label(self) -> str:
+        """The column's name for messages, which gives its position if it has no name."""
         return self.name or f"column {self.position}"
 
     @cached_property
     def kind(self) -> Kind:
-        """What most of the filled cells hold."""
+        """The most common kind among the filled cells, or BLANK if there are none."""
         counts = np.bincount(self.cells.kind, minlength=len(Kind))
         counts[[Kind.BLANK, Kind.MISSING]] = 0
         return Kind(int(counts.argmax()))
 
     @cached_property
     def filled(self) -> Bools:
+        """Whether each cell [row] is neither blank nor a marker of a missing value."""
         return self.cells.kind > Kind.MISSING
 
     @cached_property
     def integers(self) -> Floats | None:
-        """The values, NaN where blank, if the column holds nothing but plain whole numbers."""
+        """The values [row] with NaN for gaps, or None unless all are whole numbers without a sign."""
         shapes = (self.cells.shapes[int(code)] for code in pd.unique(self.cells.shape[self.filled]))
         if self.kind != Kind.NUMBER or not all(
             re.fullmatch(r"9{1,15}(\.9{1,2})?", shape) for shape in shapes
@@ -113,12 +133,12 @@ class Column:
         return None if (values % 1 > 0).any() else values
 
     def within(self, low: int, high: int) -> bool:
-        """Whether the column holds only whole numbers from `low` to `high`."""
+        """Return whether the column holds only whole numbers from `low` to `high`, inclusive."""
         values = self.integers
         return values is not None and bool(low <= np.nanmin(values) and np.nanmax(values) <= high)
 
     def by_shape(self) -> Iterator[tuple[str, Ints]]:
-        """Each shape among the filled cells, with its rows."""
+        """Yield each shape among the filled cells, with the indices of the rows that have it."""
         rows = np.flatnonzero(self.filled)
         rows = rows[np.argsort(self.cells.shape[rows], kind="stable")]
         codes, starts = np.unique(self.cells.shape[rows], return_index=True)
@@ -126,10 +146,13 @@ class Column:
             yield self.cells.shapes[int(code)], group
 
     def cite(self, row: int | np.integer[Any]) -> str:
-        """A cell and its place, to open an error message."""
+        """Return the opening words of an error message, which quote a cell and give its line and column."""
         return f"Line {self.cells.line[row]} has {quoted(self.cells.text[row])} under {quoted(self.label)}"
 
 
 def last_filled(filled: Bools) -> Ints:
-    """For each row, the nearest filled row at or above it: how merged cells are read."""
+    """Return [row]: the index of the nearest filled row at or above each row, or 0 if there is none.
+
+    Indexing a column by it repeats the value of a merged cell down the rows that it covers.
+    """
     return np.maximum.accumulate(np.where(filled, np.arange(len(filled)), 0))
