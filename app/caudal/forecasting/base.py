@@ -1,4 +1,4 @@
-"""Types that every part of the numerics shares."""
+"""The array types, the error and the base class that every part of the numerics shares."""
 
 from typing import Annotated, Any, Self, TypeAlias
 
@@ -16,17 +16,17 @@ class ForecastError(ValueError):
 
 
 class Frozen(BaseModel):
-    """Immutable data that refuses unknown fields and numbers that JSON cannot hold."""
+    """The base of immutable data, which refuses unknown fields and numbers that JSON cannot hold."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     def having(self, **changes: Any) -> Self:
-        """A copy with some fields changed."""
+        """Return a copy with some fields changed. The new values are not validated."""
         return self.model_copy(update=changes)
 
 
 def nullable(values: Floats) -> list[Any]:
-    """Nested lists, with None for whatever is not finite."""
+    """Return the array as nested lists of the same shape, with None for each value that is not finite."""
     finite = np.isfinite(values)
     cells: NDArray[Any] = values
     if not finite.all():
@@ -36,7 +36,7 @@ def nullable(values: Floats) -> list[Any]:
     return lists
 
 
-# An array in memory; nested lists in JSON, with null for NaN.
+# A field of this type is a float array in memory, and nested lists in JSON, with null for NaN.
 Array = Annotated[
     Floats,
     PlainValidator(lambda value: np.ascontiguousarray(value, dtype=float)),
@@ -46,5 +46,5 @@ Array = Annotated[
 
 
 def ratio(top: Floats, bottom: Floats, default: float) -> Floats:
-    """`top / bottom`, or `default` where `bottom` is not positive."""
+    """Return `top / bottom` element by element, with `default` wherever `bottom` is not positive."""
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), default)

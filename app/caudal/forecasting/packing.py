@@ -1,4 +1,4 @@
-"""Arrays too large for nested lists in JSON, which are slow to read."""
+"""Field types that store large arrays in JSON as base64, since long nested lists are slow to read."""
 
 from base64 import b64decode, b64encode
 from typing import Annotated, Any
@@ -9,7 +9,8 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 from caudal.forecasting.base import Floats, nullable
 
-FEWEST_PACKED, MOST_DECIMALS = 2000, 6
+MIN_PACKED_READINGS = 2000  # Fewer readings stay a plain list, which people can read.
+MAX_DECIMALS = 6
 
 
 def _pack(array: NDArray[Any]) -> dict[str, Any]:
@@ -23,20 +24,27 @@ def _unpack(value: Any) -> NDArray[Any]:
     return np.ascontiguousarray(value)
 
 
-# In JSON: its type, shape and bytes.
+# A field of this type is an array of any dtype. Its JSON holds the dtype, the shape and the bytes in base64.
 Packed = Annotated[
     NDArray[Any], PlainValidator(_unpack), PlainSerializer(_pack), WithJsonSchema({"type": "object"})
 ]
 
 
 def _pack_readings(values: Floats) -> Any:
+    """Return the readings as packed fixed-point integers if that loses nothing, and otherwise as a list.
+
+    The integer type's smallest value stands for a gap.
+    """
     numbers = values[~np.isnan(values)]
-    for decimals in range(MOST_DECIMALS + 1 if len(numbers) >= FEWEST_PACKED else 0):
-        whole = np.round(numbers * 10**decimals)
-        if (largest := np.abs(whole).max()) < 2**31 and (whole / 10**decimals == numbers).all():
-            kind = np.int16 if largest < 2**15 else np.int32
-            coded = np.nan_to_num(np.round(values * 10**decimals), nan=np.iinfo(kind).min)
-            return _pack(coded.astype(kind)) | {"decimals": decimals}
+    if len(numbers) < MIN_PACKED_READINGS:
+        return nullable(values)
+    for decimals in range(MAX_DECIMALS + 1):
+        integers = np.round(numbers * 10**decimals)
+        largest = np.abs(integers).max()
+        if largest < 2**31 and (integers / 10**decimals == numbers).all():
+            dtype = np.int16 if largest < 2**15 else np.int32
+            coded = np.nan_to_num(np.round(values * 10**decimals), nan=np.iinfo(dtype).min)
+            return _pack(coded.astype(dtype)) | {"decimals": decimals}
     return nullable(values)
 
 
@@ -47,8 +55,7 @@ def _unpack_readings(value: Any) -> Floats:
     return np.where(coded == np.iinfo(coded.dtype).min, np.nan, coded / 10 ** value["decimals"])
 
 
-# Measurements. In JSON, many with few decimals are packed as whole numbers, the least of which is a gap;
-# others are a list. Either way they come back to the last bit.
+# A field of this type holds measurements [time], with NaN for a gap. They come back from JSON exactly.
 Readings = Annotated[
     Floats, PlainValidator(_unpack_readings), PlainSerializer(_pack_readings), WithJsonSchema({})
 ]

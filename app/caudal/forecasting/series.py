@@ -1,4 +1,8 @@
-"""The series that methods read: regular, without gaps, with what is known of the future beside it."""
+"""The series that methods read, and the functions that index it by origin, step and lag.
+
+A time is a position in the series, from 0. An origin is the time of a forecast's first step, so a forecast
+may read `values[:origin]`. A comment such as [origin, step] names an array's axes.
+"""
 
 from __future__ import annotations
 
@@ -8,34 +12,41 @@ import numpy as np
 
 from caudal.forecasting.base import Bools, Floats, Ints
 
-MOST_BINS = 48  # a longer season is cut into bins wherever each position gets a statistic of its own
+# Where each position in a season gets a statistic of its own, a longer season is cut into this many bins.
+# Stored models depend on this number, so it is not a setting.
+MOST_BINS = 48
 
 
 @dataclass(frozen=True)
 class Series:
-    """`values` and `observed` cover the history. `clock`, `regressors` and `holidays` run on past it."""
+    """A regular series without gaps, with its calendar and its regressors.
 
-    values: Floats  # [time], gaps filled from the past
-    observed: Bools  # [time], False where filled
-    seasons: tuple[int, ...]  # ascending, each above 1
-    clock: Ints  # [time], steps on the local wall clock: it skips or repeats at a clock change
+    `values` and `observed` cover the history. `clock`, `regressors` and `holidays` run on past it, to the end
+    of the horizon.
+    """
+
+    values: Floats  # [time], in the series' unit or a transform of it, with gaps filled from the past
+    observed: Bools  # [time], False where a gap was filled
+    seasons: tuple[int, ...]  # season lengths in steps, ascending, each above 1
+    clock: Ints  # [time], the local time in steps; it skips or repeats an hour when the clocks change
     regressors: Floats  # [time, regressor]
-    holidays: Bools | None = None  # [time]
+    holidays: Bools | None = None  # [time], True on a holiday; None if the request gave no holidays
     year: float | None = None  # steps in a calendar year, if the series has time
     regressor_names: tuple[str, ...] = ()
-    known: tuple[int, ...] = ()  # for each regressor: the steps past an origin that it is known for
+    known: tuple[int, ...] = ()  # [regressor], how many steps from an origin each one's future is known
     ensemble: Floats | None = None  # [member, step, regressor] from the history's end; NaN where not given
-    # Set for one call of `predict`: [origin, step, regressor], what each row supposes of the future.
+    # [origin, step, regressor], set for one call of `predict`: the regressors' future that each row assumes,
+    # such as an ensemble member. If it is None, every row reads `regressors`.
     supposed: Floats | None = None
-    # Set by transforms: the values before any of them, and d(original)/d(value).
+    # [time], set by transforms: the values before any transform, and the derivative d(original) / d(value).
     original: Floats | None = None
     slope: Floats | None = None
-    # Set by the look-ahead audit alone: all values, future ones too. Decomposers then use their whole view.
+    # [time], set only by the look-ahead audit: all values, future ones too, for a two-sided decomposition.
     hindsight: Floats | None = None
 
     @classmethod
     def of(cls, values: Floats, seasons: tuple[int, ...] = (), future: int = 2000) -> Series:
-        """A series with no gaps and no calendar."""
+        """Return a series with no gaps, calendar or regressors, whose clock runs `future` steps past it."""
         span = len(values) + future
         observed = np.ones(len(values), dtype=bool)
         return cls(np.asarray(values, dtype=float), observed, seasons, np.arange(span), np.empty((span, 0)))
@@ -45,21 +56,24 @@ class Series:
 
     @property
     def season(self) -> int:
-        """The shortest season; 1 if there is none."""
+        """The length of the shortest season in steps, or 1 if there is none."""
         return self.seasons[0] if self.seasons else 1
 
     @property
     def day(self) -> int:
-        """Steps in a day; 1 for a series that is daily or coarser, or that has no time."""
+        """The number of steps in a day, or 1 for a series that is daily or coarser, or that has no time."""
         return max(1, round((self.year or 0) / 365.2425))
 
     @property
     def actual(self) -> Floats:
-        """The values with NaN for gaps."""
+        """The values [time] as they were observed, with NaN for each gap."""
         return np.where(self.observed, self.values, np.nan)
 
     def head(self, length: int) -> Series:
-        """What was known at origin `length`. Past that, each regressor keeps its last known value."""
+        """Return the series as it was known at origin `length`.
+
+        Each regressor keeps its `known` steps past that origin, and then repeats the last of them.
+        """
         regressors = self.regressors.copy()
         for index, known in enumerate(self.known):
             regressors[length + known :, index] = regressors[length + known - 1 :, index][:1]
@@ -73,7 +87,7 @@ class Series:
         )
 
     def tail(self, length: int) -> Series:
-        """As if the history had begun `length` values before its end, and no transform had come before."""
+        """Return the last `length` values as a series of their own, with no record of earlier transforms."""
         kept = slice(max(0, len(self) - length), None)
         return replace(
             self.derived(self.values),
@@ -86,85 +100,110 @@ class Series:
         )
 
     def regressors_ahead(self, origins: Ints, horizon: int) -> Floats:
-        """[origin, step, regressor]: the one way for a model to read regressors from an origin on."""
+        """Return the regressors [origin, step, regressor] over each origin's horizon.
+
+        A model must read their future through this method, or it would ignore ensemble members and would see
+        values that are not known at the origin.
+        """
         if self.supposed is None:
             return self.regressors[targets(origins, horizon)]
         return self.supposed[:, :horizon]
 
     def without_final_gap(self) -> Series:
+        """Return the series up to and including its last observed value."""
         return self.head(int(np.flatnonzero(self.observed).max(initial=0)) + 1)
 
     def derived(self, values: Floats) -> Series:
-        """A component of this series. Under the audit, `values` runs on into the future."""
+        """Return a series with the same calendar and regressors but other `values`, such as a component.
+
+        Under the look-ahead audit, `values` runs on past the history, as `visible` does.
+        """
         hindsight = None if self.hindsight is None else values
         return replace(self, values=values[: len(self)], hindsight=hindsight, original=None, slope=None)
 
     @property
     def visible(self) -> Floats:
-        """What a decomposer reads: the history, or under the audit the whole series."""
+        """The values [time] that a decomposition reads: the history, or under the audit the whole series."""
         return self.values if self.hindsight is None else self.hindsight
 
     def seen_seasons(self, cycles: float = 2) -> list[int]:
-        """The seasons that the history covers at least `cycles` times."""
+        """Return the lengths of the seasons that the history covers at least `cycles` times."""
         return [season for season in self.seasons if len(self) >= cycles * season]
 
     def outer_seasons(self, cycles: float) -> list[int]:
-        """The shortest and the longest of those: between a day and a year, a week adds little."""
+        """Return the shortest and longest of `seen_seasons`. Beside a day and a year, a week adds little."""
         seen = self.seen_seasons(cycles)
         return sorted({*seen[:1], *seen[-1:]})
 
     def period(self, season: int) -> float:
-        """The exact length of a season: a year is not a whole number of days or weeks."""
+        """Return a season's exact length in steps, since a year is not a whole number of days or weeks."""
         return self.year if self.year and abs(self.year - season) < max(0.5, season / 1000) else season
 
     def angle(self, season: int, times: Ints) -> Floats:
-        """Position in the season, from 0 to 1."""
+        """Return the position of each of `times` in the season, as a fraction from 0 up to 1."""
         period = self.period(season)
         return np.asarray(self.clock[times] % period / period)
 
     def phase(self, season: int, times: Ints, bins: int | None = None) -> Ints:
-        """Position in the season, from 0 to `bins` - 1; by default one bin for each step."""
+        """Return the bin of the season, from 0 to `bins` - 1, that each of `times` falls in.
+
+        By default there is one bin for each step of the season.
+        """
         bins = bins or season
         return np.asarray((self.angle(season, times) * bins + 1e-9).astype(int) % bins)
 
     def bins(self, season: int) -> int:
-        """Months for a year of weeks, days or hours; otherwise at most MOST_BINS."""
+        """Return how many bins a season is cut into: one a step up to MOST_BINS, but 12 for a longer year."""
         if season <= MOST_BINS:
             return season
         return 12 if self.period(season) == self.year else MOST_BINS
 
     def earlier(self, times: Ints, lag: int | Ints) -> Ints:
-        """The times at which the wall clock showed `lag` steps less; negative before the history."""
+        """Return the times at which the local clock showed `lag` steps less, or -1 before the history.
+
+        Unlike `times - lag`, this finds the same hour of an earlier day across a clock change.
+        """
         steady = np.maximum.accumulate(self.clock)
         wanted = self.clock[times] - lag
         return np.where(wanted < steady[0], -1, np.searchsorted(steady, wanted))
 
 
 def targets(origins: Ints, horizon: int) -> Ints:
-    """[origin, step]: the time that each forecast is for. An origin is the time of its first step."""
+    """Return the time [origin, step] that each forecast is for."""
     return origins[:, None] + np.arange(horizon)
 
 
 def ahead(values: Floats, origins: Ints, horizon: int) -> Floats:
-    """[origin, step]: what happened, with NaN past the end."""
+    """Return `values` [time] at each forecast's time, as [origin, step], with NaN past their end."""
     return np.append(values, np.nan)[np.minimum(targets(origins, horizon), len(values))]
 
 
 def behind(values: Floats, origins: Ints, count: int, padding: float) -> Floats:
-    """[origin, lag]: the `count` values before each origin, oldest first."""
+    """Return the `count` values before each origin as [origin, lag], oldest first.
+
+    Times before the history take the value `padding`.
+    """
     padded = np.concatenate([np.full(count, padding), values])
     return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, count)[origins])
 
 
 def is_constant(values: Floats) -> bool:
+    """Return whether the values are all the same, apart from rounding error."""
     return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())
 
 
 def scattered(indices: Ints) -> Floats:
-    """From 0 to 1, by the golden ratio: they lie evenly over any run of indices, and follow no season."""
+    """Return a number from 0 up to 1 for each index, from the golden-ratio low-discrepancy sequence.
+
+    Keeping the indices whose number is below a share thins them evenly, and favours no time of a season.
+    """
     return indices * 0.6180339887 % 1
 
 
 def stride(cells: int, most_cells: int) -> int:
-    """A power of 5, which shares no factor with 7, 12 or 24, so thinned origins still meet every phase."""
+    """Return the spacing that thins `cells` items to at most `most_cells`.
+
+    It is a power of 5, which shares no factor with 7, 12 or 24, so thinned origins still meet every weekday,
+    month and hour.
+    """
     return int(5 ** max(0, np.ceil(np.log(cells / most_cells) / np.log(5))))

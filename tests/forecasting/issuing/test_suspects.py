@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from caudal.forecasting.base import nullable
-from caudal.forecasting.issuing.cautions import of_sense
+from caudal.forecasting.issuing.cautions import of_implausible_forecast
 from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.series import Series
 from caudal.report.verdict import judge
@@ -229,9 +229,9 @@ def test_observations_without_dates_or_in_another_unit_are_warned_of(flows):
 
 def test_a_forecast_that_saws_or_runs_away_gets_a_caution():
     series, day = Series.of(daily_shape(500), (24,)), daily_shape(24)
-    assert of_sense(series, day) == []
-    assert "saws" in of_sense(series, day + np.resize([100, -100], 24))[0]
-    assert "far outside" in of_sense(series, day + 2000)[0]
+    assert of_implausible_forecast(series, day) == []
+    assert "saws" in of_implausible_forecast(series, day + np.resize([100, -100], 24))[0]
+    assert "far outside" in of_implausible_forecast(series, day + 2000)[0]
 
 
 def test_the_baselines_are_the_mean_for_the_season_and_last_week():

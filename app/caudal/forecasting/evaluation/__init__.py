@@ -1,1 +1,1 @@
-"""Backtests, adherence statistics and residual tests."""
+"""Scores of forecasts (backtests, error statistics and comparisons), and analyses of a history."""

@@ -1,4 +1,7 @@
-"""Adherence statistics. Errors are actual minus forecast, and gaps in the actual values are left out."""
+"""Error statistics of point forecasts and of bands, which results call adherence.
+
+An error is the actual value minus the forecast. Gaps in the actual values are NaN, and are left out.
+"""
 
 from collections.abc import Sequence
 
@@ -18,21 +21,29 @@ _WHY_UNDEFINED = {
 
 
 def mase_scale(history: Floats, season: int) -> float | None:
-    """The mean absolute error of the seasonal naive forecast; of the naive one on a short history."""
+    """Return the denominator of MASE in the series' unit, or None if it is zero.
+
+    It is the mean absolute error of the seasonal naive forecast on `history` [time] (Hyndman and Koehler
+    2006). A history no longer than one season uses the naive forecast instead.
+    """
     lag = season if len(history) > season else 1
     changes = np.abs(history[lag:] - history[:-lag])
     changes = changes[np.isfinite(changes)]
-    return (
-        float(changes.mean())
-        if len(changes) and changes.mean() > 1e-12 * np.nanmax(np.abs(history))
-        else None
-    )
+    if len(changes) and changes.mean() > 1e-12 * np.nanmax(np.abs(history)):
+        return float(changes.mean())
+    return None
 
 
 def statistics(actual: Floats, forecast: Floats, last: Floats, scale: float | None) -> Statistics:
-    """`last` is the value before each forecast's origin, which Theil's U compares with."""
+    """Return the error statistics of `forecast` against `actual`, which have the same shape.
+
+    `last` broadcasts to that shape, and holds the value before each forecast's origin, for Theil's U. `scale`
+    comes from `mase_scale`. A statistic that is undefined is None.
+    """
     known = np.isfinite(actual)
-    actual, forecast, last = actual[known], forecast[known], np.broadcast_to(last, known.shape)[known]
+    actual = actual[known]
+    forecast = forecast[known]
+    last = np.broadcast_to(last, known.shape)[known]
     if not len(actual):
         return Statistics(count=0)
     errors = actual - forecast
@@ -56,20 +67,30 @@ def statistics(actual: Floats, forecast: Floats, last: Floats, scale: float | No
 
 
 def theil_u(actual: Floats, forecast: Floats, last: Floats) -> float:
-    """Relative errors against those of the naive forecast, which scores 1. NaN if undefined."""
+    """Return Theil's U, or NaN if it is undefined. All three arrays are [case].
+
+    It is the root mean square of the errors relative to `last`, over that of the naive forecast, which
+    therefore scores 1.
+    """
     known = np.isfinite(last)
     if not last.all() or not (actual - last)[known].any():
         return np.nan
-    ours, naive = (((other - actual) / last)[known] for other in (forecast, last))
-    return float(np.sqrt((ours @ ours) / (naive @ naive)))
+    errors = ((forecast - actual) / last)[known]
+    naive_errors = ((last - actual) / last)[known]
+    return float(np.sqrt((errors @ errors) / (naive_errors @ naive_errors)))
 
 
 def with_bands(
     point: Statistics, actual: Floats, forecast: Floats, levels: Sequence[float], quantiles: Floats
 ) -> BandStatistics:
-    """Add errors by step and the bands between mirrored levels. `quantiles` is [level, origin, step]."""
+    """Return the statistics in `point`, with errors by step, the CRPS, and each band's coverage and width.
+
+    `actual` and `forecast` are [origin, step], and `quantiles` is [level, origin, step]. A band lies between
+    two of the `levels` that add up to 1.
+    """
     known = np.isfinite(actual)
-    errors, counts = np.abs(actual - forecast), known.sum(axis=0)
+    errors = np.abs(actual - forecast)
+    counts = known.sum(axis=0)
     relative = np.where(known, ratio(errors, np.abs(actual), np.nan), 0)
     by_step = StepErrors(
         mae=nullable(ratio(np.nansum(errors, axis=0), counts, np.nan)),
@@ -78,13 +99,14 @@ def with_bands(
     )
     if not known.any() or not len(levels):
         return BandStatistics(**dict(point), by_step=by_step)
-    actual, at = actual[known], dict(zip(np.round(levels, 8).tolist(), quantiles[:, known], strict=True))
+    actual = actual[known]
+    by_level = dict(zip(np.round(levels, 8).tolist(), quantiles[:, known], strict=True))
     bands = {
-        level_key(round(1 - 2 * p, 8)): (at[p], at[round(1 - p, 8)])
-        for p in at
-        if p < 0.5 and round(1 - p, 8) in at
+        level_key(round(1 - 2 * level, 8)): (by_level[level], by_level[round(1 - level, 8)])
+        for level in by_level
+        if level < 0.5 and round(1 - level, 8) in by_level
     }
-    slack = 1e-12 * np.abs(actual)  # a band of no width covers an exact forecast, rounding aside
+    slack = 1e-12 * np.abs(actual)  # A band of no width covers an exact forecast, despite rounding.
     return BandStatistics(
         **dict(point),
         crps=crps(actual, np.asarray(levels), quantiles[:, known]),
@@ -98,16 +120,21 @@ def with_bands(
 
 
 def crps(actual: Floats, levels: Floats, quantiles: Floats) -> float:
-    """Twice the pinball loss, integrated over the levels. `quantiles` is [level, case]."""
-    misses = actual - quantiles
-    pinball = np.maximum(levels[:, None] * misses, (levels[:, None] - 1) * misses).mean(axis=1)
-    return float(2 * pinball @ np.diff(np.concatenate([[0], (levels[1:] + levels[:-1]) / 2, [1]])))
+    """Return the mean continuous ranked probability score, in the series' unit.
+
+    It is twice the pinball loss, integrated over the ascending `levels`; each level stands for the
+    probabilities nearest to it. `actual` is [case], and `quantiles` is [level, case].
+    """
+    errors = actual - quantiles
+    pinball = np.maximum(levels[:, None] * errors, (levels[:, None] - 1) * errors).mean(axis=1)
+    edges = np.concatenate([[0], (levels[1:] + levels[:-1]) / 2, [1]])
+    return float(2 * pinball @ np.diff(edges))
 
 
 def undefined(*scored: Statistics | None) -> list[str]:
-    """A warning for each statistic that is null though there were values to score."""
+    """Return a warning for each statistic that is undefined although there were values to score."""
     return [
         why
         for name, why in _WHY_UNDEFINED.items()
-        if any(s and s.count and getattr(s, name) is None for s in scored)
+        if any(one and one.count and getattr(one, name) is None for one in scored)
     ]

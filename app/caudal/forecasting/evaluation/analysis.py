@@ -1,4 +1,7 @@
-"""Describe a history: its statistics, SSA, wavelet components and denoising. All of it is two-sided."""
+"""Describe a history by its statistics, its SSA, its wavelet components and its denoised values.
+
+These decompositions are two-sided: a component's value depends on later values. No forecast may use them.
+"""
 
 import numpy as np
 
@@ -22,13 +25,15 @@ from caudal.forecasting.signal.diagnostics import diagnose
 from caudal.forecasting.signal.shrinkage import Shrinkage
 from caudal.forecasting.signal.wavelets import dwt_nodes, whole_components
 
-USUAL_SHOWN = 24  # eigentriples
-LONGEST_DEFAULT_WINDOW = 4380
-MOST_COMPONENT_VALUES = 5_000_000
+USUAL_SHOWN = 24  # eigentriples that are reported if the request gives no rank
+MAX_DEFAULT_WINDOW = 4380  # steps: half a year of hours
+MAX_COMPONENT_VALUES = 5_000_000  # eigentriples times values, which bounds a result's size
 
 
 def analyse_series(sent: SeriesInput, options: AnalysisOptions) -> SeriesAnalysis:
-    name, notes = sent.name or "series_1", list[str]()
+    """Return the analyses of one series that `options` asks for, or an analysis that holds only an error."""
+    name = sent.name or "series_1"
+    notes: list[str] = []
     try:
         record = Record.read(sent, notes)
         series = record.series(horizon=0)
@@ -58,16 +63,17 @@ def analyse_series(sent: SeriesInput, options: AnalysisOptions) -> SeriesAnalysi
 
 
 def _ssa(series: Series, options: SsaOptions, notes: list[str]) -> SsaAnalysis:
-    window = options.window or ssa.default_window(len(series), series.season, LONGEST_DEFAULT_WINDOW)
+    """Return the leading eigentriples and their groups. The last group, the noise, is all that is left."""
+    window = options.window or ssa.default_window(len(series), series.season, MAX_DEFAULT_WINDOW)
     if window >= len(series):
         raise ForecastError(
             f"ssa.window is {window}, but it must be less than the {len(series)} values of the series"
         )
     named = [index + 1 for members in (options.groups or {}).values() for index in members]
-    shown = max([options.rank or min(USUAL_SHOWN, MOST_COMPONENT_VALUES // len(series)), *named])
-    if shown * len(series) > MOST_COMPONENT_VALUES:
+    shown = max([options.rank or min(USUAL_SHOWN, MAX_COMPONENT_VALUES // len(series)), *named])
+    if shown * len(series) > MAX_COMPONENT_VALUES:
         raise ForecastError(
-            f"ssa.rank can be at most {MOST_COMPONENT_VALUES // len(series)} on a series this long"
+            f"ssa.rank can be at most {MAX_COMPONENT_VALUES // len(series)} on a series this long"
         )
     spectrum = ssa.decompose(series.values, window, max(shown, ssa_groups.USUAL_RANK))
     if (options.rank or 0) > len(spectrum.singular_values):
@@ -87,19 +93,12 @@ def _ssa(series: Series, options: SsaOptions, notes: list[str]) -> SsaAnalysis:
     for found in [] if options.groups else ssa_groups.group(spectrum):
         if found.kind != "noise":
             name = f"period {found.period:.4g}" if found.period else found.kind
-            groups.append(
-                group(
-                    name,
-                    found.kind,
-                    found.eigentriples,
-                    found.period,
-                    spectrum.components(found.eigentriples).sum(axis=0),
-                )
-            )
-    rest = series.values - np.sum([one.values for one in groups], axis=0)
+            values = spectrum.components(found.eigentriples).sum(axis=0)
+            groups.append(group(name, found.kind, found.eigentriples, found.period, values))
+    residual = series.values - np.sum([one.values for one in groups], axis=0)
     others = sorted(set(range(shown)).difference(*(one.eigentriples for one in groups)))
-    left = max(0.0, 1 - sum(one.share for one in groups))
-    groups.append(group("noise", "noise", others, None, rest).having(share=left))
+    residual_share = max(0.0, 1 - sum(one.share for one in groups))
+    groups.append(group("noise", "noise", others, None, residual).having(share=residual_share))
 
     components = spectrum.components(list(range(shown)))
     return SsaAnalysis(
@@ -111,7 +110,7 @@ def _ssa(series: Series, options: SsaOptions, notes: list[str]) -> SsaAnalysis:
         components=components.tolist(),
         w_correlation=spectrum.w_correlation(components).tolist(),
         groups=groups,
-        residual_tests=diagnose(rest, series.season),
+        residual_tests=diagnose(residual, series.season),
     )
 
 

@@ -1,8 +1,9 @@
-"""Further methods at the backtest's origins, each tested against the request's method."""
+"""Backtest further methods at the same origins, and test each one against the request's method."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from math import ceil
 
 import numpy as np
 from scipy import stats
@@ -12,16 +13,19 @@ from caudal.forecasting.evaluation.backtest import Scores
 from caudal.forecasting.methods.contract import Spec
 from caudal.forecasting.methods.presets import Method, resolve
 from caudal.forecasting.schemas.results import Compared
-
-FEWEST_WINDOWS = 3  # a test needs as many origins as this many horizons that do not overlap
+from caudal.forecasting.settings.evaluation import EVALUATION
 
 
 def compare(
     methods: Sequence[Method], ours: Scores, backtest: Callable[[Spec], Scores | None], notes: list[str]
 ) -> dict[str, Compared]:
-    """Each method's scores are those that a request for it would get from its own backtest."""
+    """Return by name the scores of each of `methods`, with the p-value of its difference from `ours`.
+
+    `backtest` runs one spec, so a method gets the scores that a request for it would get. A method that fails
+    has an error in place of its scores.
+    """
     actual = np.array(ours.backtest.actual, dtype=float)
-    overlap = -(-actual.shape[1] // ours.step)
+    overlap = ceil(actual.shape[1] / ours.step)
     compared = {}
     for name, method in named(methods).items():
         try:
@@ -30,7 +34,7 @@ def compare(
             compared[name] = Compared(count=0, error=str(error))
             notes.append(f"The compared method {name} has no scores: {error}.")
             continue
-        assert theirs is not None  # the schedule is the same
+        assert theirs is not None  # It has the same origins as ours, so it was not skipped.
         differences = _losses(actual, ours) - _losses(actual, theirs)
         compared[name] = Compared(**dict(theirs.test), p_value=diebold_mariano(differences, overlap))
     if any(one.p_value is None and not one.error for one in compared.values()):
@@ -42,12 +46,13 @@ def compare(
 
 
 def named(methods: Sequence[Method]) -> dict[str, Method]:
-    """A preset goes by its name, and a spec by its `type`, with a number if that is taken."""
+    """Return the distinct methods by name: a preset's own, or a spec's `type`, numbered if that is taken."""
     by_name: dict[str, Method] = {}
     for method in methods:
         if method in by_name.values():
             continue
-        name = stem = method if isinstance(method, str) else dict(method)["type"]
+        stem = method if isinstance(method, str) else dict(method)["type"]
+        name = stem
         number = 1
         while name in by_name or (name != method and name in methods):
             number += 1
@@ -57,20 +62,23 @@ def named(methods: Sequence[Method]) -> dict[str, Method]:
 
 
 def diebold_mariano(differences: Floats, overlap: int) -> float | None:
-    """The two-sided p-value of equal accuracy, from one loss less another at evenly spaced origins.
+    """Return the two-sided p-value of equal accuracy, or None if there are too few origins.
 
-    Diebold and Mariano (1995), with the correction of Harvey, Leybourne and Newbold (1997). The forecasts of
-    `overlap` neighbouring origins share a target, so that many autocovariances count. NaN is a gap.
+    `differences` [origin] holds one method's loss minus the other's at evenly spaced origins, with NaN for a
+    gap. The forecasts of `overlap` neighbouring origins share a target, so that many autocovariances enter
+    the variance. The test is that of Diebold and Mariano (1995), with the small-sample correction of Harvey,
+    Leybourne and Newbold (1997).
     """
     known = np.isfinite(differences)
     count = int(known.sum())
-    if count < FEWEST_WINDOWS * overlap:
+    if count < EVALUATION.min_comparison_windows * overlap:
         return None
     mean = differences[known].mean()
-    deviations, lags = np.where(known, differences - mean, 0), np.arange(overlap)
+    deviations = np.where(known, differences - mean, 0)
+    lags = np.arange(overlap)
     covariances = np.array([deviations[lag:] @ deviations[: len(deviations) - lag] for lag in lags]) / count
     terms = np.where(lags > 0, 2, 1) * covariances
-    # The plain sum can come near zero, or below it, by chance. Bartlett's weights keep it from that.
+    # By chance the plain sum can be near zero or negative. The sum with Bartlett's weights is its floor.
     variance = max(terms.sum(), terms @ (1 - lags / overlap)) / count
     if variance <= 0:
         return float(mean == 0)
@@ -79,7 +87,7 @@ def diebold_mariano(differences: Floats, overlap: int) -> float | None:
 
 
 def _losses(actual: Floats, scores: Scores) -> Floats:
-    """[origin]: the mean absolute error over the horizon."""
+    """Return the mean absolute error [origin] over each origin's horizon."""
     errors = np.abs(actual - np.array(scores.backtest.point))
-    errors[errors < 1e-12 * np.abs(actual)] = 0  # rounding error is no difference
+    errors[errors < 1e-12 * np.abs(actual)] = 0  # Rounding error must not count as a difference.
     return ratio(np.nansum(errors, axis=1), np.isfinite(errors).sum(axis=1), np.nan)

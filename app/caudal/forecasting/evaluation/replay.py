@@ -1,4 +1,4 @@
-"""Forecasts from past origins, each screened as a live call at that origin would have been."""
+"""Forecast from past origins, screening the history at each one as a live call would have done."""
 
 from __future__ import annotations
 
@@ -18,19 +18,24 @@ from caudal.forecasting.uncertainty.hedging import hedged, in_present_regime, kn
 
 @dataclass(frozen=True)
 class Rows:
+    """The forecasts from a batch of neighbouring origins, in the series' unit."""
+
     point: Floats  # [origin, step]
     quantiles: Floats  # [level, origin, step]
     baselines: dict[str, Floats]  # [origin, step]
-    last: Floats  # [origin, 1], the value before each
+    last: Floats  # [origin, 1], the last value before each origin
 
 
 def replay(
     forecaster: Forecaster, review: Review, positions: Ints, horizon: int, levels: Sequence[float]
 ) -> Iterator[Rows]:
-    """In the order of `positions`. Origins that agree on the past are forecast in one call."""
-    for views in _agreeing([review.at(position) for position in positions.tolist()]):
+    """Yield the forecasts from the origins at `positions` in the record, in order and in batches.
+
+    Origins at which screening makes the same repairs to the past are forecast in one call, for speed.
+    """
+    for views in _batches([review.at(position) for position in positions.tolist()]):
         view = views[-1]
-        if _stands_alone(view):
+        if _needs_own_call(view):
             series, distribution = hedged(forecaster, view, horizon, horizon)
             origins = np.array([len(series)])
         else:
@@ -38,25 +43,30 @@ def replay(
             origins = np.array([one.origin for one in views]) - view.origin + len(series)
             distribution = unbounded(forecaster, view).distribution(series, origins, horizon)
             distribution = in_present_regime(distribution, forecaster, view)
-        simple = baselines(series, origins, horizon)
+        baseline_rows = baselines(series, origins, horizon)
         yield Rows(
             point=distribution.point,
             quantiles=distribution.quantiles(levels),
-            baselines={name: view.change.forward(rows) for name, rows in simple.items()},
+            baselines={name: view.change.forward(rows) for name, rows in baseline_rows.items()},
             last=view.change.forward(series.values[origins - 1, None]),
         )
 
 
-def _stands_alone(view: View) -> bool:
-    """Its newest value is in doubt, or is a fault and must be bridged."""
+def _needs_own_call(view: View) -> bool:
+    """Return whether the newest value is in doubt, or is a fault that the model must forecast across."""
     return bool(view.doubts) or any(fault.stop == view.origin for fault in view.faults)
 
 
-def _agreeing(views: list[View]) -> list[list[View]]:
+def _batches(views: list[View]) -> list[list[View]]:
+    """Split the views into runs that have the same repairs and level shifts."""
     groups = [[views[0]]]
     for earlier, view in pairwise(views):
         same = earlier.faults == [fault for fault in view.faults if fault.start < earlier.origin]
-        if same and earlier.changes == view.changes and not (_stands_alone(earlier) or _stands_alone(view)):
+        if (
+            same
+            and earlier.changes == view.changes
+            and not (_needs_own_call(earlier) or _needs_own_call(view))
+        ):
             groups[-1].append(view)
         else:
             groups.append([view])

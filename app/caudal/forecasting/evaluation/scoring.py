@@ -12,6 +12,10 @@ from caudal.forecasting.timeparse import parse_stamp
 
 
 def score(result: ForecastResult, request: ScoreRequest) -> ScoreResult:
+    """Return the scores of each series in `result` that the request has observations of, and its baselines'.
+
+    It raises ForecastError if a name is unknown, or if no observation of a series falls within its horizon.
+    """
     issued = {series.name: series for series in result.series if series.error is None}
     return ScoreResult(
         series=[
@@ -22,7 +26,8 @@ def score(result: ForecastResult, request: ScoreRequest) -> ScoreResult:
 
 def _score(issued: SeriesResult, sent: SeriesInput) -> SeriesScore:
     notes: list[str] = []
-    actual, point = _aligned(issued, sent, notes)[None], np.array([issued.point])
+    actual = _aligned(issued, sent, notes)[None]
+    point = np.array([issued.point])
     if np.isnan(actual).all():
         span = f" from {issued.timestamps[0]} to {issued.timestamps[-1]}" if issued.timestamps else ""
         raise ForecastError(f"no observation of {issued.name!r} falls within its forecast{span}")
@@ -46,7 +51,10 @@ def _score(issued: SeriesResult, sent: SeriesInput) -> SeriesScore:
 
 
 def _aligned(issued: SeriesResult, sent: SeriesInput, notes: list[str]) -> Floats:
-    """[step]: the observation at each of the forecast's times. Those without time start at step 1."""
+    """Return the observation [step] at each of the forecast's times, with NaN where there is none.
+
+    Observations without dates are taken to start at the forecast's first step.
+    """
     actual = np.full(len(issued.point), np.nan)
     values = np.array(sent.values, dtype=float)
     if issued.timestamps is None or not (sent.start or sent.timestamps):
@@ -56,10 +64,14 @@ def _aligned(issued: SeriesResult, sent: SeriesInput, notes: list[str]) -> Float
         texts = sent.timestamps
         if texts is None or len(texts) > 1:
             record = Record.read(sent, notes)
-            texts, values = record.labels(np.arange(len(record))) or [], record.values
-        due, given = ([parse_stamp(text) for text in stamps] for stamps in (issued.timestamps, texts))
+            texts = record.labels(np.arange(len(record))) or []
+            values = record.values
+        due = [parse_stamp(text) for text in issued.timestamps]
+        given = [parse_stamp(text) for text in texts]
         if due[0].tzinfo is None or given[0].tzinfo is None:
-            due, given = ([stamp.replace(tzinfo=None) for stamp in stamps] for stamps in (due, given))
+            # One side has no offset from UTC, so both are compared by their local times.
+            due = [stamp.replace(tzinfo=None) for stamp in due]
+            given = [stamp.replace(tzinfo=None) for stamp in given]
         by_time = dict(zip(given, values, strict=True))
         actual[:] = [by_time.get(stamp, np.nan) for stamp in due]
     if unused := sum(value is not None for value in sent.values) - int(np.isfinite(actual).sum()):

@@ -1,1 +1,1 @@
-"""A stored model, and the forecast that is issued from it."""
+"""The model of one series as it is stored, and the forecast that is issued from it."""

@@ -1,6 +1,11 @@
-"""In words: what screening found, and why a forecast may deserve less trust than its backtest."""
+"""Write the warnings about suspect readings, and the cautions of a forecast.
+
+A caution is a warning that this forecast deserves less trust than its backtest suggests.
+"""
 
 from __future__ import annotations
+
+from math import ceil
 
 import numpy as np
 
@@ -10,11 +15,10 @@ from caudal.forecasting.history.screening.survey import PATIENCE, Finding
 from caudal.forecasting.history.screening.view import View
 from caudal.forecasting.schemas.series import Screening
 from caudal.forecasting.series import Series
+from caudal.forecasting.settings.cautions import DRIFT_CAUTION, PLAUSIBILITY_CAUTION
 
-MOST_TOLD = 3  # suspects with a sentence of their own
-ROUGHER = 2.5  # times the history's bends: a central forecast should be smoother than what happens
-# Of the range of the history's own averages, and of their size. Checked on inflow, consumption and load.
-DEPARTURE, LEAST_DEPARTURE = 0.25, 0.1
+MAX_DESCRIBED = 3  # suspect readings that get a sentence of their own
+MAX_ROUGHNESS_HISTORY = 20_000  # the latest values, whose roughness a forecast's is compared with
 _LOOKS = {
     "dropout": "like a dropout",
     "spike": "like a spike",
@@ -26,8 +30,9 @@ _LOOKS = {
 
 
 def of_suspects(view: View, mode: Screening) -> tuple[list[str], list[str]]:
-    """Cautions for those that are recent, and plain warnings for the rest."""
-    recent, older = list[Finding](), list[Finding]()
+    """Return cautions about the recent suspect readings, and plain warnings about the older ones."""
+    recent: list[Finding] = []
+    older: list[Finding] = []
     since_fit = {change.start for change in view.changes}
     for one in sorted(view.findings, key=lambda one: -one.start):
         memory = view.lasting * (PATIENCE if one.reason == "level_shift" else 1)
@@ -35,19 +40,24 @@ def of_suspects(view: View, mode: Screening) -> tuple[list[str], list[str]]:
             one.reason == "level_shift" and one.start in since_fit
         )
         (recent if is_recent else older).append(one)
-    cautions = [_sentence(view, one, mode) for one in recent[:MOST_TOLD]]
-    notes = [_sentence(view, one, mode) for one in older if one.reason == "level_shift"][:MOST_TOLD]
-    untold = [one for one in recent[MOST_TOLD:] + older if one.repaired]
-    notes += [_sentence(view, one, mode) for one in untold[:1]]
-    if untold[1:]:
-        notes.append(f"{len(untold) - 1} earlier readings or runs were taken for mistakes too; see suspects.")
+    cautions = [_sentence(view, one, mode) for one in recent[:MAX_DESCRIBED]]
+    notes = [_sentence(view, one, mode) for one in older if one.reason == "level_shift"][:MAX_DESCRIBED]
+    repaired = [one for one in recent[MAX_DESCRIBED:] + older if one.repaired]
+    notes += [_sentence(view, one, mode) for one in repaired[:1]]
+    if repaired[1:]:
+        notes.append(
+            f"{len(repaired) - 1} earlier readings or runs were taken for mistakes too; see suspects."
+        )
     elif mode == "flag" and older:
         notes.append(f"{len(older)} earlier readings or runs are suspect, and were kept; see suspects.")
     return cautions, notes
 
 
 def _sentence(view: View, one: Finding, mode: Screening) -> str:
-    where, value, steps = view.sent.where(one.start), view.value(one), one.stop - one.start
+    """Return a description of one suspect reading or level shift, and of what was done about it."""
+    where = view.sent.where(one.start)
+    value = view.value(one)
+    steps = one.stop - one.start
     expected = "" if one.expected is None else f", where about {_rounded(one.expected)} was expected"
     if one.reason == "level_shift":
         found = f"The level changed for good at {where}, to {value:g}{expected}."
@@ -59,7 +69,10 @@ def _sentence(view: View, one: Finding, mode: Screening) -> str:
             )
         return f"{found} The forecast follows the values since."
     subject = f"The value {value:g} at {where}" if steps == 1 else f"The run of {steps} values from {where}"
-    subject += f" of regressor {one.regressor!r}" * bool(one.regressor) + f", first {value:g}," * (steps > 1)
+    if one.regressor:
+        subject += f" of regressor {one.regressor!r}"
+    if steps > 1:
+        subject += f", first {value:g},"
     found = f"{subject} looks {_LOOKS[one.reason]}{expected}."
     if one.repaired:
         ahead = one.regressor and one.stop > view.origin
@@ -73,11 +86,15 @@ def _sentence(view: View, one: Finding, mode: Screening) -> str:
 
 
 def _rounded(value: float) -> str:
+    """Return the value as text, to three significant digits."""
     return f"{float(f'{value:.3g}'):g}"
 
 
 def of_unseen(record: Record, series: Series, steps: Bools) -> list[str]:
-    """Names the times of the season that the history never holds."""
+    """Return a caution naming the hours, weekdays or months that the history has no value for.
+
+    `steps` [step] is True at the steps of the horizon that fall on them.
+    """
     if not steps.any():
         return []
     ahead = np.flatnonzero(steps[: series.season]) + len(record)
@@ -93,45 +110,75 @@ def of_unseen(record: Record, series: Series, steps: Bools) -> list[str]:
     ]
 
 
-def of_departure(series: Series, fitted: int, lasting: int) -> list[str]:
-    """Values after the first `fitted` that have stayed where none of those did, with no one jump to blame."""
-    size = -(-PATIENCE * lasting // series.season) * series.season
-    since = len(series) - fitted
-    if since < size or fitted < 3 * size:
+def of_drift(series: Series, fitted: int, lasting: int) -> list[str]:
+    """Return a caution if the latest values average far outside anything in the first `fitted` values.
+
+    This catches a gradual drift, in which screening finds no single jump. The averages are over whole
+    seasons. `lasting` is the number of steps after which screening takes a change for a lasting one.
+    """
+    window = ceil(PATIENCE * lasting / series.season) * series.season
+    since_fit = len(series) - fitted
+    if since_fit < window or fitted < DRIFT_CAUTION.min_fitted_windows * window:
         return []
-    sums = np.append(0, np.cumsum(series.values[:fitted]))
-    means, latest = (sums[size:] - sums[:-size]) / size, series.values[-size:].mean()
-    low, high = means.min(), means.max()
-    trend = 2 * since / fitted  # a steady one is no news
-    room = (high - low) * (DEPARTURE + trend) + LEAST_DEPARTURE * max(-low, high)
-    lowest = low / (1 + room / high) if low > 0 else low - room  # a positive series falls by a factor
-    if lowest <= latest <= high + room:
+    fitted_means = _moving_means(series.values[:fitted], window)
+    low = fitted_means.min()
+    high = fitted_means.max()
+    trend = DRIFT_CAUTION.trend_margin * since_fit / fitted  # A steady trend deserves no caution.
+    margin = (high - low) * (DRIFT_CAUTION.range_margin + trend) + DRIFT_CAUTION.level_margin * max(
+        -low, high
+    )
+    # A positive series may fall by the same factor as it may rise, so that its limit stays above zero.
+    lowest = low / (1 + margin / high) if low > 0 else low - margin
+    latest = series.values[-window:].mean()
+    if lowest <= latest <= high + margin:
         return []
     return [
-        f"The last {size} values average {_rounded(latest)}, far outside any such stretch that the model was "
-        "fitted to. If that is a lasting change, fit again."
+        f"The last {window} values average {_rounded(latest)}, far outside any such stretch that the model "
+        "was fitted to. If that is a lasting change, fit again."
     ]
 
 
-def of_sense(series: Series, point: Floats) -> list[str]:
-    """A forecast that does what its history never did. Both are in the same regime."""
-    values, cautions = series.values, []
-    low, high = values.min(), values.max()
+def of_implausible_forecast(series: Series, point: Floats) -> list[str]:
+    """Return cautions if `point` [step] is far outside the history's range, or much rougher than it.
+
+    The forecast must be at the level of `series`, that is, before any level shift is applied to it.
+    """
+    cautions = []
+    low = series.values.min()
+    high = series.values.max()
     # A steady trend covers the history's range again in each history's length.
-    room = (high - low) * (1 + 2 * np.arange(1, len(point) + 1) / len(values)) + 1e-6 * max(-low, high)
-    if len(strays := np.flatnonzero((point < low - room) | (point > high + room))):
+    trend = PLAUSIBILITY_CAUTION.trend_margin * np.arange(1, len(point) + 1) / len(series)
+    margin = (high - low) * (1 + trend) + 1e-6 * max(-low, high)
+    if len(outside := np.flatnonzero((point < low - margin) | (point > high + margin))):
         cautions.append(
-            f"From step {strays[0] + 1} the forecast lies far outside all that the history holds. "
+            f"From step {outside[0] + 1} the forecast lies far outside all that the history holds. "
             "Check the newest values and any regressors, or try another method."
         )
-    if len(point) >= 6 and len(values) >= 12:
-        bends, size = np.abs(np.diff(values[-20_000:], 2)), len(point) - 2
-        totals = np.append(0, np.cumsum(bends))
-        roughest = (totals[size:] - totals[:-size]).max() / size if len(bends) > size else bends.max()
-        usual = min(roughest * 1.5, max(bends.mean() * ROUGHER, roughest)) + 1e-3 * (high - low)
-        if np.abs(np.diff(point, 2)).mean() > usual > 0:
-            cautions.append(
-                "The forecast saws from step to step more than the history ever did. "
-                "Check the newest values, or try another method."
-            )
+    if _is_too_rough(point, series.values):
+        cautions.append(
+            "The forecast saws from step to step more than the history ever did. "
+            "Check the newest values, or try another method."
+        )
     return cautions
+
+
+def _is_too_rough(point: Floats, history: Floats) -> bool:
+    """Return whether the forecast's mean absolute second difference is far above the history's.
+
+    A central forecast leaves the noise out, so it should be smoother than what happens.
+    """
+    settings = PLAUSIBILITY_CAUTION
+    if len(point) < settings.min_steps or len(history) < settings.min_history:
+        return False
+    roughness = np.abs(np.diff(history[-MAX_ROUGHNESS_HISTORY:], 2))
+    window = len(point) - 2
+    roughest = _moving_means(roughness, window).max() if len(roughness) > window else roughness.max()
+    limit = max(roughness.mean() * settings.mean_roughness_ratio, roughest)
+    limit = min(limit, roughest * settings.peak_roughness_ratio) + 1e-3 * np.ptp(history)
+    return bool(np.abs(np.diff(point, 2)).mean() > limit > 0)
+
+
+def _moving_means(values: Floats, window: int) -> Floats:
+    """Return the mean of each run of `window` neighbouring values."""
+    sums = np.append(0, np.cumsum(values))
+    return np.asarray((sums[window:] - sums[:-window]) / window)

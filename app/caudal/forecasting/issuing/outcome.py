@@ -1,4 +1,4 @@
-"""The forecast from the end of a record: the same code for a new fit and for a stored model."""
+"""Issue the forecast from the end of a record. A new fit and a stored model both come through here."""
 
 from __future__ import annotations
 
@@ -26,13 +26,17 @@ from caudal.forecasting.signal.seasonality import mean_by_phase
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, Distribution, by_level
 from caudal.forecasting.uncertainty.hedging import hedged, never_seen, reaching_zero
 
-MOST_SHOWN, MOST_COMPARED = 500, 20_000  # values of the history in a result, and beside the scenarios
-LEAST_DRAWN = 0.05  # the importance from which a result holds a regressor's values
+MAX_SHOWN_HISTORY = 500  # values that a result holds for drawing
+MAX_SCENARIO_HISTORY = 20_000  # values that are kept with the scenarios, to validate them against
+MIN_DRAWN_IMPORTANCE = 0.05  # A result holds the values of the regressors that are at least this important.
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one series. All but `result` is None if it has an error."""
+    """The result of one series, with its model to store and its part in the joint scenarios.
+
+    `model` and `site` are None if the result holds an error.
+    """
 
     result: SeriesResult
     model: SeriesModel | None = None
@@ -42,21 +46,31 @@ class Outcome:
 def issue(
     model: SeriesModel, screen: Screen, view: View, options: OutputOptions, notes: list[str]
 ) -> Outcome:
-    horizon, end, record, change = options.horizon, view.origin, view.repaired, view.change
+    """Return the forecast from the end of the screened history, with its quantiles, baselines and warnings.
+
+    The result's means come from its quantiles. `pipeline.assemble` replaces them if it draws scenarios.
+    """
+    horizon = options.horizon
+    end = view.origin
+    record = view.repaired
+    change = view.change  # from the level that the model was fitted at to the present one
     series, distribution = hedged(model.forecaster, view, horizon, model.horizon)
     if (unseen := never_seen(series, horizon)).any() and screen.hedges:
         distribution = reaching_zero(distribution, unseen)
     point = distribution.point[0]
-    doubts, mended = cautions.of_suspects(view, screen.mode)
-    doubts += cautions.of_unseen(record, series, unseen) + cautions.of_sense(series, change.back(point))
-    doubts += cautions.of_departure(series, model.forecaster.length, view.lasting)
+
+    cautioned, older_suspects = cautions.of_suspects(view, screen.mode)
+    cautioned += cautions.of_unseen(record, series, unseen)
+    cautioned += cautions.of_implausible_forecast(series, change.back(point))
+    cautioned += cautions.of_drift(series, model.forecaster.length, view.lasting)
     if not model.forecaster.errors.sd.any():
         notes.append("The history that was fitted shows no forecast error, so the bands have no width.")
+
     outlook = None
     if model.power and record.power is not None:
         outlook = model.power.outlook(record.values, record.power, horizon)
-    shown = np.arange(end)[-min(MOST_SHOWN, max(4 * horizon, 3 * series.season, 48)) :]
-    simple = baselines(series, np.array([len(series)]), horizon)
+    shown = np.arange(end)[-min(MAX_SHOWN_HISTORY, max(4 * horizon, 3 * series.season, 48)) :]
+    baseline_rows = baselines(series, np.array([len(series)]), horizon)
     parts = None
     if options.components:
         parts = components(
@@ -64,10 +78,11 @@ def issue(
         )
     if parts and view.changes:
         parts = parts.having(scale=f"{parts.scale}, at the level before the lasting change")
+
     result = SeriesResult(
         name=model.name,
-        warnings=list(dict.fromkeys(doubts + _mending(view, model) + mended + notes)),
-        cautions=doubts,
+        warnings=list(dict.fromkeys(cautioned + _history_warnings(view, model) + older_suspects + notes)),
+        cautions=cautioned,
         suspects=view.suspects(),
         unit=model.unit,
         timestamps=record.labels(np.arange(end, end + horizon)),
@@ -75,7 +90,7 @@ def issue(
         point=point.tolist(),
         mean=distribution.quantiles(EVEN_LEVELS).mean(axis=0)[0].tolist(),
         quantiles=by_level(options.quantiles, distribution.quantiles(options.quantiles)[:, 0]),
-        baselines={name: change.forward(rows[0]).tolist() for name, rows in simple.items()},
+        baselines={name: change.forward(rows[0]).tolist() for name, rows in baseline_rows.items()},
         regressors=_regressors(model, record, shown, horizon),
         components=parts,
         power=_power(outlook, distribution, options.quantiles) if outlook else None,
@@ -87,41 +102,57 @@ def issue(
         diagnostics=model.diagnostics,
         model=describe(model.forecaster.model) | {"spec": model.spec},
     )
-    history = change.forward(series.actual[-MOST_COMPARED:])
+    return Outcome(result, model, _site(model, view, series, distribution, outlook, result))
+
+
+def _site(
+    model: SeriesModel,
+    view: View,
+    series: Series,
+    distribution: Distribution,
+    outlook: PowerOutlook | None,
+    result: SeriesResult,
+) -> Site:
+    """Return what the joint scenarios need of this series."""
+    record = view.repaired
+    end = view.origin
+    history = view.change.forward(series.actual[-MAX_SCENARIO_HISTORY:])
     readings = view.sent.values[-len(history) :]
-    site = Site(
+    return Site(
         name=model.name,
         timestamps=result.timestamps,
         grid=(record.year, record.grid.times(np.array([end])).item() if record.grid else end),
         distribution=distribution,
         trail=model.forecaster.trail,
         history=history,
-        phases=_main_phases(series, history, horizon),
+        phases=_main_phases(series, history, len(result.point)),
         power=outlook,
         power_history=None if record.power is None else record.power[:end][-len(history) :],
         readings=None if np.array_equal(readings, history, equal_nan=True) else readings,
         time_grid=record.grid,
         origin=end,
     )
-    return Outcome(result, model, site)
 
 
 def _regressors(model: SeriesModel, record: Record, shown: Ints, horizon: int) -> dict[str, RegressorUse]:
+    """Return by name how each regressor was used. `shown` holds the positions of the result's history."""
     uses = {}
     for name, column in record.regressors.items():
-        paths, share = record.regressor_paths.get(name), model.importance.get(name)
+        paths = record.regressor_paths.get(name)
+        share = model.importance.get(name)
         values = np.append(column, np.full(horizon, np.nan))[shown[0] : len(record) + horizon]
         if paths is not None:
             values[len(shown) :][: paths.shape[1]] = paths.mean(axis=0)[:horizon]
         uses[name] = RegressorUse(
             known_steps=min(horizon, known_steps(column, paths, len(record))),
             importance=share,
-            values=nullable(values) if (share or 0) >= LEAST_DRAWN else [],
+            values=nullable(values) if (share or 0) >= MIN_DRAWN_IMPORTANCE else [],
         )
     return uses
 
 
 def _power(outlook: PowerOutlook, speed: Distribution, levels: list[float]) -> PowerForecast:
+    """Return the forecast of wind power that follows from the distribution of the wind's `speed`."""
     quantiles = outlook.quantiles(speed, [0.5, *levels, *EVEN_LEVELS])
     return PowerForecast(
         capacity=outlook.curve.capacity,
@@ -131,10 +162,12 @@ def _power(outlook: PowerOutlook, speed: Distribution, levels: list[float]) -> P
     )
 
 
-def _mending(view: View, model: SeriesModel) -> list[str]:
-    """What was done about gaps, and what lies outside the bounds."""
+def _history_warnings(view: View, model: SeriesModel) -> list[str]:
+    """Return warnings about the gaps that were filled, and about values that lie outside the bounds."""
     record = view.sent
-    notes, gaps, first = [], np.isnan(record.values), record.first
+    notes = []
+    gaps = np.isnan(record.values)
+    first = record.first
     trailing = int(np.argmin(gaps[::-1]))
     if first:
         notes.append(f"The first {first} values are gaps, so the history starts at {record.where(first)}.")
@@ -153,7 +186,7 @@ def _mending(view: View, model: SeriesModel) -> list[str]:
 
 
 def _main_phases(series: Series, history: Floats, horizon: int) -> Ints:
-    """Over `history` and the horizon: position in the season that explains most of the history."""
+    """Return the bin [time] of the season that explains most variance, over `history` and the horizon."""
     times = np.arange(len(series) - len(history), len(series) + horizon)
 
     def unexplained(phases: Ints) -> float:

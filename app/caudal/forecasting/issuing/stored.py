@@ -1,4 +1,4 @@
-"""One series' fitted model as it is stored."""
+"""The fitted model of one series, in the form in which it is stored."""
 
 from typing import Any, Literal
 
@@ -10,38 +10,42 @@ from caudal.forecasting.schemas.results import Adherence, Backtest, Diagnostics
 from caudal.forecasting.schemas.scenarios import Sampler
 from caudal.forecasting.uncertainty.forecaster import Forecaster
 
-FEWEST_ROWS, MOST_CARRIED = 5, 1200  # origins of a backtest, and its forecasts in all
+# A stored model keeps about this many forecasts (origins times steps) of its backtest.
+KEPT_BACKTEST_FORECASTS = 1200
+MIN_KEPT_ORIGINS = 5
 
 
 class SeriesModel(Frozen):
-    """Every release must open what earlier ones stored, and forecast the same from it.
+    """All that is needed to forecast one series again without fitting.
 
-    So a new field needs a default that keeps the old behaviour. Any other change, to the fields here or
-    beneath or to what `predict` makes of them, needs a new `format_version` and an upgrade from the old one.
+    Every release must open what earlier ones stored, and give the same forecasts from it. So a new field
+    needs a default that keeps the old behaviour. Any other change, to the fields here or beneath or to what
+    `predict` makes of them, needs a new `format_version` and an upgrade from the old one. The tests in
+    `tests/upgrades/` hold the models of every release to this.
     """
 
     format_version: Literal[1] = 1
     name: str
-    horizon: int
+    horizon: int  # the most steps that it can forecast
     history: Record
-    screen: Screen | None = None  # None in a model of 0.1.0, which has the next field instead
+    screen: Screen | None = None  # None in a model of 0.1.0, which has `plausible_limit` instead
     plausible_limit: float | None = None
     spec: dict[str, Any]  # for people to read and send again; no forecast reads it
     forecaster: Forecaster
     diagnostics: Diagnostics
     power: PowerModel | None
-    sampler: Sampler  # unless a request names another
-    importance: dict[str, float] = {}  # by regressor
+    sampler: Sampler  # for scenarios, unless a request names another
+    importance: dict[str, float] = {}  # each regressor's share, by name
     unit: str | None = None
-    adherence: Adherence | None = None  # of the fit
-    backtest: Backtest | None = None  # its latest rows
+    adherence: Adherence | None = None  # the scores at the time of the fit
+    backtest: Backtest | None = None  # the last origins of the fit's backtest
 
 
 def latest_rows(backtest: Backtest | None) -> Backtest | None:
-    """As much of a backtest as every forecast from the model can afford to carry."""
+    """Return the backtest cut to its last origins, small enough to repeat in each forecast from a model."""
     if backtest is None:
         return None
-    kept = max(FEWEST_ROWS, MOST_CARRIED // len(backtest.point[0]))
+    kept = max(MIN_KEPT_ORIGINS, KEPT_BACKTEST_FORECASTS // len(backtest.point[0]))
     note = f"This is the backtest of the model's fit, from {len(backtest.origins)} origins"
     note += f"; the last {kept} are shown." if kept < len(backtest.origins) else "."
     rows = {name: getattr(backtest, name)[-kept:] for name in ("origins", "point", "actual")}

@@ -1,1 +1,1 @@
-"""What callers send and what they get back."""
+"""The requests that callers send and the results that they get back. Their field names are public."""

@@ -1,4 +1,4 @@
-"""An analysis describes a history, so it uses two-sided decompositions."""
+"""The request and the result of an analysis. It describes a history, so its decompositions are two-sided."""
 
 from typing import Annotated, Literal
 
@@ -13,6 +13,8 @@ from caudal.forecasting.signal.wavelets import Basis, Level
 
 
 class SsaOptions(Frozen):
+    """The options of a singular spectrum analysis (SSA). `window` is in steps."""
+
     window: Window | None = Field(default=None, description="Left out: near half the length.")
     rank: Rank | None = Field(default=None, description="Eigentriples to report. Left out: up to 24.")
     groups: Annotated[dict[Name, Groups], Field(max_length=50)] | None = Field(
@@ -21,11 +23,15 @@ class SsaOptions(Frozen):
 
 
 class WaveletOptions(Frozen):
+    """The wavelet and the number of levels of a discrete wavelet decomposition."""
+
     basis: Basis = "db10"
     level: Level = 2
 
 
 class AnalysisOptions(Frozen):
+    """The decompositions to make, besides the statistics that every analysis gives."""
+
     ssa: SsaOptions | None = None
     wavelet: WaveletOptions | None = None
     denoise: Shrinkage | None = None
@@ -33,10 +39,14 @@ class AnalysisOptions(Frozen):
 
 
 class AnalysisRequest(AnalysisOptions):
+    """A request to analyse one or more series."""
+
     series: SeriesList
 
 
 class SsaGroup(Frozen):
+    """A group of eigentriples, with the sum of their components as `values`. `period` is in steps."""
+
     name: str
     kind: Literal["trend", "harmonic", "irregular", "noise", "given"]
     eigentriples: list[int]
@@ -46,7 +56,7 @@ class SsaGroup(Frozen):
 
 
 class SsaAnalysis(Frozen):
-    """Lists run over the eigentriples, largest first."""
+    """A singular spectrum analysis. Its lists run over the eigentriples, largest first."""
 
     window: int
     singular_values: list[float]
@@ -60,12 +70,16 @@ class SsaAnalysis(Frozen):
 
 
 class WaveletAnalysis(Frozen):
+    """The approximation and the details of a wavelet decomposition, each as long as the series."""
+
     basis: str
     level: int
     components: dict[str, list[float]] = Field(description="They add up to the series.")
 
 
 class DenoiseAnalysis(Frozen):
+    """The series after wavelet shrinkage, with tests of what was removed."""
+
     basis: str
     thresholds: list[float]
     values: list[float]
@@ -74,12 +88,16 @@ class DenoiseAnalysis(Frozen):
 
 
 class SeriesStatistics(Diagnostics):
+    """The moments, tests, range and number of gaps of the series itself."""
+
     gaps: int
     minimum: float
     maximum: float
 
 
 class SeriesAnalysis(Frozen):
+    """The analysis of one series, or the error that prevented it."""
+
     name: str
     error: str | None = None
     warnings: list[str] = []
@@ -92,4 +110,6 @@ class SeriesAnalysis(Frozen):
 
 
 class AnalysisResult(Frozen):
+    """The result of an analysis job, with its series in the request's order."""
+
     series: list[SeriesAnalysis]

@@ -1,6 +1,7 @@
-"""Bodies of the requests that forecast and score.
+"""The bodies of the requests that forecast and score.
 
-Each has an options half without the series, which is what travels beside one series to a process.
+A request's options are a class of their own, without the series, because a process is sent the options and
+only the one series that it works on.
 """
 
 from datetime import date
@@ -25,6 +26,8 @@ Levels = Annotated[
 
 
 class ScenarioOptions(Frozen):
+    """How many joint sample paths to draw, and with which sampler."""
+
     count: Steps | None = Field(
         default=None, description="Left out: 1,024, or fewer where that would pass the service's limit."
     )
@@ -34,6 +37,8 @@ class ScenarioOptions(Frozen):
 
 
 class BacktestOptions(Frozen):
+    """The rolling-origin backtest on the end of the history. Sizes are in steps."""
+
     test_size: Steps | None = Field(default=None, description="Left out: the last 10% of the history.")
     horizon: Steps | None = Field(default=None, description="Left out: the request's horizon.")
     step: Steps | None = Field(
@@ -51,7 +56,7 @@ class BacktestOptions(Frozen):
 
 
 class OutputOptions(Frozen):
-    """What any forecast is asked to give, from a new fit or a stored model."""
+    """The outputs that a forecast is asked for, whether it comes from a new fit or a stored model."""
 
     horizon: Steps = Field(description="Steps to forecast.")
     quantiles: Levels = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
@@ -69,6 +74,8 @@ class OutputOptions(Frozen):
 
 
 class ForecastOptions(OutputOptions):
+    """The options of a request that fits a model, without its series."""
+
     method: Method = Field(default="auto", description="A preset's name or a spec tree.")
     backtest: BacktestOptions | None = Field(default=BacktestOptions(), description="null skips it.")
     calendar: Annotated[str, Field(max_length=32), AfterValidator(check_calendar)] | None = Field(
@@ -79,10 +86,14 @@ class ForecastOptions(OutputOptions):
 
 
 class ForecastRequest(ForecastOptions):
+    """A request to fit, backtest and forecast one or more series."""
+
     series: SeriesList
 
 
 class ModelForecastRequest(OutputOptions):
+    """A request to forecast from a stored model, without fitting."""
+
     observations: list[ModelObservations] = Field(
         default=[],
         fail_fast=True,
@@ -92,6 +103,8 @@ class ModelForecastRequest(OutputOptions):
 
 
 class ScoreRequest(Frozen):
+    """A request to score an issued forecast against what then happened."""
+
     observations: list[SeriesInput] = Field(
         min_length=1, fail_fast=True, description="What then happened, matched by name and by time."
     )

@@ -1,4 +1,4 @@
-"""What a forecast and its scoring give back."""
+"""The results of a forecast and of scoring one. Values are in the series' unit unless stated."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ Label = str | int  # a timestamp, or a position from 0 in a series without time
 
 
 class Statistics(Frozen):
-    """Errors are actual minus forecast. An undefined statistic is null."""
+    """Error statistics of point forecasts. An error is actual minus forecast, and null means undefined."""
 
     count: int = Field(description="Pairs of actual and forecast values that were scored.")
     me: float | None = None
@@ -27,7 +27,7 @@ class Statistics(Frozen):
 
 
 class StepErrors(Frozen):
-    """One entry for each step of the horizon."""
+    """Error statistics with one entry for each step of the horizon. `mape` is in percent."""
 
     mae: list[float | None]
     rmse: list[float | None]
@@ -35,7 +35,7 @@ class StepErrors(Frozen):
 
 
 class BandStatistics(Statistics):
-    """Point and probabilistic scores. A band's key is its nominal coverage: "0.9" is 0.05 to 0.95."""
+    """Scores of point forecasts and bands. A band's key is its nominal coverage: "0.9" is 0.05 to 0.95."""
 
     crps: float | None = None
     coverage: dict[str, float] = Field(default={}, description="Share of actual values inside each band.")
@@ -44,7 +44,7 @@ class BandStatistics(Statistics):
 
 
 class Compared(BandStatistics):
-    """Another method, at the backtest's origins."""
+    """The scores of another method at the backtest's origins."""
 
     error: str | None = Field(default=None, description="Why this method has no scores.")
     p_value: float | None = Field(
@@ -54,6 +54,8 @@ class Compared(BandStatistics):
 
 
 class Adherence(Frozen):
+    """How closely the method's forecasts followed the history, beside simple baselines."""
+
     train: Statistics | None = Field(default=None, description="One step ahead, on values used to fit.")
     validation: Statistics | None = Field(
         default=None, description="One step ahead, on the inner holdout that sets the bands."
@@ -71,7 +73,7 @@ class Adherence(Frozen):
 
 
 class Backtest(Frozen):
-    """One row for each origin, one column for each step."""
+    """The backtest's forecasts and outcomes, with a row for each origin and a column for each step."""
 
     origins: list[Label] = Field(description="Time of each row's first step; a position if there is no time.")
     point: list[list[float]]
@@ -80,18 +82,20 @@ class Backtest(Frozen):
 
 
 class LookAheadAudit(Statistics):
-    """The backtest again, with the whole series decomposed before it is split."""
+    """The backtest's scores when the whole series is decomposed before it is split, which is look-ahead."""
 
     warning: str
 
 
 class HypothesisTest(Frozen):
+    """A test's statistic and p-value. A small p-value speaks against its null hypothesis."""
+
     statistic: float
     p_value: float
 
 
 class Diagnostics(Frozen):
-    """Tests of a sequence, such as one-step residuals. One that cannot be run is null."""
+    """Moments and tests of a sequence, such as one-step residuals. A test that cannot be run is null."""
 
     count: int
     mean: float | None = None
@@ -110,14 +114,14 @@ class Diagnostics(Frozen):
 
 
 class History(Frozen):
-    """The last values before the forecast, for drawing."""
+    """The last values before the forecast, as they were sent, for drawing."""
 
     timestamps: list[str] | None
     values: list[float | None]
 
 
 class PowerForecast(Frozen):
-    """Wind power, between zero and `capacity`."""
+    """The forecast of wind power for each step, between zero and `capacity`."""
 
     capacity: float
     point: list[float]
@@ -141,6 +145,8 @@ class Suspect(Frozen):
 
 
 class RegressorUse(Frozen):
+    """How far one regressor's future was known, and how much the model relies on it."""
+
     known_steps: int = Field(description="Steps of the horizon that it covers.")
     importance: float | None = Field(
         description="Its share of the gain on held-out values; 0 if it was dropped. "
@@ -152,6 +158,8 @@ class RegressorUse(Frozen):
 
 
 class Component(Frozen):
+    """One component of a decomposed method, on that method's own scale."""
+
     name: str
     weight: float
     history: list[float | None] = Field(description="Causal, at the last times of the result's `history`.")
@@ -159,7 +167,7 @@ class Component(Frozen):
 
 
 class Components(Frozen):
-    """On the method's own scale, `constant` plus each weight times its forecast is `forecast`."""
+    """A forecast as a sum: `constant` plus each part's weight times its forecast gives `forecast`."""
 
     scale: str = Field(description="In words, such as `seasonally standardised logs`.")
     constant: float
@@ -179,6 +187,8 @@ class TotalResult(Frozen):
 
 
 class SeriesResult(Frozen):
+    """The forecast of one series. `point`, `mean` and each quantile have an entry for each step."""
+
     name: str
     error: str | None = Field(default=None, description="Why this series has no forecast.")
     warnings: list[str] = []
@@ -210,6 +220,8 @@ class SeriesResult(Frozen):
 
 
 class ScenarioSummary(Frozen):
+    """How the sample paths were drawn. The paths themselves are read from the scenarios route."""
+
     count: int
     sampler: str
     joint_groups: list[list[str]] = Field(
@@ -218,6 +230,8 @@ class ScenarioSummary(Frozen):
 
 
 class ForecastResult(Frozen):
+    """The result of a forecast job, with its series in the request's order."""
+
     series: list[SeriesResult]
     totals: list[TotalResult] = []
     scenarios: ScenarioSummary | None = None
@@ -228,6 +242,8 @@ class ForecastResult(Frozen):
 
 
 class SeriesScore(Frozen):
+    """The scores of one series' forecast, and of its baselines, against the observations."""
+
     name: str
     warnings: list[str] = []
     adherence: BandStatistics
@@ -235,4 +251,6 @@ class SeriesScore(Frozen):
 
 
 class ScoreResult(Frozen):
+    """The scores of each series that observations were sent for."""
+
     series: list[SeriesScore]

@@ -1,4 +1,4 @@
-"""Sample paths, and the summaries drawn from them."""
+"""The schemas of sample paths, and of the summaries that are drawn from them."""
 
 from typing import Literal
 
@@ -10,19 +10,23 @@ Sampler = Literal["sobol", "hybrid", "monte_carlo"]
 
 
 class SeriesPaths(Frozen):
+    """The sample paths of one series, in its unit."""
+
     name: str
     timestamps: list[str] | None
     paths: list[list[float]] = Field(description="One row for each path, one column for each step.")
 
 
 class Reduction(Frozen):
+    """Which paths a scenario reduction kept, and how far they are from the full set."""
+
     kept: list[int] = Field(description="Positions of the kept paths among all paths.")
     distance: float = Field(description="Kantorovich distance from all paths, in the series' unit.")
     relative_distance: float = Field(description="`distance` as a share of that of the best single path.")
 
 
 class ScenarioPaths(Frozen):
-    """Path i of every series belongs to the same future."""
+    """Joint sample paths with their probabilities. Path i of every series belongs to the same future."""
 
     probabilities: list[float]
     series: list[SeriesPaths]
@@ -30,6 +34,8 @@ class ScenarioPaths(Frozen):
 
 
 class TreeNode(Frozen):
+    """A node of a scenario tree, which holds the values of one stage."""
+
     id: int
     parent: int | None
     stage: int = Field(description="0 for the root, which is the present and has no values.")
@@ -39,17 +45,21 @@ class TreeNode(Frozen):
 
 
 class Stage(Frozen):
+    """The steps of the horizon that one stage of a scenario tree covers, both ends included."""
+
     first_step: int = Field(description="From 1.")
     last_step: int
 
 
 class ScenarioTree(Frozen):
+    """A scenario tree for multistage optimisation, as its stages and a flat list of nodes."""
+
     stages: list[Stage]
     nodes: list[TreeNode]
 
 
 class Risk(Frozen):
-    """The distribution of a total over the horizon."""
+    """The distribution of a sum over the horizon, with its value at risk (VaR) and conditional VaR."""
 
     name: str
     mean: float
@@ -67,6 +77,8 @@ class Risk(Frozen):
 
 
 class RiskSummary(Frozen):
+    """The risk of each series and of their sum, with `alpha` as the probability of each tail."""
+
     alpha: float
     total: Risk = Field(
         description="Summed over the series as well. Beside other series, a wind speed counts by its power; "
@@ -77,7 +89,7 @@ class RiskSummary(Frozen):
 
 
 class SeriesPeriods(Frozen):
-    """One entry for each period that the horizon touches."""
+    """One series' paths by calendar period, with an entry for each period that the horizon touches."""
 
     name: str
     timestamps: list[str] = Field(description="The start of each period, on the series' own clock.")
@@ -90,6 +102,8 @@ class SeriesPeriods(Frozen):
 
 
 class PeriodSummary(Frozen):
+    """The distribution of a statistic, such as the sum, over each calendar period."""
+
     period: str
     statistic: str
     series: list[SeriesPeriods]
@@ -109,12 +123,16 @@ class Behaviour(Frozen):
 
 
 class SeriesValidation(Frozen):
+    """The same statistics of one series' history and of its scenarios, for comparison."""
+
     name: str
     history: Behaviour
     scenarios: Behaviour
 
 
 class CrossCorrelation(Frozen):
+    """The correlations between series, in the history and in the scenarios, in the order of `names`."""
+
     names: list[str]
     history: list[list[float | None]]
     scenarios: list[list[float | None]]
@@ -122,6 +140,8 @@ class CrossCorrelation(Frozen):
 
 
 class ValidationSummary(Frozen):
+    """How closely the scenarios resemble the history, from `first_step` on."""
+
     first_step: int
     series: list[SeriesValidation]
     cross_correlation: list[CrossCorrelation] = Field(description="One for each joint group of two or more.")

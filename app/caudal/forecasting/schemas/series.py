@@ -1,4 +1,4 @@
-"""A time series as callers send it."""
+"""The schema of a time series as callers send it, and the rules for naming series."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ LARGEST_VALUE = 1e30  # scenarios are stored as 32-bit floats, which end at 3e38
 
 
 def _storable(text: str) -> str:
+    """Refuse text that Postgres cannot store, or that would break a line of a table."""
     if any(char < " " or "\ud800" <= char <= "\udfff" for char in text):
         raise ValueError("holds a control character, such as NUL or a line break; remove it")
     return text
@@ -45,7 +46,7 @@ SeasonLength = Annotated[int, Field(ge=1, le=500_000)]
 
 
 class Bounds(Frozen):
-    """Limits that hold for every output."""
+    """Limits, in the series' unit, that hold for every point, quantile and path."""
 
     lower: Number | Literal["auto"] | None = Field(
         default="auto", description="`auto`: 0 if the history is never negative. null: no lower bound."
@@ -60,7 +61,7 @@ class Bounds(Frozen):
 
 
 class PowerHistory(Frozen):
-    """What a turbine or farm produced at each of a series' wind speeds."""
+    """The power that a turbine or farm produced at each of a series' wind speeds."""
 
     values: Values = Field(description="One for each wind speed; null is a gap.")
     capacity: Annotated[Number, Field(gt=0)] | None = Field(
@@ -69,7 +70,7 @@ class PowerHistory(Frozen):
 
 
 class SeriesInput(Frozen):
-    """Time is `start` and `frequency`, or `timestamps`, or absent."""
+    """One time series. Its times come from `start` and `frequency` or from `timestamps`, or it has none."""
 
     name: Name | None = Field(default=None, description="Left out: series_1, series_2 and so on.")
     values: Values = Field(min_length=1, description="Oldest first; null is a gap.")
@@ -145,6 +146,7 @@ class ModelObservations(SeriesInput):
 
 
 def _same_members(series: Sequence[SeriesInput]) -> None:
+    """Raise ForecastError unless all weather ensembles have the same number of members."""
     counts = sorted({len(members) for one in series for members in one.regressor_paths.values()})
     if len(counts) > 1:
         raise ForecastError(
@@ -154,7 +156,10 @@ def _same_members(series: Sequence[SeriesInput]) -> None:
 
 
 def named(series: Sequence[SeriesInput]) -> list[SeriesInput]:
-    """The same series, each with a name of its own."""
+    """Return the series, with series_1, series_2 and so on for those that have no name.
+
+    It raises ForecastError if two share a name, or if their ensembles differ in size.
+    """
     _same_members(series)
     result = [
         one if one.name else one.having(name=f"series_{number}") for number, one in enumerate(series, start=1)
@@ -166,7 +171,10 @@ def named(series: Sequence[SeriesInput]) -> list[SeriesInput]:
 
 
 def matched(observations: Sequence[SeriesInput], names: Sequence[str]) -> dict[str, SeriesInput]:
-    """Observations by the name of the series that they continue. A lone series needs no name."""
+    """Return the observations by the name of the series that each one continues.
+
+    One series of observations for one name needs no name itself. An unknown name raises ForecastError.
+    """
     if len(observations) == len(names) == 1 and observations[0].name is None:
         return {names[0]: observations[0]}
     by_name = {str(one.name): one for one in named(observations)}
