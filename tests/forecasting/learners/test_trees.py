@@ -4,8 +4,10 @@ from pydantic import TypeAdapter
 from scipy.stats import norm
 from sklearn.ensemble import ExtraTreesRegressor
 
-from caudal.forecasting.learners.relu_network import Rectifier
-from caudal.forecasting.learners.trees import Boosted, Cases, QuantileForest, Trees
+from caudal.forecasting.learners.boosting import BoostedTrees
+from caudal.forecasting.learners.quantile_forest import QuantileForest, TrainingSet
+from caudal.forecasting.learners.relu_network import ReluNetwork
+from caudal.forecasting.learners.trees import Trees
 from caudal.forecasting.packing import Readings
 
 ROWS = np.random.default_rng(0).uniform(-1, 1, (6000, 4)).astype(np.float32)
@@ -21,11 +23,20 @@ def test_trees_kept_as_arrays_predict_as_scikit_learn_does():
     np.testing.assert_allclose(values[trees.leaves(ROWS)].mean(axis=1), peer.predict(ROWS), atol=1e-12)
 
 
+def test_a_split_on_a_feature_past_the_256th_is_kept():
+    rows = np.zeros((200, 300), np.float32)
+    rows[:, 290] = ROWS[:200, 0]
+    response = np.sign(rows[:, 290]).astype(float)
+    model = BoostedTrees.fit(rows, response, 40, 0.3, np.random.default_rng(0))
+    stored = BoostedTrees.model_validate_json(model.model_dump_json())
+    assert np.abs(stored.predict(rows) - response).mean() < 0.2
+
+
 def test_boosting_and_the_network_learn_a_curve_with_an_interaction():
     rng, response = np.random.default_rng(0), (CURVE + 0.2 * NOISE)[:5000]
     for model in (
-        Boosted.fit(ROWS[:5000], response, 150, 0.2, rng),
-        Rectifier.fit(ROWS[:5000], response, rng),
+        BoostedTrees.fit(ROWS[:5000], response, 150, 0.2, rng),
+        ReluNetwork.fit(ROWS[:5000], response, rng),
     ):
         assert np.std(model.predict(ROWS[5000:]) - CURVE[5000:]) < 0.3 * CURVE.std()
 
@@ -39,7 +50,10 @@ def test_readings_come_back_to_the_last_bit(numbers):
 def test_the_forests_quantiles_follow_the_spread():
     response = NOISE * np.where(ROWS[:, 0] > 0, 2, 1)
     forest = QuantileForest.fit(
-        Cases(ROWS[:, :2], np.abs(response), response, np.arange(6000)), 40, 40, np.random.default_rng(0)
+        TrainingSet(ROWS[:, :2], np.abs(response), response, np.arange(6000)),
+        40,
+        40,
+        np.random.default_rng(0),
     )
     levels = np.array([0.1, 0.5, 0.9])
     for rows, spread in ((ROWS[ROWS[:, 0] > 0.6], 2), (ROWS[ROWS[:, 0] < -0.6], 1)):

@@ -1,10 +1,14 @@
 """The fitted model of one series, in the form in which it is stored."""
 
+from functools import cache
 from typing import Any, Literal
+
+from pydantic import model_validator
 
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Screen
+from caudal.forecasting.methods.regressions import format_1
 from caudal.forecasting.scenarios.wind_power import PowerModel
 from caudal.forecasting.schemas.results import Adherence, Backtest, Diagnostics
 from caudal.forecasting.schemas.scenarios import Sampler
@@ -24,7 +28,7 @@ class SeriesModel(Frozen):
     `tests/upgrades/` hold the models of every release to this.
     """
 
-    format_version: Literal[1] = 1
+    format_version: Literal[2] = 2
     name: str
     horizon: int  # the most steps that it can forecast
     history: Record
@@ -39,6 +43,17 @@ class SeriesModel(Frozen):
     unit: str | None = None
     adherence: Adherence | None = None  # the scores at the time of the fit
     backtest: Backtest | None = None  # the last origins of the fit's backtest
+
+    @model_validator(mode="before")
+    @classmethod
+    def _upgraded(cls, stored: Any) -> Any:
+        """Rewrite the JSON of format 1 as format 2, in which every regression lists its feature blocks."""
+        if not (isinstance(stored, dict) and stored.get("format_version") == 1):
+            return stored
+        history = Record.model_validate(stored["history"])
+        model = format_1.upgraded(stored["forecaster"]["model"], cache(lambda: history.series(1)))
+        forecaster = stored["forecaster"] | {"model": model}
+        return stored | {"format_version": 2, "history": history, "forecaster": forecaster}
 
 
 def latest_rows(backtest: Backtest | None) -> Backtest | None:

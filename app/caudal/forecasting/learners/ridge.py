@@ -1,22 +1,27 @@
-"""Least squares and linear recursions that several methods share."""
-
-from collections.abc import Sequence
+"""Ridge regression: plain, for the median, and for groups that are drawn toward their common fit."""
 
 import numpy as np
 
-from caudal.forecasting.base import Floats, Ints
+from caudal.forecasting.base import Floats
 from caudal.forecasting.settings.learners import RIDGE
 
 
 def ridge(features: Floats, response: Floats, penalty: Floats | float) -> Floats:
-    """Coefficients that minimise the squared error plus `penalty` times each squared coefficient."""
+    """Return the coefficients that minimise the squared error plus `penalty` times each squared coefficient.
+
+    `features` is [row, feature] and `response` is [row] or [row, output]. There is no intercept.
+    """
     gram = features.T @ features
     gram[np.diag_indices_from(gram)] += penalty + 1e-12 * (np.diag(gram).max(initial=0) or 1)
     return np.asarray(np.linalg.solve(gram, features.T @ response))
 
 
 def median_ridge(features: Floats, response: Floats, penalty: Floats | float) -> Floats:
-    """Like `ridge`, but for the median."""
+    """Return coefficients as `ridge` does, but for the median, by iteratively reweighted least squares.
+
+    Bands are drawn about the median and absolute error scores it. Weighting each squared error by 1 / |error|
+    approximates absolute error.
+    """
     coefficients = ridge(features, response, penalty)
     for _ in range(RIDGE.reweighting_passes if response.any() else 0):
         sizes = np.abs(response - features @ coefficients)
@@ -26,27 +31,23 @@ def median_ridge(features: Floats, response: Floats, penalty: Floats | float) ->
     return coefficients
 
 
-def shared_ridge(products: Floats, penalty: Floats, scaled: bool = True) -> Floats:
-    """[bin, feature]: a regression for each bin, drawn by `penalty` toward that of all bins together.
+def pooled_ridge(products: Floats, penalty: Floats, *, scales_prior: bool) -> Floats:
+    """Return [group, feature]: a regression for each group, drawn toward that of all groups together.
 
-    `products` holds each bin's cross products of the features and, last, the response.
+    `products` is [group, column, column]: each group's cross products of the features and, last, the
+    response. `penalty` is [feature]. With `scales_prior`, the common fit bears the same penalty, and a
+    group's share of it follows the size of the group's response. So an hour that never varies, such as
+    midnight for solar power, takes none of it.
     """
-    grams, moments, identity = products[:, :-1, :-1], products[:, :-1, -1:], np.eye(len(penalty))
-    grams = grams * (1 + 1e-6 * identity)  # or their 32-bit rounding could outweigh the penalty
-    shared = np.linalg.solve(
-        grams.sum(axis=0) + np.diag(penalty if scaled else np.ones(len(penalty))), moments.sum(axis=0)
-    )
+    identity = np.eye(len(penalty))
+    # The diagonal is raised a little, or the rounding of 32-bit products could outweigh the penalty.
+    grams = products[:, :-1, :-1] * (1 + 1e-6 * identity)
+    moments = products[:, :-1, -1:]
+    common_penalty = np.diag(penalty) if scales_prior else identity
+    common = np.linalg.solve(grams.sum(axis=0) + common_penalty, moments.sum(axis=0))
     if len(grams) == 1:
-        return np.asarray(shared.T)
-    # An hour that never varies, such as midnight for solar power, takes none of the shared effect.
-    priors = shared * (np.sqrt(products[:, -1:, -1:] / (products[:, -1, -1].mean() or 1)) if scaled else 1)
+        return np.asarray(common.T)
+    priors = common
+    if scales_prior:
+        priors = common * np.sqrt(products[:, -1:, -1:] / (products[:, -1, -1].mean() or 1))
     return np.asarray(np.linalg.solve(grams + np.diag(penalty), moments + penalty[:, None] * priors)[..., 0])
-
-
-def between(steps: Ints, leads: Sequence[int], coefficients: Floats) -> Floats:
-    """[step, feature], interpolated from `coefficients` [lead, feature]."""
-    place = np.interp(steps, leads, np.arange(len(leads)))
-    below, above = np.floor(place).astype(int), np.ceil(place).astype(int)
-    return np.asarray(
-        coefficients[below] + (place - below)[:, None] * (coefficients[above] - coefficients[below])
-    )

@@ -11,11 +11,13 @@ import numpy as np
 from pydantic import BaseModel
 
 from caudal.forecasting.base import Floats, Frozen, Ints, nullable
+from caudal.forecasting.features.feature_set import FeatureSet
 from caudal.forecasting.series import Series, is_constant, stride, targets
 
 FEWEST_VALUES = 4
-OWN_SCORES = np.linspace(-2.5, 2.5, 21)  # normal scores at which a method may give quantiles of its own
-_MOST_SHOWN = 60  # a longer array is a parameter, not a choice, and stays out of descriptions
+# The normal scores at which a method may give quantiles of its own. Stored calibrations depend on them.
+OWN_SCORES = np.linspace(-2.5, 2.5, 21)
+LONGEST_DESCRIBED_ARRAY = 60  # a longer array holds parameters rather than choices
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,15 @@ class Context:
     notes: list[str] = field(default_factory=list)
 
     def quiet(self) -> Context:
-        """For a fit on part of the history, whose notes would mislead."""
+        """Return a context whose notes are discarded, for a fit on part of the history."""
         return replace(self, notes=[])
 
 
 class Spec(Frozen):
+    """A method and its options, as a caller sends them."""
+
     def fit(self, series: Series, context: Context) -> Model:
+        """Return the fitted model. A very short or constant series gets one that repeats the last value."""
         if len(series) < FEWEST_VALUES:
             context.notes.append(
                 f"Fewer than {FEWEST_VALUES} values cannot be modelled; the last one is repeated."
@@ -43,38 +48,43 @@ class Spec(Frozen):
 
     @abstractmethod
     def _fit(self, series: Series, context: Context) -> Model:
-        """The series has at least FEWEST_VALUES values, and they are not all the same."""
+        """Return the model of a series that has at least FEWEST_VALUES values, not all the same."""
 
     def chosen(self, series: Series, context: Context) -> Spec:
-        """The spec that `fit` comes down to on this series. Only `auto` has a choice to make."""
+        """Return the spec that `fit` comes down to on this series. Only `auto` has a choice to make."""
         return self
 
     def children(self) -> list[Spec]:
-        """The specs inside this one, each as often as it is fitted."""
+        """Return the specs inside this one, each as often as it is fitted."""
         return []
 
 
 class Model(Frozen):
-    """Plain data. Its fields are a stored format: see `SeriesModel.format_version` before changing one."""
+    """A fitted method, as plain data. It holds every setting that its forecasts depend on.
+
+    Its fields are a stored format: read `SeriesModel` before changing one.
+    """
 
     @abstractmethod
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        """[origin, step]. A row reads only values before its origin, and 1 <= origin <= len(series).
+        """Return forecasts [origin, step] in the series' unit, for 1 <= origin <= len(series).
 
-        From its origin on it reads regressors through `series.regressors_ahead`, and for a step no further
-        past that step than the fit's `series.known` allowed.
+        A row reads only values before its origin. From its origin on it reads regressors through
+        `series.regressors_ahead` or the feature library, and for each step no further past that step than
+        `series.known` allowed at the fit.
         """
 
     @property
     def has_quantiles(self) -> bool:
+        """Whether the model gives quantiles of its own, rather than leaving them to the error model."""
         return False
 
     def quantiles(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        """[origin, step, knot] at OWN_SCORES, with `predict` in the middle. Only if `has_quantiles`."""
+        """Return [origin, step, score] at OWN_SCORES, with `predict` in the middle. Needs `has_quantiles`."""
         raise NotImplementedError
 
     def parts(self, series: Series) -> list[Part]:
-        """Their forecasts add up to `predict`. A stored combination may hold a weight for each."""
+        """Return the components whose forecasts add up to `predict`. A combination may weight each one."""
         return [Part("", self, series)]
 
 
@@ -82,16 +92,17 @@ class Model(Frozen):
 class Part:
     """A causal component of a series, and the model that forecasts it."""
 
-    name: str  # empty for the whole
+    name: str  # empty for the whole series
     model: Model
     series: Series
 
     def predict(self, origins: Ints, horizon: int) -> Floats:
+        """Return the component's forecasts [origin, step]."""
         return self.model.predict(self.series, origins, horizon)
 
 
 class NaiveModel(Model):
-    """The value one season back. With a season of 1 it is what any method falls back on."""
+    """Repeats the value of one season before. With a season of 1 it is what any method falls back on."""
 
     type: Literal["naive"] = "naive"
     season_length: int = 1
@@ -106,12 +117,15 @@ class NaiveModel(Model):
 
 
 def describe(value: Any) -> Any:
-    """What a fit chose, as JSON, without its long arrays of parameters."""
+    """Return what a fit chose, as JSON. Long arrays, and fields declared with `repr=False`, are left out."""
+    if isinstance(value, FeatureSet):
+        return value.described()
     if isinstance(value, BaseModel):
-        shown = {name: describe(item) for name, item in value}
+        fields = type(value).model_fields
+        shown = {name: describe(item) for name, item in value if fields[name].repr}
         return {name: item for name, item in shown.items() if item is not None}
     if isinstance(value, np.ndarray):
-        return nullable(value) if 0 < value.size <= _MOST_SHOWN else None
+        return nullable(value) if 0 < value.size <= LONGEST_DESCRIBED_ARRAY else None
     if isinstance(value, dict):
         return {str(key): describe(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -121,32 +135,24 @@ def describe(value: Any) -> Any:
 
 
 def reads(value: Any, name: Literal["regressors", "holidays"]) -> bool:
-    """Whether any part of a fitted model lists that input among its `inputs`."""
-    if isinstance(value, BaseModel):
+    """Return whether any part of a fitted model lists that input among its `inputs`."""
+    if isinstance(value, BaseModel) and not isinstance(value, FeatureSet):
         return name in getattr(value, "inputs", ()) or any(reads(item, name) for _, item in value)
     return isinstance(value, list) and any(reads(item, name) for item in value)
 
 
 def regressors_read(model: Model, names: Collection[str]) -> tuple[str, ...]:
-    """Of those that it was sent, the ones that a fitted model's forecasts depend on."""
+    """Return those of the regressors `names` that a fitted model's forecasts depend on."""
     return tuple(getattr(model, "regressors", names)) if names and reads(model, "regressors") else ()
 
 
 def holdout_origins(series: Series, size: int, horizon: int, most_cells: int) -> Ints:
-    """Origins in the last `size` values, thinned to about `most_cells` forecasts."""
+    """Return origins in the last `size` values, thinned so that they make about `most_cells` forecasts."""
     return np.arange(len(series) - size, len(series), stride(size * horizon, most_cells))
 
 
-def some_leads(horizon: int) -> list[int]:
-    """The steps, from 0, to fit a direct method at: all of the first, then a fifth of the lead apart."""
-    leads = [0]
-    while leads[-1] < horizon - 1:
-        leads.append(min(leads[-1] + 1 + leads[-1] // 5, horizon - 1))
-    return leads
-
-
 def usable_season(series: Series, context: Context, cycles: float = 2) -> int:
-    """The shortest season if the history covers it `cycles` times; otherwise 1, with a note."""
+    """Return the shortest season if the history covers it `cycles` times; otherwise 1, with a note."""
     if len(series) >= cycles * series.season:
         return series.season
     context.notes.append(

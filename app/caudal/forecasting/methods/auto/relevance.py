@@ -3,10 +3,11 @@
 import numpy as np
 
 from caudal.forecasting.base import Floats, Ints
+from caudal.forecasting.features.week import Week
 from caudal.forecasting.learners.ridge import ridge
-from caudal.forecasting.methods.regressions import weather_features as features
+from caudal.forecasting.methods.regressions.common import shows_year
 from caudal.forecasting.series import Series, behind, is_constant, scattered
-from caudal.forecasting.signal.filters import reservoir
+from caudal.forecasting.signal.filters import exponential_mean
 from caudal.forecasting.signal.seasonality import harmonics
 
 MOST_TIMES, MOST_ROWS, FEWEST_ROWS, ROWS_FOR_CURVES = 30_000, 6000, 16, 400
@@ -53,11 +54,11 @@ def _own_features(series: Series, values: Floats, times: Ints, lead: int, same_p
     columns = [np.ones(len(times)), values[same_phase], values[times - lead]]
     columns += [_smoothed(values, memory)[times - lead] for memory in (4, max(cycle, 12))]
     waves = [harmonics(series.angle(cycle, times), min(3, cycle // 2, len(times) // 24))]
-    if (series.year or 0) > 360 and len(times) >= ROWS_FOR_CURVES // 4:
+    if series.year and series.year > 360 and len(times) >= ROWS_FOR_CURVES // 4:
         week = 7 * series.day
         columns += [values[np.maximum(times - -(-lead // week) * week, 0)]]
-        waves += [np.eye(7)[features.weekday(series, times)]]
-        waves += [features.year_waves(series, times, 2 * features.shows_year(series))]
+        waves += [np.eye(7)[Week.of(series).weekday(series, times)]]
+        waves += [harmonics(series.clock[times] % series.year / series.year, 2 * shows_year(series))]
     return np.column_stack([*columns, *waves])
 
 
@@ -110,7 +111,7 @@ def _surprises(series: Series, values: Floats) -> Floats:
 
 
 def _smoothed(values: Floats, memory: int) -> Floats:
-    return np.asarray(reservoir(values - values[0], memory) + values[0])
+    return exponential_mean(values, memory, start=values[0])
 
 
 def _standardised(values: Floats) -> Floats:

@@ -2,24 +2,84 @@
 
 from __future__ import annotations
 
-from itertools import groupby
+from dataclasses import replace
+from itertools import groupby, pairwise
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from caudal.forecasting.base import Array, Floats, Ints
-from caudal.forecasting.learners.ridge import shared_ridge
+from caudal.forecasting.base import Array, Bools, Floats, Ints
+from caudal.forecasting.features.block import Block
+from caudal.forecasting.features.calendar import (
+    HolidaysAroundTarget,
+    HolidaysBeforeOrigin,
+    SeasonalDrift,
+    Weekday,
+)
+from caudal.forecasting.features.feature_set import FeatureSet
+from caudal.forecasting.features.lags import RecentAnomalies, SameTimeLastWeek
+from caudal.forecasting.features.leads import group_of, leads_within_days
+from caudal.forecasting.features.regressors import (
+    RegressorAnomaly,
+    RegressorAtOrigin,
+    RegressorLastWeek,
+    RegressorValue,
+)
+from caudal.forecasting.features.rows import Inputs, Rows
+from caudal.forecasting.features.scales import ChangeFromLastWeek
+from caudal.forecasting.features.views import HingeBasis
+from caudal.forecasting.features.week import Week
+from caudal.forecasting.history.traits import day_and_week
+from caudal.forecasting.learners.ridge import pooled_ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
-from caudal.forecasting.methods.regressions.calendar_features import Features, Layout
 from caudal.forecasting.series import Series
+from caudal.forecasting.settings.regressions import CALENDAR
 
-MOST_BINS = 24  # finer steps share the regression of their hour
-MOST_DAYS = 1500  # the latest; older load says little about today's
-MOST_ROWS = 2000  # in a bin
-EXACT_LEADS = 48  # past these, neighbouring leads share a regression
-FADING = 10  # leads for each further `penalty` on the latest anomalies, or noise would make later steps saw
-FLAG_PENALTY = 0.05  # of `penalty`: a holiday is rare, and its effect is large
+HINGES = "hinges"  # the name of the view of the regressors
+
+
+def calendar_features(series: Series) -> FeatureSet:
+    """Return the regression's features, in two tables that are joined for each pair of origin and step.
+
+    The blocks of "origin" depend on the origin alone. Those of "target" depend on the target time and on how
+    many days ahead it lies. So each is computed once, however many pairs share it.
+    """
+    day, week_steps = day_and_week(series)
+    week = Week(day=day, days=week_steps // day)
+    memory = 1 + day * CALENDAR.smoothing_days
+    at_origin: list[Block] = [
+        RecentAnomalies(levels=int(np.log2(2 * day))),
+        RegressorAnomaly(view=HINGES),
+        RegressorAtOrigin(view=HINGES, memory=memory),
+    ]
+    at_target: list[Block] = [
+        SameTimeLastWeek(),
+        RegressorValue(view=HINGES),
+        RegressorValue(view=HINGES, memory=memory),
+        RegressorLastWeek(view=HINGES, days=1),
+        RegressorLastWeek(view=HINGES, days=week.days),
+        RegressorLastWeek(view=HINGES, days=1, memory=memory),
+    ]
+    for season in series.seen_seasons():
+        if season > week.steps and series.period(season) == series.year:
+            at_target.append(SeasonalDrift(season=season, harmonics=CALENDAR.year_harmonics))
+            break
+    at_target.append(Weekday())
+    if series.holidays is not None:
+        at_origin.append(HolidaysBeforeOrigin())
+        at_target.append(HolidaysAroundTarget())
+
+    has_few_regressors = len(series.regressor_names) <= CALENDAR.most_hinged_regressors
+    knots = CALENDAR.knot_quantiles if has_few_regressors else ()
+    daily_changes = series.values[day:] - series.values[:-day]
+    typical_change = float(np.sqrt(np.mean(daily_changes**2))) if len(daily_changes) else 0
+    return FeatureSet(
+        week=week,
+        scale=ChangeFromLastWeek(centre=0, spread=max(typical_change, 1e-3 * series.values.std())),
+        views={HINGES: HingeBasis.fit(series.regressors[: len(series)], knots)},
+        tables={"origin": at_origin, "target": at_target},
+    )
 
 
 class CalendarRegression(Spec):
@@ -34,96 +94,143 @@ class CalendarRegression(Spec):
     )
 
     def _fit(self, series: Series, context: Context) -> Model:
-        layout = Layout.of(series)
-        if len(series) < 3 * layout.week:
+        features = calendar_features(series)
+        week = features.week
+        if len(series) < 3 * week.steps:
             context.notes.append(
-                f"The history is shorter than three seasons of {layout.week}, so they are poorly known."
+                f"The history is shorter than three seasons of {week.steps}, so they are poorly known."
             )
-        features, bins = Features(layout, series), min(layout.day, MOST_BINS)
-        times, counted = _rows(series, layout, bins)
-        origin_features, origin_flags = features.of_origin()
-        at_origin = np.hstack([origin_features, origin_flags]).astype(np.float32)
-        leads, coefficients = _leads(context.horizon, layout.day), []
-        for days_ahead, group in groupby(leads, key=lambda lead: lead // layout.day + 1):
-            usual, target_features, target_flags = features.of_target(times, days_ahead)
-            response = series.values[times] / layout.scale - usual
-            at_target = np.concatenate([target_features, target_flags, response[..., None]], axis=-1)
-            blocks = origin_features, origin_flags, target_features, target_flags
-            penalty = self.penalty * np.repeat([1, FLAG_PENALTY] * 2, [block.shape[-1] for block in blocks])
-            table = np.empty((*times.shape, len(penalty) + 1), dtype=np.float32)  # [bin, row, feature]
-            for lead in group:
-                # Rows take turns among the leads that share this regression, so it suits each of them.
-                shared = lead - max([-1, *leads[: leads.index(lead)]])
-                last = np.maximum(times - lead - 1 + (times // layout.day * 11 % 97) % shared, 0)
-                table[..., : at_origin.shape[1]], table[..., at_origin.shape[1] :] = (
-                    at_origin[last],
-                    at_target,
-                )
-                table[~(counted & series.observed[last] & (times >= (days_ahead + 1) * layout.day))] = 0
-                fading = np.where(np.arange(len(penalty)) < origin_features.shape[1], 1 + lead / FADING, 1)
+        inputs = features.inputs(series)
+        times, is_real_row = _training_times(series, week)
+        origin_rows = _origin_rows(inputs, np.arange(1, len(series) + 1))
+        at_origin = np.ascontiguousarray(
+            origin_rows.table("origin", np.float32)
+        )  # [last known time, feature]
+        origin_width = at_origin.shape[1]
+        is_indicator = _indicators(origin_rows, _target_rows(inputs, times[:1, :1], 0))
+        penalty = self.penalty * np.where(is_indicator, CALENDAR.indicator_penalty, 1)
+        is_fading = (np.arange(len(penalty)) < origin_width) & ~is_indicator
+
+        leads = leads_within_days(context.horizon, week.day)
+        table = np.empty(
+            (*times.shape, len(penalty) + 1), dtype=np.float32
+        )  # [hour, row, feature or response]
+        coefficients = []
+        for whole_days, group in groupby(pairwise([-1, *leads]), key=lambda pair: pair[1] // week.day):
+            rows = _target_rows(inputs, times, whole_days * week.day)
+            response = rows.scaled(series.values[times])
+            at_target = np.concatenate([rows.table("target"), response[..., None]], axis=-1, dtype=np.float32)
+            has_lags = is_real_row & (times >= (whole_days + 2) * week.day)
+            for previous_lead, lead in group:
+                # The rows take turns among the steps that share this regression, so that it suits them all.
+                steps = lead - (times // week.day * 11 % 97) % (lead - previous_lead)
+                last = np.maximum(times - steps - 1, 0)
+                table[..., :origin_width] = at_origin[last]
+                table[..., origin_width:] = at_target
+                table[~(has_lags & series.observed[last])] = 0
                 products = (table.transpose(0, 2, 1) @ table).astype(float)
-                coefficients.append(shared_ridge(products, penalty * fading))
+                fading = np.where(is_fading, 1 + lead / CALENDAR.fading_leads, 1)
+                coefficients.append(pooled_ridge(products, penalty * fading, scales_prior=True))
         return CalendarRegressionModel(
-            layout=layout, leads=leads, coefficients=np.round(coefficients, 6), one_origin=True
+            features=features,
+            leads=leads,
+            coefficients=np.round(coefficients, 6),
+            reads_holidays=series.holidays is not None,
+            one_origin=True,
         )
 
 
 class CalendarRegressionModel(Model):
+    """A linear regression for each group of steps and each hour of the day."""
+
     type: Literal["calendar_regression"] = "calendar_regression"
-    layout: Layout
-    leads: list[int]  # from 0; a step between two takes the coefficients of the longer
-    coefficients: Array  # [lead, bin of the target's time of day, feature]
-    one_origin: bool = False  # False in release 0.1.0, which forecast such a step from an earlier origin
+    features: FeatureSet
+    leads: list[int]  # the last step of each group, counted from 0
+    coefficients: Array  # [group, hour of the target, feature]
+    reads_holidays: bool
+    one_origin: bool = False
+    """False in a model of release 0.1.0, which forecast each step from as far back as its group's lead."""
 
     @property
     def inputs(self) -> list[str]:
-        return ["regressors"] * bool(self.layout.terms) + ["holidays"] * self.layout.holidays
+        return ["regressors"] * self.features.reads_regressors + ["holidays"] * self.reads_holidays
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        features, day = Features(self.layout, series), self.layout.day
-        served_by = np.searchsorted(self.leads, np.arange(horizon))
-        leads = np.array(self.leads)[served_by]
-        earlier = (leads - np.arange(horizon)) * (not self.one_origin)
-        earliest = max(0, int(origins.min() - 1 - earlier.max()))
-        at_origin = np.hstack(features.of_origin(earliest))
+        inputs = self.features.inputs(series, int(origins.min()))
+        week = self.features.week
+        groups = group_of(np.arange(horizon), self.leads)
+        leads = np.array(self.leads)[groups]
+        steps_back = np.zeros(horizon, int) if self.one_origin else leads - np.arange(horizon)
+        distinct_back, back_index = np.unique(steps_back, return_inverse=True)
+        origin_rows = _origin_rows(inputs, np.maximum(origins - distinct_back[:, None], 1))
+        at_origin = np.ascontiguousarray(origin_rows.table("origin"))  # [steps back, origin, feature]
+
         forecast = np.empty((len(origins), horizon))
-        weather = features.weather_ahead(origins, horizon) if self.layout.terms else None
-        first = at_origin.shape[1] + self.layout.days + 1  # of the weather, after the earlier days' values
-        for days_ahead in np.unique(leads // day + 1).tolist():
-            steps = np.flatnonzero(leads // day + 1 == days_ahead)
-            times, places = np.unique(origins[:, None] + steps, return_inverse=True)
-            usual, *blocks = features.of_target(times, days_ahead)
-            at_target, bins = np.hstack(blocks), series.phase(day, times, self.coefficients.shape[1])
-            for step, place in zip(steps, places.reshape(len(origins), -1).T, strict=True):
-                last = np.maximum(origins - earlier[step] - 1, 0)
-                rows = np.hstack([at_origin[last - earliest], at_target[place]])
-                if weather is not None:
-                    rows[:, first : first + weather.shape[2]] = weather[:, step]
-                forecast[:, step] = usual[place] + np.einsum(
-                    "ij,ij->i", rows, self.coefficients[served_by[step], bins[place]]
-                )
-        return forecast * self.layout.scale
+        for whole_days in np.unique(leads // week.day).tolist():
+            steps = np.flatnonzero(leads // week.day == whole_days)
+            times, time_index = np.unique(origins[:, None] + steps, return_inverse=True)
+            time_index = time_index.reshape(len(origins), -1)
+            rows = _target_rows(inputs, times, whole_days * week.day)
+            at_target = np.ascontiguousarray(rows.table("target"))
+            own_rows = replace(inputs.forecast_rows(origins, horizon, steps=steps), leads=leads[None, steps])
+            own_features, own_table = _outlook_features(rows, own_rows)
+            hours = week.hour_of_day(series, times)
+            level, spread = rows.level_and_spread
+            for column, step in enumerate(steps):
+                index = time_index[:, column]
+                target = at_target[index]
+                target[:, own_features] = own_table[:, column]
+                table = np.hstack([at_origin[back_index[step]], target])
+                scaled = np.einsum("ij,ij->i", table, self.coefficients[groups[step], hours[index]])
+                forecast[:, step] = level[index] + spread * scaled
+        return forecast
 
 
-def _leads(horizon: int, day: int) -> list[int]:
-    """Ever further apart, but stopping at the end of each day that they reach, where the features change."""
-    leads = [0]
-    while (last := leads[-1]) < horizon - 1:
-        lead = last + 1 + (last >= EXACT_LEADS) * last // (4 if day > 1 else 12)
-        day_end = (lead + 1) // day * day - 1
-        leads.append(min(horizon - 1, day_end if day_end > last else lead))
-    return leads
+def _origin_rows(inputs: Inputs, origins: Ints) -> Rows:
+    """Return rows for the table "origin"."""
+    return inputs.training_rows(origins, np.zeros(1, int), 1)
 
 
-def _rows(series: Series, layout: Layout, bins: int) -> tuple[Ints, np.ndarray]:
-    """Target times [bin, row], padded to one length, and which of them count."""
-    first = max(min(2 * layout.week, len(series) // 4), len(series) - MOST_DAYS * layout.day)
+def _target_rows(inputs: Inputs, times: Ints, lead: int) -> Rows:
+    """Return rows for the table "target": each of `times` as it is seen from `lead` steps before."""
+    return inputs.training_rows(times - lead, np.full(1, lead), lead + 1)
+
+
+def _outlook_features(shared_rows: Rows, own_rows: Rows) -> tuple[list[int], Floats]:
+    """Return the features of "target" that read an outlook, and their values [origin, step, feature]."""
+    positions: list[int] = []
+    columns = []
+    if own_rows.outlook is not None:
+        one_row = _target_rows(shared_rows.inputs, shared_rows.times[:1], int(shared_rows.steps[0]))
+        start = 0
+        for block in shared_rows.inputs.features.tables["target"]:
+            width = len(block.columns(one_row))
+            if block.reads_outlook:
+                positions += range(start, start + width)
+                columns += block.columns(own_rows)
+            start += width
+    return positions, own_rows.stack(columns)
+
+
+def _indicators(origin_rows: Rows, target_rows: Rows) -> Bools:
+    """Return [feature], over both tables: whether the feature is a flag."""
+    tables = origin_rows.inputs.features.tables
+    last_origin = _origin_rows(origin_rows.inputs, origin_rows.origins[-1:])
+    flags = [block.is_indicator for block in tables["origin"] for _ in block.columns(last_origin)]
+    flags += [block.is_indicator for block in tables["target"] for _ in block.columns(target_rows)]
+    return np.array(flags)
+
+
+def _training_times(series: Series, week: Week) -> tuple[Ints, Bools]:
+    """Return the target times [hour, row], padded to one length, and which of them are real and observed."""
+    first = max(min(2 * week.steps, len(series) // 4), len(series) - CALENDAR.most_days * week.day)
     times = np.arange(first, len(series))
-    phases = series.phase(layout.day, times, bins)
-    groups = [times[phases == phase] for phase in range(bins)]
-    groups = [
-        group[np.unique(np.linspace(0, len(group) - 1, min(len(group), MOST_ROWS)).astype(int))]
-        for group in groups
-    ]
-    table = np.array([np.pad(group, (max(map(len, groups)) - len(group), 0)) for group in groups])
+    hours = week.hour_of_day(series, times)
+    groups = []
+    for hour in range(week.hours):
+        group = times[hours == hour]
+        kept = np.linspace(0, len(group) - 1, min(len(group), CALENDAR.most_rows)).astype(int)
+        groups.append(group[np.unique(kept)])
+    longest = max(map(len, groups))
+    table = np.array([np.pad(group, (longest - len(group), 0)) for group in groups])
     return table, series.observed[table] & (table > 0)

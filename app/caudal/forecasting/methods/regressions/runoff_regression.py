@@ -6,22 +6,83 @@ from typing import Literal
 
 import numpy as np
 
-from caudal.forecasting.base import Array, Floats, Frozen, Ints
-from caudal.forecasting.learners.ridge import between, median_ridge
-from caudal.forecasting.methods.contract import Context, Model, Spec, some_leads
-from caudal.forecasting.methods.regressions import weather_features as features
-from caudal.forecasting.series import Series, ahead, behind, stride
-from caudal.forecasting.signal.filters import reservoir
+from caudal.forecasting.base import Array, Floats, Ints
+from caudal.forecasting.features.block import Block
+from caudal.forecasting.features.calendar import Constant, TimeOfYear
+from caudal.forecasting.features.derived import Elementwise, Interaction, Subset
+from caudal.forecasting.features.feature_set import FeatureSet
+from caudal.forecasting.features.lags import LastValue, RecentLevel
+from caudal.forecasting.features.leads import interpolate, widening_leads
+from caudal.forecasting.features.regressors import RegressorAtOrigin, RegressorSinceOrigin, RegressorValue
+from caudal.forecasting.features.scales import ChangeFromLastValue
+from caudal.forecasting.features.views import Rainfall, spread_unless_constant
+from caudal.forecasting.features.week import Week
+from caudal.forecasting.learners.ridge import median_ridge
+from caudal.forecasting.methods.contract import Context, Model, Spec
+from caudal.forecasting.methods.regressions.common import shows_year
+from caudal.forecasting.series import Series, ahead, stride
+from caudal.forecasting.settings.regressions import RUNOFF
 
-# In days, or in steps where those are longer. They were set on daily flows.
-FLOW_MEMORIES, RAIN_MEMORIES, KERNELS, STORES = (
-    (3, 8, 20, 60),
-    (1, 2, 4, 10, 30, 90),
-    (1, 2, 4, 10),
-    (3, 10, 30),
-)
-MOST_REGRESSORS, MOST_ROWS, MOST_CELLS = 3, 12_000, 400_000
-PENALTY = 2.0
+RAIN = "rain"  # the name of the view of the regressors
+MOST_CELLS = 400_000  # origins times steps; bounds the memory of a fit
+
+
+def runoff_features(series: Series) -> FeatureSet:
+    """Return the tables "origin", of the basin's state, and "step", of the rain from the origin on."""
+    day = series.day
+    year = TimeOfYear(harmonics=int(shows_year(series)), at="origin")
+    wetness = RecentLevel(memory=RUNOFF.wetness_memory * day, limit=3)
+    state: list[Block] = [
+        LastValue(changes=2),
+        *(RecentLevel(memory=days * day, as_departure=True) for days in RUNOFF.flow_memories),
+        *(RegressorAtOrigin(view=RAIN, memory=days * day) for days in RUNOFF.rain_memories),
+        RegressorAtOrigin(view=RAIN, lag=day),
+    ]
+    at_origin = [
+        *state,
+        Interaction(of=state, by=[wetness]),
+        year,
+        Interaction(of=[year], by=[wetness]),
+        Constant(),
+    ]
+
+    def coming_rain(memory_days: int, delay_days: int = 0, weight: float = 1) -> Block:
+        return RegressorSinceOrigin(
+            view=RAIN, memory=memory_days * day, delay=delay_days * day, weight=weight
+        )
+
+    inflows = [*map(coming_rain, RUNOFF.kernel_memories), coming_rain(1, 1), coming_rain(1, 2)]
+    # How much of the rain reaches the river depends on these.
+    conditions = [
+        Constant(),
+        wetness,
+        Subset(of=[RegressorAtOrigin(view=RAIN, memory=RUNOFF.soil_memory * day)], stop=1),
+        RecentLevel(memory=RUNOFF.flow_memories[1] * day, as_departure=True, limit=2),
+        year,
+    ]
+    # On logs, a flow rises less and less with more rain, whenever that rain fell.
+    stores = [coming_rain(3, 0, weight=2), coming_rain(3, 1, weight=2), coming_rain(8, 1, weight=2)]
+    stores += [RegressorValue(view=RAIN, memory=days * day, weight=2) for days in RUNOFF.store_memories]
+    saturating = Elementwise(function="log1p", of=stores)
+    at_step = [Interaction(of=inflows, by=conditions), saturating, Interaction(of=[saturating], by=[wetness])]
+    return FeatureSet(
+        week=Week.of(series),
+        scale=ChangeFromLastValue(centre=series.values.mean(), spread=series.values.std()),
+        views={RAIN: _rainfall(series)},
+        tables={"origin": at_origin, "step": at_step},
+    )
+
+
+def _rainfall(series: Series) -> Rainfall:
+    """Return a view of the few regressors that go most with a rise of the series."""
+    past = series.regressors[: len(series)]
+    spreads = spread_unless_constant(past)
+    rise = np.diff(series.values, prepend=series.values[0])
+    covariances = np.abs(rise @ (past - past.mean(axis=0))) / np.where(spreads, spreads, np.inf)
+    chosen = [
+        index for index in np.argsort(-covariances)[: RUNOFF.most_regressors].tolist() if spreads[index]
+    ]
+    return Rainfall(regressors=chosen, dry_values=past.min(axis=0)[chosen], spreads=spreads[chosen])
 
 
 class RunoffRegression(Spec):
@@ -30,103 +91,62 @@ class RunoffRegression(Spec):
     type: Literal["runoff_regression"] = "runoff_regression"
 
     def _fit(self, series: Series, context: Context) -> Model:
-        past = series.regressors[: len(series)]
-        scales = np.where(past.std(axis=0) > 1e-12 * np.abs(past.mean(axis=0)), past.std(axis=0), 0)
-        rise = np.diff(series.values, prepend=series.values[0])
-        pull = np.abs(rise @ (past - past.mean(axis=0))) / np.where(scales, scales, np.inf)
-        chosen = [index for index in np.argsort(-pull)[:MOST_REGRESSORS].tolist() if scales[index]]
-        design = Design(
-            centre=series.values.mean(),
-            scale=series.values.std(),
-            regressors=chosen,
-            lows=past.min(axis=0)[chosen],
-            scales=scales[chosen],
-            yearly=features.shows_year(series),
-        )
-        origins = np.arange(min(len(series) // 4, FLOW_MEMORIES[-1] * series.day) or 1, len(series))
-        origins = origins[-MOST_ROWS * series.day :]
-        spacing = max(stride(len(origins), MOST_ROWS), stride(len(origins) * context.horizon, MOST_CELLS))
-        origins = origins[::spacing][series.observed[origins[::spacing] - 1]]
-        leads = some_leads(context.horizon)
-        at_origin, at_step = design.tables(series, origins, context.horizon, leads)
-        changes = (
-            ahead(series.actual, origins, context.horizon) - series.values[origins - 1, None]
-        ) / design.scale
+        features = runoff_features(series)
+        inputs = features.inputs(series)
+        origins = _training_origins(series, context.horizon)
+        leads = widening_leads(context.horizon)
+        at_origin = inputs.training_rows(origins, np.zeros(1, int), context.horizon).table("origin")
+        rows = inputs.training_rows(origins[None, :], np.array(leads)[:, None], context.horizon)
+        at_step = rows.table("step")  # [lead, origin, feature]
+        changes = rows.scaled(ahead(series.actual, origins, context.horizon).T[leads])
         coefficients = []
         for number, lead in enumerate(leads):
-            known = np.isfinite(changes[:, lead])
-            rows = np.hstack([at_origin[known], at_step[known, number]])
-            coefficients.append(median_ridge(rows, changes[known, lead], PENALTY * np.sqrt(1 + lead)))
-        low, high = series.values.min(), series.values.max()
+            is_known = np.isfinite(changes[number])
+            table = np.hstack([at_origin, at_step[number]])[is_known]
+            coefficients.append(
+                median_ridge(table, changes[number, is_known], RUNOFF.penalty * np.sqrt(1 + lead))
+            )
+        low = series.values.min()
+        high = series.values.max()
         return RunoffRegressionModel(
-            design=design,
+            features=features,
             leads=leads,
             coefficients=np.round(coefficients, 7),
-            limits=(low - (high - low) / 4, high + (high - low) / 8),
+            limits=(low - RUNOFF.margin_below * (high - low), high + RUNOFF.margin_above * (high - low)),
         )
 
 
-class Design(Frozen):
-    centre: float
-    scale: float
-    regressors: list[int]
-    lows: Array  # [regressor]: what counts as no rain
-    scales: Array
-    yearly: bool
-
-    def tables(self, series: Series, origins: Ints, horizon: int, steps: list[int]) -> tuple[Floats, Floats]:
-        """Features of the origin [origin, feature], and of the rain from it on [origin, step, feature]."""
-        day, last = series.day, origins - 1
-        flow = (series.values - self.centre) / self.scale
-        rain = self._rain(series.regressors[: len(series)])
-        coming = self._rain(series.regressors_ahead(origins, horizon))
-        departures = np.column_stack([flow[last] - reservoir(flow, m * day)[last] for m in FLOW_MEMORIES])
-        own = np.hstack([flow[last, None], np.diff(behind(flow, origins, 3, flow[0])), departures])
-        wet = np.clip(reservoir(flow, 3 * day)[last, None], -3, 3)
-        waves = features.year_waves(series, origins, int(self.yearly))
-        fallen = [reservoir(rain, m * day)[last] for m in RAIN_MEMORIES] + [rain[np.maximum(last - day, 0)]]
-        plain = np.hstack([own, *fallen])
-        at_origin = np.hstack([plain, plain * wet, waves, waves * wet, np.ones_like(wet)])
-
-        def late(values: Floats, days: int) -> Floats:
-            return np.pad(values, ((0, 0), (days * day, 0), (0, 0)))[:, steps]
-
-        def since(memory: int) -> Floats:
-            return reservoir(coming, memory * day, axis=1)
-
-        kernels = [late(since(m), 0) for m in KERNELS] + [late(since(1), days) for days in (1, 2)]
-        # A flow on logs rises ever less with more rain, whenever it fell.
-        stores = [late(since(3), 0), late(since(3), 1), late(since(8), 1)]
-        for memory in STORES:
-            fading = (1 - 1 / (memory * day)) ** (np.array(steps)[:, None] + 1)
-            stores.append(late(since(memory), 0) + reservoir(rain, memory * day)[last, None] * fading)
-        linear, bent = np.concatenate(kernels, axis=-1), np.log1p(2 * np.concatenate(stores, axis=-1))
-        soaked = reservoir(rain, 20 * day)[last, :1]
-        states = np.hstack([np.ones_like(wet), wet, soaked, np.clip(departures[:, 1:2], -2, 2), waves])
-        mixed = (linear[..., None] * states[:, None, None]).reshape(len(origins), len(steps), -1)
-        return at_origin, np.concatenate([mixed, bent, bent * wet[:, None]], axis=-1)
-
-    def _rain(self, regressors: Floats) -> Floats:
-        return np.asarray(np.maximum(regressors[..., self.regressors] - self.lows, 0) / self.scales)
+def _training_origins(series: Series, horizon: int) -> Ints:
+    """Return the latest origins that follow an observed value, thinned to a bounded number."""
+    first = min(len(series) // 4, RUNOFF.flow_memories[-1] * series.day) or 1
+    origins = np.arange(first, len(series))[-RUNOFF.most_origins * series.day :]
+    spacing = max(stride(len(origins), RUNOFF.most_origins), stride(len(origins) * horizon, MOST_CELLS))
+    origins = origins[::spacing]
+    return origins[series.observed[origins - 1]]
 
 
 class RunoffRegressionModel(Model):
+    """A linear regression, for each lead, of the change from the last value."""
+
     type: Literal["runoff_regression"] = "runoff_regression"
-    design: Design
-    leads: list[int]  # from 0; the coefficients of those between are interpolated
-    coefficients: Array  # [lead, feature]
-    limits: tuple[float, float]  # products of features must not run away
+    features: FeatureSet
+    leads: list[int]  # counted from 0; the coefficients of the steps between are interpolated
+    coefficients: Array  # [lead, feature]: those of the table "origin", and then those of "step"
+    limits: tuple[float, float]  # forecasts stay between these, since products of features could run away
 
     @property
     def inputs(self) -> list[str]:
-        return ["regressors"] * bool(self.design.regressors)
+        return ["regressors"] * self.features.reads_regressors
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        at_origin, at_step = self.design.tables(series, origins, horizon, list(range(horizon)))
-        first, second = np.split(
-            between(np.arange(horizon), self.leads, self.coefficients), [at_origin.shape[1]], 1
+        inputs = self.features.inputs(series, int(origins.min()))
+        at_origin = inputs.training_rows(origins, np.zeros(1, int), horizon).table("origin")
+        coefficients = interpolate(np.arange(horizon), self.leads, self.coefficients)
+        of_origin, of_step = np.split(coefficients, [at_origin.shape[1]], axis=1)
+        rows = inputs.forecast_rows(origins, horizon)
+        change = np.einsum("of,sf->os", at_origin, of_origin) + np.einsum(
+            "osf,sf->os", rows.table("step"), of_step
         )
-        change = np.einsum("of,sf->os", at_origin, first) + np.einsum("osf,sf->os", at_step, second)
-        last = series.values[origins - 1, None]
-        low, high = np.minimum(self.limits[0], last), np.maximum(self.limits[1], last)
-        return np.asarray(np.clip(last + change * self.design.scale, low, high))
+        last = series.values[rows.last]
+        low, high = self.limits
+        return np.asarray(np.clip(rows.unscaled(change), np.minimum(low, last), np.maximum(high, last)))

@@ -1,34 +1,25 @@
-"""What the weather and the calendar make of a series, corrected by how it has lately stood against that."""
+"""Wind power, solar power and load from the weather and the calendar, corrected by recent residuals."""
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from caudal.forecasting.base import Array, Floats, Frozen, Ints
+from caudal.forecasting.base import Floats, Frozen, Ints
 from caudal.forecasting.combining.weights import Sample, convex
-from caudal.forecasting.learners.relu_network import Rectifier
-from caudal.forecasting.learners.ridge import between, median_ridge, shared_ridge
-from caudal.forecasting.learners.trees import Boosted
-from caudal.forecasting.methods.contract import Context, Model, Spec, some_leads
-from caudal.forecasting.methods.regressions import weather_features as features
-from caudal.forecasting.methods.regressions.weather_features import Surroundings
+from caudal.forecasting.features.feature_set import FeatureSet
+from caudal.forecasting.features.rows import Inputs, Rows
+from caudal.forecasting.learners.boosting import BoostedTrees
+from caudal.forecasting.learners.relu_network import ReluNetwork
+from caudal.forecasting.learners.ridge import pooled_ridge
+from caudal.forecasting.methods.contract import Context, Model, Spec
+from caudal.forecasting.methods.regressions.residual_correction import ResidualCorrection
+from caudal.forecasting.methods.regressions.weather_features import weather_features
 from caudal.forecasting.packing import Packed
 from caudal.forecasting.series import Series, scattered, targets
-
-# The constants were set on wind, solar and load together.
-FOLDS, BLOCK_DAYS = 3, 7
-MOST_ROWS = 40_000  # the latest; at steps under an hour, so many hours
-PENALTIES = (1, 10, 100, 10_000)  # that draw each hour's coefficients toward those of all hours
-BENDS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles at which a strong regressor's effect may change slope
-MEMORY_DAYS = 14  # of the errors that correct a forecast
-MOST_CORRECTED = 8000  # rows that each lead's correction is fitted to
-RATE = 0.2  # of boosting
-SHRINK = 0.15  # of the members' weights, toward equal ones
-FEWEST_ROWS = 100  # in a fold, for trees and a network
+from caudal.forecasting.settings.regressions import WEATHER
 
 
 class WeatherRegression(Spec):
@@ -38,208 +29,167 @@ class WeatherRegression(Spec):
     trees: int = Field(default=60, ge=0, le=500, description="In each of three folds. 0 leaves it linear.")
 
     def _fit(self, series: Series, context: Context) -> Model:
-        centre, scale = float(series.values.mean()), float(series.values.std())
-        response = (series.actual - centre) / scale
-        surroundings = Surroundings.of(series, response)
-        first = max(0, len(series) - MOST_ROWS * surroundings.hour)
-        mixed = surroundings.standardised(series.regressors[first : len(series)]) @ surroundings.mixtures
-        design = Design(
-            surroundings=surroundings,
-            bends=np.quantile(mixed, BENDS, axis=0) if mixed.size else np.empty((len(BENDS), 0)),
-            yearly=features.shows_year(series),
-            yearly_trees=features.shows_year(series, to_trees=True),
-            span=(int(series.clock[first]), int(series.clock[len(series) - 1]) + 1),
-            block=max(1, min(BLOCK_DAYS * series.day, len(series) // (4 * FOLDS))),
+        first = max(0, len(series) - WEATHER.most_rows * max(1, series.day // 24))
+        features = weather_features(series, first)
+        inputs = features.inputs(series)
+        steps = np.arange(len(series) - first)
+        is_kept = series.observed[first:] & (scattered(first + steps) < WEATHER.most_rows / len(steps))
+        rows = inputs.training_rows(np.array([first]), steps[is_kept], len(steps))
+        split = FoldSplit(
+            count=WEATHER.folds,
+            block=max(1, min(WEATHER.block_days * series.day, len(series) // (4 * WEATHER.folds))),
+            stop=int(series.clock[len(series) - 1]) + 1,
         )
-        folds, weights = self._folds(design, series, response, first, context)
-        model = WeatherRegressionModel(
-            design=design,
-            centre=centre,
-            scale=scale,
-            folds=folds,
-            weights=weights,
-            leads=some_leads(context.horizon),
-            corrections=np.empty(0),
-        )
-        return model.having(corrections=model.fit_corrections(series, first))
+        ensemble = self._fit_ensemble(rows, split, np.random.default_rng(context.seed))
+        expected = ensemble.through(inputs, first, len(series))
+        correction = ResidualCorrection.fit(series, inputs.standardised, expected, first, context.horizon)
+        return WeatherRegressionModel(features=features, ensemble=ensemble, correction=correction)
 
-    def _folds(
-        self, design: Design, series: Series, response: Floats, first: int, context: Context
-    ) -> tuple[list[Fold], list[float]]:
-        """Each is fitted without one block in three, so that the history's errors are out of sample."""
-        times = np.arange(first, len(series))
-        kept = np.isfinite(response[times])
-        if len(times) > MOST_ROWS:
-            kept &= scattered(times) < MOST_ROWS / len(times)
-        linear, for_trees = (table[kept] for table in design.tables(series, times[:1], len(times)))
-        times, response = times[kept], response[times[kept]]
-        bins, left_out = design.bins(series, times), design.fold(series, times)
+    def _fit_ensemble(self, rows: Rows, split: FoldSplit, rng: np.random.Generator) -> Ensemble:
+        """Return the learners of every fold, with weights fitted to their out-of-fold forecasts."""
+        linear = np.ascontiguousarray(rows.table("linear"))
+        nonlinear = np.ascontiguousarray(rows.table("trees", np.float32))
+        response = rows.scaled(rows.series.values[rows.times])
+        hours = rows.week.hour_of_day(rows.series, rows.times)
+        left_out = split.leaving_out(rows.series, rows.times)
+        has_enough_rows = np.bincount(left_out, minlength=split.count).min() >= WEATHER.fewest_rows
 
-        table = np.column_stack([linear, response])
-        cells = [
-            [table[(bins == b) & (left_out == f)] for b in range(min(series.day, 24))] for f in range(FOLDS)
-        ]
-        products = np.array([[cell.T @ cell for cell in fold] for fold in cells])
-
-        def solved(penalty: float) -> Floats:
-            others = products.sum(axis=0) - products
-            return np.array([shared_ridge(one, np.full(linear.shape[1], penalty), False) for one in others])
-
-        def loss(coefficients: Floats) -> float:
-            return float(np.abs(response - np.einsum("ij,ij->i", linear, coefficients[left_out, bins])).sum())
-
-        folds, rng, unseen = [], np.random.default_rng(context.seed), []
-        learns = self.trees > 0 and np.bincount(left_out, minlength=FOLDS).min() >= FEWEST_ROWS
-        best: Floats = min(map(solved, PENALTIES), key=loss)
-        for number, coefficients in enumerate(best):
+        folds = []
+        out_of_fold = []
+        by_fold = _cross_validated_ridge(linear, response, hours, rows.week.hours, left_out, split.count)
+        for number, coefficients in enumerate(by_fold):
             seen = left_out != number
-            fold = Fold(
-                coefficients=coefficients.astype(np.float32),
-                trees=Boosted.fit(for_trees[seen], response[seen], self.trees, RATE, rng) if learns else None,
-                network=Rectifier.fit(for_trees[seen], response[seen], rng) if learns else None,
-            )
+            fold = Fold(coefficients=coefficients.astype(np.float32), trees=None, network=None)
+            if self.trees and has_enough_rows:
+                trees = BoostedTrees.fit(
+                    nonlinear[seen], response[seen], self.trees, WEATHER.learning_rate, rng
+                )
+                fold = fold.having(trees=trees, network=ReluNetwork.fit(nonlinear[seen], response[seen], rng))
             folds.append(fold)
-            unseen.append(
-                np.vstack([fold.predict(linear[~seen], for_trees[~seen], bins[~seen]), response[~seen]])
-            )
-        *forecasts, actual = np.hstack(unseen)
-        weights = convex(Sample(np.column_stack(forecasts), actual, actual, np.ones(len(actual))))
-        return folds, (weights + SHRINK * (weights.mean() - weights)).tolist()
+            forecasts = fold.predict(linear[~seen], nonlinear[~seen], hours[~seen])
+            out_of_fold.append(np.vstack([forecasts, response[~seen]]))
+        *by_learner, actual = np.hstack(out_of_fold)
+        weights = convex(Sample(np.column_stack(by_learner), actual, actual, np.ones(len(actual))))
+        weights = weights + WEATHER.weight_shrinkage * (weights.mean() - weights)
+        return Ensemble(split=split, folds=folds, weights=weights.tolist())
 
 
-class Design(Frozen):
-    """The fixed choices that turn regressors and the calendar into features."""
+def _cross_validated_ridge(
+    table: Floats, response: Floats, hours: Ints, hour_count: int, left_out: Ints, fold_count: int
+) -> Floats:
+    """Return coefficients [fold, hour, feature], under the penalty with the least out-of-fold error."""
+    columns = np.column_stack([table, response])
+    products = np.empty((fold_count, hour_count, columns.shape[1], columns.shape[1]))
+    for fold, hour in np.ndindex(fold_count, hour_count):
+        cell = columns[(hours == hour) & (left_out == fold)]
+        products[fold, hour] = cell.T @ cell
 
-    surroundings: Surroundings
-    bends: Array  # [bend, mixture]
-    yearly: bool
-    yearly_trees: bool
-    span: tuple[int, int]  # of the fit, on the clock
-    block: int
+    def fitted(penalty: float) -> Floats:
+        penalties = np.full(table.shape[1], penalty)
+        seen = products.sum(axis=0) - products
+        return np.array([pooled_ridge(one, penalties, scales_prior=False) for one in seen])
 
-    def tables(self, series: Series, origins: Ints, horizon: int) -> tuple[Floats, Floats]:
-        """[origin and step, feature], for the regression and for the trees."""
-        around, times = self.surroundings.around(series, origins, horizon), targets(origins, horizon)
-        hour, day = self.surroundings.hour, max(series.day, 3)
-        # Buildings are slow to warm, so the hours and days before count too.
-        slow = [around.mean(-5 * hour, -1), around.mean(-day, -1), around.mean(-3 * day, -day - 1)]
-        now, waves = around.at(0), features.year_waves(series, times, 2 * self.yearly)
-        bent = [np.maximum(now - bend, 0) for bend in self.bends]
-        bent += [np.maximum(mean - bend, 0) for mean in slow for bend in self.bends[1::2]]
-        start, stop = self.span
-        age = (np.minimum(series.clock[times], stop) - stop) / (stop - start) * self.yearly
-        linear = [
-            *(around.now, np.abs(around.now), *slow, *bent, around.mean(-2 * hour, 2 * hour)),
-            *(waves, *(now[..., :1] * waves[..., [n]] for n in range(0, waves.shape[-1], 2))),
-            *(np.eye(7)[features.weekday(series, times)], 3 * features.days_off(series, times)),
-            np.stack([age, np.ones(times.shape)], axis=-1),
-        ]
-        calendar = features.calendar(series, times, self.yearly_trees)
-        for_trees = [around.now, now[..., features.STRONGEST :], *around.neighbours(), *slow[1:], calendar]
-        for_trees += around.others()
-        return np.concatenate(linear, -1).reshape(times.size, -1), np.concatenate(
-            for_trees, -1, dtype=np.float32
-        ).reshape(times.size, -1)
+    def absolute_error(coefficients: Floats) -> float:
+        return float(np.abs(response - np.einsum("ij,ij->i", table, coefficients[left_out, hours])).sum())
 
-    def bins(self, series: Series, times: Ints) -> Ints:
-        return series.phase(series.day, times, min(series.day, 24))
+    best: Floats = min(map(fitted, WEATHER.penalties), key=absolute_error)
+    return best
 
-    def fold(self, series: Series, times: Ints) -> Ints:
-        """The fold that did not see each time; -1 after the fit."""
+
+class FoldSplit(Frozen):
+    """How the training history is dealt to the folds: in blocks of time, which they leave out in turn."""
+
+    count: int
+    block: int  # steps
+    stop: int  # the reading of the series' clock just after the training history
+
+    def leaving_out(self, series: Series, times: Ints) -> Ints:
+        """Return the fold that did not see each time; -1 for a time after the training history."""
         clock = series.clock[times]
-        return np.where(clock < self.span[1], clock // self.block % FOLDS, -1)
+        return np.where(clock < self.stop, clock // self.block % self.count, -1)
 
 
 class Fold(Frozen):
-    coefficients: Packed  # [bin of the time of day, feature]
-    trees: Boosted | None
-    network: Rectifier | None
+    """The learners that were fitted without one fold's blocks."""
 
-    def predict(self, linear: Floats, for_trees: Floats, bins: Ints) -> Floats:
-        """[member, row]."""
-        learners = [learner.predict(for_trees) for learner in (self.trees, self.network) if learner]
-        return np.array([np.einsum("ij,ij->i", linear, self.coefficients[bins]), *learners])
+    coefficients: Packed  # [hour of the day, feature]
+    trees: BoostedTrees | None
+    network: ReluNetwork | None
+
+    def predict(self, linear: Floats, nonlinear: Floats, hours: Ints) -> Floats:
+        """Return [learner, row] from the tables "linear" and "trees", and each row's hour of the day."""
+        others = [learner.predict(nonlinear) for learner in (self.trees, self.network) if learner]
+        return np.array([np.einsum("ij,ij->i", linear, self.coefficients[hours]), *others])
+
+
+class Ensemble(Frozen):
+    """What the weather and the calendar alone make of the series, on the model's scale.
+
+    A time in the training history is forecast by the fold that left it out, so that its residual is out of
+    sample. A later time is forecast by the mean of all folds.
+    """
+
+    split: FoldSplit
+    folds: list[Fold]
+    weights: list[float]  # of the regression, the trees and the network
+
+    def predict(self, inputs: Inputs, origins: Ints, horizon: int) -> Floats:
+        """Return [origin, step]."""
+        return np.concatenate([self._predict(rows) for rows in inputs.forecast_batches(origins, horizon)])
+
+    def through(self, inputs: Inputs, start: int, stop: int) -> Floats:
+        """Return [time] up to `stop`, from the regressors as the series has them. It is 0 before `start`."""
+        known = min(stop + inputs.features.steps_after_target, len(inputs.series.regressors))
+        rows = inputs.training_rows(np.array([start]), np.arange(stop - start), known - start)
+        return np.append(np.zeros(start), self._predict(rows))
+
+    def _predict(self, rows: Rows) -> Floats:
+        times = rows.times.ravel()
+        linear = rows.table("linear").reshape(len(times), -1)
+        nonlinear = np.empty((len(times), 0), np.float32)
+        if self.folds[0].trees:
+            nonlinear = rows.table("trees", np.float32).reshape(len(times), -1)
+        hours = rows.week.hour_of_day(rows.series, times)
+        left_out = self.split.leaving_out(rows.series, times)
+        total = np.zeros(len(times))
+        for number, fold in enumerate(self.folds):
+            is_served = (left_out == number) | (left_out < 0)
+            if is_served.any():
+                forecasts = fold.predict(linear[is_served], nonlinear[is_served], hours[is_served])
+                total[is_served] += self.weights @ forecasts
+        return np.where(left_out < 0, total / len(self.folds), total).reshape(rows.shape)
 
 
 class WeatherRegressionModel(Model):
+    """The ensemble's forecast from the weather and the calendar, plus a correction from recent residuals."""
+
     type: Literal["weather_regression"] = "weather_regression"
-    design: Design
-    centre: float
-    scale: float
-    folds: list[Fold]
-    weights: list[float]  # of the regression, the trees and the network
-    leads: list[int]  # from 0; the corrections of those between are interpolated
-    corrections: Array  # [lead, feature]
+    features: FeatureSet
+    ensemble: Ensemble
+    correction: ResidualCorrection
 
     @property
     def inputs(self) -> list[str]:
-        return ["holidays"] + ["regressors"] * bool(self.design.surroundings.means.size)
+        return ["holidays"] + ["regressors"] * self.features.reads_regressors
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        start, reach = max(0, int(origins.min()) - _memory(series)), self.design.surroundings.reach
-        # Where all rows read the same regressors, a time is worked out once, except near the horizon's end.
-        shared = max(0, horizon - reach) if series.supposed is None else 0
-        if series.supposed is None and origins.min() + horizon == len(series.regressors):
-            shared = horizon  # there is nothing past it to read
-        history = self._through(series, start, int(origins.max()) + shared)
-        usual = history[targets(origins, shared)]
+        inputs = self.features.inputs(series, int(origins.min()))
+        shared = self._shared_steps(series, origins, horizon)
+        start = max(0, int(origins.min()) - self.correction.memory)
+        expected = self.ensemble.through(inputs, start, int(origins.max()) + shared)
+        ahead = expected[targets(origins, shared)]
         if shared < horizon:
-            usual = np.hstack([usual, self._usual(series, origins + shared, horizon - shared)])
-        news = self._news(series, history, origins[:, None], np.arange(horizon), usual)
-        correction = np.einsum("osf,sf->os", news, between(np.arange(horizon), self.leads, self.corrections))
-        return np.asarray((usual + correction) * self.scale + self.centre)
+            ahead = np.hstack([ahead, self.ensemble.predict(inputs, origins + shared, horizon - shared)])
+        correction = self.correction.predict(series, inputs.standardised, expected, origins, ahead)
+        return inputs.forecast_rows(origins, horizon).unscaled(ahead + correction)
 
-    def fit_corrections(self, series: Series, first: int) -> Floats:
-        history = self._through(series, first, len(series))
-        errors = (series.actual - self.centre) / self.scale - history
-        times = np.arange(first + 1, len(series))[series.observed[first + 1 :]]
-        times, rows = times[scattered(np.arange(len(times))) * len(times) < MOST_CORRECTED], []
-        for lead in self.leads:
-            later = times[times - lead > first]
-            news = self._news(series, history, later - lead, np.array(lead), history[later])
-            # Neighbouring errors are alike, and the more so the longer the lead.
-            penalty = np.sum(news**2, axis=0) * (2 + 5 * np.sqrt(lead)) / max(len(later), 1) + 1e-9
-            rows.append(median_ridge(news, errors[later], penalty))
-        return np.array(rows)
+    def _shared_steps(self, series: Series, origins: Ints, horizon: int) -> int:
+        """Return how many of the first steps are the same from every origin, and so need computing once.
 
-    def _usual(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        """[origin, step], standardised: from the weather and the calendar alone."""
-        found = []
-        for part in np.array_split(
-            np.arange(len(origins)), min(len(origins), 1 + len(origins) * horizon // 20_000)
-        ):
-            rows = series if series.supposed is None else replace(series, supposed=series.supposed[part])
-            linear, for_trees = self.design.tables(rows, origins[part], horizon)
-            times = targets(origins[part], horizon).ravel()
-            bins, left_out = self.design.bins(series, times), self.design.fold(series, times)
-            total = np.zeros(len(times))
-            for number, fold in enumerate(self.folds):
-                if (its := (left_out == number) | (left_out < 0)).any():
-                    total[its] += self.weights @ fold.predict(linear[its], for_trees[its], bins[its])
-            found.append(np.where(left_out < 0, total / FOLDS, total).reshape(-1, horizon))
-        return np.concatenate(found)
-
-    def _through(self, series: Series, start: int, stop: int) -> Floats:
-        """[time] up to `stop`: `_usual` on the regressors as they are, and 0 before `start`."""
-        end = min(stop + self.design.surroundings.reach, len(series.regressors))
-        actual = replace(series, supposed=None)
-        return np.append(
-            np.zeros(start), self._usual(actual, np.array([start]), end - start)[0, : stop - start]
-        )
-
-    def _news(self, series: Series, history: Floats, origins: Ints, steps: Ints, usual: Floats) -> Floats:
-        """[..., feature]: the errors before each origin, and how far the last value is from `usual`."""
-        known = min(len(series), len(history))
-        values = (series.values[:known] - self.centre) / self.scale
-        errors = np.append(np.where(series.observed[:known], values - history[:known], 0), 0)  # last: none
-        sums, day = np.append(0, np.cumsum(errors)), max(series.day, 7)
-        spans = (1, max(2, day // 6), day, _memory(series) // 3, _memory(series))
-        means = [(sums[origins] - sums[np.maximum(origins - span, 0)]) / span for span in spans]
-        sources = origins + steps % day - day
-        same_time = [errors[np.maximum(sources - days * day, -1)] for days in range(7)]
-        last = values[origins - 1] - usual
-        return np.stack(np.broadcast_arrays(*means, same_time[0], sum(same_time) / 7, last), axis=-1)
-
-
-def _memory(series: Series) -> int:
-    return max(MEMORY_DAYS * series.day, 56)
+        Near the end of its horizon a row must not read the regressors beyond it, so those steps are its own.
+        """
+        if series.supposed is not None:
+            return 0
+        if origins.min() + horizon == len(series.regressors):
+            return horizon
+        return max(0, horizon - self.features.steps_after_target)

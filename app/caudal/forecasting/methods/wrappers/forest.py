@@ -1,7 +1,8 @@
-"""Quantiles around another method's forecast, from a forest of its errors in like weather."""
+"""Quantiles around another method's forecast, from a forest of its errors in similar conditions."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -9,27 +10,50 @@ import pandas as pd
 from pydantic import Field
 from scipy.special import ndtr
 
-from caudal.forecasting.base import Array, Floats, Frozen, Ints
-from caudal.forecasting.learners.trees import Cases, QuantileForest
+from caudal.forecasting.base import Array, Floats, Ints
+from caudal.forecasting.features.calendar import Lead
+from caudal.forecasting.features.derived import Elementwise
+from caudal.forecasting.features.feature_set import FeatureSet
+from caudal.forecasting.features.regressors import RegressorMean, RegressorRange, RegressorValue
+from caudal.forecasting.features.rows import Inputs, Rows
+from caudal.forecasting.features.scales import ZScore
+from caudal.forecasting.features.volatility import ForecastShape, RecentVolatility, Volatility, daily_changes
+from caudal.forecasting.features.week import Week
+from caudal.forecasting.history.traits import point_masses
+from caudal.forecasting.learners.quantile_forest import QuantileForest, TrainingSet
 from caudal.forecasting.methods.contract import OWN_SCORES, Context, Model, Spec
-from caudal.forecasting.methods.regressions import weather_features as features
-from caudal.forecasting.methods.regressions.weather_features import Surroundings, piles
-from caudal.forecasting.series import Series, ahead, targets
-from caudal.forecasting.signal.filters import reservoir
+from caudal.forecasting.methods.regressions.common import ALL, LEADING, RegressorSummary, calendar_for_trees
+from caudal.forecasting.series import Series, ahead
+from caudal.forecasting.settings.regressions import FOREST
 
 if TYPE_CHECKING:
     from caudal.forecasting.methods.union import AnyModel, AnySpec
 
-# The constants were set on wind, solar, prices and daily flows together.
-MOST_TIMES, FEWEST_VALUES = 30_000, 150
-# The rows from one origin are alike, so a longer horizon takes more of them.
-HORIZONS, MOST_ROWS = (24, 720), (20_000, 40_000)
-LEAVES = 400  # about as many as a tree is let have
-LEAF_TIMES = 12  # distinct times in a leaf at least: a time is the target of several rows
-TAME = 0.99  # the quantile at which spikes are cut off wherever a size is measured
-BLOCK_DAYS = 3
-CHANGE_ROOM = 3  # times that quantile, so that a market which has grown wilder still shows it
-MEMORIES = (1, 7, 28)  # in days, of the series' recent changes
+
+def forest_features(series: Series, volatility: Volatility) -> FeatureSet:
+    """Return the table "forest": the forecast itself, the lead, volatility, calendar and regressors."""
+    week = Week.of(series)
+    summary = RegressorSummary.of(series, series.actual)
+    own = [
+        ForecastShape(volatility=volatility, level_memory=week.steps),
+        Lead(),
+        RecentVolatility(volatility=volatility),
+    ]
+    blocks = [
+        Elementwise(function="arcsinh", of=own),
+        *calendar_for_trees(series),
+        RegressorValue(view=ALL),
+        RegressorRange(
+            view=LEADING, shifts=[summary.allowed(hours * week.hour) for hours in (-3, -1, 0, 1, 3)]
+        ),
+        RegressorMean(view=LEADING, first=-3 * week.hour, last=summary.allowed(week.day // 8)),
+    ]
+    return FeatureSet(
+        week=week,
+        scale=ZScore(centre=series.values.mean(), spread=series.values.std()),
+        views={ALL: summary.all, LEADING: summary.leading},
+        tables={"forest": blocks},
+    )
 
 
 class Forest(Spec):
@@ -44,100 +68,69 @@ class Forest(Spec):
 
     def _fit(self, series: Series, context: Context) -> Model:
         model = self.model.fit(series, context)
-        first = max(
-            len(series) - MOST_TIMES * max(1, series.day // 24), min(len(series) // 4, 14 * series.day)
-        )
-        if series.observed[first:].sum() < FEWEST_VALUES:
+        warm_up = min(len(series) // 4, 14 * series.day)
+        first = max(len(series) - FOREST.most_hours * Week.of(series).hour, warm_up)
+        if series.observed[first:].sum() < FOREST.fewest_values:
             context.notes.append("The history is too short for a forest, so the bands are the usual ones.")
             return model
         rng = np.random.default_rng(context.seed)
-        design = Design(
-            surroundings=Surroundings.of(series, series.actual),
-            yearly=features.shows_year(series, to_trees=True),
-            centre=series.values.mean(),
-            scale=series.values.std(),
-            largest_change=np.quantile(_changes(series), TAME),
+        volatility = Volatility(
+            memories=tuple(max(days * series.day, 2) for days in FOREST.volatility_days),
+            weights=FOREST.volatility_weights,
+            largest_change=FOREST.change_limit * np.quantile(daily_changes(series), FOREST.spike_quantile),
+            floor=FOREST.volatility_floor,
         )
-        parts = []
-        for origins, horizon in _trials(series, first, context.horizon, rng):
-            forecasts, actual = (
-                model.predict(series, origins, horizon),
-                ahead(series.actual, origins, horizon),
-            )
-            rows, unrest = design.rows(series, origins, forecasts)
-            known, steps = np.isfinite(actual), np.broadcast_to(np.arange(horizon), actual.shape)
-            times = targets(origins, horizon)
-            parts.append([column[known] for column in (rows, unrest, steps, times, forecasts, actual)])
-        rows, unrest, steps, times, forecasts, actual = map(np.concatenate, zip(*parts, strict=True))
-        errors = (actual - forecasts) / design.scale
-        tame = np.minimum(np.abs(errors), np.quantile(np.abs(errors), TAME))
-        sizes = _sizes(tame, steps, context.horizon)
-        tame /= sizes[steps]
-
-        def deviance(power: float) -> float:
-            return float(np.log((tame / unrest**power).mean() + 1e-9) + power * np.log(unrest).mean())
-
-        following = min((0.0, 0.5, 1.0), key=deviance)
-        sizes *= float((tame / unrest**following).mean()) or 1.0
-        errors, (floor, cap) = np.clip(errors / sizes[steps] / unrest**following, -1e3, 1e3), piles(series)
-        splits_on = np.clip(np.column_stack([errors, np.abs(errors)]), -4, 4)
-        # A value at a bound stays there whatever the forecast, so a calm or a night is exactly zero.
-        errors[actual == floor], errors[actual == cap] = -np.inf, np.inf
-        leaf = max(LEAF_TIMES * max(len(rows), len(series)) // len(series), len(rows) // LEAVES)
-        block = min(BLOCK_DAYS * series.day, len(series) // 20)
+        features = forest_features(series, volatility)
+        past = _past_forecasts(model, features.inputs(series), volatility, first, context.horizon, rng)
+        errors = (past.actual - past.forecasts) / features.scale.spread
+        error_sizes, volatility_power = _error_sizes(errors, past, context.horizon)
+        errors = np.clip(errors / error_sizes[past.steps] / past.volatility**volatility_power, -1e3, 1e3)
+        split_targets = np.clip(
+            np.column_stack([errors, np.abs(errors)]), -FOREST.split_limit, FOREST.split_limit
+        )
+        # A value at a bound stays there whatever the forecast, so that a calm or a night is exactly zero.
+        floor, cap = point_masses(series)
+        errors[past.actual == floor] = -np.inf
+        errors[past.actual == cap] = np.inf
+        count = len(errors)
+        leaf_rows = max(FOREST.leaf_times * max(count, len(series)) // len(series), count // FOREST.leaves)
+        blocks = past.times // min(FOREST.block_days * series.day, len(series) // 20)
+        training = TrainingSet(past.table, split_targets, errors, blocks)
         return ForestModel(
             model=model,
-            design=design,
-            sizes=sizes,
-            following=following,
+            features=features,
+            volatility=volatility,
+            error_sizes=error_sizes,
+            volatility_power=volatility_power,
             floor=floor,
             cap=cap,
-            forest=QuantileForest.fit(Cases(rows, splits_on, errors, times // block), self.trees, leaf, rng),
+            bound_window=max(FOREST.bound_days * series.day, 100),
+            bound_quantile=FOREST.spike_quantile,
+            forest=QuantileForest.fit(training, self.trees, leaf_rows, rng),
         )
-
-
-class Design(Frozen):
-    surroundings: Surroundings
-    yearly: bool
-    centre: float
-    scale: float
-    largest_change: float
-
-    def rows(self, series: Series, origins: Ints, forecasts: Floats) -> tuple[Floats, Floats]:
-        """Features [origin, step, feature], and the size of the series' recent changes [origin, step]."""
-        horizon, day = forecasts.shape[1], series.day
-        values, forecasts = ((v - self.centre) / self.scale for v in (series.values, forecasts))
-        changes = np.minimum(_changes(series), CHANGE_ROOM * self.largest_change) / self.scale
-        short, week, month = (_average(changes, max(days * day, 2))[origins - 1, None] for days in MEMORIES)
-        unrest = (short + 2 * week + month) / 4 + 0.01
-        level, last = _average(values, 7 * day)[origins - 1, None], values[origins - 1, None]
-        ramp = np.diff(forecasts, axis=1, prepend=last)
-        own = [forecasts, ramp / unrest, (forecasts - level) / unrest, (forecasts - last) / unrest]
-        own += [np.log1p(np.arange(horizon)), short / unrest, week / unrest, unrest]
-        around, times = self.surroundings.around(series, origins, horizon), targets(origins, horizon)
-        columns = [
-            np.arcsinh(np.stack(np.broadcast_arrays(*own), axis=-1)),
-            features.calendar(series, times, self.yearly),
-            *(around.now, around.unrest(), around.mean(-3 * self.surroundings.hour, day // 8)),
-        ]
-        return np.concatenate(columns, axis=-1, dtype=np.float32), np.broadcast_to(unrest, times.shape)
 
 
 class ForestModel(Model):
-    """A quantile is the model's forecast plus the forest's, times sizes[step] * unrest ** following."""
+    """A quantile is the model's forecast, plus the forest's quantile times the usual size of an error.
+
+    That size is `error_sizes[step] * volatility ** volatility_power`, in standard deviations of the history.
+    """
 
     type: Literal["forest"] = "forest"
     model: AnyModel
-    design: Design
-    sizes: Array  # [step]
-    following: float
-    floor: float | None
-    cap: float | None
+    features: FeatureSet
+    volatility: Volatility
+    error_sizes: Array  # [step]
+    volatility_power: float
+    floor: float | None  # the least value, if the history often stood at it
+    cap: float | None  # the greatest value, likewise
+    bound_window: int  # a bound gives way when the `bound_quantile` of the last so many steps has passed it
+    bound_quantile: float
     forest: QuantileForest
 
     @property
     def inputs(self) -> list[str]:
-        return ["holidays"] + ["regressors"] * bool(self.design.surroundings.means.size)
+        return ["holidays"] + ["regressors"] * self.features.reads_regressors
 
     @property
     def has_quantiles(self) -> bool:
@@ -147,65 +140,100 @@ class ForestModel(Model):
         return self.quantiles(series, origins, horizon)[..., len(OWN_SCORES) // 2]
 
     def quantiles(self, series: Series, origins: Ints, horizon: int) -> Floats:
-        forecasts = self.model.predict(series, origins, horizon)
-        rows, unrest = self.design.rows(series, origins, forecasts)
-        errors = self.forest.quantiles(rows.reshape(forecasts.size, -1), ndtr(OWN_SCORES))
-        factors = self.design.scale * self.sizes[:horizon] * unrest**self.following
-        table = forecasts[..., None] + factors[..., None] * errors.reshape(*forecasts.shape, -1)
+        rows = _rows(self.model, self.features.inputs(series, int(origins.min())), origins, horizon)
+        assert rows.forecasts is not None
+        table = rows.table("forest", np.float32).reshape(rows.forecasts.size, -1)
+        errors = self.forest.quantiles(table, ndtr(OWN_SCORES)).reshape(*rows.shape, -1)
+        sizes = self.error_sizes[:horizon] * self.volatility.at(rows) ** self.volatility_power
+        quantiles = rows.forecasts[..., None] + self.features.scale.spread * sizes[..., None] * errors
         if self.floor is not None:
-            table = np.maximum(table, -_present_cap(-series.values, -self.floor, series.day, origins))
+            quantiles = np.maximum(quantiles, -self._current_cap(-series.values, -self.floor, origins))
         if self.cap is not None:
-            table = np.minimum(table, _present_cap(series.values, self.cap, series.day, origins))
-        return np.asarray(table)
+            quantiles = np.minimum(quantiles, self._current_cap(series.values, self.cap, origins))
+        return np.asarray(quantiles)
+
+    def _current_cap(self, values: Floats, cap: float, origins: Ints) -> Floats | float:
+        """Return [origin, 1, 1]: the cap, raised once more than a stray value has passed it."""
+        if values.max() <= cap:
+            return cap
+        recent = (
+            pd.Series(values).rolling(self.bound_window, min_periods=1).quantile(self.bound_quantile, "lower")
+        )
+        return np.maximum(cap, recent.to_numpy()[origins - 1, None, None])
 
 
-def _present_cap(values: Floats, cap: float, day: int, origins: Ints) -> Floats | float:
-    """[origin, 1, 1]: it gives way once more than a stray value has passed it, as when a farm grows."""
-    if values.max() <= cap:
-        return cap
-    recent = pd.Series(values).rolling(max(MEMORIES[-1] * day, 100), min_periods=1).quantile(TAME, "lower")
-    return np.maximum(cap, recent.to_numpy()[origins - 1, None, None])
+@dataclass(frozen=True)
+class PastForecasts:
+    """The inner model's forecasts of observed values in the history. Every array's first axis is the row."""
+
+    table: Floats  # [row, feature]
+    volatility: Floats
+    steps: Ints
+    times: Ints
+    forecasts: Floats
+    actual: Floats
 
 
-def _trials(series: Series, first: int, horizon: int, rng: np.random.Generator) -> list[tuple[Ints, int]]:
-    """Origins, and the steps to forecast from them. Shorter horizons give the first steps enough rows.
+def _rows(model: Model, inputs: Inputs, origins: Ints, horizon: int) -> Rows:
+    """Return rows [origin, step] that carry the inner model's forecasts."""
+    forecasts = model.predict(inputs.series, origins, horizon)
+    return replace(inputs.forecast_rows(origins, horizon), forecasts=forecasts)
 
-    Half of the whole horizon's origins are at the time of day of the history's end, when it will be used.
+
+def _past_forecasts(
+    model: Model, inputs: Inputs, volatility: Volatility, first: int, horizon: int, rng: np.random.Generator
+) -> PastForecasts:
+    parts = []
+    for origins, steps in _training_origins(inputs.series, first, horizon, rng):
+        rows = _rows(model, inputs, origins, steps)
+        assert rows.forecasts is not None
+        actual = ahead(inputs.series.actual, origins, steps)
+        is_known = np.isfinite(actual)
+        columns = np.broadcast_arrays(volatility.at(rows), rows.steps, rows.times, rows.forecasts, actual)
+        parts.append([column[is_known] for column in (rows.table("forest", np.float32), *columns)])
+    return PastForecasts(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _training_origins(
+    series: Series, first: int, horizon: int, rng: np.random.Generator
+) -> list[tuple[Ints, int]]:
+    """Return groups of origins, each with the steps to forecast from them.
+
+    Most rows cover the whole horizon, and half of those start at the time of day at which the history ends,
+    when the model will be used. Groups with shorter horizons give the first steps enough rows.
     """
     origins = np.arange(first, len(series))
     origins = origins[series.observed[origins - 1] | (origins == first)]
-    rows = min(int(np.interp(horizon, HORIZONS, MOST_ROWS)), 3 * len(origins))
-    shorter = [steps for steps in (3, 24) if 4 * steps < horizon]
-    count = max(8, rows * (8 - len(shorter)) // 8 // horizon)
+    rows = min(int(np.interp(horizon, FOREST.horizons, FOREST.rows)), 3 * len(origins))
+    shorter_horizons = [steps for steps in (3, 24) if 4 * steps < horizon]
+    count = max(8, rows * (8 - len(shorter_horizons)) // 8 // horizon)
     routine = origins[(len(series) - origins) % series.day == 0]
-    chosen = np.union1d(
-        _spread(routine, count // 2), _spread(origins, count - min(len(routine), count // 2), rng)
-    )
-    return [
-        (chosen, horizon),
-        *((_spread(origins, max(1, rows // 8 // steps), rng), steps) for steps in shorter),
-    ]
+    others = _stratified_sample(origins, count - min(len(routine), count // 2), rng)
+    groups = [(np.union1d(_stratified_sample(routine, count // 2), others), horizon)]
+    for steps in shorter_horizons:
+        groups.append((_stratified_sample(origins, max(1, rows // 8 // steps), rng), steps))
+    return groups
 
 
-def _spread(origins: Ints, count: int, rng: np.random.Generator | None = None) -> Ints:
-    """At most `count` of them, one from each of that many equal stretches."""
-    places = (np.arange(count) + (rng.random(count) if rng else 0.5)) / max(count, 1) * len(origins)
-    return origins[np.unique(places.astype(int))] if len(origins) else origins
+def _stratified_sample(origins: Ints, count: int, rng: np.random.Generator | None = None) -> Ints:
+    """Return one origin from each of `count` equal stretches: at random, or without `rng` the middle."""
+    positions = (np.arange(count) + (rng.random(count) if rng else 0.5)) / max(count, 1) * len(origins)
+    return origins[np.unique(positions.astype(int))] if len(origins) else origins
 
 
-def _sizes(sizes: Floats, steps: Ints, horizon: int) -> Floats:
-    """[step]: the mean size of the errors, smooth in the step."""
-    groups = np.log2(steps + 1).astype(int)
-    counts = np.bincount(groups)
-    middles, means = (np.bincount(groups, of)[counts > 0] / counts[counts > 0] for of in (steps, sizes))
-    return np.interp(np.arange(horizon), middles, np.maximum(means, 1e-6))
+def _error_sizes(errors: Floats, past: PastForecasts, horizon: int) -> tuple[Floats, float]:
+    """Return the mean absolute error at unit volatility [step], and the power of volatility it follows."""
+    sizes = np.minimum(np.abs(errors), np.quantile(np.abs(errors), FOREST.spike_quantile))
+    octaves = np.log2(past.steps + 1).astype(int)
+    counts = np.bincount(octaves)
+    mean_steps = np.bincount(octaves, past.steps)[counts > 0] / counts[counts > 0]
+    mean_sizes = np.bincount(octaves, sizes)[counts > 0] / counts[counts > 0]
+    by_step = np.interp(np.arange(horizon), mean_steps, np.maximum(mean_sizes, 1e-6))
+    sizes /= by_step[past.steps]
 
+    def laplace_deviance(power: float) -> float:
+        mean_size = (sizes / past.volatility**power).mean()
+        return float(np.log(mean_size + 1e-9) + power * np.log(past.volatility).mean())
 
-def _changes(series: Series) -> Floats:
-    """The size of each value's change from a day before."""
-    return np.abs(series.values - series.values[np.maximum(np.arange(len(series)) - series.day, 0)])
-
-
-def _average(values: Floats, memory: int) -> Floats:
-    """Exponentially weighted, of as many values as there are up to each time."""
-    return reservoir(values, memory) / reservoir(np.ones(len(values)), memory)
+    power = min(FOREST.volatility_powers, key=laplace_deviance)
+    return by_step * (float((sizes / past.volatility**power).mean()) or 1.0), power

@@ -1,0 +1,87 @@
+"""Correct a forecast from the weather alone by how the series has lately stood against such forecasts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from caudal.forecasting.base import Array, Floats, Frozen, Ints
+from caudal.forecasting.features.leads import interpolate, widening_leads
+from caudal.forecasting.learners.ridge import median_ridge
+from caudal.forecasting.series import Series, scattered
+from caudal.forecasting.settings.regressions import WEATHER
+
+FEWEST_STEPS_IN_CYCLE = 7  # a daily or coarser series has no time of day, so seven steps stand in for a day
+FEWEST_STEPS_REMEMBERED = 56
+
+
+class ResidualCorrection(Frozen):
+    """A linear regression, for each lead, of the residual at the target on the residuals before the origin.
+
+    All values are on the scale of the model that is corrected. `expected` is always what that model makes
+    of the weather and the calendar at each time, with no knowledge of recent values.
+    """
+
+    windows: list[int]  # the steps over which mean residuals are taken
+    cycle: int  # steps in a day
+    cycles: int  # the days over which the residual at the target's time of day is averaged
+    leads: list[int]  # counted from 0; the coefficients of the steps between are interpolated
+    coefficients: Array  # [lead, feature]
+
+    @classmethod
+    def fit(
+        cls, series: Series, values: Floats, expected: Floats, first: int, horizon: int
+    ) -> ResidualCorrection:
+        """Return the correction fitted to `values` and `expected`, both [time], from time `first` on."""
+        cycle = max(series.day, FEWEST_STEPS_IN_CYCLE)
+        memory = max(WEATHER.residual_days * series.day, FEWEST_STEPS_REMEMBERED)
+        correction = cls(
+            windows=[1, max(2, cycle // 6), cycle, memory // 3, memory],
+            cycle=cycle,
+            cycles=7,
+            leads=widening_leads(horizon),
+            coefficients=np.empty(0),
+        )
+        times = np.arange(first + 1, len(series))[series.observed[first + 1 :]]
+        times = times[scattered(np.arange(len(times))) * len(times) < WEATHER.most_correction_rows]
+        residuals = _residuals(series, values, expected)
+        coefficients = []
+        for lead in correction.leads:
+            targets = times[times - lead > first]
+            table = correction._table(values, residuals, targets - lead, np.array(lead), expected[targets])
+            rows_worth = WEATHER.correction_penalty + WEATHER.correction_penalty_growth * np.sqrt(lead)
+            penalty = np.sum(table**2, axis=0) * rows_worth / max(len(targets), 1) + 1e-9
+            coefficients.append(median_ridge(table, residuals[targets], penalty))
+        return correction.having(coefficients=np.array(coefficients))
+
+    @property
+    def memory(self) -> int:
+        """The steps before an origin whose residuals are read."""
+        return max(*self.windows, self.cycles * self.cycle)
+
+    def predict(
+        self, series: Series, values: Floats, expected: Floats, origins: Ints, expected_ahead: Floats
+    ) -> Floats:
+        """Return [origin, step]: what to add to `expected_ahead`, which has the same shape."""
+        steps = np.arange(expected_ahead.shape[1])
+        residuals = _residuals(series, values, expected)
+        table = self._table(values, residuals, origins[:, None], steps, expected_ahead)
+        return np.asarray(np.einsum("osf,sf->os", table, interpolate(steps, self.leads, self.coefficients)))
+
+    def _table(
+        self, values: Floats, residuals: Floats, origins: Ints, steps: Ints, expected_ahead: Floats
+    ) -> Floats:
+        """Return [..., feature]: mean residuals, those at the target's time of day, and persistence."""
+        sums = np.append(0, np.cumsum(residuals))
+        means = [(sums[origins] - sums[np.maximum(origins - window, 0)]) / window for window in self.windows]
+        last_day = origins + steps % self.cycle - self.cycle
+        same_time = [residuals[np.maximum(last_day - days * self.cycle, -1)] for days in range(self.cycles)]
+        persistence = values[origins - 1] - expected_ahead
+        return np.stack(
+            np.broadcast_arrays(*means, same_time[0], sum(same_time) / self.cycles, persistence), axis=-1
+        )
+
+
+def _residuals(series: Series, values: Floats, expected: Floats) -> Floats:
+    """Return [time]: the residuals, 0 at a gap. A last, extra 0 stands for times before the history."""
+    known = min(len(series), len(expected))
+    return np.append(np.where(series.observed[:known], values[:known] - expected[:known], 0), 0)
