@@ -42,7 +42,7 @@ def days(subject: Subject) -> Days:
     amounts = periods.take(statistic, site.paths)
     unit, divisor = energy_unit(one.unit, float(np.abs(amounts.mean(axis=0)).max())) or (None, 1)
     whole = amounts.sum(axis=1) if unit else site.paths.mean(axis=1, dtype=float)
-    steps = np.split(np.arange(1, subject.horizon + 1), periods.firsts[1:])
+    steps = np.split(np.arange(1, subject.horizon + 1), periods.first_steps[1:])
     return Days(
         names=[day_name(stamp) for stamp in periods.timestamps],
         partial=periods.partial.tolist(),

@@ -48,5 +48,5 @@ def test_remembered_shocks_are_those_that_would_be_drawn_and_leave_the_generator
         return found.tolist()
 
     remembered = [draws(), draws()]
-    monkeypatch.setattr(samplers, "MOST_REMEMBERED", 0)
+    monkeypatch.setattr(samplers, "MAX_CACHED_SHOCKS", 0)
     assert remembered == [draws()] * 2

@@ -1,4 +1,7 @@
-"""Each path's peak, least value, mean or sum over calendar periods, on the series' own clock."""
+"""This module takes a statistic of each path over calendar periods, such as each day's peak.
+
+Periods follow the series' local clock, so a day may have 23, 24 or 25 hours.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -23,58 +26,73 @@ _HOUR = np.timedelta64(1, "h")
 
 @dataclass(frozen=True)
 class Periods:
-    """The periods that one series' horizon touches."""
+    """The calendar periods that one series' horizon touches, and the steps that fall in each."""
 
-    timestamps: list[str]  # of each period's start
-    kept: Ints  # the steps that count, from 0
-    firsts: Ints  # [period], the place in `kept` of its first step
-    hours: Floats  # [kept step]
-    partial: Bools  # [period]
+    timestamps: list[str]  # [period], the start of each in ISO 8601
+    kept: Ints  # [kept step], the steps of the horizon that are in the chosen months, counted from 0
+    first_steps: Ints  # [period], the index in `kept` of its first step
+    hours: Floats  # [kept step], how long each lasts
+    partial: Bools  # [period], true where the horizon covers only part of it
 
     @classmethod
     def of(cls, site: SitePaths, period: str, months: Collection[int] = ()) -> "Periods":
+        """Return the periods of the site's horizon.
+
+        `period` is a frequency, such as "D" or "YS-DEC". With `months`, numbered from 1, only the steps in
+        those months are kept. A `ForecastError` is raised if a period is shorter than a step, or if no step
+        is kept.
+        """
         grid, positions = site.slots()
-        length = _length(period)
-        shorter = length.year > (Step.of("D") if grid.step == Step.of("B") else grid.step).year
-        if shorter or (months and grid.step.year < 12):
-            cut = f"the period {period}" if shorter else "a month"
+        length = _period_length(period)
+        # `Step.year` is the number of steps in a year. A business day lasts as long as any other day.
+        step = Step.of("D") if grid.step == Step.of("B") else grid.step
+        too_short = length.year > step.year
+        if too_short or (months and grid.step.year < 12):
+            interval = f"the period {period}" if too_short else "a month"
             raise ForecastError(
-                f"{site.name!r} has steps of {grid.step}, which are longer than {cut}; ask for whole steps"
+                f"{site.name!r} has steps of {grid.step}, which are longer than {interval}; "
+                "ask for whole steps"
             )
         # The slots on either side of the horizon show whether its first and last periods are whole.
         times = grid.wall_clock(np.r_[positions[0] - 1, positions, positions[-1] + 1])
-        starts, ends = _bounds(times, times[1], period)
+        starts, ends = _period_bounds(times, times[1], period)
         changes = starts[1:] != starts[:-1]
         if length.unit == "second" and length.size <= 3600:
-            changes |= times[1:] <= times[:-1]  # the hour that the clock repeats is two hours
-        numbers = np.append(0, np.cumsum(changes))
+            changes |= times[1:] <= times[:-1]  # the hour that a clock change repeats is a new period
+        period_numbers = np.append(0, np.cumsum(changes))
 
-        kept = np.flatnonzero(_in(times[1:-1], months))
+        kept = np.flatnonzero(_in_months(times[1:-1], months))
         if not len(kept):
             raise ForecastError(f"no step of {site.name!r} is in the months {sorted(months)}")
-        counted, firsts = np.unique(numbers[1:-1][kept], return_index=True)
-        cut_before = (counted == numbers[0]) & _meets(starts[0], times[0], months)
-        cut_after = (counted == numbers[-1]) & _meets(times[-1], ends[-1] - np.timedelta64(1, "s"), months)
-        opening = kept[firsts]
+        counted, first_steps = np.unique(period_numbers[1:-1][kept], return_index=True)
+        starts_earlier = (counted == period_numbers[0]) & _overlaps_months(starts[0], times[0], months)
+        ends_later = (counted == period_numbers[-1]) & _overlaps_months(
+            times[-1], ends[-1] - np.timedelta64(1, "s"), months
+        )
+        opening = kept[first_steps]  # [period], the step of the horizon that each starts with
         return cls(
-            timestamps=_labels(grid, starts[opening + 1], positions[opening]),
+            timestamps=_period_labels(grid, starts[opening + 1], positions[opening]),
             kept=kept,
-            firsts=firsts,
-            hours=_hours(grid, positions[kept]),
-            partial=cut_before | cut_after,
+            first_steps=first_steps,
+            hours=_step_hours(grid, positions[kept]),
+            partial=starts_earlier | ends_later,
         )
 
     @property
     def steps(self) -> Ints:
-        return np.diff(self.firsts, append=len(self.kept))
+        """Return the number of kept steps in each period, [period]."""
+        return np.diff(self.first_steps, append=len(self.kept))
 
     def take(self, statistic: Statistic, paths: Floats) -> Floats:
-        """[..., period], from [..., step]."""
+        """Return the statistic of each period, [..., period], for `paths` of shape [..., step].
+
+        The result is in the paths' unit, except that "integral" is in that unit times hours.
+        """
         values = paths[..., self.kept].astype(float)
         if statistic == "integral":
             values *= self.hours
         operation = {"max": np.maximum, "min": np.minimum}.get(statistic, np.add)
-        taken: Floats = operation.reduceat(values, self.firsts, axis=-1)
+        taken: Floats = operation.reduceat(values, self.first_steps, axis=-1)
         return taken / self.steps if statistic == "mean" else taken
 
 
@@ -85,7 +103,11 @@ def summarise_periods(
     levels: Sequence[float],
     months: Collection[int] = (),
 ) -> PeriodSummary:
-    """Of equally likely paths. `period` is a frequency; with `months`, only steps in those months count."""
+    """Return each series' mean and quantiles, over the paths, of a statistic of each calendar period.
+
+    The paths must be equally likely. `period` is a frequency, and `levels` are probabilities. With `months`,
+    numbered from 1, only the steps in those months count.
+    """
     try:
         period = canonical_frequency(period)
     except ValueError as error:
@@ -109,57 +131,68 @@ def summarise_periods(
     return PeriodSummary(period=period, statistic=statistic, series=summaries)
 
 
-def _length(period: str) -> Step:
+def _period_length(period: str) -> Step:
+    """Return the length of a period that is given as a frequency."""
     length = Step.of(period)
     if length.unit == "business_day":
         raise ForecastError("business days are not calendar periods; use D or W")
     return length
 
 
-def _bounds(times: Times, first: np.datetime64, period: str) -> tuple[Times, Times]:
-    """The start of each time's period, and of the next. They count from the one that holds `first`."""
-    length, (alias, _, anchor) = _length(period), period.partition("-")
+def _period_bounds(times: Times, first: np.datetime64, period: str) -> tuple[Times, Times]:
+    """Return the start of the period that holds each of `times`, and the start of the next, both [time].
+
+    A multiple such as "10D" is counted from the day or month that holds `first`.
+    """
+    length = _period_length(period)
+    alias, _, anchor = period.partition("-")
     origin = first.astype("M8[M]" if length.unit == "month" else "M8[D]")
     if alias.endswith("W"):  # as in pandas, a week is named for its last day
         origin -= np.timedelta64((origin.item().weekday() - _WEEKDAYS.index(anchor or "SUN") - 1) % 7, "D")
     elif alias[-2:-1] in ("Q", "Y"):
-        opening = _MONTHS.index(anchor) + alias.endswith("E") if anchor else 0
+        # "YS-DEC" names the period's first month and "YE-NOV" its last, so both start in December.
+        first_month = _MONTHS.index(anchor) + alias.endswith("E") if anchor else 0
         cycle = 3 if alias[-2] == "Q" and not anchor else 12
-        origin -= np.timedelta64((origin.item().month - 1 - opening) % cycle, "M")
+        origin -= np.timedelta64((origin.item().month - 1 - first_month) % cycle, "M")
     unit = {"second": "s", "day": "D", "month": "M"}[length.unit]
     size = np.array(length.size, f"m8[{unit}]")
     starts = origin + (times.astype(f"M8[{unit}]") - origin) // size * size
     return starts.astype("M8[s]"), (starts + size).astype("M8[s]")
 
 
-def _in(times: Times, months: Collection[int]) -> Bools:
+def _in_months(times: Times, months: Collection[int]) -> Bools:
+    """Return whether each time is in one of the months, [time]. If none is given, all months count."""
     return np.isin(times.astype("M8[M]").astype(int) % 12 + 1, list(months or range(1, 13)))
 
 
-def _meets(first: np.datetime64, last: np.datetime64, months: Collection[int]) -> bool:
-    """Whether any time from `first` to `last` is in the months."""
+def _overlaps_months(first: np.datetime64, last: np.datetime64, months: Collection[int]) -> bool:
+    """Return whether any time from `first` to `last` is in one of the months."""
     span = np.arange(first.astype("M8[M]"), last.astype("M8[M]") + np.timedelta64(1, "M"))
-    return bool(_in(span, months).any())
+    return bool(_in_months(span, months).any())
 
 
-def _hours(grid: Grid, positions: Ints) -> Floats:
-    """How long each step lasts."""
+def _step_hours(grid: Grid, positions: Ints) -> Floats:
+    """Return how many hours the step at each position lasts, [position]."""
     if grid.step.unit in ("second", "business_day"):
         return np.full(len(positions), grid.step.size * (1 / 3600 if grid.step.unit == "second" else 24))
     edges = [grid.times(positions), grid.times(positions + 1)]
-    if grid.step.unit == "month":  # whichever of its days names it
-        closing = grid.month_end * np.timedelta64(grid.step.size - 1, "M")
-        edges = [(edge.astype("M8[M]") - closing).astype("M8[s]") for edge in edges]
+    if grid.step.unit == "month":  # it lasts whole months, whichever of its days is its timestamp
+        months_back = grid.month_end * np.timedelta64(grid.step.size - 1, "M")
+        edges = [(edge.astype("M8[M]") - months_back).astype("M8[s]") for edge in edges]
     if grid.timezone:
         edges = [_localised(edge, grid.timezone).tz_convert(None).to_numpy() for edge in edges]
     return np.asarray((edges[1] - edges[0]) / _HOUR)
 
 
-def _labels(grid: Grid, starts: Times, positions: Ints) -> list[str]:
-    """The periods' starts, written as the series' own timestamps are. `positions` are their first slots."""
+def _period_labels(grid: Grid, starts: Times, positions: Ints) -> list[str]:
+    """Return the periods' starts, written in the style of the series' own timestamps.
+
+    `starts` are their local times, and `positions` the grid positions of their first kept steps.
+    """
     labels = grid.labels(positions)
     for index in np.flatnonzero(starts != grid.wall_clock(positions)):
-        start, own = str(starts[index]), labels[index]
+        start = str(starts[index])
+        own = labels[index]
         labels[index] = start[: len(own)] + own[len(start) :]
         if grid.timezone and grid.style != "date":  # the offset may have changed since the start
             labels[index] = _localised(starts[index : index + 1], grid.timezone)[0].isoformat()
@@ -169,5 +202,6 @@ def _labels(grid: Grid, starts: Times, positions: Ints) -> list[str]:
 
 
 def _localised(times: Times, zone: str) -> pd.DatetimeIndex:
+    """Return local times with their zone. A repeated time is the first; a skipped one moves forward."""
     summer = np.ones(len(times), dtype=bool)
     return pd.DatetimeIndex(times).tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")

@@ -1,4 +1,7 @@
-"""Fewer paths with unequal probabilities, by fast forward selection (Heitsch and Römisch 2003)."""
+"""This module reduces sample paths to fewer ones with unequal probabilities.
+
+The method is fast forward selection, from Heitsch and Römisch (2003).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,26 +11,32 @@ from caudal.forecasting.base import Floats, ForecastError, Ints
 from caudal.forecasting.scenarios.paths import Scenarios
 from caudal.forecasting.schemas.scenarios import Reduction
 
-MOST_CANDIDATES = 4096  # the first paths; the distances between them are held in memory
-MOST_KEPT = 1000
+MAX_CANDIDATES = 4096  # only the first paths can be kept, since all their distances are held in memory
+MAX_KEPT = 1000
 
 
 @dataclass(frozen=True)
 class Selection:
-    kept: Ints
-    nearest: Ints  # for each path, the place in `kept` of the one that stands for it
-    distance: float
-    single_distance: float  # with only the first of `kept`
+    """The paths that were kept, and the one that stands for each of the others."""
+
+    kept: Ints  # [kept path], their indices in the order in which they were chosen
+    nearest: Ints  # [path], the index in `kept` of the path that stands for it
+    distance: float  # the Kantorovich distance between all the paths and the kept ones
+    single_distance: float  # the same if only the first of `kept` were kept
 
 
 def reduce(scenarios: Scenarios, keep: int) -> Scenarios:
+    """Return the scenarios with `keep` paths, each of which takes the probability of those nearest to it.
+
+    If there are no more than `keep` paths, all are returned.
+    """
     count = len(scenarios.probabilities)
     if keep >= count:
         return replace(
             scenarios, reduction=Reduction(kept=list(range(count)), distance=0, relative_distance=0)
         )
-    if keep > MOST_KEPT:
-        raise ForecastError(f"reduce keeps at most {MOST_KEPT} paths; ask for fewer, or for all of them")
+    if keep > MAX_KEPT:
+        raise ForecastError(f"reduce keeps at most {MAX_KEPT} paths; ask for fewer, or for all of them")
     selection = select(scenarios.cube, scenarios.probabilities, keep)
     kept = selection.kept
     return Scenarios(
@@ -45,32 +54,44 @@ def reduce(scenarios: Scenarios, keep: int) -> Scenarios:
 
 
 def select(paths: Floats, probabilities: Floats, keep: int) -> Selection:
-    """Add, one at a time, the path that most lowers the Kantorovich distance. `paths` is [path, ...]."""
+    """Return the `keep` paths that fast forward selection chooses from `paths`, [path, ...].
+
+    Each round adds the path that most lowers the Kantorovich distance, which is the probability-weighted mean
+    distance from a path to the nearest kept one. `probabilities` is [path].
+    """
     points = coordinates(paths)
-    candidates = points[:MOST_CANDIDATES]
-    costs, weights = _distances(candidates, candidates), probabilities[: len(candidates)]
+    candidates = points[:MAX_CANDIDATES]
+    costs = _distances(candidates, candidates)
+    weights = probabilities[: len(candidates)]
     kept: list[int] = []
+    # costs[i, j] is the distance from path i to the nearest of path j and the paths kept so far.
     for _ in range(min(keep, len(candidates))):
-        remaining = weights @ costs
-        remaining[kept] = np.inf
-        kept.append(int(np.argmin(remaining)))
+        distance_if_kept = weights @ costs
+        distance_if_kept[kept] = np.inf
+        kept.append(int(np.argmin(distance_if_kept)))
         np.minimum(costs, costs[:, kept[-1], None].copy(), out=costs)
     nearest = np.empty(len(points), dtype=int)
     distances = np.empty(len(points))
-    firsts = np.empty(len(points))
-    for start in range(0, len(points), MOST_CANDIDATES):
-        rows = slice(start, start + MOST_CANDIDATES)
+    distances_to_first = np.empty(len(points))
+    for start in range(0, len(points), MAX_CANDIDATES):  # in blocks, to bound the memory
+        rows = slice(start, start + MAX_CANDIDATES)
         block = _distances(points[rows], points[kept])
-        nearest[rows], distances[rows], firsts[rows] = block.argmin(axis=1), block.min(axis=1), block[:, 0]
-    nearest[kept], distances[kept] = np.arange(len(kept)), 0
-    return Selection(np.array(kept), nearest, float(probabilities @ distances), float(probabilities @ firsts))
+        nearest[rows] = block.argmin(axis=1)
+        distances[rows] = block.min(axis=1)
+        distances_to_first[rows] = block[:, 0]
+    nearest[kept] = np.arange(len(kept))
+    distances[kept] = 0
+    return Selection(
+        np.array(kept), nearest, float(probabilities @ distances), float(probabilities @ distances_to_first)
+    )
 
 
 def coordinates(paths: Floats) -> Floats:
-    """Each path's values, and its total scaled to vary as much as all of them together.
+    """Return each path as a point, [path, value + 1]: its centred values, and then their sum.
 
-    In many dimensions every path is nearest to the calm ones in the middle, which run low where flows are
-    skewed. Counting the total keeps wet and dry futures, and the mean.
+    The sum is scaled to vary as much as all the values together. Without it, in many dimensions, every path
+    would be nearest to the least variable ones, which run low where flows are skewed. Counting the sum keeps
+    wet and dry futures, and so preserves the mean.
     """
     points = np.zeros((len(paths), paths[0].size + 1))
     points[:, :-1] = paths.reshape(len(paths), -1)
@@ -81,6 +102,7 @@ def coordinates(paths: Floats) -> Floats:
 
 
 def _distances(left: Floats, right: Floats) -> Floats:
+    """Return the Euclidean distance between each row of `left` and each of `right`, [left, right]."""
     squares = (
         np.einsum("ij,ij->i", left, left)[:, None]
         + np.einsum("ij,ij->i", right, right)

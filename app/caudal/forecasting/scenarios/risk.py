@@ -1,4 +1,4 @@
-"""Quantiles, value at risk and conditional value at risk of totals over the horizon."""
+"""This module gives the quantiles, value at risk and conditional value at risk of sums over the horizon."""
 
 import numpy as np
 
@@ -11,16 +11,22 @@ from caudal.forecasting.uncertainty.distribution import level_key
 def summarise_risk(
     scenarios: Scenarios, alpha: float, levels: list[float], below: float | None, above: float | None
 ) -> RiskSummary:
+    """Return the risk measures of each series' sum over the horizon, and of the sum of all the series.
+
+    `alpha` is the probability in each tail, and `levels` are those of the quantiles. `below` and `above` are
+    thresholds in the series' unit: the result gives the probability that the sum passes each, and that each
+    step's value does.
+    """
     weights = scenarios.probabilities
 
     def risk(name: str, paths: Floats) -> Risk:
         totals = paths.sum(axis=1)
-        var_low, cvar_low = _tail(totals, weights, alpha)
-        var_high, cvar_high = _tail(-totals, weights, alpha)
+        var_low, cvar_low = _lower_tail(totals, weights, alpha)
+        var_high, cvar_high = _lower_tail(-totals, weights, alpha)
         return Risk(
             name=name,
             mean=weights @ totals,
-            quantiles={level_key(level): _tail(totals, weights, level)[0] for level in levels},
+            quantiles={level_key(level): _lower_tail(totals, weights, level)[0] for level in levels},
             var_low=var_low,
             cvar_low=cvar_low,
             var_high=-var_high,
@@ -31,7 +37,8 @@ def summarise_risk(
             probability_above_by_step=None if above is None else (weights @ (paths > above)).tolist(),
         )
 
-    added, notes = scenarios.distinct, []
+    added = scenarios.distinct
+    notes = []
     speeds = [site.name for site in added if site.power is not None]
     if 0 < len(speeds) < len(added):
         added = [site if site.power is None else site.as_power() for site in added]
@@ -46,7 +53,12 @@ def summarise_risk(
     )
 
 
-def _tail(values: Floats, weights: Floats, alpha: float) -> tuple[float, float]:
-    """The lower `alpha` quantile, and the mean below it (Rockafellar and Uryasev 2002)."""
+def _lower_tail(values: Floats, weights: Floats, alpha: float) -> tuple[float, float]:
+    """Return the value at risk and the conditional value at risk of the lower tail.
+
+    They are the `alpha` quantile of the weighted values, and the mean of the lowest share `alpha` of them
+    (Rockafellar and Uryasev 2002).
+    """
+    # The level is lowered a little, so that rounding in the summed weights cannot select the next value.
     quantile = float(np.quantile(values, alpha * (1 - 1e-12), weights=weights, method="inverted_cdf"))
     return quantile, quantile - float(weights @ np.maximum(quantile - values, 0)) / alpha

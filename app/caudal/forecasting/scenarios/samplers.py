@@ -1,4 +1,4 @@
-"""Standard normal shocks: quasi-random or pseudo-random."""
+"""This module draws independent standard normal shocks, from quasi-random or pseudo-random numbers."""
 
 import warnings
 from functools import lru_cache
@@ -12,8 +12,9 @@ from scipy.stats import qmc
 from caudal.forecasting.base import Floats
 from caudal.forecasting.schemas.scenarios import Sampler
 
-MOST_REMEMBERED = 200_000  # values in a set of Sobol shocks that is kept for the next forecast
+MAX_CACHED_SHOCKS = 200_000  # a set of Sobol shocks up to this size is kept for later forecasts
 
+# The coefficients of Moro's inverse normal: a rational function in the middle, and a Chebyshev series beyond.
 _BEASLEY_SPRINGER_A = (2.50662823884, -18.61500062529, 41.39119773534, -25.44106049637)
 _BEASLEY_SPRINGER_B = (1, -8.47351093090, 23.08336743743, -21.06224101826, 3.13082909833)
 _MORO_C = (
@@ -23,7 +24,12 @@ _MORO_C = (
 
 
 def normal_shocks(sampler: Sampler, count: int, dimensions: int, rng: np.random.Generator) -> Floats:
-    """[path, dimension]. Sobol's first dimensions are its most even, so put what matters most there."""
+    """Return standard normal shocks, [path, dimension], for `count` paths.
+
+    "sobol" uses scrambled Sobol points. Their first dimensions are the most uniform, so callers put what
+    matters most there. "hybrid" uses the van der Corput sequence, permuted anew for each dimension.
+    "monte_carlo" uses pseudo-random numbers.
+    """
     if sampler == "monte_carlo":
         return rng.standard_normal((count, dimensions))
     if sampler == "hybrid":
@@ -31,22 +37,28 @@ def normal_shocks(sampler: Sampler, count: int, dimensions: int, rng: np.random.
         shocks[:, 1:] = rng.permuted(shocks[:, 1:], axis=0)
         return shocks
     seeds = rng.bit_generator.seed_seq
-    small = count * dimensions <= MOST_REMEMBERED and dimensions <= qmc.Sobol.MAXDIM
+    small = count * dimensions <= MAX_CACHED_SHOCKS and dimensions <= qmc.Sobol.MAXDIM
     if not (small and isinstance(seeds, np.random.SeedSequence) and isinstance(seeds.entropy, int)):
         return _sobol(count, dimensions, rng)
-    shocks = _remembered(count, dimensions, type(rng.bit_generator), **seeds.state).copy()
-    rng.spawn(1)  # which is all that SciPy does to the generator
+    shocks = _cached_sobol(count, dimensions, type(rng.bit_generator), **seeds.state).copy()
+    rng.spawn(1)  # SciPy spawns one child of the generator, so this leaves it as an uncached draw would
     return shocks
 
 
 @lru_cache(maxsize=8)
-def _remembered(count: int, dimensions: int, bits: Any, **seeds: Any) -> Floats:
-    """Most forecasts share their seed and size, and scrambling is a tenth of one from a stored model."""
-    return _sobol(count, dimensions, np.random.Generator(bits(np.random.SeedSequence(**seeds))))
+def _cached_sobol(count: int, dimensions: int, bit_generator_type: Any, **seeds: Any) -> Floats:
+    """Return what `_sobol` draws from a generator with these seeds. Callers must not change the array.
+
+    Most forecasts share their seed and size, and scrambling the points takes a tenth of the time of a
+    forecast from a stored model.
+    """
+    return _sobol(count, dimensions, np.random.Generator(bit_generator_type(np.random.SeedSequence(**seeds))))
 
 
 def _sobol(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # a count that is no power of two
+    """Return Sobol shocks, [path, dimension]. Dimensions past SciPy's last come from a Latin hypercube."""
+    # SciPy warns if the count is not a power of two.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
         points = qmc.Sobol(min(dimensions, qmc.Sobol.MAXDIM), rng=rng).random(count)
     if extra := dimensions - points.shape[1]:
         points = np.hstack([points, qmc.LatinHypercube(extra, rng=rng).random(count)])
@@ -54,15 +66,19 @@ def _sobol(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
 
 
 def van_der_corput(count: int) -> Floats:
-    """The binary digits of 1 to `count`, mirrored about the point."""
-    numbers, points = np.arange(1, count + 1), np.zeros(count)
+    """Return the first `count` points of the van der Corput sequence in base 2, each between 0 and 1.
+
+    Point n has the binary digits of n, mirrored about the binary point.
+    """
+    numbers = np.arange(1, count + 1)
+    points = np.zeros(count)
     for digit in range(count.bit_length()):
         points += (numbers >> digit & 1) / 2 ** (digit + 1)
     return points
 
 
 def moro(probabilities: Floats) -> Floats:
-    """The inverse normal distribution of Moro (1995)."""
+    """Return the standard normal quantile of each probability, by the approximation of Moro (1995)."""
     centred = probabilities - 0.5
     middle = (
         centred

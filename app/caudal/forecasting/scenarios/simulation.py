@@ -1,4 +1,4 @@
-"""Draw sample paths: correlated across the steps, and across series that share a time grid."""
+"""This module draws sample paths that are correlated across steps, and across series on one time grid."""
 
 from __future__ import annotations
 
@@ -19,17 +19,17 @@ from caudal.forecasting.uncertainty.distribution import Distribution
 
 @dataclass(frozen=True)
 class Site:
-    """All that one series brings to the scenarios."""
+    """Everything that is needed to draw one series' paths."""
 
     name: str
     timestamps: list[str] | None
     grid: Hashable  # equal for series whose forecasts are for the same times
-    distribution: Distribution  # of one origin
+    distribution: Distribution  # the forecast from one origin
     trail: ErrorTrail
+    # `history`, `phases` and the fields after `power` are copied to `SitePaths`, which describes them.
     history: Floats
     phases: Ints
-    power: PowerOutlook | None
-    # These pass on to `SitePaths`, which describes them.
+    power: PowerOutlook | None  # for a wind speed that was sent with power
     power_history: Floats | None = None
     readings: Floats | None = None
     time_grid: Grid | None = None
@@ -37,9 +37,11 @@ class Site:
 
 
 def simulate(sites: Sequence[Site], count: int, sampler: Sampler, rng: np.random.Generator) -> Scenarios:
-    """Shocks pass through a factor across the sites and then each site's own factor across the steps.
+    """Return `count` equally likely paths of every site, joined by a Gaussian copula.
 
-    So no matrix of (sites x steps) squared is ever built.
+    Independent shocks are multiplied by a factor of the correlation between sites, and then by each site's
+    Cholesky factor of the correlation between steps. The resulting normal scores go through the site's
+    forecast distribution. Using two factors avoids a matrix with a row and a column for every site and step.
     """
     horizon = sites[0].distribution.centres.shape[2]
     shocks = normal_shocks(sampler, count, horizon * len(sites), rng).reshape(count, horizon, len(sites))
@@ -50,29 +52,33 @@ def simulate(sites: Sequence[Site], count: int, sampler: Sampler, rng: np.random
         if len(members) > 1:
             trails = [sites[index].trail for index in members]
             errors = [sites[index].distribution.errors for index in members]
-            first, later = site_factors(trails, errors)
+            first_step_factor, later_factor = site_factors(trails, errors)
             for step in range(horizon):
-                shocks[:, step, members] = shocks[:, step, members] @ (later if step else first).T
+                factor = later_factor if step else first_step_factor
+                shocks[:, step, members] = shocks[:, step, members] @ factor.T
 
-    # Shuffled, since neighbouring points of a quasi-random sequence lie on opposite sides.
-    mixed = any(len(site.distribution.centres) > 1 for site in sites)
-    turns = rng.permutation(count) if mixed else np.zeros(count, dtype=int)
-    drawn, numbers = [], {grid: number for number, grid in enumerate(groups)}
+    # Each path takes one member of a weather ensemble, the same at every site. They are dealt in random
+    # order: successive quasi-random points lie on opposite sides, so dealing in turn would bias each member.
+    has_ensemble = any(len(site.distribution.centres) > 1 for site in sites)
+    member_choices = rng.permutation(count) if has_ensemble else np.zeros(count, dtype=int)
+    drawn = []
+    group_numbers = {grid: number for number, grid in enumerate(groups)}
     for index, site in enumerate(sites):
         distribution = site.distribution
         scores = np.ascontiguousarray(shocks[:, :, index]) @ distribution.errors.cholesky(horizon).T
-        paths = distribution.paths(scores, turns)
+        paths = distribution.paths(scores, member_choices)
+        power = None
+        if site.power:
+            power = _to_float32(site.power.paths(paths, rng), 0.0, site.power.curve.capacity)
         drawn.append(
             SitePaths(
                 name=site.name,
                 timestamps=site.timestamps,
-                group=numbers[site.grid],
-                paths=_single(paths, distribution.lower, distribution.upper),
+                group=group_numbers[site.grid],
+                paths=_to_float32(paths, distribution.lower, distribution.upper),
                 history=site.history,
                 phases=site.phases,
-                power=_single(site.power.paths(paths, rng), 0.0, site.power.curve.capacity)
-                if site.power
-                else None,
+                power=power,
                 power_history=site.power_history,
                 readings=site.readings,
                 time_grid=site.time_grid,
@@ -82,9 +88,9 @@ def simulate(sites: Sequence[Site], count: int, sampler: Sampler, rng: np.random
     return Scenarios.equally_likely(drawn)
 
 
-def _single(values: Floats, lower: Floats | float, upper: Floats | float) -> Floats:
-    """As 32-bit floats, rounded inward at the bounds."""
-    single = values.astype(np.float32)
-    exact = single.astype(float)
-    single = np.where(exact > upper, np.nextafter(single, np.float32(-np.inf)), single)
-    return np.where(exact < lower, np.nextafter(single, np.float32(np.inf)), single)
+def _to_float32(values: Floats, lower: Floats | float, upper: Floats | float) -> Floats:
+    """Return the values as 32-bit floats. One that rounding took past a bound moves back inside it."""
+    rounded = values.astype(np.float32)
+    exact = rounded.astype(float)
+    rounded = np.where(exact > upper, np.nextafter(rounded, np.float32(-np.inf)), rounded)
+    return np.where(exact < lower, np.nextafter(rounded, np.float32(np.inf)), rounded)
