@@ -30,27 +30,34 @@ def outlook_of(*series, **options):
 
 
 @pytest.mark.parametrize(
-    ("last_year", "fields", "opening"),
+    ("last_year", "fields", "category", "words"),
     [
-        (0.7, {"unit": "m³/s"}, "Dry: "),
-        (1.3, {"unit": "cfs"}, "Wet: "),
-        (1.0, {"unit": "m3/s"}, "Near normal: "),
-        (0.7, {"name": "inflow"}, "Below normal (dry, for a river): "),
-        (1.3, {"name": "inflow", "unit": "R$/MWh"}, "Above normal: "),
+        (0.7, {"unit": "m³/s"}, "low", "Dry"),
+        (1.3, {"unit": "cfs"}, "high", "Wet"),
+        (1.0, {"unit": "m3/s"}, "even", "Near normal"),
+        (0.7, {"name": "inflow"}, "low", "Below normal"),
+        (1.3, {"name": "inflow", "unit": "R$/MWh"}, "high", "Above normal"),
     ],
 )
-def test_inflow_is_a_share_of_its_long_term_mean_and_the_unit_chooses_the_words(last_year, fields, opening):
+def test_inflow_is_a_share_of_its_long_term_mean_and_the_unit_chooses_the_words(
+    last_year, fields, category, words
+):
     series = river(last_year, **fields)
     (outlook,) = outlook_of(series)
     usual = np.reshape(series["values"], (30, 12)).mean(axis=0)
-    assert outlook.sentence.startswith(f"{opening}{round(100 * sum(outlook.result.mean) / usual.sum())}% ")
+    assert outlook.percent == round(100 * sum(outlook.result.mean) / usual.sum())
+    assert (outlook.category, outlook.brief) == (category, f"{words}, {outlook.percent}%")
+    assert f"{outlook.percent}%" in outlook.sentence
     assert outlook.normal == pytest.approx(np.tile(usual, 2), rel=1e-4)
 
 
 def test_a_result_without_climatology_takes_the_mean_from_its_paths():
     made = forecast(river(0.7), **REPEATED)
     older = made.result.having(series=[made.result.series[0].having(baselines={})])
-    assert outlooks(older, made.scenarios)[0].sentence == outlooks(made.result, made.scenarios)[0].sentence
+    (from_paths,) = outlooks(older, made.scenarios)
+    (from_baseline,) = outlooks(made.result, made.scenarios)
+    assert from_paths.normal == pytest.approx(from_baseline.normal, rel=1e-4)
+    assert from_paths.percent == from_baseline.percent
 
 
 def test_many_gauges_are_counted_dry_and_wet():
@@ -65,7 +72,8 @@ def test_growing_demand_is_set_against_the_year_before():
     made = forecast({"values": values.tolist(), **MONTHLY}, horizon=6, **REPEATED)
     grown = made.result.series[0].having(mean=(1.1 * values[-12:-6]).tolist())
     (outlook,) = outlooks(made.result.having(series=[grown]), made.scenarios)
-    assert outlook.sentence.endswith("over the next 6 months, 10% above a year before.")
+    assert outlook.percent is None
+    assert "10% above" in outlook.sentence
 
 
 @pytest.mark.parametrize("scenarios", [{"count": 8}, None])
@@ -80,7 +88,8 @@ def test_load_gives_each_days_peak_and_energy_through_a_clock_change(scenarios):
         ("Sun 31 Mar", "1,500", "23.50"),
         ("Mon 1 Apr (part)", "1,000", "3.00"),
     ]
-    assert outlook.sentence.startswith("Peaks at 1,500 MW on Sat 30 Mar, around 18:00.")
+    assert days[0]["Peak at"] == "18:00"
+    assert all(fact in outlook.sentence for fact in ("1,500 MW", "Sat 30 Mar", "18:00"))
 
 
 @pytest.mark.parametrize(

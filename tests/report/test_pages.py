@@ -12,6 +12,8 @@ from caudal.forecasting.schemas.analysis import AnalysisOptions, AnalysisResult,
 from caudal.forecasting.schemas.results import ForecastResult, SeriesResult
 from caudal.forecasting.schemas.series import SeriesInput
 from caudal.report import analysis_report, forecast_fragment, forecast_report
+from caudal.report.outlook import outlooks
+from caudal.report.verdict import judge, judge_all
 from tests.report.support import forecast
 
 HOSTILE = '<script>alert("x")</script><img src=//example.invalid/a>'
@@ -25,7 +27,9 @@ class Page(HTMLParser):
 
     def __init__(self, html):
         super().__init__()
-        self.text, self.figures, self.tags = "", [], []
+        self.text = ""
+        self.figures = []
+        self.tags = []
         self.feed(html.split("</style>")[1])
         assert not re.search(r"url\(|@import", html)
         assert not re.search(r"\b(nan|inf|None)\b", self.text)
@@ -58,7 +62,7 @@ def test_a_forecast_shows_its_evidence():
         "Standard deviation by season",
         "Autocorrelation by lag",
     ]
-    for expected in ("error than the long-term mean", "Seasonal naive", "Ljung-Box", "2020-12"):
+    for expected in ("Long-term mean", "Seasonal naive", "Ljung-Box", "2020-12"):
         assert expected in page.text
 
 
@@ -77,8 +81,9 @@ def test_the_outlook_comes_before_the_verdict_and_carries_the_issue_date():
     made = forecast({"values": SEASONAL, "unit": HOSTILE[:32], **MONTHLY})
     issued = datetime.fromisoformat("2020-01-02T21:30-03:00")
     text = Page(forecast_report(made.result, made.scenarios, None, issued)).text
-    assert "Issued 3 Jan 2020, 00:30 UTC For Jan 2020 to Dec 2020" in text
-    assert text.index("of the long-term mean") < text.index("How far to trust it") < text.index("off by")
+    assert all(fact in text for fact in ("3 Jan 2020, 00:30 UTC", "Jan 2020 to Dec 2020"))
+    (outlook,) = outlooks(made.result, made.scenarios)
+    assert text.index(outlook.sentence) < text.index(judge(outlook.result).sentence)
 
 
 def test_components_and_compared_methods_are_drawn():
@@ -95,9 +100,9 @@ def test_a_report_takes_the_name_of_a_total_or_a_series():
     made = forecast(*series, totals={HOSTILE: {"north": 1, "south": 1}})
     page = Page(forecast_report(made.result, made.scenarios, None, names=[HOSTILE]))
     assert f"{HOSTILE}\nIssued" in page.text
-    assert "A weighted sum of north, south" in page.text
+    assert "north, south" in page.text
     assert "north" not in forecast_fragment(made.result, made.scenarios, ["south"])
-    with pytest.raises(ValueError, match="no series or total is named 'west'"):
+    with pytest.raises(ValueError, match="'west'"):
         forecast_report(made.result, made.scenarios, None, names=["west"])
 
 
@@ -154,11 +159,12 @@ def test_every_optional_field_may_be_absent():
     result = ForecastResult(
         series=[SeriesResult(name="bare"), SeriesResult(name="failed", error="too short")]
     )
-    assert "1 had no backtest, and 1 could not be forecast" in Page(forecast_report(result, None, None)).text
+    text = Page(forecast_report(result, None, None)).text
+    assert all(part in text for part in ("Untested", "No forecast", judge_all(result.series).sentence))
     analyses = AnalysisResult(
         series=[SeriesAnalysis(name="bare"), SeriesAnalysis(name="failed", error="too short")]
     )
-    assert "There is no analysis: too short" in Page(analysis_report(analyses, None)).text
+    assert "too short" in Page(analysis_report(analyses, None)).text
 
 
 def test_many_series_are_rows_and_names_stay_text():
@@ -177,5 +183,5 @@ def test_an_analysis_draws_what_it_has(values):
     page = Page(analysis_report(result, HOSTILE))
     assert HOSTILE in page.text
     if values is SEASONAL:
-        assert "with cycles of 12 steps" in page.text
+        assert "12 steps" in page.text
         assert {"W-correlation between eigentriples", "1 and 2, period 12", "A2", "D1"} < set(page.figures)

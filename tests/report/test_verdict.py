@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from caudal.forecasting.schemas.results import SeriesResult
@@ -15,28 +17,38 @@ def backtested(mae, coverage=0.9, origins=20, mape=12.34, baselines=(20, 10)):
 
 
 @pytest.mark.parametrize(
-    ("result", "tone", "words"),
+    ("result", "tone", "badge", "skill"),
     [
-        (backtested(7), "good", "12.3% on average, with 30% less error than repeating the last season"),
-        (backtested(7, mape=None), "good", "off by 7 on average"),
-        (backtested(7, coverage=0.6), "fair", "90% band held only 60%"),
-        (backtested(9.8), "fair", "adds little"),
-        (backtested(15), "poor", "50% more error"),
-        (backtested(1, origins=2), "unknown", "only 2 times"),
-        (backtested(0, baselines=(0, 0)), "unknown", "made no error"),
-        (SeriesResult(name="flow"), "unknown", "not backtested"),
+        (backtested(7), "good", "Beats naive", 0.3),
+        (backtested(7, coverage=0.6), "fair", "Narrow bands", 0.3),
+        (backtested(9.8), "fair", "Level with naive", 0.02),
+        (backtested(15), "poor", "Worse than naive", -0.5),
+        (backtested(1, origins=2), "unknown", "Barely tested", 0.9),
+        (backtested(0, baselines=(0, 0)), "unknown", "No comparison", None),
+        (SeriesResult(name="flow"), "unknown", "Untested", None),
     ],
 )
-def test_trust_follows_the_best_baseline_and_the_coverage(result, tone, words):
+def test_trust_follows_the_best_baseline_and_the_coverage(result, tone, badge, skill):
     verdict = judge(result)
-    assert verdict.tone == tone
-    assert words in verdict.sentence
+    assert (verdict.tone, verdict.badge, verdict.skill) == (tone, badge, pytest.approx(skill))
+
+
+@pytest.mark.parametrize(
+    ("result", "figures"),
+    [
+        (backtested(7, coverage=0.6), ["12.3%", "30%", "90%", "60%"]),
+        (backtested(7, mape=None), ["7", "30%", "90%", "90%"]),
+        (backtested(15), ["12.3%", "50%", "90%", "90%"]),
+    ],
+)
+def test_the_sentence_gives_the_error_the_skill_and_the_coverage(result, figures):
+    assert re.findall(r"\d+(?:\.\d+)?%?", judge(result).sentence) == figures
 
 
 def test_the_rival_is_the_best_of_all_the_baselines():
     result = backtested(7)
     result.adherence.baselines["climatology"] = result.adherence.test
-    assert "about the same as the long-term mean" in judge(result).sentence
+    assert judge(result).skill == 0
 
 
 @pytest.mark.parametrize(("mae", "tone"), [(7, "fair"), (15, "poor")])
@@ -44,4 +56,4 @@ def test_a_caution_takes_the_green_away_and_never_lifts_a_verdict(mae, tone):
     verdict = judge(backtested(mae).having(cautions=["The last value is 0."]))
     assert verdict.tone == tone
     assert "The last value is 0." in verdict.sentence
-    assert "12.3% on average" in verdict.sentence
+    assert "12.3%" in verdict.sentence

@@ -1,4 +1,4 @@
-"""The charts of how a method did on history that it had not seen."""
+"""This module draws how a method did in its backtest, on history that it had not seen."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _BACKTEST_STEPS_SHOWN = 400
 
 
 def _mean_spacing(labels: list[Label] | list[str]) -> float:
-    """In seconds, or in positions for a series without time."""
+    """Return the mean distance between labels: in seconds, or in positions for a series without dates."""
     first, last = (
         label
         if isinstance(label, int)
@@ -26,50 +26,42 @@ def _mean_spacing(labels: list[Label] | list[str]) -> float:
     return (last - first) / max(len(labels) - 1, 1)
 
 
-def backtest_chart(one: SeriesResult) -> Chart | None:
-    """What happened, and whole forecasts from origins far enough apart not to overlap."""
-    if one.backtest is None or not one.backtest.origins:
+def backtest_chart(series: SeriesResult) -> Chart | None:
+    """Return a chart of the actual values and of the backtest's latest forecasts, or None without a backtest.
+
+    Whole forecasts are drawn only from origins far enough apart that they do not overlap.
+    """
+    if series.backtest is None or not series.backtest.origins:
         return None
-    stamps = [*((one.history and one.history.timestamps) or []), *(one.timestamps or [])]
-    stride = max(
-        1, round(_mean_spacing(one.backtest.origins) / ((_mean_spacing(stamps) if stamps else 1) or math.inf))
-    )
-    horizon = len(one.backtest.point[0])
-    stride = min(stride, horizon + 1)  # time that no forecast covers is closed up
+    stamps = [*((series.history and series.history.timestamps) or []), *(series.timestamps or [])]
+    step_length = _mean_spacing(stamps) if stamps else 1
+    # The stride is the number of steps from one origin to the next.
+    stride = max(1, round(_mean_spacing(series.backtest.origins) / (step_length or math.inf)))
+    horizon = len(series.backtest.point[0])
+    stride = min(stride, horizon + 1)  # time that no forecast covers shrinks to one step
     count = max(_BACKTEST_STEPS_SHOWN, horizon) // stride + 1
-    origins, point = one.backtest.origins[-count:], np.array(one.backtest.point[-count:])
-    actual = _laid_out(np.array(one.backtest.actual[-count:], dtype=float), stride)
+    origins = series.backtest.origins[-count:]
+    point = np.array(series.backtest.point[-count:])
+    actual = _on_one_axis(np.array(series.backtest.actual[-count:], dtype=float), stride)
     actual = actual[: np.flatnonzero(np.isfinite(actual)).max(initial=0) + 1]
-    # A code such as -9999 would flatten the chart.
-    repaired = np.isin(actual, [s.value for s in one.suspects if s.repaired and not s.regressor])
+    # A repaired reading far from the forecasts, such as the code -9999, would flatten the chart.
+    codes = [suspect.value for suspect in series.suspects if suspect.repaired and not suspect.regressor]
+    repaired = np.isin(actual, codes)
     actual[repaired & (np.abs(actual - point.mean()) > 2 * np.ptp(point))] = np.nan
     if horizon == 1:
-        actual, stride = actual[::stride], 1
+        actual = actual[::stride]
+        stride = 1
     x = np.arange(len(actual))
     marks = [Mark("line" if len(x) > 1 else "dots", "actual", x, actual, label="What happened")]
     if stride == 1 and len(point) > 1:
-        marks.append(
-            Mark(
-                "line",
-                "one-step" if horizon > 1 else "forecast",
-                x[: len(point)],
-                point[: len(x), 0],
-                label="One step ahead",
-            )
-        )
+        style = "one-step" if horizon > 1 else "forecast"
+        marks.append(Mark("line", style, x[: len(point)], point[: len(x), 0], label="One step ahead"))
     if horizon > 1 or len(point) == 1:
         rows = [row for row in range(0, len(point), math.ceil(horizon / stride)) if row * stride < len(x)]
         for row in rows:
             steps = x[row * stride :][:horizon]
-            marks.append(
-                Mark(
-                    "line",
-                    "forecast",
-                    steps,
-                    point[row, : len(steps)],
-                    label="" if row else f"Up to {horizon} steps ahead",
-                )
-            )
+            label = "" if row else f"Up to {horizon} steps ahead"
+            marks.append(Mark("line", "forecast", steps, point[row, : len(steps)], label=label))
         marks.append(
             Mark("dots", "forecast", np.array(rows) * stride, point[rows, 0], label="Start of a forecast")
         )
@@ -81,15 +73,19 @@ def backtest_chart(one: SeriesResult) -> Chart | None:
     return draw("Backtest against what happened", marks, WIDE, ticks)
 
 
-def _laid_out(rows: Floats, stride: int) -> Floats:
-    """[origin, step] on one time axis."""
+def _on_one_axis(rows: Floats, stride: int) -> Floats:
+    """Return the values of `rows`, [origin, step], as one array over time, with NaN where no row reaches.
+
+    Each origin is `stride` steps after the one before.
+    """
     line = np.full((len(rows) - 1) * stride + rows.shape[1], np.nan)
     line[stride * np.arange(len(rows))[:, None] + np.arange(rows.shape[1])] = rows
     return line
 
 
-def step_error_chart(one: SeriesResult) -> Chart | None:
-    test = one.adherence.test if one.adherence else None
+def step_error_chart(series: SeriesResult) -> Chart | None:
+    """Return a chart of the backtest's mean absolute error at each step ahead, or None for a single step."""
+    test = series.adherence.test if series.adherence else None
     if test is None or test.by_step is None or len(test.by_step.mae) < 2:
         return None
     errors = test.by_step.mae
@@ -99,36 +95,49 @@ def step_error_chart(one: SeriesResult) -> Chart | None:
 
 @dataclass(frozen=True)
 class Bar:
+    """One row of a horizontal bar chart."""
+
     label: str
     style: str  # a CSS class
-    length: float  # in percent of the track
+    length: float  # in percent of the longest possible bar
     value: str
     note: str = ""
 
 
-def ranking(one: SeriesResult) -> list[Bar]:
-    """The method, those compared with it and the baselines, by their mean absolute error."""
-    if one.adherence is None or one.adherence.test is None or (own := one.adherence.test.mae) is None:
+def ranking(series: SeriesResult) -> list[Bar]:
+    """Return bars for the method, the methods compared with it and the baselines, lowest error first.
+
+    The error is the backtest's mean absolute error. Without a backtest the list is empty.
+    """
+    if (
+        series.adherence is None
+        or series.adherence.test is None
+        or (own_error := series.adherence.test.mae) is None
+    ):
         return []
-    rows: list[tuple[str, str, Statistics]] = [("This method", "own", one.adherence.test)]
-    rows += [(name, "rival", scores) for name, scores in one.adherence.compared.items()]
-    rows += [(baseline_name(name), "baseline", scores) for name, scores in one.adherence.baselines.items()]
+    rows: list[tuple[str, str, Statistics]] = [("This method", "own", series.adherence.test)]
+    rows += [(name, "rival", scores) for name, scores in series.adherence.compared.items()]
+    rows += [(baseline_name(name), "baseline", scores) for name, scores in series.adherence.baselines.items()]
     errors = [scores.mae for _, _, scores in rows]
-    written, largest = formatter(errors), max(filter(None, errors), default=1)
-    return [
-        Bar(name, style, round(100 * (s.mae or 0) / largest, 1), written(s.mae), _finding(s, own, style))
-        for name, style, s in sorted(rows, key=lambda row: math.inf if row[2].mae is None else row[2].mae)
-    ]
+    format_error = formatter(errors)
+    largest = max(filter(None, errors), default=1)
+    rows.sort(key=lambda row: math.inf if row[2].mae is None else row[2].mae)
+    bars = []
+    for name, style, scores in rows:
+        length = round(100 * (scores.mae or 0) / largest, 1)
+        bars.append(Bar(name, style, length, format_error(scores.mae), _comparison(scores, own_error, style)))
+    return bars
 
 
-def _finding(scores: Statistics, own: float, style: str) -> str:
+def _comparison(scores: Statistics, own_error: float, style: str) -> str:
+    """Return a note on how a rival's error differs from the method's, and whether that is significant."""
     if isinstance(scores, Compared) and scores.error:
         return scores.error
-    if style == "own" or scores.mae is None or not own:
+    if style == "own" or scores.mae is None or not own_error:
         return ""
-    change = f"{scores.mae / own - 1:+z,.0%}"
+    change = f"{scores.mae / own_error - 1:+z,.0%}"
     if not isinstance(scores, Compared) or scores.p_value is None:
         return change
-    clear = "clearly better" if scores.mae < own else "clearly worse"
+    clear = "clearly better" if scores.mae < own_error else "clearly worse"
     finding = clear if scores.p_value < SIGNIFICANCE else "could be luck"
     return f"{change}, {finding} (p {p_value(scores.p_value)})"

@@ -1,6 +1,6 @@
-"""Charts as geometry, which the `chart` macro writes as SVG.
+"""This module computes the geometry of charts, which the `chart` macro in parts.html writes as SVG.
 
-Marks stretch with the page and text does not, so one drawing serves a phone and a desk.
+Marks stretch with the page and text does not, so one drawing serves both narrow and wide screens.
 """
 
 import math
@@ -16,14 +16,20 @@ from caudal.forecasting.schemas.results import Diagnostics
 from caudal.report.axes import Label, Tick, labels, log_ticks, round_values, value_ticks
 from caudal.report.axes import time_ticks as time_ticks
 
-WIDE, STRIP, HALF, TILE, SPARK = (960, 260), (960, 90), (465, 170), (128, 128), (150, 30)
+# The sizes of chart, as (width, height) in pixels.
+WIDE = (960, 260)
+STRIP = (960, 90)
+HALF = (465, 170)
+TILE = (128, 128)
+SPARK = (150, 30)
 
 
 @dataclass(frozen=True)
 class Mark:
-    """NaN breaks a line. A band lies between `y` and `upper`; a bar runs from zero.
+    """One thing to draw, in the data's own units.
 
-    Rules and a shade have no `y`: they run from top to bottom.
+    NaN breaks a line. A band lies between `y` and `upper`, and a bar runs from zero to `y`. Rules and a shade
+    have no `y`, and run from the top of the plot to the bottom.
     """
 
     kind: Literal["line", "band", "bars", "dots", "rules", "shade"]
@@ -32,21 +38,23 @@ class Mark:
     y: Sequence[float | None] | Floats = ()
     upper: Sequence[float] | Floats = ()
     label: str = ""  # for the legend
-    scaled: bool = True  # if not, a value beyond the other marks' is drawn at the edge
+    scaled: bool = True  # if false, it does not widen the axis, and a value beyond it is drawn at the edge
 
 
 @dataclass(frozen=True)
 class Chart:
+    """A chart that is ready for the template. Lengths are in pixels unless they are said to be in percent."""
+
     title: str
     width: int
     height: int
-    left: int  # pixels beside the plot, for the values
-    paths: list[tuple[str, str]]  # class, path data
+    left: int  # the margin that holds the labels of the vertical axis
+    paths: list[tuple[str, str]]  # CSS classes and SVG path data
     x_labels: list[Label]
     y_ticks: list[Tick]
-    legend: list[tuple[str, str]]  # class, label
+    legend: list[tuple[str, str]]  # CSS classes and label
     top_labels: list[Label]
-    tips: list[tuple[float, float, str]]  # start and width in percent, and what a pointer there is told
+    tips: list[tuple[float, float, str]]  # tooltips: their start and width in percent, and their text
 
 
 def draw(
@@ -58,77 +66,101 @@ def draw(
     top_ticks: Sequence[Tick] = (),
     tips: Sequence[Tick] = (),
 ) -> Chart | None:
-    """None if there is nothing to draw. Tiles and sparklines have no axes."""
+    """Return the chart of the marks, or None if they hold no finite value.
 
-    def heights(values: ArrayLike | Sequence[float | None]) -> Floats:
+    `x_ticks`, `top_ticks` and `tips` are at positions in the marks' own x. They label the bottom and the top
+    of the plot, and give tooltips. Without `x_ticks` the axis gets round numbers. `log` puts y on a log
+    scale. Charts of size TILE or SPARK have no axes.
+    """
+
+    def on_scale(values: ArrayLike | Sequence[float | None]) -> Floats:
         array = np.asarray(values, dtype=float)
         return np.log10(np.where(array > 0, array, np.nan)) if log else array
 
-    ys = np.concatenate([[], *(heights(part) for m in marks if m.scaled for part in (m.y, m.upper))])
+    ys = np.concatenate(
+        [[], *(on_scale(part) for mark in marks if mark.scaled for part in (mark.y, mark.upper))]
+    )
     if not np.isfinite(ys).any():
         return None
     xs = np.concatenate([np.asarray(mark.x, dtype=float) for mark in marks])
-    barred = any(mark.kind == "bars" for mark in marks)
-    low, high = _span(np.append(ys, 0) if barred else ys, 0.05)
-    first, last = _span(xs, 0.5 / (1 + np.ptp(xs)) if barred else 0.008)
-    (width, height), bare = size, size in (TILE, SPARK)
-    levels = [] if bare else log_ticks(low, high) if log else value_ticks(low, high, 4 + height // 80)
+    has_bars = any(mark.kind == "bars" for mark in marks)
+    low, high = _padded_range(np.append(ys, 0) if has_bars else ys, 0.05)
+    first, last = _padded_range(xs, 0.5 / (1 + np.ptp(xs)) if has_bars else 0.008)
+    width, height = size
+    without_axes = size in (TILE, SPARK)
+    levels: list[Tick] = []
+    if not without_axes:
+        levels = log_ticks(low, high) if log else value_ticks(low, high, 4 + height // 80)
     if x_ticks is None:
-        x_ticks = [] if bare else [(x, f"{x:,.0f}") for x in round_values(xs.min(), xs.max(), 13, True)]
+        x_ticks = (
+            [] if without_axes else [(x, f"{x:,.0f}") for x in round_values(xs.min(), xs.max(), 13, True)]
+        )
 
-    def across(x: ArrayLike) -> Floats:
+    def to_width_share(x: ArrayLike) -> Floats:
         return np.asarray(np.interp(np.asarray(x, dtype=float), [first, last], [0, 1]))
 
-    def down(y: ArrayLike) -> Floats:
+    def to_pixel_row(y: ArrayLike) -> Floats:
         return np.asarray(np.interp(np.asarray(y, dtype=float), [low, high], [height, 0]))
 
-    def placed(ticks: Sequence[Tick]) -> list[Label]:
+    def placed_labels(ticks: Sequence[Tick]) -> list[Label]:
+        # Where a history precedes the forecast, the forecast's first tick is always labelled.
         anchor = next((i for i, (x, _) in enumerate(ticks) if x > 0), 0) if first < -1 else 0
-        return labels([(float(across(x)), text) for x, text in ticks], anchor)
+        return labels([(float(to_width_share(x)), text) for x, text in ticks], anchor)
 
     def path(mark: Mark) -> str:
-        y, upper = down(heights(mark.y)), down(heights(mark.upper))
-        return _path(mark.kind, width * across(mark.x), y, upper, float(down(0)), height)
+        y = to_pixel_row(on_scale(mark.y))
+        upper = to_pixel_row(on_scale(mark.upper))
+        return _path_data(mark.kind, width * to_width_share(mark.x), y, upper, float(to_pixel_row(0)), height)
 
+    tip_width = round(100 / (last - first), 2)
+    longest_label = max((len(text) for _, text in levels), default=0)
     return Chart(
-        title,
-        width,
-        height,
-        0 if bare else max(46, 8 + 7 * max((len(text) for _, text in levels), default=0)),
-        [(f"{mark.kind} {mark.style}", path(mark)) for mark in marks],
-        placed(x_ticks),
-        [(round(float(down(level)), 1), text) for level, text in levels],
-        [(f"{mark.kind} {mark.style}", mark.label) for mark in marks if mark.label],
-        placed(top_ticks),
-        [(round(100 * float(across(x - 0.5)), 2), round(100 / (last - first), 2), text) for x, text in tips],
+        title=title,
+        width=width,
+        height=height,
+        left=0 if without_axes else max(46, 8 + 7 * longest_label),
+        paths=[(f"{mark.kind} {mark.style}", path(mark)) for mark in marks],
+        x_labels=placed_labels(x_ticks),
+        y_ticks=[(round(float(to_pixel_row(level)), 1), text) for level, text in levels],
+        legend=[(f"{mark.kind} {mark.style}", mark.label) for mark in marks if mark.label],
+        top_labels=placed_labels(top_ticks),
+        tips=[(round(100 * float(to_width_share(x - 0.5)), 2), tip_width, text) for x, text in tips],
     )
 
 
-def _span(values: Floats, margin: float) -> tuple[float, float]:
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    room = (high - low) * margin
-    if high - low <= max(1e-9 * abs(high), 1e-200):  # constant, to rounding
-        room = abs(high) / 10 if abs(high) > 1e-100 else 1
-    return low - room, high + room
+def _padded_range(values: Floats, margin: float) -> tuple[float, float]:
+    """Return the values' minimum and maximum, each moved outward by the share `margin` of their range."""
+    low = float(np.nanmin(values))
+    high = float(np.nanmax(values))
+    padding = (high - low) * margin
+    if high - low <= max(1e-9 * abs(high), 1e-200):  # the values are constant but for rounding
+        padding = abs(high) / 10 if abs(high) > 1e-100 else 1
+    return low - padding, high + padding
 
 
-def _path(kind: str, x: Floats, y: Floats, upper: Floats, zero: float, height: int) -> str:
+def _path_data(kind: str, x: Floats, y: Floats, upper: Floats, zero: float, height: int) -> str:
+    """Return the SVG path data of one mark.
+
+    All arguments but `kind` are in pixels; `zero` is the row of 0.
+    """
     if kind == "rules":
-        return "".join(f"M{a:.1f},0V{height}" for a in x)
+        return "".join(f"M{column:.1f},0V{height}" for column in x)
     if kind == "shade":
         return f"M{x[0]:.1f},0V{height}H{x[-1]:.1f}V0z"
     known = np.isfinite(y)
-    if kind == "dots":
+    if kind == "dots":  # a very short line with round ends draws a dot
         return "".join(f"M{point}h.01" for point in _points(x[known], y[known]))
     if kind == "bars":
         half = min(9.0, 0.36 * (x[1] - x[0])) if len(x) > 1 else 9.0
         return "".join(
-            f"M{a - half:.1f},{zero:.1f}V{b:.1f}h{2 * half:.1f}V{zero:.1f}z"
-            for a, b in zip(x[known], y[known], strict=True)
+            f"M{column - half:.1f},{zero:.1f}V{row:.1f}h{2 * half:.1f}V{zero:.1f}z"
+            for column, row in zip(x[known], y[known], strict=True)
         )
     if kind == "band":
         if len(x) == 1:
-            x, y, upper = x + np.array([-4, 4]), y.repeat(2), upper.repeat(2)
+            x = x + np.array([-4, 4])
+            y = y.repeat(2)
+            upper = upper.repeat(2)
         return "M" + " ".join([*_points(*_thinned(x, y)), *_points(*_thinned(x, upper))[::-1]]) + "z"
     x, y = _thinned(x, y)
     runs = np.split(np.arange(len(y)), np.flatnonzero(np.isnan(y)))
@@ -137,25 +169,28 @@ def _path(kind: str, x: Floats, y: Floats, upper: Floats, zero: float, height: i
 
 
 def _points(x: Floats, y: Floats) -> list[str]:
-    return [f"{a:.1f},{b:.1f}" for a, b in zip(x.tolist(), y.tolist(), strict=True)]
+    """Return each point as SVG writes it, "x,y"."""
+    return [f"{column:.1f},{row:.1f}" for column, row in zip(x.tolist(), y.tolist(), strict=True)]
 
 
 def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """The lowest and highest point in each two pixels, which is all that a screen can show."""
+    """Return only the lowest and highest point in each two pixels of width, since a screen shows no more."""
     size = int(2 * len(x) / max(float(np.ptp(x)), 1)) if len(x) else 0
     if size < 3 or (np.diff(x) < 0).any():
         return x, y
     groups = np.pad(y, (0, -len(y) % size), "edge").reshape(-1, size)
-    ends = [np.nan_to_num(sign * groups, nan=np.inf).argmin(axis=1) for sign in (1, -1)]
-    kept = np.unique(np.minimum(size * np.arange(len(groups)) + np.array(ends), len(y) - 1))
+    extremes = [np.nan_to_num(sign * groups, nan=np.inf).argmin(axis=1) for sign in (1, -1)]
+    kept = np.unique(np.minimum(size * np.arange(len(groups)) + np.array(extremes), len(y) - 1))
     return x[kept], y[kept]
 
 
 def correlogram(diagnostics: Diagnostics) -> Chart | None:
+    """Return a chart of the autocorrelation by lag, with the 95% range of white noise, or None."""
     values = diagnostics.acf
     if not values:
         return None
-    limit, ends = 1.96 / math.sqrt(diagnostics.count), [0.5, len(values) + 0.5]
+    limit = 1.96 / math.sqrt(diagnostics.count)
+    ends = [0.5, len(values) + 0.5]
     marks = [
         Mark("band", "chance", ends, [-limit] * 2, [limit] * 2, "95% range of white noise"),
         Mark("bars", "accent", np.arange(1, len(values) + 1), values),

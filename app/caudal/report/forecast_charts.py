@@ -1,4 +1,7 @@
-"""The charts of what is coming: the forecast, its paths, and what it is made of."""
+"""This module draws the forecast, its sample paths, its regressors and its components.
+
+Positions on the time axis are in steps from the last observation, which is at 0.
+"""
 
 from collections.abc import Sequence
 
@@ -10,81 +13,97 @@ from caudal.report.axes import Tick
 from caudal.report.backtest_charts import Bar
 from caudal.report.charts import SPARK, STRIP, WIDE, Chart, Mark, draw, time_ticks
 from caudal.report.days import midnights
-from caudal.report.formats import NOTHING, number
+from caudal.report.formats import DASH, number
 from caudal.report.outlook import Outlook
 from caudal.report.subjects import Subject
 from caudal.report.tables import bands
 
 _PATHS_SHOWN = 24
-_MOST_TIPS = 72  # steps
-_MOST_RULED = 32  # days
-_MOST_REGRESSORS, _MOST_COMPONENTS = 4, 24
-_CLOSE = 0.25  # of the forecast chart's range: a suspect reading this near to it is drawn to scale
+_MAX_TOOLTIP_STEPS = 72  # a longer horizon has no tooltips
+_MAX_MIDNIGHT_RULES = 32  # a chart of more days has no lines at midnight
+_MAX_REGRESSORS = 4
+_MAX_COMPONENTS = 24
+# A suspect reading is drawn to scale if it lies outside the chart's range by at most this share of it.
+_SUSPECT_MARGIN = 0.25
 
 
-def _last(values: Sequence[float | None] | Floats, count: int) -> tuple[Floats, Floats]:
-    """Positions and values of the end of a history."""
+def _history_points(values: Sequence[float | None] | Floats, count: int) -> tuple[Floats, Floats]:
+    """Return the positions and values of the last `count` values of a history."""
     kept = np.array(values[max(len(values) - count, 0) :], dtype=float)
     return np.arange(1.0 - len(kept), 1), kept
 
 
-def _ahead(values: Sequence[float] | Floats, history: Floats) -> tuple[Floats, Floats]:
-    """Positions and values of a forecast, joined to the last value of the history if there is one."""
-    joint = history[-1:][np.isfinite(history[-1:])]
-    return np.arange(1.0 - len(joint), len(values) + 1), np.append(joint, values)
+def _forecast_points(values: Sequence[float] | Floats, history: Floats) -> tuple[Floats, Floats]:
+    """Return the positions and values of a forecast, starting from the history's last value if known."""
+    last_value = history[-1:][np.isfinite(history[-1:])]
+    return np.arange(1.0 - len(last_value), len(values) + 1), np.append(last_value, values)
 
 
-def _past(subject: Subject, count: int) -> Mark:
-    return Mark("line", "actual", *_last(subject.history, count))
+def _history_line(subject: Subject, count: int) -> Mark:
+    """Return the line of the last `count` values of the subject's history."""
+    return Mark("line", "actual", *_history_points(subject.history, count))
 
 
 def _fan(forecast: SeriesResult | PowerForecast, history: Floats, most_bands: int = 3) -> list[Mark]:
+    """Return the forecast's bands, widest first, and then the line of its point forecast."""
     marks = []
     for depth, (low, high) in enumerate(bands(forecast.quantiles)[:most_bands]):
-        (steps, lower), (_, upper) = (_ahead(forecast.quantiles[level], history) for level in (low, high))
+        steps, lower = _forecast_points(forecast.quantiles[low], history)
+        _, upper = _forecast_points(forecast.quantiles[high], history)
         label = f"{100 * float(low):g}\u2013{100 * float(high):g}%"
         marks.append(Mark("band", f"fan{depth}", steps, lower, upper, label))
-    steps, point = _ahead(forecast.point, history)
+    steps, point = _forecast_points(forecast.point, history)
     return [*marks, Mark("line" if len(steps) > 1 else "dots", "forecast", steps, point, label="Forecast")]
 
 
 def _over_time(
     title: str,
     subject: Subject,
-    back: int,
+    history_steps: int,
     marks: list[Mark],
     size: tuple[int, int] = WIDE,
     top_ticks: Sequence[Tick] = (),
     tips: Sequence[Tick] = (),
 ) -> Chart | None:
-    """Over `back` values of the history and the horizon, which is shaded."""
-    stamps = {x: stamp for x, stamp in subject.stamps.items() if x > -back}
-    ground = [Mark("shade", "ahead", [0 if back else 0.5, subject.horizon + 0.5])]
-    if subject.pace.within_day and len(days := midnights(stamps)) <= _MOST_RULED:
-        ground.append(Mark("rules", "midnight", days))
+    """Return a chart of the marks over the last `history_steps` of the history and the shaded horizon."""
+    stamps = {x: stamp for x, stamp in subject.stamps.items() if x > -history_steps}
+    background = [Mark("shade", "ahead", [0 if history_steps else 0.5, subject.horizon + 0.5])]
+    if subject.resolution.is_subdaily and len(days := midnights(stamps)) <= _MAX_MIDNIGHT_RULES:
+        background.append(Mark("rules", "midnight", days))
     ticks = time_ticks(stamps) if stamps else None
-    return draw(title, ground + marks, size, ticks, top_ticks=top_ticks, tips=tips)
+    return draw(title, background + marks, size, ticks, top_ticks=top_ticks, tips=tips)
 
 
 def fan_chart(outlook: Outlook, title: str = "Forecast") -> Chart | None:
-    subject, one = outlook.subject, outlook.result
+    """Return the main chart, or None if there is no forecast.
+
+    It shows the recent history, the forecast with its bands, any long-term mean and any suspect readings.
+    """
+    subject = outlook.subject
+    series = outlook.result
     if not subject.horizon:
         return None
-    *fan, line = _fan(one, subject.history)
-    marks = [_past(subject, subject.shown), line]
+    *fan, line = _fan(series, subject.history)
+    marks = [_history_line(subject, subject.history_shown), line]
     if outlook.normal is not None:
-        x = np.arange(1 - subject.shown, subject.horizon + 1)
+        x = np.arange(1 - subject.history_shown, subject.horizon + 1)
         marks.insert(0, Mark("line", "normal", x, outlook.normal, label="Long-term mean"))
     marks = [*fan, *marks]
-    title += f", {one.unit}" if one.unit else ""
+    title += f", {series.unit}" if series.unit else ""
     title += "" if subject.stamps else ", by steps from the last value"
-    marks += _suspects(subject, marks)
-    return _over_time(title, subject, subject.shown, marks, WIDE, outlook.top_ticks, _tips(subject))
+    marks += _suspect_marks(subject, marks)
+    return _over_time(
+        title, subject, subject.history_shown, marks, WIDE, outlook.top_ticks, _tooltips(subject)
+    )
 
 
-def _suspects(subject: Subject, drawn: list[Mark]) -> list[Mark]:
-    """A code such as -9999 is marked at the edge, or it would flatten everything else."""
-    read = subject.result.history.values if subject.result.history else []
+def _suspect_marks(subject: Subject, drawn: list[Mark]) -> list[Mark]:
+    """Return dots for the suspect readings in the history shown, given the marks already `drawn`.
+
+    A reading far outside their range, such as the code -9999, is put at the edge so that it does not flatten
+    the chart.
+    """
+    readings = subject.result.history.values if subject.result.history else []
     marks = []
     for repaired, label in ((True, "Suspect, left out"), (False, "Suspect, kept")):
         x = [
@@ -92,33 +111,44 @@ def _suspects(subject: Subject, drawn: list[Mark]) -> list[Mark]:
             for suspect in subject.result.suspects
             if suspect.repaired == repaired and not suspect.regressor
             for position in subject.positions(suspect)
-            if position > -subject.shown
+            if position > -subject.history_shown
         ]
         if x:
-            y = np.array([read[position - 1] for position in x], dtype=float)
-            others = np.concatenate([np.array(part, float) for m in drawn for part in (m.y, m.upper)])
-            low, high = np.nanmin(others), np.nanmax(others)
-            close = bool((np.abs(y - y.clip(low, high)) <= _CLOSE * (high - low)).all())
+            y = np.array([readings[position - 1] for position in x], dtype=float)
+            others = np.concatenate(
+                [np.array(part, float) for mark in drawn for part in (mark.y, mark.upper)]
+            )
+            low = np.nanmin(others)
+            high = np.nanmax(others)
+            close = bool((np.abs(y - y.clip(low, high)) <= _SUSPECT_MARGIN * (high - low)).all())
             label += "" if close else " (off the scale)"
             marks.append(Mark("dots", "repaired" if repaired else "kept", x, y, label=label, scaled=close))
     return marks
 
 
-def _tips(subject: Subject) -> list[Tick]:
-    one, tips = subject.result, []
-    for step in range(subject.horizon if subject.horizon <= _MOST_TIPS else 0):
-        edges = [number(one.quantiles[level][step]) for pair in bands(one.quantiles)[:1] for level in pair]
+def _tooltips(subject: Subject) -> list[Tick]:
+    """Return each step's position with a text of its time, its forecast and its widest band."""
+    series = subject.result
+    tips = []
+    for step in range(subject.horizon if subject.horizon <= _MAX_TOOLTIP_STEPS else 0):
+        edges = [
+            number(series.quantiles[level][step]) for pair in bands(series.quantiles)[:1] for level in pair
+        ]
         band = f" ({' to '.join(edges)})" if edges else ""
-        tips.append((step + 1.0, f"{subject.when(step + 1)}: {subject.amount(one.point[step])}{band}"))
+        tips.append(
+            (step + 1.0, f"{subject.time_name(step + 1)}: {subject.with_unit(series.point[step])}{band}")
+        )
     return tips
 
 
 def sparkline(subject: Subject) -> Chart | None:
-    marks = [*_fan(subject.result, subject.history, 1), _past(subject, subject.shown)]
+    """Return a small chart of the forecast without axes, for a row among many series, or None."""
+    marks = [*_fan(subject.result, subject.history, 1), _history_line(subject, subject.history_shown)]
     return draw(f"Forecast of {subject.name}", marks, SPARK) if subject.horizon else None
 
 
 def power_chart(subject: Subject) -> Chart | None:
+    """Return a chart of the forecast of wind power, or None if the series has no power."""
     if (power := subject.result.power) is None:
         return None
     capacity = Mark("line", "limit", [0.5, subject.horizon + 0.5], [power.capacity] * 2, label="Capacity")
@@ -126,51 +156,60 @@ def power_chart(subject: Subject) -> Chart | None:
 
 
 def paths_chart(subject: Subject) -> Chart | None:
+    """Return a chart of the first few sample paths, or None if no paths were kept."""
     if subject.site is None:
         return None
-    paths, back = subject.site.paths, min(max(subject.horizon // 3, 4), len(subject.history))
+    paths = subject.site.paths
+    history_steps = min(max(subject.horizon // 3, 4), len(subject.history))
     shown = paths[: _PATHS_SHOWN if subject.horizon <= 100 else _PATHS_SHOWN // 4]
     marks = [
-        Mark("line", "path", *_ahead(path, subject.history), label="" if i else "Sample path")
+        Mark("line", "path", *_forecast_points(path, subject.history), label="" if i else "Sample path")
         for i, path in enumerate(shown)
     ]
-    marks += [_past(subject, back), *_fan(subject.result, subject.history, 0)]
-    return _over_time(f"{len(shown)} of {len(paths):,} sample paths", subject, back, marks)
+    marks += [_history_line(subject, history_steps), *_fan(subject.result, subject.history, 0)]
+    return _over_time(f"{len(shown)} of {len(paths):,} sample paths", subject, history_steps, marks)
 
 
 def _by_importance(subject: Subject) -> list[tuple[str, RegressorUse]]:
+    """Return each regressor's name and use, the most important first."""
     return sorted(subject.result.regressors.items(), key=lambda item: -(item[1].importance or 0))
 
 
 def regressor_bars(subject: Subject) -> list[Bar]:
+    """Return a bar for each regressor's importance, with a note of how far ahead its values are known."""
     bars = []
     for name, use in _by_importance(subject):
-        known = f"known for {subject.pace.next(use.known_steps)}" if use.known_steps else "past only"
+        known = f"known for {subject.resolution.next(use.known_steps)}" if use.known_steps else "past only"
         note = "known throughout" if use.known_steps >= subject.horizon else known
         length = round(100 * min(max(use.importance or 0, 0), 1), 1)
-        value = NOTHING if use.importance is None else f"{use.importance:.0%}"
+        value = DASH if use.importance is None else f"{use.importance:.0%}"
         bars.append(Bar(name, "own", length, value, "dropped" if use.importance == 0 else note))
     return bars
 
 
 def regressor_charts(subject: Subject) -> list[Chart | None]:
-    """Those that mattered most, on the forecast's time axis."""
+    """Return a chart of each of the most important regressors, on the forecast's time axis."""
     used = [(name, use) for name, use in _by_importance(subject) if use.importance != 0 and use.values]
-    charts, held = [], len(subject.history)
-    for name, use in used[:_MOST_REGRESSORS]:
-        x, past = _last(use.values[:held], subject.shown)
-        future = np.array(use.values[held:][: use.known_steps], dtype=float)
-        marks = [Mark("line", "actual", x, past), Mark("line", "accent", *_ahead(future, past))]
-        charts.append(_over_time(name, subject, subject.shown, marks, STRIP))
+    charts = []
+    history_length = len(subject.history)
+    for name, use in used[:_MAX_REGRESSORS]:
+        x, past = _history_points(use.values[:history_length], subject.history_shown)
+        future = np.array(use.values[history_length:][: use.known_steps], dtype=float)
+        marks = [Mark("line", "actual", x, past), Mark("line", "accent", *_forecast_points(future, past))]
+        charts.append(_over_time(name, subject, subject.history_shown, marks, STRIP))
     return charts
 
 
 def component_charts(subject: Subject) -> list[Chart | None]:
+    """Return a chart of each component's history and forecast, if the result holds components."""
     if (components := subject.result.components) is None:
         return []
     charts = []
-    for part in components.parts[:_MOST_COMPONENTS]:
-        x, past = _last(part.history, max(2 * subject.horizon, 24))
-        marks = [Mark("line", "actual", x, past), Mark("line", "forecast", *_ahead(part.forecast, past))]
+    for part in components.parts[:_MAX_COMPONENTS]:
+        x, past = _history_points(part.history, max(2 * subject.horizon, 24))
+        marks = [
+            Mark("line", "actual", x, past),
+            Mark("line", "forecast", *_forecast_points(part.forecast, past)),
+        ]
         charts.append(_over_time(f"{part.name}, weight {part.weight:z.3f}", subject, len(x), marks, STRIP))
     return charts

@@ -1,4 +1,4 @@
-"""The page at `/`. It is one document, so that it needs no routes for its parts."""
+"""This module builds the page at `/`. It is one document, so that it needs no routes for its parts."""
 
 import base64
 import hashlib
@@ -12,27 +12,37 @@ from caudal.report.pages import render
 _FOLDER = files("caudal.report") / "templates" / "home"
 _SCRIPTS = ("service.js", "reading.js", "choices.js", "results.js")  # joined into one module
 _EXAMPLE = "inflow.csv"
-_APART = ("regressors", "unit")  # options of the reader that have controls of their own
+_OPTIONS_WITH_OWN_CONTROLS = ("regressors", "unit")
 
 
 @dataclass(frozen=True)
 class HomePage:
+    """The page, and the header that it must be served with."""
+
     html: str
     policy: str  # its Content-Security-Policy
 
 
 def home_page(read_options: Mapping[str, Mapping[str, Any]], has_keys: bool) -> HomePage:
-    """`read_options` is the JSON schema of each of the reader's options."""
+    """Return the page with a Content-Security-Policy that allows only its own script.
+
+    `read_options` holds the JSON schema of each of the file reader's options. If `has_keys` is true, the page
+    asks for an API key.
+    """
     script = "".join((_FOLDER / name).read_text("utf-8") for name in _SCRIPTS)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     html = render(
         "home/home.html",
         script=script,
         example=(_EXAMPLE, (_FOLDER / _EXAMPLE).read_text("utf-8")),
-        options={name: _field(schema) for name, schema in read_options.items() if name not in _APART},
+        options={
+            name: _form_field(schema)
+            for name, schema in read_options.items()
+            if name not in _OPTIONS_WITH_OWN_CONTROLS
+        },
         has_keys=has_keys,
     )
-    # The reports that it shows size their bars with style attributes.
+    # Inline styles are allowed because the reports that the page shows size their bars with style attributes.
     return HomePage(
         html,
         f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; img-src data:; "
@@ -40,7 +50,8 @@ def home_page(read_options: Mapping[str, Mapping[str, Any]], has_keys: bool) -> 
     )
 
 
-def _field(schema: Mapping[str, Any]) -> dict[str, Any]:
+def _form_field(schema: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what the template needs to draw the control of one option, from the option's JSON schema."""
     return {
         "about": schema.get("description", "").replace("`", ""),
         "choices": [choice for kind in schema.get("anyOf", [schema]) for choice in kind.get("enum", [])],

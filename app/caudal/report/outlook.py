@@ -1,4 +1,7 @@
-"""What is coming, in a planner's terms. They follow from a series' step, history and unit."""
+"""This module says what a forecast means in a planner's terms, such as a dry season or a daily peak.
+
+The terms follow from the series' step, history and unit. docs/report.md has the table of cases.
+"""
 
 import math
 from collections import Counter
@@ -20,18 +23,18 @@ from caudal.report.tables import TextTable
 from caudal.report.times import DAY
 from caudal.report.units import is_water
 
-Lean = Literal["low", "even", "high"]
+Category = Literal["low", "even", "high"]
 Figure = tuple[str, str, str]  # label, value, note
 
-NEAR = 10  # points of percent from the long-term mean
-_MOST_CELLS = 12
-_WATER = {"low": "dry", "even": "near normal", "high": "wet"}
-_ANYTHING = {"low": "below normal", "even": "near normal", "high": "above normal"}
+NEAR_NORMAL_POINTS = 10  # within this many percentage points of the long-term mean is near normal
+_MAX_CELLS = 12
+_WATER_WORDS = {"low": "dry", "even": "near normal", "high": "wet"}
+_GENERAL_WORDS = {"low": "below normal", "even": "near normal", "high": "above normal"}
 
 
 @dataclass(frozen=True)
 class Cell:
-    """A stretch of the horizon, in percent of its long-term mean."""
+    """A part of the horizon, with its expected value in percent of its long-term mean."""
 
     label: str
     percent: int
@@ -39,212 +42,286 @@ class Cell:
 
 @dataclass(frozen=True)
 class Outlook:
+    """Everything that the report says of one subject's forecast, apart from how far to trust it."""
+
     subject: Subject
-    sentence: str
-    brief: str = ""  # for a row among many series
+    sentence: str  # the headline; empty if there is no forecast
+    brief: str = ""  # a few words for a row among many series
     figures: list[Figure] = field(default_factory=list)
     top_ticks: list[Tick] = field(default_factory=list)  # written along the top of the chart
-    note: str = ""  # under the chart
+    note: str = ""  # written under the chart
     by_day: TextTable | None = None
     normal: Floats | None = None  # the long-term mean, over the history shown and the horizon
-    percent: int | None = None  # of the long-term mean, over the horizon
+    percent: int | None = None  # the expected value over the horizon, in percent of the long-term mean
     cells: list[Cell] = field(default_factory=list)
 
     @property
     def name(self) -> str:
+        """Return the name of the series or total."""
         return self.subject.name
 
     @property
     def result(self) -> SeriesResult:
+        """Return the forecast that the outlook describes."""
         return self.subject.result
 
     @property
-    def lean(self) -> Lean:
-        return _lean(self.percent if self.percent is not None else 100)
+    def category(self) -> Category:
+        """Return whether the forecast is below, near or above the long-term mean; "even" if there is none."""
+        return _category(self.percent if self.percent is not None else 100)
 
 
 def outlooks(result: ForecastResult, scenarios: Scenarios | None, names: Sequence[str] = ()) -> list[Outlook]:
+    """Return the outlook of each series and total in `names`, or of all of them with the totals first."""
     return [_outlook(subject) for subject in subjects(result, scenarios, names)]
 
 
 def _outlook(subject: Subject) -> Outlook:
+    """Return the first kind of outlook that suits the subject: power, daily, against normal, or its mean."""
     if not subject.horizon:
         return Outlook(subject, "")
     if subject.result.power:
-        return _of_power(subject, subject.result.power)
-    if subject.pace.within_day and subject.horizon >= max(2, DAY / 2 / subject.pace.seconds):
-        return _by_day(subject)
+        return _power_outlook(subject, subject.result.power)
+    if subject.resolution.is_subdaily and subject.horizon >= max(2, DAY / 2 / subject.resolution.seconds):
+        return _daily_outlook(subject)
     normal = long_term_mean(subject)
-    return _by_level(subject) if normal is None else _against_normal(subject, normal)
+    return _mean_outlook(subject) if normal is None else _outlook_against_normal(subject, normal)
 
 
-def _lean(percent: int) -> Lean:
-    return "low" if percent < 100 - NEAR else "high" if percent > 100 + NEAR else "even"
+def _category(percent: int) -> Category:
+    """Return the category of a value that is given in percent of the long-term mean."""
+    if percent < 100 - NEAR_NORMAL_POINTS:
+        return "low"
+    return "high" if percent > 100 + NEAR_NORMAL_POINTS else "even"
 
 
-def _band(subject: Subject, low: str, high: str) -> str:
+def _band_note(subject: Subject, low: str, high: str) -> str:
+    """Return the note that gives a figure's 90% band, or an empty string if there are no paths."""
     return f"90% band {low} to {high}" if subject.site else ""
 
 
-def _expected(one: SeriesResult | PowerForecast) -> Floats:
-    return np.array(one.mean or one.point)
+def _expected(forecast: SeriesResult | PowerForecast) -> Floats:
+    """Return the forecast's mean, [step], or its point forecast if it has no mean."""
+    return np.array(forecast.mean or forecast.point)
 
 
 def _mean_band(subject: Subject) -> Floats:
-    """The paths' means over the horizon, at LEVELS."""
+    """Return the quantiles at LEVELS of the paths' means over the horizon, [level]."""
     paths = subject.site.paths if subject.site else np.array([subject.result.point])
     return np.quantile(paths.mean(axis=1, dtype=float), LEVELS)
 
 
-def _against_normal(subject: Subject, normal: Floats) -> Outlook:
-    """Means are set against means: the median of a skewed flow is below its mean in any year."""
-    expected, usual, pace = _expected(subject.result), normal[subject.shown :], subject.pace
+def _outlook_against_normal(subject: Subject, normal: Floats) -> Outlook:
+    """Return the outlook that gives the expected value in percent of the long-term mean, `normal`.
 
-    def part(steps: slice) -> int:
-        return round(100 * float(expected[steps].sum() / usual[steps].sum()))
+    The forecast's mean is used, because the median of a skewed flow is below its mean in an ordinary year.
+    """
+    expected = _expected(subject.result)
+    normal_ahead = normal[subject.history_shown :]
+    resolution = subject.resolution
 
-    whole, first, size = part(slice(None)), part(slice(1)), math.ceil(subject.horizon / _MOST_CELLS)
-    starts = range(0, subject.horizon, size)
-    cells = [Cell(pace.brief(subject.stamps[i + 1]), part(slice(i, i + size))) for i in starts]
-    word = (_WATER if is_water(subject.result.unit) else _ANYTHING)[_lean(whole)].capitalize()
-    river = f" ({_WATER[_lean(whole)]}, for a river)" * (not subject.result.unit and _lean(whole) != "even")
-    sentence = f"{word}{river}: {whole}% of the long-term mean over {pace.next(subject.horizon)}"
-    figures = [(subject.when(1), f"{first}%", f"{subject.amount(expected[0])} expected")]
+    def percent_of_normal(steps: slice) -> int:
+        return round(100 * float(expected[steps].sum() / normal_ahead[steps].sum()))
+
+    overall = percent_of_normal(slice(None))
+    first = percent_of_normal(slice(1))
+    steps_per_cell = math.ceil(subject.horizon / _MAX_CELLS)
+    starts = range(0, subject.horizon, steps_per_cell)
+    cells = [
+        Cell(resolution.brief(subject.stamps[i + 1]), percent_of_normal(slice(i, i + steps_per_cell)))
+        for i in starts
+    ]
+    word = (_WATER_WORDS if is_water(subject.result.unit) else _GENERAL_WORDS)[
+        _category(overall)
+    ].capitalize()
+    river = ""
+    if not subject.result.unit and _category(overall) != "even":
+        river = f" ({_WATER_WORDS[_category(overall)]}, for a river)"
+    sentence = f"{word}{river}: {overall}% of the long-term mean over {resolution.next(subject.horizon)}"
+    figures = [(subject.time_name(1), f"{first}%", f"{subject.with_unit(expected[0])} expected")]
     if subject.horizon > 1:
-        sentence += f", starting at {first}% {'on' if pace.noun == 'day' else 'in'} {subject.when(1)}"
-        low, _, high = (f"{value / usual.mean():z.0%}" for value in _mean_band(subject))
-        figures.append((pace.span(subject.horizon), f"{whole}%", _band(subject, low, high)))
+        sentence += (
+            f", starting at {first}% {'on' if resolution.noun == 'day' else 'in'} {subject.time_name(1)}"
+        )
+        low, _, high = (f"{value / normal_ahead.mean():z.0%}" for value in _mean_band(subject))
+        figures.append((resolution.span(subject.horizon), f"{overall}%", _band_note(subject, low, high)))
     if subject.site:
-        chance = np.mean(subject.site.paths.mean(axis=1) < usual.mean())
-        written = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
-        figures.append(("Chance of under 100%", written, f"100% is {subject.amount(usual.mean())}"))
-    middles = [(i + 1 + min(i + size, subject.horizon)) / 2 for i in starts]
+        chance = np.mean(subject.site.paths.mean(axis=1) < normal_ahead.mean())
+        written = f"{chance:.0%}"
+        if chance < 0.01:
+            written = "under 1%"
+        elif chance > 0.99:
+            written = "over 99%"
+        figures.append(("Chance of under 100%", written, f"100% is {subject.with_unit(normal_ahead.mean())}"))
+    middles = [(i + 1 + min(i + steps_per_cell, subject.horizon)) / 2 for i in starts]
     return Outlook(
         subject,
-        sentence + ".",
-        f"{word}, {whole}%",
-        figures,
-        [(x, f"{cell.percent}%") for x, cell in zip(middles, cells, strict=True)],
-        "Percentages are the expected value against the long-term mean. The forecast's line is the median.",
+        sentence=sentence + ".",
+        brief=f"{word}, {overall}%",
+        figures=figures,
+        top_ticks=[(x, f"{cell.percent}%") for x, cell in zip(middles, cells, strict=True)],
+        note="Percentages are the expected value against the long-term mean. "
+        "The forecast's line is the median.",
         normal=normal,
-        percent=whole,
+        percent=overall,
         cells=cells,
     )
 
 
-def _by_day(subject: Subject) -> Outlook:
-    by_day, span = days(subject), subject.pace.span(subject.horizon)
-    top = int(by_day.peaks[1].argmax())
-    low, peak, high = by_day.peaks[:, top].tolist()
-    hour = subject.stamps[by_day.peak_at[top]][11:16]
-    least, amount, most = by_day.whole.tolist()
-    whole = f"{number(amount)} {by_day.energy_unit}" if by_day.energy_unit else subject.amount(amount)
+def _daily_outlook(subject: Subject) -> Outlook:
+    """Return the outlook of a sub-daily series: its highest daily peak, and its energy or mean."""
+    by_day = days(subject)
+    span = subject.resolution.span(subject.horizon)
+    highest = int(by_day.peaks[1].argmax())
+    low, peak, high = by_day.peaks[:, highest].tolist()
+    hour = subject.stamps[by_day.peak_at[highest]][11:16]
+    lowest_amount, amount, highest_amount = by_day.whole.tolist()
+    overall = f"{number(amount)} {by_day.energy_unit}" if by_day.energy_unit else subject.with_unit(amount)
     noun = "Energy" if by_day.energy_unit else "Mean"
     lowest = int(np.argmin(subject.result.point))
-    written = formatter(by_day.peaks[1].tolist())
+    median_peaks = by_day.peaks[1].tolist()
+    format_peak = formatter(median_peaks)
+    peak_day = by_day.names[highest]
+    peak_band = _band_note(subject, number(low), number(high))
+    amount_band = _band_note(subject, number(lowest_amount), number(highest_amount))
+    notes = []
+    if not all(by_day.partial):
+        notes.append("Along the top is each whole day's peak.")
+    if subject.site:
+        notes.append("A peak is taken path by path, so it can lie above the forecast's line.")
     return Outlook(
         subject,
-        f"Peaks at {subject.amount(peak)} on {by_day.names[top]}, around {hour}. "
-        f"{noun} over {subject.pace.next(subject.horizon)} is {whole}{_change(subject)}.",
-        f"Peak {subject.amount(peak)}, {by_day.names[top]}",
-        [
-            (f"Peak, {by_day.names[top]}", subject.amount(peak), _band(subject, number(low), number(high))),
-            (f"{noun}, {span}", whole, _band(subject, number(least), number(most))),
-            ("Lowest", subject.amount(subject.result.point[lowest]), subject.when(lowest + 1)),
+        sentence=f"Peaks at {subject.with_unit(peak)} on {peak_day}, around {hour}. "
+        f"{noun} over {subject.resolution.next(subject.horizon)} is {overall}{_change_clause(subject)}.",
+        brief=f"Peak {subject.with_unit(peak)}, {peak_day}",
+        figures=[
+            (f"Peak, {peak_day}", subject.with_unit(peak), peak_band),
+            (f"{noun}, {span}", overall, amount_band),
+            ("Lowest", subject.with_unit(subject.result.point[lowest]), subject.time_name(lowest + 1)),
         ],
-        [
-            (x, written(value))
-            for x, value, part in zip(by_day.middles, by_day.peaks[1].tolist(), by_day.partial, strict=True)
-            if not part
+        top_ticks=[
+            (x, format_peak(value))
+            for x, value, is_partial in zip(by_day.middles, median_peaks, by_day.partial, strict=True)
+            if not is_partial
         ],
-        " ".join(
-            ["Along the top is each whole day's peak."] * (not all(by_day.partial))
-            + ["A peak is taken path by path, so it can lie above the forecast's line."] * bool(subject.site)
-        ),
-        day_table(subject, by_day),
+        note=" ".join(notes),
+        by_day=day_table(subject, by_day),
     )
 
 
-def _by_level(subject: Subject) -> Outlook:
-    point, pace = subject.result.point, subject.pace
-    mean, top = float(_expected(subject.result).mean()), int(np.argmax(point))
+def _mean_outlook(subject: Subject) -> Outlook:
+    """Return the outlook that gives the mean over the horizon, beside that of an earlier period."""
+    point = subject.result.point
+    resolution = subject.resolution
+    mean = float(_expected(subject.result).mean())
+    highest = int(np.argmax(point))
     low, _, high = map(number, _mean_band(subject).tolist())
-    figures = [(f"Mean, {pace.span(subject.horizon)}", subject.amount(mean), _band(subject, low, high))]
+    figures = [
+        (f"Mean, {resolution.span(subject.horizon)}", subject.with_unit(mean), _band_note(subject, low, high))
+    ]
     if subject.horizon > 1:
-        figures.insert(0, ("Next", subject.amount(point[0]), subject.when(1)))
-        figures.append(("Highest", subject.amount(point[top]), subject.when(top + 1)))
-    sentence = f"Averages {subject.amount(mean)} over {pace.next(subject.horizon)}{_change(subject)}."
-    return Outlook(subject, sentence, f"Mean {subject.amount(mean)}", figures)
+        figures.insert(0, ("Next", subject.with_unit(point[0]), subject.time_name(1)))
+        figures.append(("Highest", subject.with_unit(point[highest]), subject.time_name(highest + 1)))
+    period = resolution.next(subject.horizon)
+    sentence = f"Averages {subject.with_unit(mean)} over {period}{_change_clause(subject)}."
+    return Outlook(subject, sentence, f"Mean {subject.with_unit(mean)}", figures)
 
 
-def _of_power(subject: Subject, power: PowerForecast) -> Outlook:
-    """The series' unit is that of its speed, so power is stated against capacity."""
-    shares, pace = _expected(power) / power.capacity, subject.pace
+def _power_outlook(subject: Subject, power: PowerForecast) -> Outlook:
+    """Return the outlook of wind power, as shares of capacity.
+
+    The unit of power is unknown, since the series' `unit` is that of its wind speed.
+    """
+    shares = _expected(power) / power.capacity
+    resolution = subject.resolution
     band = ""
     if subject.site and subject.site.power is not None:
         low, _, high = np.quantile(subject.site.power.mean(axis=1) / power.capacity, LEVELS)
-        band = _band(subject, f"{low:.0%}", f"{high:.0%}")
-    top, bottom = int(shares.argmax()), int(shares.argmin())
+        band = _band_note(subject, f"{low:.0%}", f"{high:.0%}")
+    highest = int(shares.argmax())
+    lowest = int(shares.argmin())
     return Outlook(
         subject,
-        f"Power averages {shares.mean():.0%} of capacity over {pace.next(subject.horizon)}, "
-        f"in a mean wind of {subject.amount(_expected(subject.result).mean())}.",
+        f"Power averages {shares.mean():.0%} of capacity over {resolution.next(subject.horizon)}, "
+        f"in a mean wind of {subject.with_unit(_expected(subject.result).mean())}.",
         f"{shares.mean():.0%} of capacity",
         [
-            (f"Mean power, {pace.span(subject.horizon)}", f"{shares.mean():.0%}", band),
-            ("Highest", f"{shares[top]:.0%}", subject.when(top + 1)),
-            ("Lowest", f"{shares[bottom]:.0%}", subject.when(bottom + 1)),
+            (f"Mean power, {resolution.span(subject.horizon)}", f"{shares.mean():.0%}", band),
+            ("Highest", f"{shares[highest]:.0%}", subject.time_name(highest + 1)),
+            ("Lowest", f"{shares[lowest]:.0%}", subject.time_name(lowest + 1)),
         ],
         note=f"Percentages are expected power against the capacity, {number(power.capacity)}.",
     )
 
 
-def _change(subject: Subject) -> str:
-    """A clause that sets the forecast's mean beside that of a like stretch of the history."""
-    pace, steps = subject.pace, subject.horizon
-    year = {"month": 12, "quarter": 4, "week": 52}.get(pace.noun, 0)
-    week = round(7 * DAY / pace.seconds) if 0 < pace.seconds <= DAY else 0
-    lag, then = steps, f"the last {pace.span(steps).removeprefix('1 ')}"
+def _change_clause(subject: Subject) -> str:
+    """Return a clause such as ", 10% above a year before", which compares the forecast's mean with history.
+
+    The period compared is the same steps a year or a week before if the horizon fits in one, and otherwise
+    the latest values. The clause is empty if over a fifth of that period is missing.
+    """
+    resolution = subject.resolution
+    steps = subject.horizon
+    year = {"month": 12, "quarter": 4, "week": 52}.get(resolution.noun, 0)
+    week = round(7 * DAY / resolution.seconds) if 0 < resolution.seconds <= DAY else 0
+    lag = steps
+    earlier_name = f"the last {resolution.span(steps).removeprefix('1 ')}"
     past = subject.site.history if subject.site and not subject.result.suspects else subject.history
     for cycle, name in ((year, "a year before"), (week, "a week before")):
         if steps <= cycle <= len(past):
-            lag, then = cycle, name
+            lag = cycle
+            earlier_name = name
     earlier = past[-lag:][:steps].astype(float)
     if len(past) < lag or np.isfinite(earlier).mean() < 0.8:
         return ""
     known = np.isfinite(earlier)
-    before, after = earlier[known].mean(), _expected(subject.result)[known].mean()
+    before = earlier[known].mean()
+    after = _expected(subject.result)[known].mean()
     if min(before, after) <= 0 or not 0.2 < after / before < 5:
-        return f", against {subject.amount(before)} {'over ' * then.startswith('the')}{then}"
+        # A percentage would mislead here, so the earlier value is given instead.
+        preposition = "over " if earlier_name.startswith("the") else ""
+        return f", against {subject.with_unit(before)} {preposition}{earlier_name}"
     change = round(100 * (after / before - 1))
-    return (
-        f", {abs(change)}% {'above' if change > 0 else 'below'} {then}" if change else f", level with {then}"
-    )
+    if change == 0:
+        return f", level with {earlier_name}"
+    return f", {abs(change)}% {'above' if change > 0 else 'below'} {earlier_name}"
 
 
-def summary(many: list[Outlook]) -> str:
-    """Of several series: how many are low and high against their long-term means."""
-    stated = [one for one in many if one.percent is not None and not one.subject.is_total]
-    if len(stated) < 2:
+def summary(all_outlooks: list[Outlook]) -> str:
+    """Return two sentences that count the series below, near and above normal, and name the extremes.
+
+    The result is empty unless at least two series are compared with their long-term means.
+    """
+    compared = [
+        outlook for outlook in all_outlooks if outlook.percent is not None and not outlook.subject.is_total
+    ]
+    if len(compared) < 2:
         return ""
-    units = {one.result.unit for one in stated}
-    words = _WATER if all(map(is_water, units)) else _ANYTHING
+    units = {outlook.result.unit for outlook in compared}
+    words = _WATER_WORDS if all(map(is_water, units)) else _GENERAL_WORDS
     clauses: list[str] = []
-    for lean, count in Counter(one.lean for one in stated).most_common():
-        gloss = f" ({_WATER[lean]}, for a river)" * (units == {None} and lean != "even")
-        opening = f"{count} of {len(stated)}" if count < len(stated) else f"all {count}"
+    for category, count in Counter(outlook.category for outlook in compared).most_common():
+        for_a_river = ""
+        if units == {None} and category != "even":
+            for_a_river = f" ({_WATER_WORDS[category]}, for a river)"
+        opening = f"{count} of {len(compared)}" if count < len(compared) else f"all {count}"
         subject = f"{count}" if clauses else f"{opening} series {'is' if count == 1 else 'are'}"
-        clauses.append(f"{subject} {words[lean]}{gloss}")
+        clauses.append(f"{subject} {words[category]}{for_a_river}")
     listing = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
-    low, *_, high = sorted(stated, key=lambda one: one.percent or 0)
-    spans = {one.subject.pace.next(one.subject.horizon) for one in stated}
+    low, *_, high = sorted(compared, key=lambda outlook: outlook.percent or 0)
+    spans = {outlook.subject.resolution.next(outlook.subject.horizon) for outlook in compared}
     return (
         f"Over {spans.pop() if len(spans) == 1 else 'the horizon'}, {listing}. They run from {low.percent}% "
         f"of the long-term mean ({low.name}) to {high.percent}% ({high.name})."
     )
 
 
-def shared_labels(many: list[Outlook]) -> list[str]:
-    """The heads of the cells, if all the series that have cells have the same ones."""
-    times = {tuple(one.result.timestamps or ()) for one in many if one.cells}
-    return next([cell.label for cell in one.cells] for one in many if one.cells) if len(times) == 1 else []
+def shared_labels(all_outlooks: list[Outlook]) -> list[str]:
+    """Return the column headings of the cells.
+
+    The list is empty unless all the series that have cells share their timestamps.
+    """
+    times = {tuple(outlook.result.timestamps or ()) for outlook in all_outlooks if outlook.cells}
+    if len(times) != 1:
+        return []
+    return next([cell.label for cell in outlook.cells] for outlook in all_outlooks if outlook.cells)

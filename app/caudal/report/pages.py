@@ -1,4 +1,4 @@
-"""The templates, and what they may call."""
+"""This module fills the templates of the reports, and lists the functions that templates may call."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -24,8 +24,8 @@ from caudal.report import (
 )
 from caudal.report.outlook import Outlook, outlooks, shared_labels, summary
 
-MOST_IN_FULL = 50  # series; each adds tens of kilobytes
-MOST_IN_NOTEBOOK = 6
+MAX_IN_FULL = 50  # further series get no charts, since each one's add tens of kilobytes
+MAX_IN_NOTEBOOK = 6
 
 _TEMPLATES = Environment(
     loader=PackageLoader("caudal.report"),
@@ -46,11 +46,12 @@ _TEMPLATES.globals.update(
     verdicts=verdict,
     to_node=model_tree.to_node,
     in_words=model_words.sentence,
-    most_in_full=MOST_IN_FULL,
+    max_in_full=MAX_IN_FULL,
 )
 
 
 def render(template: str, **context: Any) -> str:
+    """Return the HTML of the named template in `templates/`, with its values escaped."""
     return _TEMPLATES.get_template(template).render(context)
 
 
@@ -61,15 +62,19 @@ def forecast_report(
     issued: datetime | None = None,
     names: Sequence[str] = (),
 ) -> str:
-    """Of the series and totals in `names`, or of all. Left out, `issued` is now."""
+    """Return the HTML page of the series and totals in `names`, or of all of them.
+
+    `scenarios` are the forecast's paths, if any were kept. `label` is the caller's title for the forecast.
+    Without `issued`, the page is dated now.
+    """
     shown = outlooks(result, scenarios, names)
     return render(
         "forecast.html",
         outlooks=shown,
         summary=summary(shown),
         heads=shared_labels(shown),
-        validation=validation_charts.validation([one.subject for one in shown[:MOST_IN_FULL]]),
-        facts=[f"Issued {times.moment(issued or datetime.now(UTC))}", *_period(shown)],
+        validation=validation_charts.validation([outlook.subject for outlook in shown[:MAX_IN_FULL]]),
+        facts=[f"Issued {times.moment(issued or datetime.now(UTC))}", *_covered_period(shown)],
         notes=result.warnings,
         label=label,
     )
@@ -78,24 +83,29 @@ def forecast_report(
 def forecast_fragment(
     result: ForecastResult, scenarios: Scenarios | None = None, names: Sequence[str] = ()
 ) -> str:
-    """The outlooks and verdicts, in an element whose styles reach nothing outside it: for notebooks."""
+    """Return an HTML element with the first few outlooks and verdicts, for a notebook.
+
+    Its styles affect nothing outside it.
+    """
     shown = outlooks(result, scenarios, names)
-    return render(
-        "fragment.html", outlooks=shown[:MOST_IN_NOTEBOOK], count=len(shown), summary=summary(shown)
-    )
+    return render("fragment.html", outlooks=shown[:MAX_IN_NOTEBOOK], count=len(shown), summary=summary(shown))
 
 
 def analysis_report(result: AnalysisResult, label: str | None) -> str:
+    """Return the HTML page of an analysis. `label` is the caller's title for it."""
     return render("analysis.html", result=result, label=label, charts=analysis_charts)
 
 
-def _period(shown: list[Outlook]) -> list[str]:
-    """What the forecasts cover, if they all cover the same."""
+def _covered_period(shown: list[Outlook]) -> list[str]:
+    """Return a list of one phrase for the period that the forecasts cover; it is empty if they differ."""
     periods = set()
-    for subject in (one.subject for one in shown if one.subject.horizon):
-        first, last = subject.when(1), subject.when(subject.horizon)
-        if subject.pace.within_day:
-            first = f"{first[:-6]} {subject.stamps[1][:4]}{first[-6:]}"  # the year goes before the hour
+    for subject in (outlook.subject for outlook in shown if outlook.subject.horizon):
+        first = subject.time_name(1)
+        last = subject.time_name(subject.horizon)
+        if subject.resolution.is_subdaily:
+            day, _, hour = first.rpartition(" ")
+            year = subject.stamps[1][:4]
+            first = f"{day} {year} {hour}"
         covered = first if subject.horizon == 1 else f"{first} to {last}"
-        periods.add(f"For {covered}" if subject.stamps else f"For {subject.pace.next(subject.horizon)}")
+        periods.add(f"For {covered}" if subject.stamps else f"For {subject.resolution.next(subject.horizon)}")
     return list(periods) if len(periods) == 1 else []

@@ -1,13 +1,13 @@
-"""Results as tables of text, for the report and the terminal."""
+"""This module writes results as tables of text, for the report and the terminal."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from caudal.forecasting.schemas.results import Diagnostics, PowerForecast, SeriesResult, Statistics
-from caudal.report.formats import NOTHING, formatter, p_value, percent, share, shared_formatter, short_times
+from caudal.report.formats import DASH, formatter, p_value, percent, share, shared_formatter, short_times
 from caudal.report.verdict import judge, main_band
 
-SIGNIFICANCE = 0.05
+SIGNIFICANCE = 0.05  # a p-value below this counts as significant
 _BASELINES = {"climatology": "Long-term mean"}
 _REASONS = {
     "missing_code": "Missing-value code",
@@ -19,125 +19,141 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class TextTable:
+    """A table whose cells are already written as text."""
+
     header: list[str]
     rows: list[list[str]]
 
 
-def bands(quantiles: dict[str, list[float]], most: int = 3) -> list[tuple[str, str]]:
-    """Pairs of levels, from the outside in."""
+def bands(quantiles: dict[str, list[float]], max_count: int = 3) -> list[tuple[str, str]]:
+    """Return up to `max_count` bands, widest first, each as the keys of its lower and upper quantile."""
     levels = sorted(quantiles, key=float)
     pairs = [(levels[i], levels[-1 - i]) for i in range(len(levels) // 2)]
-    if len(pairs) <= most:
+    if len(pairs) <= max_count:
         return pairs
-    return [pairs[round(i * (len(pairs) - 1) / (most - 1))] for i in range(most)]
+    return [pairs[round(i * (len(pairs) - 1) / (max_count - 1))] for i in range(max_count)]
 
 
 def forecast_table(
     forecast: SeriesResult | PowerForecast, stamps: list[str] | None, most_bands: int = 3
 ) -> TextTable:
-    levels = {level for pair in bands(forecast.quantiles, most_bands) for level in pair} or set(
-        forecast.quantiles
-    )
+    """Return the table of the point forecast and the edges of its bands, with a row for each step."""
+    edges = {level for pair in bands(forecast.quantiles, most_bands) for level in pair}
+    levels = edges or set(forecast.quantiles)
     columns = {"Forecast": forecast.point}
     columns |= {f"{100 * float(level):g}%": forecast.quantiles[level] for level in sorted(levels, key=float)}
-    written = formatter(value for column in columns.values() for value in column)
+    format_value = formatter(value for column in columns.values() for value in column)
     times = short_times(stamps) if stamps else [str(step + 1) for step in range(len(forecast.point))]
-    rows = [[time, *map(written, row)] for time, *row in zip(times, *columns.values(), strict=True)]
+    rows = [[time, *map(format_value, row)] for time, *row in zip(times, *columns.values(), strict=True)]
     return TextTable(["Time" if stamps else "Step", *columns], rows)
 
 
 def baseline_name(name: str) -> str:
+    """Return the name under which a baseline is shown, such as "Seasonal naive"."""
     return _BASELINES.get(name) or name.replace("_", " ").capitalize()
 
 
-def score_table(one: SeriesResult, brief: bool = False) -> TextTable | None:
-    if one.adherence is None:
+def score_table(series: SeriesResult, brief: bool = False) -> TextTable | None:
+    """Return the table of errors of the method, its rivals and the baselines, or None if there are none.
+
+    Unless `brief` is true, it adds the one-step errors on the inner holdout and on the training values.
+    """
+    if series.adherence is None:
         return None
-    scored: dict[str, Statistics | None] = {"This method": one.adherence.test}
-    scored |= one.adherence.compared
-    scored |= {baseline_name(name): s for name, s in one.adherence.baselines.items()}
-    scored["Audit (sees the future)"] = one.look_ahead_audit
+    scored: dict[str, Statistics | None] = {"This method": series.adherence.test}
+    scored |= series.adherence.compared
+    scored |= {baseline_name(name): scores for name, scores in series.adherence.baselines.items()}
+    scored["Audit (sees the future)"] = series.look_ahead_audit
     if not brief:
-        scored["One step ahead, inner holdout"] = one.adherence.validation
-        scored["One step ahead, values used to fit"] = one.adherence.train
+        scored["One step ahead, inner holdout"] = series.adherence.validation
+        scored["One step ahead, values used to fit"] = series.adherence.train
     present = {name: statistics for name, statistics in scored.items() if statistics}
-    size = formatter(statistics.rmse for statistics in present.values())
+    format_size = formatter(statistics.rmse for statistics in present.values())
     rows = [
         [
             name,
-            percent(s.mape),
-            size(s.mae),
-            size(s.rmse),
-            formatter([1], 3)(s.mase),
-            size(s.me),
-            f"{s.count:,}",
+            percent(scores.mape),
+            format_size(scores.mae),
+            format_size(scores.rmse),
+            formatter([1], 3)(scores.mase),
+            format_size(scores.me),
+            f"{scores.count:,}",
         ]
-        for name, s in present.items()
+        for name, scores in present.items()
     ]
-    title = "Backtest" if one.adherence.test else "Errors"
+    title = "Backtest" if series.adherence.test else "Errors"
     header = [title, "MAPE", "MAE", "RMSE", "MASE", "Bias", "Pairs"]
-    if compared := one.adherence.compared:
+    if compared := series.adherence.compared:
         header.append("p-value")
         rows = [[*row, p_value(compared[row[0]].p_value if row[0] in compared else None)] for row in rows]
     return TextTable(header, rows) if rows else None
 
 
-def suspect_table(one: SeriesResult) -> TextTable | None:
-    if not one.suspects:
+def suspect_table(series: SeriesResult) -> TextTable | None:
+    """Return the table of suspect readings and their treatment, or None if there are none."""
+    if not series.suspects:
         return None
-    written = formatter(suspect.expected for suspect in one.suspects)
-    rows = [
-        [
-            short_times([s.timestamp])[0] if isinstance(s.timestamp, str) else f"Position {s.timestamp}",
-            f"{s.steps:,}",
-            written(s.value),
-            written(s.expected),
-            _REASONS.get(s.reason, s.reason.capitalize()) + (f" ({s.regressor})" if s.regressor else ""),
-            "Modelled as a gap" if s.repaired else "Kept",
-        ]
-        for s in one.suspects
-    ]
+    format_value = formatter(suspect.expected for suspect in series.suspects)
+    rows = []
+    for suspect in series.suspects:
+        start = suspect.timestamp
+        reason = _REASONS.get(suspect.reason, suspect.reason.capitalize())
+        rows.append(
+            [
+                short_times([start])[0] if isinstance(start, str) else f"Position {start}",
+                f"{suspect.steps:,}",
+                format_value(suspect.value),
+                format_value(suspect.expected),
+                f"{reason} ({suspect.regressor})" if suspect.regressor else reason,
+                "Modelled as a gap" if suspect.repaired else "Kept",
+            ]
+        )
     return TextTable(["From", "Steps", "Read", "Expected", "Looks like", "Treatment"], rows)
 
 
-def band_table(one: SeriesResult) -> TextTable | None:
-    test = one.adherence.test if one.adherence else None
+def band_table(series: SeriesResult) -> TextTable | None:
+    """Return the table of the bands' coverage and mean width in the backtest, or None without one."""
+    test = series.adherence.test if series.adherence else None
     if test is None or not test.coverage:
         return None
-    size = formatter(test.mean_interval_width.values())
+    format_size = formatter(test.mean_interval_width.values())
     shown = sorted(test.coverage, key=float, reverse=True)[:: 1 + len(test.coverage) // 6]
     rows = [
-        [share(float(b)), f"{test.coverage[b]:.0%}", size(test.mean_interval_width.get(b))] for b in shown
+        [share(float(band)), f"{test.coverage[band]:.0%}", format_size(test.mean_interval_width.get(band))]
+        for band in shown
     ]
     return TextTable(["Band", "Held", "Mean width"], rows)
 
 
-def _overview_row(one: SeriesResult, written: Callable[[float | None], str]) -> list[str]:
-    verdict, test = judge(one), one.adherence.test if one.adherence else None
+def _overview_row(series: SeriesResult, format_value: Callable[[float | None], str]) -> list[str]:
+    """Return one series' row of `overview_table`."""
+    verdict = judge(series)
+    test = series.adherence.test if series.adherence else None
     band = main_band(test) if test else None
     return [
-        one.name,
-        written(one.point[0] if one.point else None),
+        series.name,
+        format_value(series.point[0] if series.point else None),
         percent(test.mape if test else None),
-        NOTHING if verdict.skill is None else f"{-verdict.skill:+z.0%}",
-        f"{test.coverage[band]:.0%}" if test and band else NOTHING,
+        DASH if verdict.skill is None else f"{-verdict.skill:+z.0%}",
+        f"{test.coverage[band]:.0%}" if test and band else DASH,
         verdict.badge,
     ]
 
 
-def overview_table(series: list[SeriesResult]) -> TextTable:
-    written = shared_formatter([one.point[0] for one in series if one.point])
+def overview_table(all_series: list[SeriesResult]) -> TextTable:
+    """Return a table of each series' first forecast, backtest scores and verdict."""
+    format_value = shared_formatter([series.point[0] for series in all_series if series.point])
     header = ["Series", "Next", "MAPE", "vs naive", "In band", "Verdict"]
-    return TextTable(header, [_overview_row(one, written) for one in series])
+    return TextTable(header, [_overview_row(series, format_value) for series in all_series])
 
 
 def hypothesis_table(diagnostics: Diagnostics) -> TextTable | None:
-    """Each test with its finding at the 5% level."""
+    """Return the table of statistical tests with each one's finding at the 5% level, or None."""
     tests = [
         ("Ljung-Box", diagnostics.ljung_box, "autocorrelated", "no sign of autocorrelation"),
         *(
-            (f"BDS, dimension {m}", test, "dependent", "no sign of dependence")
-            for m, test in list(diagnostics.bds.items())[::4]
+            (f"BDS, dimension {dimension}", test, "dependent", "no sign of dependence")
+            for dimension, test in list(diagnostics.bds.items())[::4]
         ),
         ("Dickey-Fuller", diagnostics.dickey_fuller, "stationary", "may have a unit root"),
         ("Anderson-Darling", diagnostics.anderson_darling, "not normal", "may be normal"),
@@ -147,9 +163,9 @@ def hypothesis_table(diagnostics: Diagnostics) -> TextTable | None:
         [
             name,
             p_value(test.p_value),
-            rejected if test.p_value < SIGNIFICANCE else kept,
+            rejected if test.p_value < SIGNIFICANCE else not_rejected,
         ]
-        for name, test, rejected, kept in tests
+        for name, test, rejected, not_rejected in tests
         if test
     ]
     return TextTable(["Test", "p-value", "Finding"], rows) if rows else None

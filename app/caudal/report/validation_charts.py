@@ -1,4 +1,4 @@
-"""Scenarios beside history: whether the paths behave as the series has."""
+"""This module draws scenarios beside history, to show whether the paths behave as the series has."""
 
 from dataclasses import dataclass
 
@@ -15,26 +15,34 @@ from caudal.report.tables import TextTable
 
 @dataclass(frozen=True)
 class Validation:
+    """The statistics of history and paths for each subject, and the correlations between joint series."""
+
     by_name: dict[str, SeriesValidation]
-    between: list[CrossCorrelation]
+    cross_correlations: list[CrossCorrelation]  # one for each group of series that were drawn jointly
 
 
 def validation(subjects: list[Subject]) -> Validation:
-    """A total is left out of the correlations, since it follows its members by construction."""
+    """Return the validation of the subjects that have paths.
+
+    A total is left out of the correlations, since it follows its members by construction.
+    """
     by_name: dict[str, SeriesValidation] = {}
-    between = []
+    cross_correlations = []
     for totals in (False, True):
         sites = [subject.site for subject in subjects if subject.site and subject.is_total == totals]
         if sites:
             with np.errstate(all="ignore"):
                 summary = validate(Scenarios.equally_likely(sites), 1)
-            by_name |= {one.name: one for one in summary.series}
-            between += [] if totals else summary.cross_correlation
-    return Validation(by_name, between)
+            by_name |= {series.name: series for series in summary.series}
+            cross_correlations += [] if totals else summary.cross_correlation
+    return Validation(by_name, cross_correlations)
 
 
 def season_charts(subject: Subject, compared: SeriesValidation) -> list[Chart]:
-    """At each position of the season that the horizon reaches, in the order in which it comes."""
+    """Return charts of the seasonal mean and standard deviation of the history and of the paths.
+
+    They cover each position in the season that the horizon reaches, in the order in which it does so.
+    """
     assert subject.site
     phases = subject.site.phases[-subject.horizon :]
     steps = np.sort(np.unique(phases, return_index=True)[1])
@@ -43,44 +51,40 @@ def season_charts(subject: Subject, compared: SeriesValidation) -> list[Chart]:
     stamps = {x: stamp for x, stamp in subject.stamps.items() if 0 < x <= steps[-1] + 1}
     charts = []
     for statistic, title in (("mean", "Mean"), ("sd", "Standard deviation")):
+        history = np.array(getattr(compared.history, statistic), float)[phases[steps]]
+        drawn = np.array(getattr(compared.scenarios, statistic), float)[phases[steps]]
         marks = [
-            Mark(
-                "line", style, steps + 1, np.array(getattr(side, statistic), float)[phases[steps]], (), label
-            )
-            for side, style, label in (
-                (compared.history, "actual", "History"),
-                (compared.scenarios, "forecast", "Scenarios"),
-            )
+            Mark("line", "actual", steps + 1, history, label="History"),
+            Mark("line", "forecast", steps + 1, drawn, label="Scenarios"),
         ]
         charts.append(draw(f"{title} by season", marks, HALF, time_ticks(stamps) if stamps else None))
     return [chart for chart in charts if chart]
 
 
 def behaviour_table(compared: SeriesValidation) -> TextTable | None:
+    """Return the table of persistence in the history and in the paths, or None if none could be measured."""
     rows = []
     for name, field in (
         ("Correlation of one step with the next", "lag1_correlation"),
         ("Steps in a run below the seasonal mean", "dry_run_length"),
         ("Shortfall over such a run", "dry_run_deficit"),
     ):
-        values = [getattr(side, field) for side in (compared.history, compared.scenarios)]
+        values = [getattr(source, field) for source in (compared.history, compared.scenarios)]
         if None not in values:
             rows.append([name, *map(formatter(values, 2), values)])
     return TextTable(["Persistence", "History", "Scenarios"], rows) if rows else None
 
 
-def correlation_chart(between: list[CrossCorrelation]) -> Chart | None:
-    """A dot for each pair of series that were drawn together."""
-    pairs = np.concatenate(
-        [
-            np.empty((2, 0)),
-            *(
-                np.array([group.history, group.scenarios], float)[:, *np.triu_indices(len(group.names), 1)]
-                for group in between
-            ),
-        ],
-        axis=1,
-    )
+def correlation_chart(cross_correlations: list[CrossCorrelation]) -> Chart | None:
+    """Return a scatter chart of correlations in the paths against those in history, or None.
+
+    It has a dot for each pair of series that were drawn jointly.
+    """
+    by_group = [np.empty((2, 0))]
+    for group in cross_correlations:
+        rows, columns = np.triu_indices(len(group.names), 1)
+        by_group.append(np.array([group.history, group.scenarios], float)[:, rows, columns])
+    pairs = np.concatenate(by_group, axis=1)  # [history or paths, pair]
     history, drawn = pairs[:, np.isfinite(pairs).all(axis=0)]
     if not len(history):
         return None

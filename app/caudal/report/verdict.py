@@ -1,4 +1,7 @@
-"""How far to trust a forecast, in a sentence."""
+"""This module judges how far to trust a forecast, from its backtest and its cautions.
+
+The thresholds are rules of thumb, not significance tests. docs/report.md has the table of verdicts.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -9,10 +12,10 @@ from caudal.report.formats import number, percent, share
 
 Tone = Literal["good", "fair", "poor", "unknown"]
 
-LEVEL_WITHIN = 0.05  # a backtest's error differs this much from a baseline's by luck alone
-FEWEST_ORIGINS = 5
-COVERAGE_SLACK = 0.1
-_USEFUL_MAPE = 100  # beyond this, values near zero have swamped it
+TIE_MARGIN = 0.05  # an error within this share of a baseline's is a tie, since luck alone moves it so far
+MIN_ORIGINS = 5  # a backtest with fewer origins is too short to judge by
+COVERAGE_SLACK = 0.1  # a band is too narrow if its coverage falls short of its level by more than this
+_MAX_USEFUL_MAPE = 100  # in percent; a larger MAPE comes from values near zero, so the MAE is given instead
 _BASELINES = {
     "naive": "repeating the last value",
     "seasonal_naive": "repeating the last season",
@@ -23,6 +26,8 @@ _BASELINES = {
 
 @dataclass(frozen=True)
 class Verdict:
+    """A judgement of a forecast: the colour to show it in, a few words, and a sentence with the evidence."""
+
     tone: Tone
     badge: str
     sentence: str
@@ -30,53 +35,61 @@ class Verdict:
 
 
 def main_band(test: BandStatistics) -> str | None:
-    """The band nearest to 90%."""
+    """Return the key in `coverage` of the band nearest to 90%, such as "0.9", or None if there is no band."""
     return min(test.coverage, key=lambda band: abs(float(band) - 0.9), default=None)
 
 
-def judge(one: SeriesResult) -> Verdict:
-    """The backtest speaks of the method. A caution speaks of this forecast, and comes first."""
-    verdict = _by_backtest(one)
-    if not one.cautions:
+def judge(series: SeriesResult) -> Verdict:
+    """Return the verdict on one series' forecast.
+
+    The backtest is evidence about the method, while a caution is about this very forecast. A caution
+    therefore replaces any verdict but a poor one.
+    """
+    verdict = _by_backtest(series)
+    if not series.cautions:
         return verdict
-    more = f" The warnings give {len(one.cautions) - 1} more." if one.cautions[1:] else ""
-    caution = f"Check before you use this forecast. {one.cautions[0]}{more}"
+    more = f" The warnings give {len(series.cautions) - 1} more." if series.cautions[1:] else ""
+    caution = f"Check before you use this forecast. {series.cautions[0]}{more}"
     if verdict.tone == "poor":
-        return replace(verdict, sentence=f"{verdict.sentence} {one.cautions[0]}{more}")
+        return replace(verdict, sentence=f"{verdict.sentence} {series.cautions[0]}{more}")
     evidence = verdict.sentence.partition(": ")[2]
     rest = f"Otherwise, {evidence}" if evidence and verdict.tone != "unknown" else verdict.sentence
     return Verdict("fair", "Check first", f"{caution} {rest}", verdict.skill)
 
 
-def _by_backtest(one: SeriesResult) -> Verdict:
-    if one.error:
-        return Verdict("poor", "No forecast", f"There is no forecast: {one.error}")
-    test = one.adherence.test if one.adherence else None
-    if not one.adherence or test is None or test.mae is None:
+def _by_backtest(series: SeriesResult) -> Verdict:
+    """Return the verdict from the backtest's error beside the best baseline's, and from its coverage."""
+    if series.error:
+        return Verdict("poor", "No forecast", f"There is no forecast: {series.error}")
+    test = series.adherence.test if series.adherence else None
+    if not series.adherence or test is None or test.mae is None:
         return Verdict("unknown", "Untested", "This forecast was not backtested, so its accuracy is unknown.")
-    size = percent(test.mape) if test.mape is not None and test.mape < _USEFUL_MAPE else number(test.mae, 3)
+    size = (
+        percent(test.mape) if test.mape is not None and test.mape < _MAX_USEFUL_MAPE else number(test.mae, 3)
+    )
     error = f"on history that it had not seen, the method was off by {size} on average"
-    baselines = {name: s.mae for name, s in one.adherence.baselines.items() if s.mae is not None}
+    baselines = {
+        name: scores.mae for name, scores in series.adherence.baselines.items() if scores.mae is not None
+    }
     best = min(baselines, key=baselines.__getitem__, default=None)
     skill = 1 - test.mae / baselines[best] if best and baselines[best] else None
-    rival = _BASELINES.get(best or "", "a naive baseline")
-    bands, narrow = _bands(test)
-    origins = len(one.backtest.origins) if one.backtest else FEWEST_ORIGINS
-    if origins < FEWEST_ORIGINS:
+    baseline_words = _BASELINES.get(best or "", "a naive baseline")
+    coverage_clause, narrow = _coverage_clause(test)
+    origins = len(series.backtest.origins) if series.backtest else MIN_ORIGINS
+    if origins < MIN_ORIGINS:
         trials = "only once" if origins == 1 else f"only {origins} times"
         return Verdict("unknown", "Barely tested", f"Too little evidence: tried {trials} {error}.", skill)
     if skill is None:
-        exact = f", and {rival} made no error" if best else ""
+        exact = f", and {baseline_words} made no error" if best else ""
         return Verdict("unknown", "No comparison", f"There is no baseline to beat: {error}{exact}.")
-    if skill < -LEVEL_WITHIN:
-        sentence = (
-            f"Do not rely on this forecast: {error}, with {share(-skill)} more error than {rival}{bands}."
-        )
+    if skill < -TIE_MARGIN:
+        evidence = f"{error}, with {share(-skill)} more error than {baseline_words}{coverage_clause}."
+        sentence = f"Do not rely on this forecast: {evidence}"
         return Verdict("poor", "Worse than naive", sentence, skill)
-    if skill < LEVEL_WITHIN:
-        sentence = f"This forecast adds little: {error}, about the same as {rival}{bands}."
+    if skill < TIE_MARGIN:
+        sentence = f"This forecast adds little: {error}, about the same as {baseline_words}{coverage_clause}."
         return Verdict("fair", "Level with naive", sentence, skill)
-    evidence = f"{error}, with {share(skill)} less error than {rival}{bands}."
+    evidence = f"{error}, with {share(skill)} less error than {baseline_words}{coverage_clause}."
     if narrow:
         return Verdict(
             "fair", "Narrow bands", f"Use this forecast, but allow a wider margin: {evidence}", skill
@@ -84,8 +97,8 @@ def _by_backtest(one: SeriesResult) -> Verdict:
     return Verdict("good", "Beats naive", f"This forecast is worth using: {evidence}", skill)
 
 
-def _bands(test: BandStatistics) -> tuple[str, bool]:
-    """A clause on the main band's coverage, and whether the band was too narrow."""
+def _coverage_clause(test: BandStatistics) -> tuple[str, bool]:
+    """Return a clause on the main band's coverage, and whether that band was too narrow."""
     band = main_band(test)
     if band is None:
         return "", False
@@ -94,10 +107,11 @@ def _bands(test: BandStatistics) -> tuple[str, bool]:
     return f", and its {share(float(band))} band held {held} of what happened", narrow
 
 
-def judge_all(series: list[SeriesResult]) -> Verdict:
-    if len(series) == 1:
-        return judge(series[0])
-    verdicts = [judge(one) for one in series]
+def judge_all(all_series: list[SeriesResult]) -> Verdict:
+    """Return one verdict on several series, whose sentence counts the series that got each verdict."""
+    if len(all_series) == 1:
+        return judge(all_series[0])
+    verdicts = [judge(series) for series in all_series]
     counts = Counter(verdict.badge for verdict in verdicts)
     clauses = {
         "Beats naive": "beat the best naive baseline on unseen history",
@@ -113,4 +127,4 @@ def judge_all(series: list[SeriesResult]) -> Verdict:
     *others, last = [f"{counts[badge]} {clause}" for badge, clause in clauses.items() if counts[badge]]
     listing = f"{', '.join(others)}, and {last}" if others else last
     tones = {verdict.tone for verdict in verdicts}
-    return Verdict(tones.pop() if len(tones) == 1 else "fair", "", f"Of {len(series)} series, {listing}.")
+    return Verdict(tones.pop() if len(tones) == 1 else "fair", "", f"Of {len(all_series)} series, {listing}.")

@@ -1,4 +1,4 @@
-"""Forecasts and scenarios as files: CSV and Parquet, long or wide, and NEWAVE's VAZOES.DAT."""
+"""This package writes forecasts and scenarios as CSV or Parquet, long or wide, and as NEWAVE's VAZOES.DAT."""
 
 from caudal.files.export.newave import vazoes
 from caudal.files.export.parquet import forecast_parquet, scenarios_parquet

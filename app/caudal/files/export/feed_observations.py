@@ -1,4 +1,4 @@
-"""A feed's observations as CSV."""
+"""This module writes a feed's observations as CSV."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,12 +10,18 @@ from caudal.forecasting.feeds.held import Held
 
 
 def observations_csv(series: Sequence[tuple[Held, Blocks, Span]]) -> Iterator[str]:
-    """A row for each series and time, and a column for each regressor. A gap is blank."""
+    """Yield the CSV's header, and then one chunk of rows for each series.
+
+    Each item of `series` is a series' description, its stored values, and the span of grid positions to
+    write. There is a row for each series and time, with columns for the value, any power and each regressor.
+    A gap is a blank cell.
+    """
     columns = {VALUES: "value"} | ({POWER: "power"} if any(held.power for held, _, _ in series) else {})
     columns |= {REGRESSOR + name: name for held, _, _ in series for name in held.regressors}
     yield ",".join(["series", "timestamp", *map(text_cell, columns.values())]) + "\n"
     for held, blocks, span in series:
-        name, table = text_cell(held.name), np.column_stack([blocks.read(track, span) for track in columns])
+        name = text_cell(held.name)
+        table = np.column_stack([blocks.read(track, span) for track in columns])
         yield "".join(
             f"{name},{time},{','.join(map(str, row)).replace('nan', '')}\n"
             for time, row in zip(held.grid.labels(np.arange(*span)), table.tolist(), strict=True)

@@ -1,4 +1,7 @@
-"""Forecasts and scenarios as Parquet, with the columns of the CSV. pyarrow is loaded on first use."""
+"""This module writes forecasts and scenarios as Parquet, with the same columns as their CSV.
+
+pyarrow is slow to import, so each function imports it when it is called.
+"""
 
 from __future__ import annotations
 
@@ -17,51 +20,60 @@ if TYPE_CHECKING:
     from caudal.forecasting.scenarios.paths import Scenarios
     from caudal.forecasting.schemas.results import ForecastResult
 
-MOST_COLUMNS = 16_384  # each costs kilobytes of memory and of the file's footer
-_GROUP_ROWS = 500_000
+MAX_COLUMNS = 16_384  # each costs kilobytes of memory and of the file's footer
+_ROW_GROUP_SIZE = 500_000
 
 
 def forecast_parquet(
     result: ForecastResult, layout: Layout = "long", series: Sequence[str] = ()
 ) -> Iterator[bytes]:
+    """Return the chunks of a Parquet file of the forecasts named in `series`, or of all of them.
+
+    The layouts are those of `forecast_csv`.
+    """
     import pyarrow as pa
 
     blocks = forecast_blocks(result, layout, series)
     names = column_names(blocks, layout)
     _check_width(len(names))
     lengths = [len(block) for block in blocks]
-    zones = {one.timezone for one in result.series if one.error is None}
+    zones = {forecast.timezone for forecast in result.series if forecast.error is None}
     columns = (
         {"series": np.repeat([str(block.name) for block in blocks], lengths)} if layout == "long" else {}
     )
-    columns |= _times([block.timestamps for block in blocks], lengths, zones)
+    columns |= _time_columns([block.timestamps for block in blocks], lengths, zones)
     for name in names:
         parts = [block.columns.get(name) or pa.nulls(len(block), pa.float64()) for block in blocks]
         columns[name] = pa.chunked_array(parts, pa.float64())
-    return _written([pa.table(columns)])
+    return _file_chunks([pa.table(columns)])
 
 
 def scenarios_parquet(scenarios: Scenarios, layout: Layout = "long") -> Iterator[bytes]:
-    """A wide file keeps the probabilities where pandas finds them as `attrs["probabilities"]`."""
+    """Return the chunks of a Parquet file of the sample paths, in a layout of `scenarios_csv`.
+
+    A wide file keeps the probabilities in its metadata, which pandas reads as `attrs["probabilities"]`.
+    """
     import pyarrow as pa
 
-    sites, (count, horizon) = scenarios.series, scenarios.series[0].paths.shape
+    sites = scenarios.series
+    count, horizon = sites[0].paths.shape
     zones = {site.time_grid.timezone if site.time_grid else None for site in sites}
-    times = _times([site.timestamps for site in sites], [horizon] * len(sites), zones)
+    times = _time_columns([site.timestamps for site in sites], [horizon] * len(sites), zones)
     steps = pa.table({"series": np.repeat([site.name for site in sites], horizon), **times})
     if layout == "wide":
         _check_width(count)
         paths = np.concatenate([site.paths for site in sites], axis=1)
         attrs = json.dumps({"probabilities": scenarios.probabilities.tolist()})
-        columns, names = [*steps.columns, *paths], [*steps.column_names, *path_names(count)]
-        return _written([pa.table(columns, names=names, metadata={"PANDAS_ATTRS": attrs})])
+        columns = [*steps.columns, *paths]
+        names = [*steps.column_names, *path_names(count)]
+        return _file_chunks([pa.table(columns, names=names, metadata={"PANDAS_ATTRS": attrs})])
 
-    def groups() -> Iterator[Any]:
-        batch = max(1, _GROUP_ROWS // horizon)
+    def row_groups() -> Iterator[Any]:
+        paths_per_group = max(1, _ROW_GROUP_SIZE // horizon)
         for index, site in enumerate(sites):
-            for first in range(0, count, batch):
+            for first in range(0, count, paths_per_group):
                 path, step = np.divmod(
-                    np.arange(first * horizon, min(first + batch, count) * horizon), horizon
+                    np.arange(first * horizon, min(first + paths_per_group, count) * horizon), horizon
                 )
                 yield (
                     steps.take(index * horizon + step)
@@ -70,40 +82,45 @@ def scenarios_parquet(scenarios: Scenarios, layout: Layout = "long") -> Iterator
                     .append_column("value", [site.paths[path, step]])
                 )
 
-    return _written(groups())
+    return _file_chunks(row_groups())
 
 
-def _times(timestamps: list[list[str] | None], lengths: list[int], zones: set[str | None]) -> dict[str, Any]:
-    """Times with an offset are in the zone that the series share, or else in UTC.
+def _time_columns(
+    timestamps: list[list[str] | None], lengths: list[int], zones: set[str | None]
+) -> dict[str, Any]:
+    """Return the `step` and `timestamp` columns of blocks with these timestamps and numbers of rows.
 
-    One column cannot hold times with an offset and without, so a mixture stays text.
+    Times with an offset are in the zone that the series share, or else in UTC. One column cannot hold times
+    with an offset and times without, so a mixture stays text.
     """
     import pyarrow as pa
 
     texts: list[str | None] = []
     for stamps, length in zip(timestamps, lengths, strict=True):
         texts += stamps or [None] * length
-    aware = {pd.Timestamp(stamps[0]).tzinfo is not None for stamps in timestamps if stamps}
+    has_offset = {pd.Timestamp(stamps[0]).tzinfo is not None for stamps in timestamps if stamps}
     column = pa.array(texts, pa.string())
-    if len(aware) < 2:
+    if len(has_offset) < 2:
         zone = (next(iter(zones)) if len(zones) == 1 else None) or "UTC"
-        column = column.cast(pa.timestamp("us", zone if True in aware else None))
+        column = column.cast(pa.timestamp("us", zone if True in has_offset else None))
     return {"step": [step for length in lengths for step in range(1, length + 1)], "timestamp": column}
 
 
 def _check_width(columns: int) -> None:
-    if columns > MOST_COLUMNS:
+    """Raise a `ForecastError` if a file would have too many columns of values."""
+    if columns > MAX_COLUMNS:
         raise ForecastError(
-            f"a wide Parquet file holds at most {MOST_COLUMNS:,} columns of values, not {columns:,}; "
+            f"a wide Parquet file holds at most {MAX_COLUMNS:,} columns of values, not {columns:,}; "
             "ask for fewer, or for the long layout"
         )
 
 
-def _written(tables: Iterable[Any]) -> Iterator[bytes]:
-    """One file, in a part for each table."""
+def _file_chunks(tables: Iterable[Any]) -> Iterator[bytes]:
+    """Yield the bytes of one Parquet file: a chunk for each table, and then the footer."""
     from pyarrow import parquet
 
-    sink, writer = io.BytesIO(), None
+    sink = io.BytesIO()
+    writer = None
     for table in tables:
         writer = writer or parquet.ParquetWriter(sink, table.schema)
         writer.write_table(table)

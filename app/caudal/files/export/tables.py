@@ -1,4 +1,4 @@
-"""The rows and columns of a forecast, whichever format they are written in."""
+"""This module arranges a forecast in rows and columns, for both CSV and Parquet."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ Layout = Literal["long", "wide"]
 
 @dataclass(frozen=True)
 class Block:
-    """A row for each step."""
+    """Consecutive rows of a table, one for each step of the horizon."""
 
-    name: str | None  # None where the columns' names hold the series'
+    name: str | None  # the series' name; None in the wide layout, where it is part of each column's name
     timestamps: list[str] | None
     columns: dict[str, list[float]]
 
@@ -27,11 +27,19 @@ class Block:
 
 
 def forecast_blocks(result: ForecastResult, layout: Layout, series: Sequence[str]) -> list[Block]:
-    """Long: one for each series and total. Wide: one for each time grid. A series that failed has none."""
+    """Return the table's blocks for the series and totals named in `series`, or for all of them.
+
+    The long layout has a block for each series and total. The wide layout has one for each set of timestamps.
+    A series that failed is left out.
+    """
     blocks = [
-        Block(one.name, one.timestamps, _columns(one) | (_columns(one.power, "power_") if one.power else {}))
-        for one in result.series
-        if one.error is None
+        Block(
+            forecast.name,
+            forecast.timestamps,
+            _columns(forecast) | (_columns(forecast.power, "power_") if forecast.power else {}),
+        )
+        for forecast in result.series
+        if forecast.error is None
     ] + [Block(total.name, total.timestamps, _columns(total)) for total in result.totals]
     if series:
         by_name = {block.name: block for block in blocks}
@@ -42,24 +50,27 @@ def forecast_blocks(result: ForecastResult, layout: Layout, series: Sequence[str
         blocks = [by_name[name] for name in dict.fromkeys(series)]
     if layout == "long":
         return blocks
-    grids: dict[tuple[str, ...], Block] = {}
+    by_timestamps: dict[tuple[str, ...], Block] = {}
     for block in blocks:
-        shared = grids.setdefault(tuple(block.timestamps or ()), Block(None, block.timestamps, {}))
+        shared = by_timestamps.setdefault(tuple(block.timestamps or ()), Block(None, block.timestamps, {}))
         shared.columns.update({f"{block.name}:{name}": values for name, values in block.columns.items()})
-    return list(grids.values())
+    return list(by_timestamps.values())
 
 
 def column_names(blocks: list[Block], layout: Layout) -> list[str]:
+    """Return the names of the blocks' columns of values, each once, in order of first appearance."""
     always = ["point", "mean"] if layout == "long" else []
     return list(dict.fromkeys([*always, *(name for block in blocks for name in block.columns)]))
 
 
 def path_names(count: int) -> list[str]:
+    """Return the names of the columns of `count` paths in the wide layout."""
     return [f"path_{path}" for path in range(count)]
 
 
 def _columns(
     forecast: SeriesResult | PowerForecast | TotalResult, prefix: str = ""
 ) -> dict[str, list[float]]:
+    """Return the point forecast, the mean and each quantile, [step], by the name of its column."""
     quantiles = {f"{prefix}q{level}": values for level, values in forecast.quantiles.items()}
     return {f"{prefix}point": forecast.point, f"{prefix}mean": forecast.mean, **quantiles}
