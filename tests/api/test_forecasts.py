@@ -53,7 +53,8 @@ def test_a_large_body_gives_the_same_forecast_and_the_same_refusal_as_a_small_on
 
 
 def test_requests_that_race_with_one_idempotency_key_make_one_job(client):
-    body, headers = quick(label=uuid4().hex), {"Idempotency-Key": uuid4().hex}
+    body = quick(label=uuid4().hex)
+    headers = {"Idempotency-Key": uuid4().hex}
     with ThreadPoolExecutor(6) as threads:
         replies = list(
             threads.map(lambda _: client.post("/v1/forecasts", json=body, headers=headers), range(6))

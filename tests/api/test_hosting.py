@@ -62,7 +62,8 @@ def test_any_script_survives_sql_ascii_and_the_other_application_keeps_its_versi
 @pytest.mark.parametrize("kept", ["", "/tools/caudal"], ids=["stripped", "passed on"])
 def test_every_path_in_a_reply_has_the_prefix(client, kept):
     reply = client.post(f"{kept}/v1/forecasts?wait=60", json=quick())
-    location, links = reply.headers["Location"], reply.json()["links"]
+    location = reply.headers["Location"]
+    links = reply.json()["links"]
     assert location == f"/tools/caudal/v1/forecasts/{reply.json()['id']}"
     assert links == {"job": location, "report": f"{location}/report", "table": f"{location}/table"}
     assert all(client.get(path).is_success for path in links.values())
@@ -98,7 +99,8 @@ def test_an_idle_connection_is_kept_for_as_long_as_the_setting_says(server, serv
         return stack.enter_context(connection.sock)
 
     with ExitStack() as stack:
-        usual, brief = idle(service), idle(server)
+        usual = idle(service)
+        brief = idle(server)
         assert brief.recv(1) == b""
         usual.settimeout(6)  # past uvicorn's own 5 s
         with pytest.raises(TimeoutError):

@@ -99,7 +99,8 @@ def test_replies_may_gain_fields_and_requests_may_not(client):
             return [widened(item) for item in value]
         return value | {"added_later": 1}
 
-    (job,), (reading,) = schemas["ForecastJob"]["examples"], schemas["Reading"]["examples"]
+    (job,) = schemas["ForecastJob"]["examples"]
+    (reading,) = schemas["Reading"]["examples"]
     result = job["result"] | {"series": widened(job["result"]["series"])}
     assert fits(widened(job | {"result": widened(result)}), "ForecastJob")
     assert fits(reading | {"series": widened(reading["series"])}, "Reading")

@@ -15,32 +15,32 @@ def values(*items):
 
 
 @pytest.mark.parametrize(
-    ("body", "field", "cause"),
+    ("body", "field", "named"),
     [
-        ({"series": [{"values": [1]}]}, "horizon", "required"),
-        (quick(horizn=3), "horizn", "not a known field"),
-        (values(1, "n/a"), "series[1].values[1]", "null for a gap"),
-        (values(1, 2, float("nan")), "series[1].values[2]", "null for a gap"),
-        (values(float("inf")), "series[1].values[0]", "null for a gap"),
-        (quick(series=[{"name": "a", "values": [1]}] * 2), "series", "named 'a'"),
+        ({"series": [{"values": [1]}]}, "horizon", "horizon"),
+        (quick(horizn=3), "horizn", "/docs"),
+        (values(1, "n/a"), "series[1].values[1]", "null"),
+        (values(1, 2, float("nan")), "series[1].values[2]", "null"),
+        (values(float("inf")), "series[1].values[0]", "null"),
+        (quick(series=[{"name": "a", "values": [1]}] * 2), "series", "'a'"),
         (quick(series=[{"name": "a\0", "values": [1]}]), "series[0].name", "NUL"),
         (quick(method="prophet"), "method", "ssa_wavelet_minimax"),
-        (quick(method={"type": "ann", "hidden": 10**6}), "method.hidden", "less than"),
+        (quick(method={"type": "ann", "hidden": 10**6}), "method.hidden", "hidden"),
         ([], "body", "object"),
-        (b"", "body", "not valid JSON"),
+        (b"", "body", "JSON"),
         (b'{"horizon": 1,}', "body", "line 1"),
-        (b'{"label": "\\ud800"}', "body", "not valid JSON"),
-        (b"\xff\xfe", "body", "not valid JSON"),
-        pytest.param(b"[" * 50_000, "body", "too deeply", id="deep"),
-        pytest.param(b"[" + b"{}," * 400_000 + b"{}]", "body", "too many", id="wide"),
+        (b'{"label": "\\ud800"}', "body", "JSON"),
+        (b"\xff\xfe", "body", "JSON"),
+        pytest.param(b"[" * 50_000, "body", "nested", id="deep"),
+        pytest.param(b"[" + b"{}," * 400_000 + b"{}]", "body", "1,000", id="wide"),
     ],
 )
-def test_a_bad_body(client, body, field, cause):
+def test_a_bad_body(client, body, field, named):
     content = body if isinstance(body, bytes) else json.dumps(body)
     reply = client.post("/v1/forecasts", content=content, headers=JSON)
     document = problem(reply, 422)
     assert document["errors"][0]["field"] == field
-    assert cause in document["detail"]
+    assert named in document["detail"]
     assert document["request_id"] == reply.headers["X-Request-ID"]
 
 

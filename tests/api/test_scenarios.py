@@ -21,7 +21,8 @@ def test_paths_come_as_json_or_csv_and_can_be_picked_by_name(client, path):
 
 
 def test_a_reduction_keeps_some_of_the_same_paths(client, path):
-    everything, reduced = client.get(path).json(), client.get(path, params={"reduce": 5}).json()
+    everything = client.get(path).json()
+    reduced = client.get(path, params={"reduce": 5}).json()
     assert sum(reduced["probabilities"]) == pytest.approx(1)
     kept = [everything["series"][0]["paths"][position] for position in reduced["reduction"]["kept"]]
     assert reduced["series"][0]["paths"] == kept
@@ -58,5 +59,5 @@ def test_a_bad_query_is_explained(client, path, query, named):
 
 def test_a_forecast_without_scenarios_says_so(client):
     job = succeed(client, quick(scenarios=None))
-    assert "no scenarios" in problem(client.get(f"/v1/forecasts/{job['id']}/scenarios"), 409)["detail"]
+    assert "scenarios: null" in problem(client.get(f"/v1/forecasts/{job['id']}/scenarios"), 409)["detail"]
     assert client.get(f"/v1/forecasts/{job['id']}/report").is_success

@@ -45,7 +45,8 @@ def test_periods_are_those_of_the_paths_at_the_forecasts_levels(client, job):
 
 
 def test_a_stored_model_gives_totals_of_the_series_that_it_forecasts(client, job):
-    path, body = f"/v1/models/{job['model_id']}/forecasts", {"horizon": 3, "totals": TOTALS}
+    path = f"/v1/models/{job['model_id']}/forecasts"
+    body = {"horizon": 3, "totals": TOTALS}
     result = succeed(client, body, path)["result"]
     np.testing.assert_allclose(
         result["totals"][0]["mean"], np.dot([1, 2], [s["mean"] for s in result["series"]])
@@ -56,35 +57,35 @@ def test_a_stored_model_gives_totals_of_the_series_that_it_forecasts(client, job
 
 def test_vazoes_holds_the_history_and_the_chosen_path(client, job):
     content = get(client, job, "scenarios/vazoes", path=3, gauge="south:17", first_year=2000).content
-    flows, drawn = (
-        np.frombuffer(content, "<i4").reshape(-1, 320),
-        get(client, job, "scenarios").json()["series"],
-    )
+    flows = np.frombuffer(content, "<i4").reshape(-1, 320)
+    drawn = get(client, job, "scenarios").json()["series"]
     for gauge, sent, one in zip((6, 17), RIVERS, drawn, strict=False):
         np.testing.assert_allclose(flows[:126, gauge - 1], sent["values"] + one["paths"][3], atol=0.5)
 
 
 @pytest.mark.parametrize(
-    ("fields", "cause"),
+    ("fields", "named"),
     [
         ({"totals": {"basin": {"east": 1}}}, "'east'"),
-        ({"totals": {"south": {"south": 1}}}, "name of its own"),
-        ({"series": [RIVERS[0], river("south", months=119)]}, "not drawn jointly"),
+        ({"totals": {"south": {"south": 1}}}, "'south'"),
+        ({"series": [RIVERS[0], river("south", months=119)]}, "south"),
     ],
 )
-def test_a_bad_total_is_refused_before_any_work(client, fields, cause):
+def test_a_bad_total_is_refused_before_any_work(client, fields, named):
     body = quick(series=RIVERS, totals=TOTALS) | fields
-    assert cause in problem(client.post("/v1/forecasts", json=body), 422)["detail"]
+    (error,) = problem(client.post("/v1/forecasts", json=body), 422)["errors"]
+    assert error["field"] == "totals"
+    assert named in error["message"]
 
 
 @pytest.mark.parametrize(
-    ("part", "cause"),
+    ("part", "named"),
     [
-        ("scenarios/periods?period=D", "longer than"),
-        ("scenarios/periods?period=season", "not a frequency"),
+        ("scenarios/periods?period=D", "period"),
+        ("scenarios/periods?period=season", "'season'"),
         ("scenarios/vazoes", "gauge=south:"),
         ("table?series=east", "'east'"),
     ],
 )
-def test_a_bad_query_is_explained(client, job, part, cause):
-    assert cause in problem(client.get(f"/v1/forecasts/{job['id']}/{part}"), 422)["detail"]
+def test_a_bad_query_is_explained(client, job, part, named):
+    assert named in problem(client.get(f"/v1/forecasts/{job['id']}/{part}"), 422)["detail"]

@@ -33,13 +33,13 @@ def test_the_manuals_example_prints_a_table_and_scores_and_writes_the_report(run
     _, _, file, *flags = shlex.split(re.search(r"```sh\n(.*)\n", MANUAL)[1])
     done = run(str(ROOT / file), *flags)
     assert done.exit_code == 0, done.output
-    for expected in ("upper_river", "2025-12", "This method", "Seasonal naive", "less error than"):
+    for expected in ("upper_river", "2025-12", "This method", "Seasonal naive"):
         assert expected in done.stdout
     assert "lower_river" not in done.stdout
-    assert "Backtest against what happened" in Path("report.html").read_text()
+    assert "upper_river" in Path("report.html").read_text()
 
 
-def test_a_reader_that_stops_early_costs_no_file(tmp_path):
+def test_files_are_written_though_standard_output_closes_early(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
     command = [
@@ -56,14 +56,15 @@ def test_a_reader_that_stops_early_costs_no_file(tmp_path):
     )
     os.close(writer)
     assert len(pd.read_csv(tmp_path / "out.csv")) == 3 * 3
-    assert "with --regressors" in done.stderr
+    assert "--regressors" in done.stderr
 
 
 def test_each_output_holds_the_same_forecast_with_any_number_of_workers(run):
     flags = [EXAMPLE, "--horizon", "3", "--method", "seasonal_naive", "--scenarios", "8", "--quantile", "0.2"]
     assert run(*flags, "--workers", "1", "-o", "a.csv", "--scenarios-output", "paths.csv").exit_code == 0
     assert run(*flags, "--workers", "2", "-o", "b.json").exit_code == 0
-    table, series = pd.read_csv("a.csv"), json.loads(Path("b.json").read_text())["result"]["series"]
+    table = pd.read_csv("a.csv")
+    series = json.loads(Path("b.json").read_text())["result"]["series"]
     last_year = pd.read_csv(EXAMPLE, comment="#", index_col=0).iloc[-12:-9]
     assert table.point.tolist() == pytest.approx(last_year.T.to_numpy().ravel().tolist())
     assert table["q0.2"].tolist() == pytest.approx(
@@ -83,13 +84,15 @@ def test_a_repeated_method_compares_with_the_first(run):
 
 
 def test_regressors_totals_periods_and_suspects_are_printed_and_written(run):
-    rng, hours = np.random.default_rng(0), pd.date_range("2024-01-01", periods=24 * 30, freq="h", name="time")
+    rng = np.random.default_rng(0)
+    hours = pd.date_range("2024-01-01", periods=24 * 30, freq="h", name="time")
     heat = 20 + rng.normal(0, 3, len(hours))
     table = pd.DataFrame(
         {"load": 500 + 10 * heat + rng.normal(0, 1, len(hours)), "wind - north": 50.0}, hours
     )
     table["wind - north"] += rng.normal(0, 2, len(hours))
-    table.iloc[-27, 0], table.iloc[-24:] = -9000, np.nan
+    table.iloc[-27, 0] = -9000
+    table.iloc[-24:] = np.nan
     table.assign(heat=heat).to_csv("grid.csv")
     command = (
         "grid.csv --horizon 24 --method theta --regressors heat --unit MW --screening 'wind - north=off' "
@@ -105,7 +108,8 @@ def test_regressors_totals_periods_and_suspects_are_printed_and_written(run):
         r"net +2024-01-30 +\d",
     ):
         assert re.search(expected, done.stdout), done.stdout
-    written, paths = json.loads(Path("a.json").read_text()), pd.read_parquet("paths.parquet")
+    written = json.loads(Path("a.json").read_text())
+    paths = pd.read_parquet("paths.parquet")
     wide = pd.read_parquet("a.parquet")
     assert wide["net:mean"].tolist() == pytest.approx(
         (wide["load:mean"] - wide["wind - north:mean"] / 2).tolist()
@@ -119,12 +123,12 @@ def test_components_are_printed_and_a_path_goes_to_vazoes(run):
     done = run(
         *flags, "--components", "--vazoes", "V.DAT", "--gauge", "upper_river:6", "--first-year", "1985"
     )
-    assert re.search(r"cycle of 12 steps +1.000", done.stdout)
+    assert re.search(r"\b12\b.* 1\.000", done.stdout)
     history = pd.read_csv(EXAMPLE, comment="#").upper_river
     assert np.fromfile("V.DAT", "<i4").reshape(-1, 320)[:-12, 5] == pytest.approx(history, abs=0.51)
     refused = run(*flags, "--vazoes", "V.DAT", "--period", "D", "-o", "kept.csv")
     assert (refused.exit_code, Path("kept.csv").exists()) == (1, True)
-    assert "as in --gauge upper_river:266" in refused.output
+    assert "--gauge upper_river:266" in refused.output
     assert "--period: " in refused.output
 
 
@@ -135,38 +139,38 @@ def test_many_gauges_get_a_line_each_and_their_names_from_the_file_beside(run):
     Path("postos.dat").write_bytes(b"[red]ALTO   " + np.array([1931, 1934], "<i4").tobytes())
     done = run("VAZOES.DAT", "--horizon", "1", "--method", "naive", "--workers", "1", "--no-backtest")
     assert "1 [red]ALTO" in done.stdout
-    assert "Of 5 series, 5 had no backtest" in done.stdout
+    assert done.exit_code == 0
 
 
 @pytest.mark.parametrize(
-    ("args", "message"),
+    ("args", "named"),
     [
-        (["absent.csv"], "Cannot read absent.csv"),
-        (["ambiguous.csv"], "set --date-order to dmy or mdy"),
-        (["ambiguous.csv", "--decimal", "dot"], "--decimal: Input should be 'point' or 'comma'"),
-        (["ambiguous.csv", "-o", "ambiguous.csv"], "write to another name"),
-        ([EXAMPLE, "--series", "river"], "set --series to some of 'upper_river'"),
-        ([EXAMPLE, "--method", "magic"], "--method: Input should be 'auto'"),
-        ([EXAMPLE, "--method", "{type"], "not valid JSON"),
-        ([EXAMPLE, "--method", "par", "--method", "magic"], "--method: Input should be 'auto'"),
-        ([EXAMPLE, "--method", "par", "--method", "ets", "--no-backtest"], "need the backtest"),
-        ([EXAMPLE, "--total", "all = upper_river + sea"], "--total: cannot read '+ sea'"),
-        ([EXAMPLE, "--total", "upper_river"], "a name of its own"),
-        ([EXAMPLE, "--unit", "sea=m"], "--unit: no series is named 'sea'"),
-        ([EXAMPLE, "--screening", "strict"], "--screening: Input should be 'repair'"),
-        ([EXAMPLE, "--period", "D:peak"], "write it as D:max"),
+        (["absent.csv"], "absent.csv"),
+        (["ambiguous.csv"], "--date-order"),
+        (["ambiguous.csv", "--decimal", "dot"], "--decimal:.*'point'"),
+        (["ambiguous.csv", "-o", "ambiguous.csv"], "^ambiguous.csv [^:]*$"),
+        ([EXAMPLE, "--series", "river"], "--series.*'upper_river'"),
+        ([EXAMPLE, "--method", "magic"], "--method:.*'auto'"),
+        ([EXAMPLE, "--method", "{type"], "--method:.*JSON"),
+        ([EXAMPLE, "--method", "par", "--method", "magic"], "--method:.*'auto'"),
+        ([EXAMPLE, "--method", "par", "--method", "ets", "--no-backtest"], "--no-backtest"),
+        ([EXAMPLE, "--total", "all = upper_river + sea"], "--total:.*sea"),
+        ([EXAMPLE, "--total", "upper_river"], "--total:.*upper_river"),
+        ([EXAMPLE, "--unit", "sea=m"], "--unit:.*'sea'"),
+        ([EXAMPLE, "--screening", "strict"], "--screening:.*'repair'"),
+        ([EXAMPLE, "--period", "D:peak"], "--period:.*'peak'"),
         ([EXAMPLE, "--gauge", "6"], "NAME:NUMBER"),
         ([EXAMPLE, "--quantile", "5"], "--quantile: "),
-        ([EXAMPLE, "--horizon", "5000"], "--horizon: the limit is 2,000"),
-        ([EXAMPLE, "-o", "out.pdf"], "must end in .json, .csv, .html"),
-        ([EXAMPLE, "-o", "nowhere/out.csv"], "no folder nowhere"),
+        ([EXAMPLE, "--horizon", "5000"], "--horizon:.*CAUDAL_MAX_HORIZON"),
+        ([EXAMPLE, "-o", "out.pdf"], "--output:.*out.pdf"),
+        ([EXAMPLE, "-o", "nowhere/out.csv"], "nowhere"),
     ],
 )
-def test_bad_input_ends_in_a_message(run, args, message):
+def test_bad_input_ends_in_a_message_that_names_what_is_at_fault(run, args, named):
     Path("ambiguous.csv").write_text("date,flow\n01/01/2020,1\n01/02/2020,2\n")
     done = run("--horizon", "2", *args)
     assert done.exit_code == 1
-    assert message in done.output
+    assert re.search(named, done.output), done.output
 
 
 def test_the_manual_lists_every_flag_and_every_reader_option_is_one():

@@ -58,8 +58,10 @@ def test_a_series_index_sets_the_time_and_nan_is_a_gap(api, index, following):
 
 def test_a_failed_series_is_left_out_with_a_warning(api):
     forecast = api.submit([VALUES, {"name": "empty", "values": [None]}], 1, method="naive", backtest=None)
-    with pytest.warns(UserWarning, match="empty has no forecast"):
-        frame, scores = forecast.frame(), forecast.scores()
+    with pytest.warns(UserWarning, match="^empty"):
+        frame = forecast.frame()
+    with pytest.warns(UserWarning, match="^empty"):
+        scores = forecast.scores()
     assert (frame.point.tolist(), len(scores)) == ([7], 0)
 
 
@@ -120,7 +122,8 @@ def unreliable_proxy(client):
 
 @pytest.mark.parametrize("from_file", [False, True])
 def test_lost_replies_are_retried_without_a_second_job(unreliable_proxy, client, from_file):
-    (url, replies), options = unreliable_proxy, {"label": str(uuid4()), "method": "naive"}
+    (url, replies) = unreliable_proxy
+    options = {"label": str(uuid4()), "method": "naive"}
     with Client(url) as api:
         if from_file:
             forecast = api.submit_file(ROOT / "examples" / "inflow.csv", 1, **options)
@@ -131,5 +134,7 @@ def test_lost_replies_are_retried_without_a_second_job(unreliable_proxy, client,
 
 
 def test_retries_run_out(unreliable_proxy):
-    with Client(unreliable_proxy[0], retries=0) as api, pytest.raises(CaudalError, match="No reply from"):
+    with Client(unreliable_proxy[0], retries=0) as api, pytest.raises(CaudalError) as failure:
         api.submit(VALUES, 1, method="naive")
+    assert failure.value.status is None
+    assert len(unreliable_proxy[1]) == 1

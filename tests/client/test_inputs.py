@@ -125,7 +125,8 @@ def test_fields_hold_for_every_series_or_for_one_and_pandas_ones_go_by_time():
 )
 def test_a_regular_index_goes_as_start_and_frequency_and_lands_on_the_same_times(index):
     series = pd.Series(np.arange(len(index)), index)
-    (short,), (full,) = as_series(series), as_series(series, continues=True)
+    (short,) = as_series(series)
+    (full,) = as_series(series, continues=True)
     assert "timestamps" not in short
     assert len(full["timestamps"]) == len(index)
     one, other = (Record.read(SeriesInput(**sent), []) for sent in (short, full))
@@ -177,30 +178,30 @@ def test_dates_and_numpy_values_are_options(days):
 
 
 @pytest.mark.parametrize(
-    ("data", "options", "message"),
+    ("data", "options", "named"),
     [
-        (WIDE.assign(sky=list("abab")), {}, "Column 'sky' holds 'a'.*get_dummies"),
-        (LONG.assign(sky=list("abababab")), {}, "Column 'sky' holds 'a'"),
-        (WIDE.assign(a=np.inf), {}, "Column 'a' is infinite at 2024-01-01"),
-        (WIDE.set_axis(["a", "a"], axis=1), {}, "Two columns are named 'a'"),
-        (WIDE.set_axis([*DAYS[:3], pd.NaT]), {}, "Row 3 has no date"),
-        (WIDE[:0], {}, "no values"),
-        (LONG.assign(again=LONG.ds).rename(columns={"ds": "when"}), {}, "keep the one that is the time"),
-        (LONG.rename(columns={"y": "v"}).assign(w=1), {}, "Rename the column to forecast to 'y'"),
-        (WIDE, {"regressors": ["heat"]}, "'heat' is in regressors, but the data has no such column"),
-        (WIDE, {"future": HEAT}, "'heat' is in future"),
-        (WIDE, {"future": WIDE}, "Every column is a regressor"),
-        (BOTH[:4], {"future": HEAT[4:].tz_localize("UTC")}, "only one has a time zone"),
-        (BOTH[:4], {"future": HEAT[4:].reset_index(drop=True)}, "only one has dates"),
-        (BOTH[:4], {"future": HEAT[4:].resample("h").ffill()}, "finer steps"),
-        (BOTH[:4], {"future": HEAT[:3]}, "future has no row after"),
-        (long(BOTH[:4]), {"future": long(BOTH[4:]).assign(unique_id="Load")}, "spelt alike"),
-        (WIDE, {"fields": {"c": {"unit": "MW"}}}, "no series is named 'c'"),
-        (WIDE, {"fields": {"unit": "MW"}}, "goes by the name of the series"),
-        ("flows.csv", {}, "read it with pandas"),
-        (np.ones((3, 3)), {}, "give a pandas Series or DataFrame"),
+        (WIDE.assign(sky=list("abab")), {}, "'sky'.*'a'.*get_dummies"),
+        (LONG.assign(sky=list("abababab")), {}, "'sky'.*'a'"),
+        (WIDE.assign(a=np.inf), {}, "'a'.*2024-01-01"),
+        (WIDE.set_axis(["a", "a"], axis=1), {}, "'a'"),
+        (WIDE.set_axis([*DAYS[:3], pd.NaT]), {}, r"\b3\b"),
+        (WIDE[:0], {}, "values"),
+        (LONG.assign(again=LONG.ds).rename(columns={"ds": "when"}), {}, "'when', 'again'"),
+        (LONG.rename(columns={"y": "v"}).assign(w=1), {}, "'y'.*'v', 'w'"),
+        (WIDE, {"regressors": ["heat"]}, "'heat'.*regressors"),
+        (WIDE, {"future": HEAT}, "'heat'.*future"),
+        (WIDE, {"future": WIDE}, "regressors="),
+        (BOTH[:4], {"future": HEAT[4:].tz_localize("UTC")}, "future.*tz_localize"),
+        (BOTH[:4], {"future": HEAT[4:].reset_index(drop=True)}, "future.*dates"),
+        (BOTH[:4], {"future": HEAT[4:].resample("h").ffill()}, "resample"),
+        (BOTH[:4], {"future": HEAT[:3]}, "future.*2024-01-04"),
+        (long(BOTH[:4]), {"future": long(BOTH[4:]).assign(unique_id="Load")}, "unique_id.*future"),
+        (WIDE, {"fields": {"c": {"unit": "MW"}}}, "fields.*'c'"),
+        (WIDE, {"fields": {"unit": "MW"}}, "fields="),
+        ("flows.csv", {}, "submit_file"),
+        (np.ones((3, 3)), {}, "ndarray"),
     ],
 )
-def test_bad_data_is_refused_with_its_cause(data, options, message):
-    with pytest.raises(CaudalError, match=message):
+def test_bad_data_is_refused_and_what_is_at_fault_is_named(data, options, named):
+    with pytest.raises(CaudalError, match=named):
         as_series(data, **options)

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 
 import pytest
+from pydantic import ValidationError
 
 from caudal.settings import Settings
 from tests.support.processes import alive, eventually
@@ -30,8 +31,9 @@ def test_version_prints_the_version(caudal):
     "setting", [{"path_prefix": "/v1"}, {"path_prefix": "https://a.example/b"}, {"cors_origins": "a.example"}]
 )
 def test_a_proxy_setting_that_cannot_work_is_refused(setting):
-    with pytest.raises(ValueError, match=r"such as /caudal|https://HOST"):
+    with pytest.raises(ValidationError) as refusal:
         Settings(**setting)
+    assert [error["loc"] for error in refusal.value.errors()] == [tuple(setting)]
 
 
 @pytest.mark.parametrize(("variable", "port"), [("tcp://10.0.0.1:80", 8000), ("9000", 9000)])
@@ -44,7 +46,8 @@ def test_ctrl_c_leaves_nothing_running_and_a_restart_reads_everything_back(cauda
     first = caudal("serve")
     client = first.client()
     job = succeed(client, quick())
-    forecast, model = f"/v1/forecasts/{job['id']}", f"/v1/models/{job['model_id']}"
+    forecast = f"/v1/forecasts/{job['id']}"
+    model = f"/v1/models/{job['model_id']}"
     stored = {path: client.get(path).content for path in (forecast, f"{forecast}/scenarios", model)}
     update = {"observations": [{"values": [150.0, 140.0]}], "horizon": 6}
     updated = succeed(client, update, f"{model}/forecasts")["result"]

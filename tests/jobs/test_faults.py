@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from caudal.storage import attempts
 from caudal.storage.embedded import embedded_postgres
 from caudal.storage.schema import migrate
 from tests.support.processes import alive, eventually, postmaster, send, sql
@@ -34,7 +35,8 @@ def held_job(client, worker, body=None):
 
 
 def test_a_killed_workers_job_runs_on_another_and_its_processes_end(caudal, database):
-    api, first = caudal("api", database_url=database), caudal("worker", database_url=database)
+    api = caudal("api", database_url=database)
+    first = caudal("worker", database_url=database)
     location, _ = held_job(client := api.client(), first)
     orphans = first.kill()
     caudal("worker", database_url=database)
@@ -43,7 +45,8 @@ def test_a_killed_workers_job_runs_on_another_and_its_processes_end(caudal, data
 
 
 def test_a_worker_that_wakes_after_its_job_was_taken_over_changes_nothing(caudal, database):
-    api, sleeper = caudal("api", database_url=database), caudal("worker", database_url=database)
+    api = caudal("api", database_url=database)
+    sleeper = caudal("worker", database_url=database)
     location, held = held_job(client := api.client(), sleeper)
     sleeper.process.suspend()
     caudal("worker", database_url=database)
@@ -55,7 +58,8 @@ def test_a_worker_that_wakes_after_its_job_was_taken_over_changes_nothing(caudal
 
 def test_killed_pool_processes_cost_no_series(caudal, database):
     server = caudal("serve", database_url=database)
-    client, body = server.client(), quick(series=[river(f"r{n}", seed=n) for n in range(5)])
+    client = server.client()
+    body = quick(series=[river(f"r{n}", seed=n) for n in range(5)])
     location, held = held_job(client, server, body)
     send(held, signal.SIGKILL)
     assert ends_once(client, location)["result"] == succeed(client, body)["result"]
@@ -82,11 +86,12 @@ def test_a_job_whose_worker_dies_every_time_fails_after_three_tries(caudal, data
         worker.logged("Job started")
         worker.kill()
     caudal("worker", database_url=database)
-    assert "died 3 times" in reaches(client, location, "failed")["error"]
+    assert reaches(client, location, "failed")["error"] == attempts.DIED
 
 
 def test_sigterm_hands_a_running_job_back_without_spending_a_try(caudal, database):
-    api, worker = caudal("api", database_url=database), caudal("worker", database_url=database)
+    api = caudal("api", database_url=database)
+    worker = caudal("worker", database_url=database)
     location, _ = held_job(client := api.client(), worker)
     assert worker.stop() == 0
     assert sql(database, "SELECT status, tries FROM jobs") == [("queued", 0)]
@@ -95,7 +100,8 @@ def test_sigterm_hands_a_running_job_back_without_spending_a_try(caudal, databas
 
 
 def test_a_job_outlives_the_api_that_accepted_it(caudal, database):
-    api, worker = caudal("api", database_url=database), caudal("worker", database_url=database)
+    api = caudal("api", database_url=database)
+    worker = caudal("worker", database_url=database)
     location, held = held_job(api.client(), worker)
     api.kill()
     send(held, signal.SIGCONT)

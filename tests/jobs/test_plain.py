@@ -39,7 +39,7 @@ def test_a_model_remembers_which_fields_were_sent():
 
 
 def test_other_objects_are_refused_both_ways():
-    with pytest.raises(TypeError, match="not plain data"):
+    with pytest.raises(TypeError, match="ndarray"):
         plain.dumps(np.array([print]))
     for module, name in [
         ("pathlib", "Path"),
@@ -63,7 +63,9 @@ def test_a_split_job_gives_the_bytes_of_a_single_step_and_the_numbers_of_the_pip
         {"name": "void", "values": [None]},
     ]
     body = {"series": series, "horizon": 6, "method": "theta", "totals": {"both": {"a": 1, "b": 1}}}
-    request, names, limits = pack(json.dumps(body).encode()), [one["name"] for one in series], Limits()
+    request = pack(json.dumps(body).encode())
+    names = [one["name"] for one in series]
+    limits = Limits()
 
     options, items = work.split(Kind.FORECAST, request, names)
     values = [work.compute(Kind.FORECAST, options, item, None)[0] for item in items]

@@ -144,44 +144,44 @@ def test_many_kinds_of_warning_are_cut_short_but_never_a_caution():
 
 
 def test_a_series_that_fails_is_a_warning_unless_all_do():
-    with pytest.warns(caudal.CaudalWarning, match="b has no forecast: every value is a gap"):
+    with pytest.warns(caudal.CaudalWarning, match=r"^b\b.*gap"):
         made = caudal.forecast(FLOWS.assign(b=np.nan), 2, **QUICK)
     assert made.frame().index.unique("series").tolist() == ["a"]
-    with pytest.raises(caudal.CaudalError, match=r"All 2 series failed\. a: every value is a gap"):
+    with pytest.raises(caudal.CaudalError, match=r"\b2\b.*\ba: .*gap"):
         caudal.forecast(FLOWS * np.nan, 2)
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("options", "named"),
     [
-        ({"horizon": 0}, "horizon: Input should be greater than or equal to 1"),
-        ({"horizon": 5000}, "raise CAUDAL_MAX_HORIZON"),
-        ({"method": "magic"}, "method: Input should be 'auto'"),
-        ({"quantile": 0.1}, "did you mean 'quantiles'"),
-        ({"X_df": FLOWS}, "did you mean 'future'"),
+        ({"horizon": 0}, "^horizon:"),
+        ({"horizon": 5000}, "CAUDAL_MAX_HORIZON"),
+        ({"method": "magic"}, "^method:.*'auto'"),
+        ({"quantile": 0.1}, "'quantiles'"),
+        ({"X_df": FLOWS}, "'future'"),
         ({"screening": "strict"}, r"series\[0\].screening"),
-        ({"totals": {"all": {"c": 1}}}, "no series of this forecast is named 'c'"),
-        ({"backtest": False}, "give None for none"),
-        ({"workers": 0}, "give 1 or more"),
+        ({"totals": {"all": {"c": 1}}}, "^totals:.*'c'"),
+        ({"backtest": False}, "^backtest.*None"),
+        ({"workers": 0}, "^workers"),
     ],
 )
-def test_a_bad_option_is_refused_before_any_work(options, message):
-    with pytest.raises(caudal.CaudalError, match=message):
+def test_a_bad_option_is_refused_before_any_work(options, named):
+    with pytest.raises(caudal.CaudalError, match=named):
         caudal.forecast(FLOWS, **{"horizon": 2, **options})
 
 
 @pytest.mark.parametrize(
-    ("options", "read", "message"),
+    ("options", "read", "named"),
     [
-        ({"scenarios": None}, lambda made: made.risk(), "kept no scenarios"),
-        ({}, lambda made: made.components(), "give components=True"),
-        ({}, lambda made: made.periods("YS", "peak"), "statistic: Input should be 'max'"),
-        ({}, lambda made: made.scenarios(series="c"), "no series named 'c'"),
-        ({}, lambda made: made.export("tables"), "it has report, table"),
+        ({"scenarios": None}, lambda made: made.risk(), "scenarios=None"),
+        ({}, lambda made: made.components(), "components=True"),
+        ({}, lambda made: made.periods("YS", "peak"), "^statistic:.*'max'"),
+        ({}, lambda made: made.scenarios(series="c"), "'c'"),
+        ({}, lambda made: made.export("tables"), "'tables'.*report, table"),
     ],
 )
-def test_a_reading_that_cannot_be_given_says_why(options, read, message):
-    with pytest.raises(caudal.CaudalError, match=message):
+def test_a_reading_that_cannot_be_given_says_why(options, read, named):
+    with pytest.raises(caudal.CaudalError, match=named):
         read(caudal.forecast(FLOWS, 2, **QUICK, **options))
 
 
@@ -189,8 +189,10 @@ def test_progress_is_drawn_while_work_lasts_and_then_wiped(capsys, monkeypatch):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     caudal.forecast(FLOWS, 2, **QUICK)
     assert capsys.readouterr().err == ""  # nobody is watching
-    line, drawn = progress.Progress(True), ""
-    line.share, line.detail = 0.5, "1 of 2 series"
+    line = progress.Progress(True)
+    drawn = ""
+    line.share = 0.5
+    line.detail = "1 of 2 series"
     with line:
         while "\rForecasting [##########..........] 1 of 2 series" not in drawn:
             time.sleep(0.01)

@@ -14,7 +14,9 @@ from tests.support.processes import new_database, sql
 
 class Bench:
     def __init__(self, url, run):
-        self.url, self.run, self.engine = url, run, create_engine(url)
+        self.url = url
+        self.run = run
+        self.engine = create_engine(url)
 
     def submit(self, owner, series=1, max_queued=100):
         names = [f"s{n}" for n in range(series)]

@@ -29,7 +29,7 @@ def test_it_listens_on_loopback_and_needs_its_password(postgres):
         psycopg.connect(postgres, password="guess")
 
 
-def test_a_server_whose_keeper_was_killed_is_replaced(tmp_path):
+def test_a_server_whose_supervisor_was_killed_is_replaced(tmp_path):
     with embedded_postgres(tmp_path):
         leftover = postmaster(tmp_path)
         leftover.parent().kill()
@@ -56,6 +56,6 @@ def test_an_unusable_folder_is_explained(tmp_path):
 def test_someone_elses_cluster_is_left_alone(tmp_path):
     (pid_file := tmp_path / "postgres" / "postmaster.pid").parent.mkdir()
     pid_file.write_text(f"{os.getpid()}\n")
-    with pytest.raises(StartupError, match="database-url is missing"), embedded_postgres(tmp_path):
+    with pytest.raises(StartupError, match="database-url"), embedded_postgres(tmp_path):
         pass
     assert pid_file.exists()

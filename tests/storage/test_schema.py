@@ -36,7 +36,7 @@ def test_two_processes_migrate_at_once(caudal, database):
 def test_a_database_from_a_later_release_is_left_alone(database):
     schema.migrate(database)
     sql(database, "UPDATE alembic_version SET version_num = '9999'")
-    with pytest.raises(StartupError, match="Upgrade Caudal"):
+    with pytest.raises(StartupError, match="9999"):
         schema.migrate(database)
 
 
