@@ -15,7 +15,7 @@ __all__ = ["CaudalError", "CaudalWarning", "forecast"]
 if not TYPE_CHECKING:
 
     def __getattr__(name):
-        """Importing the package loads nothing, so that it is instant."""
+        """Import a public name at its first use, so that importing the package itself is instant."""
         if name not in __all__:
             raise AttributeError(f"module 'caudal' has no attribute {name!r}")
         return getattr(import_module("caudal.local.call" if name == "forecast" else "caudal.client"), name)

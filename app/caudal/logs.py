@@ -1,4 +1,4 @@
-"""Log lines that carry the request and the job they belong to."""
+"""Logging is set up here, so that each line carries the ids of the request and the job that it belongs to."""
 
 import json
 import logging
@@ -11,12 +11,14 @@ job_id: ContextVar[str | None] = ContextVar("job_id", default=None)
 
 
 def _fields(record: logging.LogRecord) -> dict[str, object]:
-    """The ids in force, and whatever was logged with `extra={"fields": ...}`."""
+    """Return the current request's and job's ids, and whatever was logged with `extra={"fields": ...}`."""
     fields = {"request_id": request_id.get(), "job_id": job_id.get(), **getattr(record, "fields", {})}
     return {name: value for name, value in fields.items() if value is not None}
 
 
 class JsonFormatter(logging.Formatter):
+    """Formats a record as one line of JSON, for log collectors."""
+
     def format(self, record: logging.LogRecord) -> str:
         line = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
@@ -31,6 +33,8 @@ class JsonFormatter(logging.Formatter):
 
 
 class TerminalFormatter(logging.Formatter):
+    """Formats a record as plain text followed by `name=value` pairs, for a person at a terminal."""
+
     def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
         fields = "".join(f" {name}={value}" for name, value in _fields(record).items())
         return f"{self.formatTime(record, '%H:%M:%S')} {record.levelname:<7} {record.message}{fields}"
@@ -43,5 +47,5 @@ def configure(level: str) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("caudal").setLevel(level.upper())
-    # It warns of each failed connection; an outage is logged by whoever waits for its end.
+    # The pool warns of every failed connection. `storage.database.log_outage` reports an outage once instead.
     logging.getLogger("psycopg.pool").setLevel(logging.ERROR)

@@ -1,4 +1,4 @@
-"""Settings, read from CAUDAL_* environment variables."""
+"""The service's settings and limits, which are read from CAUDAL_* environment variables."""
 
 import os
 import re
@@ -12,7 +12,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 DEFAULT_PORT = 8000
 ROOT_DATA_DIR = Path("/var/lib/caudal")
-# The environment of a process that does numerics. It counts only if set before NumPy loads.
+# These variables hold BLAS and OpenMP to one thread. They take effect only if set before NumPy is imported.
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -33,7 +33,7 @@ def _usable_cores() -> int:
 
 
 class Limits(BaseSettings):
-    """What one request may ask for. It holds no secret, so it can travel to other processes."""
+    """The limits on what one request may ask for. They hold no secret, so they can go to other processes."""
 
     model_config = SettingsConfigDict(
         env_prefix="CAUDAL_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
@@ -54,6 +54,8 @@ class Limits(BaseSettings):
 
 
 class Settings(Limits):
+    """Every setting of the API and the workers. docs/operations.md gives the meaning of each."""
+
     database_url: SecretStr | None = None
     data_dir: Path = Field(default_factory=_default_data_dir)
     host: str = "127.0.0.1"
@@ -71,9 +73,11 @@ class Settings(Limits):
 
     @property
     def limits(self) -> Limits:
+        """Return the limits alone, without the database's URL or the keys."""
         return Limits(**self.model_dump(include=set(Limits.model_fields)))
 
     def require_database_url(self) -> str:
+        """Return the database's URL, or raise StartupError if none is set."""
         if self.database_url is None:
             raise StartupError("Set CAUDAL_DATABASE_URL, or run `caudal serve`, which brings a database.")
         return self.database_url.get_secret_value()
@@ -81,6 +85,7 @@ class Settings(Limits):
     @field_validator("database_url")
     @classmethod
     def _libpq_url(cls, url: SecretStr | None) -> SecretStr | None:
+        """Return the URL in libpq's form, without a SQLAlchemy driver such as `+psycopg`."""
         if url is None:
             return None
         scheme, _, rest = url.get_secret_value().partition("://")
@@ -100,6 +105,7 @@ class Settings(Limits):
     @field_validator("api_keys", mode="before")
     @classmethod
     def _named_keys(cls, text: object) -> object:
+        """Return `name:key,name:key` as a list of (name, key) pairs."""
         if not isinstance(text, str):
             return text
         pairs = [tuple(part.strip() for part in entry.split(":", 1)) for entry in text.split(",")]
@@ -112,6 +118,7 @@ class Settings(Limits):
     @field_validator("path_prefix")
     @classmethod
     def _plain_path(cls, text: str) -> str:
+        """Return the prefix with one leading slash and no trailing one, or an empty string."""
         prefix = f"/{text.strip('/')}".rstrip("/")
         if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", prefix, re.ASCII):
             raise ValueError("write it as a path of letters, digits and hyphens, such as /caudal")
@@ -122,6 +129,7 @@ class Settings(Limits):
     @field_validator("cors_origins", mode="before")
     @classmethod
     def _origins(cls, text: object) -> object:
+        """Return the comma-separated origins as browsers write them: in lower case, with no final slash."""
         if not isinstance(text, str):
             return text
         origins = [origin.strip().rstrip("/").lower() for origin in text.split(",")]

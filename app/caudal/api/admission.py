@@ -1,4 +1,4 @@
-"""From a request's body to a job that may be queued: validation, and the limits that are settings."""
+"""This module turns a request's body into a job that may be queued, or refuses it with a 422."""
 
 import hashlib
 import json
@@ -20,12 +20,14 @@ from caudal.storage.tables import Kind, pack
 
 
 def forecast(body: bytes, limits: Limits) -> Submission:
+    """Return the job for the body of `POST /v1/forecasts`."""
     document = parse(body, limits)
     request = forecast_request(document, limits)
     return _submission(Kind.FORECAST, body, document, _names(request.series), request.label)
 
 
 def model_forecast(body: bytes, limits: Limits, model: ModelSummary) -> Submission:
+    """Return the job that forecasts from this stored model, with the body's newer observations."""
     document = parse(body, limits)
     request = validate(ModelForecastRequest, document)
     check_series("observations", request.observations, limits)
@@ -40,6 +42,7 @@ def model_forecast(body: bytes, limits: Limits, model: ModelSummary) -> Submissi
 
 
 def analysis(body: bytes, limits: Limits) -> Submission:
+    """Return the job for the body of `POST /v1/analyses`."""
     document = parse(body, limits)
     request = validate(AnalysisRequest, document)
     check_series("series", request.series, limits)
@@ -50,7 +53,7 @@ def analysis(body: bytes, limits: Limits) -> Submission:
 
 
 def _to_forecast(observations: Sequence[SeriesInput], known: list[str]) -> list[str]:
-    """The model's series to forecast, in the order of the observations."""
+    """Return the names of the series to forecast: those observed, in their order, or else all the model's."""
     try:
         return list(matched(observations, known)) or known
     except ValueError as error:
@@ -69,5 +72,6 @@ def _submission(
     label: str | None,
     model_id: UUID | None = None,
 ) -> Submission:
+    """Return the job. Its fingerprint ignores the order of keys, so that a retried request is recognised."""
     fingerprint = hashlib.sha256(f"{kind} {model_id} {json.dumps(document, sort_keys=True)}".encode())
     return Submission(kind, pack(body), fingerprint.digest(), names, label, model_id)

@@ -1,4 +1,4 @@
-"""The application, put together."""
+"""This module puts the FastAPI application together, and connects it to its database and processes."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -40,7 +40,7 @@ and `model_id` work in the other routes, with their own examples."""
 
 
 def create_app(settings: Settings) -> FastAPI:
-    """The routes. They answer only inside `connected`."""
+    """Return the application. Its routes can answer only inside the context `connected`."""
     app = FastAPIOffline(
         title="Caudal",
         version=version("caudal"),
@@ -71,8 +71,9 @@ def create_app(settings: Settings) -> FastAPI:
 
 @asynccontextmanager
 async def connected(app: FastAPI, url: str, settings: Settings) -> AsyncIterator[Service]:
-    """Give the routes their database and their processes."""
-    engine, metrics = create_engine(url), Metrics()
+    """Give the application its database and process pools for the length of the context, and yield them."""
+    engine = create_engine(url)
+    metrics = Metrics()
     endings = Endings(url, metrics.job_ended)
     listening = asyncio.create_task(endings.listen())
     try:

@@ -1,7 +1,7 @@
-"""Reading request bodies.
+"""This module reads request bodies.
 
-Routes take bytes, where FastAPI would parse for them: that way a key is checked before a body is read, and
-a large body is parsed in another process.
+Routes take a body as bytes, and do not let FastAPI parse it. That way the key is checked before the body is
+read, and a large body can be parsed in another process.
 """
 
 from collections.abc import AsyncGenerator
@@ -13,11 +13,12 @@ from caudal.interface.refusals import ProblemError
 
 
 def media_type(request: Request) -> str:
+    """Return the request's Content-Type in lower case, without parameters such as the charset."""
     return request.headers.get("content-type", "").partition(";")[0].strip().lower()
 
 
 async def chunks(request: Request, limit: int) -> AsyncGenerator[bytes]:
-    """The body, refused as soon as it is known to be too large."""
+    """Yield the body in chunks, and raise a 413 as soon as it is known to be over `limit` bytes."""
     too_large = ProblemError(
         413, f"The body is larger than {limit:,} bytes. Send less at a time, or raise CAUDAL_MAX_BODY_BYTES."
     )
@@ -32,6 +33,7 @@ async def chunks(request: Request, limit: int) -> AsyncGenerator[bytes]:
 
 
 async def json_bytes(request: Request) -> bytes:
+    """Return the body of a JSON request, unparsed. Raise a 415 if it has another content type."""
     if media_type(request) != "application/json":
         raise ProblemError(415, "Send JSON, with the header `Content-Type: application/json`.")
     limit = request.app.state.service.limits.max_body_bytes

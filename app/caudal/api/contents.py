@@ -1,4 +1,4 @@
-"""What /docs lists, in the order that a newcomer needs it: sections, and a summary for each operation."""
+"""This module has the sections of /docs and each operation's summary, in the order that a newcomer needs."""
 
 from typing import Any
 
@@ -58,7 +58,10 @@ SUMMARIES = {
 
 
 def arrange(document: dict[str, Any]) -> None:
-    """A document keeps the operations of a path together, so each path stands where its first one would."""
+    """Give the OpenAPI document its sections and summaries, and sort its operations, in place.
+
+    OpenAPI keeps the operations of one path together, so each path stands where its first operation would.
+    """
     order = {name: place for place, name in enumerate(SUMMARIES)}
     operations = [
         (path, *pair) for path, by_method in document["paths"].items() for pair in by_method.items()

@@ -1,4 +1,4 @@
-"""Replies that another process computes. It writes a temporary file, from which the reply streams."""
+"""A large reply is computed in another process, which writes a temporary file that the reply streams."""
 
 import os
 import tempfile
@@ -9,8 +9,11 @@ from fastapi.responses import StreamingResponse
 
 from caudal.api.service import Service
 
-JSON, CSV, HTML = "application/json", "text/csv", "text/html"
-PARQUET, BINARY = "application/vnd.apache.parquet", "application/octet-stream"
+JSON = "application/json"
+CSV = "text/csv"
+HTML = "text/html"
+PARQUET = "application/vnd.apache.parquet"
+BINARY = "application/octet-stream"
 FILE_TYPES = {"csv": CSV, "parquet": PARQUET}
 CHUNK_BYTES = 2**20
 # Pages hold callers' names and labels, and need neither scripts nor outside requests.
@@ -22,6 +25,10 @@ View = Callable[..., Iterable[str | bytes]]
 async def download(
     service: Service, media_type: str, view: View, *args: Any, filename: str | None = None
 ) -> StreamingResponse:
+    """Return a reply that streams what `view(*args)` yields, computed in a process of the downloads pool.
+
+    With a `filename`, a browser saves the reply and does not show it.
+    """
     descriptor, path = tempfile.mkstemp(prefix="caudal-")
     file = os.fdopen(descriptor, "rb")
     try:

@@ -1,4 +1,4 @@
-"""Request bodies for /docs. They share one synthetic river, so each follows from the first."""
+"""These are the example requests of /docs. They share one synthetic river, so each can follow the first."""
 
 from typing import Any
 

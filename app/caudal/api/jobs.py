@@ -1,4 +1,4 @@
-"""Starting a job, and waiting for it."""
+"""This module starts jobs, waits for them, and writes the replies that describe them."""
 
 import asyncio
 import logging
@@ -35,7 +35,8 @@ NO_SCENARIOS = (
     "service, or its feed's `keep_scenarios`, keeps them. Send it again."
 )
 
-Prepare = Callable[[AsyncConnection], Awaitable[queue.Submission]]  # in the transaction that queues it
+# Builds a submission inside the transaction that queues it. After a deadlock it is called again.
+Prepare = Callable[[AsyncConnection], Awaitable[queue.Submission]]
 IdempotencyKey = Annotated[
     str | None,
     Header(
@@ -48,7 +49,7 @@ IdempotencyKey = Annotated[
 
 @dataclass(frozen=True)
 class Collection:
-    """The jobs under one path."""
+    """The jobs under one path of the API: either forecasts or analyses."""
 
     noun: str
     path: str
@@ -57,7 +58,7 @@ class Collection:
 
     @property
     def starts_job(self) -> dict[str, Any]:
-        """What OpenAPI says about a route that starts one of these jobs."""
+        """Return the decorator's arguments that document a route which starts one of these jobs."""
         ended = {"model": self.reply, "description": "The job has ended."}
         return {
             "status_code": 202,
@@ -67,19 +68,24 @@ class Collection:
         }
 
     def records(self, service: Service, owner: str) -> Records:
+        """Return the owner's jobs of this collection."""
         return jobs_of(service.engine, owner, *self.kinds)
 
     async def get(self, service: Service, owner: str, id: UUID, *blobs: str) -> RowMapping:
+        """Return the job's row, with the large columns named in `blobs`, or raise a 404."""
         if job := await self.records(service, owner).get(id, *blobs):
             return job
         raise not_found(self.noun)
 
     async def succeeded(self, service: Service, owner: str, id: UUID, *blobs: str) -> Mapping[str, Any]:
-        """The job, for a download. Each of the named columns is `Later`, or None if it is empty."""
+        """Return the row of a job that has succeeded, or raise a 404 or a 409.
+
+        Each column named in `blobs` is a `Later` that loads it, or None if the column is empty.
+        """
 
         async def load(name: str) -> Any:
             if (blob := (await self.get(service, owner, id, name))[name]) is None:
-                raise ProblemError(409, NO_SCENARIOS)  # they expired while this waited
+                raise ProblemError(409, NO_SCENARIOS)  # retention deleted them while this waited
             return blob
 
         if (job := await self.records(service, owner).peek(id, *blobs)) is None:
@@ -95,7 +101,10 @@ class Collection:
     async def wait(
         self, service: Service, owner: str, id: UUID, seconds: float, just_read: bool = False
     ) -> RowMapping:
-        """The job, as soon as it has ended or the time is up."""
+        """Return the job's row with its result, as soon as it has ended or `seconds` have passed.
+
+        With `just_read`, the caller has just seen it unfinished, so this waits before its first read.
+        """
         deadline = time.monotonic() + seconds
         with service.endings.watch(id) as changed:
             if just_read:
@@ -121,10 +130,12 @@ ANALYSES = Collection("analysis", "/v1/analyses", (Kind.ANALYSIS,), AnalysisJob)
 
 
 def full_queue(limit: int) -> str:
+    """Return the message of the 429 for an owner with `limit` jobs waiting."""
     return f"You have {limit:,} such jobs waiting, which is the limit. Try again later, or add workers."
 
 
 def summary(service: Service, job: RowMapping) -> Job:
+    """Return the job as a list shows it: with its links, and without its result."""
     is_forecast = job["kind"] in FORECASTS.kinds
     path = f"{service.path_prefix}{(FORECASTS if is_forecast else ANALYSES).path}/{job['id']}"
     links = Links(job=path, report=f"{path}/report", table=f"{path}/table" if is_forecast else None)
@@ -132,7 +143,10 @@ def summary(service: Service, job: RowMapping) -> Job:
 
 
 def job_reply(service: Service, job: RowMapping, started: bool = False) -> Response:
-    """The reply to a request that has `started` the job also says where it is, and whether it has ended."""
+    """Return the reply with the job and its stored result.
+
+    For the request that `started` the job, it has a Location, and the status 202 until the job has ended.
+    """
     shown = summary(service, job)
     reply = with_stored(shown, "result", job.get("result"))
     if started:
@@ -143,6 +157,8 @@ def job_reply(service: Service, job: RowMapping, started: bool = False) -> Respo
 
 @dataclass(frozen=True)
 class _Starter:
+    """Starts jobs for one request, with that request's owner, `wait` and idempotency key."""
+
     service: Service
     owner: str
     wait: float
@@ -151,11 +167,13 @@ class _Starter:
     async def admit(
         self, check: Callable[..., queue.Submission], body: bytes, *args: Any
     ) -> queue.Submission:
+        """Return the job that `check` makes of the body. A large body is checked in another process."""
         if len(body) <= INLINE_BYTES:
             return check(body, self.service.limits, *args)
         return await self.service.offload(check, body, self.service.limits, *args)
 
     async def start(self, collection: Collection, submission: queue.Submission | Prepare) -> Response:
+        """Queue the job, wait for it if the request asks to, and return the reply."""
         job = await self._submit(submission)
         logs.job_id.set(str(job["id"]))
         logger.info("Job accepted", extra={"fields": {"kind": job["kind"], "owner": self.owner or None}})

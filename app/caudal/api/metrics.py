@@ -1,4 +1,4 @@
-"""Prometheus metrics. Those of jobs come from the database, so they cover every worker."""
+"""These are the Prometheus metrics. Those of jobs come from the database, so they cover every worker."""
 
 from collections.abc import Mapping
 
@@ -11,8 +11,11 @@ JOB_BUCKETS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900)
 
 
 class Metrics:
+    """The counters and histograms of one API process."""
+
     def __init__(self) -> None:
-        self._registry = registry = CollectorRegistry()
+        registry = CollectorRegistry()
+        self._registry = registry
         self._database_up = Gauge("caudal_database_up", "1 if the database answers.", registry=registry)
         self._depth = Gauge("caudal_jobs", "Unfinished jobs.", ["status"], registry=registry)
         self._ended = Counter("caudal_jobs_ended", "Jobs that ended.", ["kind", "status"], registry=registry)
@@ -27,15 +30,20 @@ class Metrics:
                 self._ended.labels(kind, status)
 
     def job_ended(self, ending: Ending) -> None:
+        """Count a job that has ended, and record its running time."""
         self._ended.labels(ending.kind, ending.status).inc()
         if ending.seconds is not None:
             self._job_seconds.labels(ending.kind).observe(ending.seconds)
 
     def request_answered(self, route: str, status: int, seconds: float) -> None:
+        """Record the time taken to answer a request, under its route's name and its status."""
         self._request_seconds.labels(route, status).observe(seconds)
 
     def render(self, depth: Mapping[str, int] | None) -> bytes:
-        """`depth` is None while the database is away."""
+        """Return the metrics in Prometheus' text format.
+
+        `depth` is the number of unfinished jobs by status, or None while the database is unreachable.
+        """
         self._database_up.set(depth is not None)
         for status in UNFINISHED:
             self._depth.labels(status).set(float("nan") if depth is None else depth.get(status, 0))

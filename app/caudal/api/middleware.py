@@ -1,4 +1,4 @@
-"""What every request gets: an id, a log line, a metric, and a problem document if it fails."""
+"""This middleware gives each request an id, checks its origin, logs and times it, and answers its errors."""
 
 import logging
 import re
@@ -16,12 +16,15 @@ from caudal.api.origins import refuse_cross_site_write
 
 logger = logging.getLogger(__name__)
 
+# A caller's X-Request-ID is used only if it is safe to log.
 CALLERS_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
 PROBES = ("/health/", "/metrics")
 
 
 @dataclass
 class RequestMiddleware:
+    """Wraps every route. It also serves them under the path prefix, and answers HEAD as GET."""
+
     app: ASGIApp
     allowed_origins: list[str]
 
@@ -29,15 +32,16 @@ class RequestMiddleware:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
         prefix = scope.get("root_path", "")
-        if not f"{scope['path']}/".startswith(f"{prefix}/"):  # the proxy took it off, or there is no proxy
+        if not f"{scope['path']}/".startswith(f"{prefix}/"):  # a proxy stripped it, or there is none
             scope["path"] = prefix + scope["path"]
-        if scope["method"] == "HEAD":  # the server, which has its own copy, leaves out the body
+        if scope["method"] == "HEAD":  # uvicorn still sees HEAD in its own scope, and omits the body
             scope = {**scope, "method": "GET"}
         request = Request(scope)
         given = request.headers.get("x-request-id", "")
         request_id = given if CALLERS_ID.fullmatch(given) else uuid4().hex
         logs.request_id.set(request_id)
-        started, status = time.perf_counter(), 0
+        started = time.perf_counter()
+        status = 0
 
         async def send_with_id(message: Message) -> None:
             nonlocal status
@@ -61,10 +65,7 @@ class RequestMiddleware:
         scope["app"].state.service.metrics.request_answered(
             getattr(scope.get("route"), "name", "other"), status, seconds
         )
-        level = (
-            logging.DEBUG
-            if scope["path"].removeprefix(scope.get("root_path", "")).startswith(PROBES)
-            else logging.INFO
-        )
+        is_probe = scope["path"].removeprefix(scope.get("root_path", "")).startswith(PROBES)
+        level = logging.DEBUG if is_probe else logging.INFO
         fields = {"status": status, "seconds": round(seconds, 4)}
         logger.log(level, "%s %s", scope["method"], scope["raw_path"].decode(), extra={"fields": fields})

@@ -1,4 +1,7 @@
-"""The parts of the OpenAPI document that FastAPI cannot see, since routes read their own bodies."""
+"""This module completes the OpenAPI document.
+
+FastAPI cannot see request bodies, since routes parse their own.
+"""
 
 import json
 import re
@@ -19,9 +22,10 @@ from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRe
 
 REFERENCE = "#/components/schemas/{model}"
 _NAMED = re.compile(REFERENCE.format(model=r"([\w.-]+)"))
-# By schema: real replies to the example requests, with long lists cut short. `make openapi` records them.
+# This file has a real reply for each schema, with long lists cut short. `make openapi` records it.
 EXAMPLE_REPLIES = Path(__file__).with_name("example_replies.json")
-UNSEEN_MODELS: list[type[BaseModel]] = [
+# No route's signature names these, so FastAPI does not find them.
+UNDECLARED_MODELS: list[type[BaseModel]] = [
     AnalysisRequest,
     FeedForecastRequest,
     FeedOptions,
@@ -34,7 +38,7 @@ UNSEEN_MODELS: list[type[BaseModel]] = [
 
 
 def json_body(model: type[BaseModel], examples: Mapping[str, Any]) -> dict[str, Any]:
-    """For a route's `openapi_extra`."""
+    """Return the `openapi_extra` that documents a route's JSON body, with examples by their titles."""
     content = {
         "schema": {"$ref": REFERENCE.format(model=model.__name__)},
         "examples": {summary: {"value": value} for summary, value in examples.items()},
@@ -43,13 +47,15 @@ def json_body(model: type[BaseModel], examples: Mapping[str, Any]) -> dict[str, 
 
 
 def also_answers(*media_types: str) -> dict[int | str, dict[str, Any]]:
-    """For a route's `responses`."""
-    text, binary = {"type": "string"}, {"type": "string", "format": "binary"}
+    """Return the `responses` that document a route's successful replies in these media types."""
+    text = {"type": "string"}
+    binary = {"type": "string", "format": "binary"}
     content = {kind: {"schema": text if kind.startswith("text/") else binary} for kind in media_types}
     return {200: {"content": content}}
 
 
 def describe(app: FastAPI, with_keys: bool) -> dict[str, Any]:
+    """Return the application's whole OpenAPI document. `with_keys` adds the bearer scheme to /v1."""
     document = get_openapi(
         title=app.title,
         version=app.version,
@@ -59,14 +65,16 @@ def describe(app: FastAPI, with_keys: bool) -> dict[str, Any]:
         separate_input_output_schemas=False,
     )
     components = document["components"]
-    _, unseen = models_json_schema([(model, "validation") for model in UNSEEN_MODELS], ref_template=REFERENCE)
-    components["schemas"] = dict(sorted((components["schemas"] | unseen["$defs"]).items()))
+    _, undeclared = models_json_schema(
+        [(model, "validation") for model in UNDECLARED_MODELS], ref_template=REFERENCE
+    )
+    components["schemas"] = dict(sorted((components["schemas"] | undeclared["$defs"]).items()))
     _name_the_specs(components["schemas"])
     _describe_object_defaults(components["schemas"])
     for operations in document["paths"].values():
         for method in operations.keys() - {"get"}:
             operations[method]["responses"]["403"] = documented(403)[403]
-    _open_replies(document)
+    _allow_extra_reply_fields(document)
     contents.arrange(document)
     for name, reply in json.loads(EXAMPLE_REPLIES.read_bytes()).items():
         components["schemas"][name]["examples"] = [reply]
@@ -95,7 +103,7 @@ def _name_the_specs(schemas: dict[str, Any]) -> None:
 
 
 def _describe_object_defaults(schemas: dict[str, Any]) -> None:
-    """Client generators drop a schema in which an object is a default, so these are given in words."""
+    """Move each default that is an object into its field's description, since client generators drop it."""
     for schema in schemas.values():
         for field in schema.get("properties", {}).values():
             if isinstance(default := field.get("default"), dict) and _NAMED.search(json.dumps(field)):
@@ -106,36 +114,42 @@ def _describe_object_defaults(schemas: dict[str, Any]) -> None:
                 )
 
 
-def _open_replies(document: dict[str, Any]) -> None:
+def _allow_extra_reply_fields(document: dict[str, Any]) -> None:
     """Replies may gain fields, so their schemas must allow others.
 
-    Requests stay strict: a schema that both use is kept for requests, and replies get an open copy.
+    Requests stay strict: a schema that both use is kept for requests, and replies get a lenient copy.
     """
     schemas = document["components"]["schemas"]
     operations = [operation for path in document["paths"].values() for operation in path.values()]
-    asked = _reached([[one.get("requestBody"), one.get("parameters")] for one in operations], schemas)
-    answered = _reached([one["responses"] for one in operations], schemas)
+    in_requests = _referenced_schemas(
+        [[one.get("requestBody"), one.get("parameters")] for one in operations], schemas
+    )
+    in_replies = _referenced_schemas([one["responses"] for one in operations], schemas)
     copies = {
-        name: f"{name}Reply" for name in asked & answered if schemas[name].keys() & {"properties", "oneOf"}
+        name: f"{name}Reply"
+        for name in in_requests & in_replies
+        if schemas[name].keys() & {"properties", "oneOf"}
     }
 
-    def repointed(part: object) -> Any:
+    def with_reply_references(part: object) -> Any:
         text = _NAMED.sub(
             lambda found: REFERENCE.format(model=copies.get(found[1], found[1])), json.dumps(part)
         )
         return json.loads(text)
 
-    for name in sorted(answered - (asked - set(copies))):
-        opened = repointed(schemas[name]) | ({"title": copies[name]} if name in copies else {})
-        if opened.get("additionalProperties") is False:
-            del opened["additionalProperties"]
-        schemas[copies.get(name, name)] = opened
+    for name in sorted(in_replies - (in_requests - set(copies))):
+        reply_schema = with_reply_references(schemas[name]) | (
+            {"title": copies[name]} if name in copies else {}
+        )
+        if reply_schema.get("additionalProperties") is False:
+            del reply_schema["additionalProperties"]
+        schemas[copies.get(name, name)] = reply_schema
     for operation in operations:
-        operation["responses"] = repointed(operation["responses"])
+        operation["responses"] = with_reply_references(operation["responses"])
 
 
-def _reached(part: object, schemas: Mapping[str, Any]) -> set[str]:
-    """The names of the schemas that this part of the document refers to, at any depth."""
+def _referenced_schemas(part: object, schemas: Mapping[str, Any]) -> set[str]:
+    """Return the names of the schemas that this part of the document refers to, at any depth."""
     found: set[str] = set()
     while new := set(_NAMED.findall(json.dumps(part))) - found:
         found |= new

@@ -1,4 +1,4 @@
-"""Errors, as RFC 9457 problem documents."""
+"""This module turns any exception into a reply that is an RFC 9457 problem document."""
 
 import logging
 from http import HTTPStatus
@@ -27,7 +27,7 @@ from caudal.storage.database import (
 logger = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
-UNTRANSLATABLE = "22P05"
+UNTRANSLATABLE = "22P05"  # the SQLSTATE of a character that the database's encoding lacks
 MEANINGS = {
     400: "The body cannot be read.",
     401: "The key is missing or wrong.",
@@ -53,17 +53,18 @@ class Problem(BaseModel):
 
 
 def not_found(noun: str) -> ProblemError:
+    """Return the 404 for an id that names no such `noun`, such as a forecast or a model."""
     return ProblemError(404, f"There is no {noun} with this id. It may have been deleted; check the id.")
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """For a route's `responses`."""
+    """Return the `responses` that document these error statuses on a route."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {status: {"description": MEANINGS[status], "content": content} for status in statuses}
 
 
 async def respond(request: Request, error: Exception) -> Response:
-    """The reply to any exception."""
+    """Return the problem document for any exception, with the headers that its status calls for."""
     problem = _as_problem(request, error)
     document = Problem(
         title=HTTPStatus(problem.status).phrase,
@@ -92,6 +93,10 @@ def _allowed_methods(request: Request) -> list[str]:
 
 
 def _as_problem(request: Request, error: Exception) -> ProblemError:
+    """Return the status and the message for an exception.
+
+    One that is not expected is logged, and is a 500.
+    """
     match error:
         case ProblemError():
             return error

@@ -1,4 +1,4 @@
-"""The query strings of the routes that wait for a job or list jobs and models."""
+"""These are the query strings of the routes that wait for a job, or list jobs and models."""
 
 from pydantic import Field
 

@@ -1,4 +1,4 @@
-"""The shapes of replies about jobs and models."""
+"""These are the schemas of replies about jobs and models."""
 
 import zlib
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from caudal.forecasting.schemas.analysis import AnalysisResult
 from caudal.forecasting.schemas.results import ForecastResult
 from caudal.storage.tables import Status
 
-PIECE_BYTES = 2**18  # of a packed document: about 2 ms of work
+PIECE_BYTES = 2**18  # So much of a compressed document takes about 2 ms to decompress.
 
 Moment = Annotated[datetime, AfterValidator(lambda moment: moment.astimezone(UTC))]
 
@@ -86,9 +86,18 @@ class Health(BaseModel):
 
 
 def with_stored(summary: BaseModel, field: str, packed: bytes | list[bytes] | None) -> Response:
-    """The summary and one more field, whose stored JSON is passed on without being parsed."""
-    documents = packed if isinstance(packed, list) else [packed] if packed else []
-    opening, closing = (b"[", b"]") if isinstance(packed, list) else (b"" if packed else b"null", b"")
+    """Return a JSON reply with the summary's fields and one more, whose JSON is stored compressed.
+
+    That JSON is passed on without being parsed. A list of documents becomes an array, and None becomes null.
+    """
+    if isinstance(packed, list):
+        documents = packed
+        opening = b"["
+        closing = b"]"
+    else:
+        documents = [packed] if packed else []
+        opening = b"" if packed else b"null"
+        closing = b""
 
     def pieces() -> Iterator[bytes]:
         yield b'%b,"%b":%b' % (summary.model_dump_json().encode()[:-1], field.encode(), opening)
@@ -101,4 +110,4 @@ def with_stored(summary: BaseModel, field: str, packed: bytes | list[bytes] | No
 
     if sum(map(len, documents)) <= PIECE_BYTES:
         return Response(b"".join(pieces()), media_type="application/json")
-    return StreamingResponse(pieces(), media_type="application/json")  # unpacked in a thread
+    return StreamingResponse(pieces(), media_type="application/json")  # decompressed in a thread

@@ -1,4 +1,4 @@
-"""What the routes share, and how they ask for it."""
+"""This module has the resources that routes share, and the check of a request's key."""
 
 import asyncio
 import hashlib
@@ -25,28 +25,40 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Later:
-    """An argument that is loaded only when its computation's turn has come."""
+    """An argument of `Service.offload` that is loaded only once a process is free.
+
+    So requests that are waiting for a process hold no large data in memory.
+    """
 
     load: Callable[[], Awaitable[Any]]
 
 
 @dataclass(frozen=True)
 class Service:
+    """The database, process pools and settings of one API process."""
+
     limits: Limits
     api_keys: list[tuple[str, SecretStr]]
     path_prefix: str  # goes before any path in a reply
     engine: AsyncEngine
     endings: Endings
     metrics: Metrics
-    intake: Pool  # for what callers send, so that no download holds up a submission
+    intake: Pool  # parses what callers send; it is separate so that no download delays a submission
     downloads: Pool
-    models: dict[tuple[str, UUID], ModelSummary] = field(default_factory=dict)  # the latest used, by owner
-    request: Request | None = None  # in a route's own copy
+    models: dict[tuple[str, UUID], ModelSummary] = field(default_factory=dict)  # a cache, by owner and id
+    request: Request | None = None  # set in the copy that each route gets
 
     async def offload(self, function: Callable[..., T], *args: Any, pool: Pool | None = None) -> T:
-        """Call the function in another process, until the caller has gone. Read the request's body first."""
+        """Return the function's result, computed in a process of `pool`, by default the intake pool.
+
+        The computation stops if the caller disconnects. Watching for that consumes the request's messages, so
+        read its body first. A full pool or a dead process raises a 503, and the time limit a 422.
+        """
         computing = asyncio.create_task(self._compute(pool or self.intake, function, args))
-        tasks = [computing, *([asyncio.create_task(_departure(self.request))] if self.request else [])]
+        tasks = [
+            computing,
+            *([asyncio.create_task(_until_disconnected(self.request))] if self.request else []),
+        ]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         finally:
@@ -58,15 +70,16 @@ class Service:
         return computing.result()
 
     async def _compute(self, pool: Pool, function: Callable[..., T], args: tuple[Any, ...]) -> T:
-        patience, seconds = self.limits.max_wait_seconds, self.limits.max_request_seconds
+        max_wait = self.limits.max_wait_seconds
+        seconds = self.limits.max_request_seconds
         try:
-            async with pool.turn(patience):
+            async with pool.turn(max_wait):
                 loaded = [await one.load() if isinstance(one, Later) else one for one in args]
                 return await pool.call(function, *loaded, seconds=seconds)
         except BusyError:
             remedy = "Try again shortly, start another API, or raise CAUDAL_MAX_WAIT_SECONDS."
             raise ProblemError(
-                503, f"Other requests kept this one waiting for {patience:g} s. {remedy}"
+                503, f"Other requests kept this one waiting for {max_wait:g} s. {remedy}"
             ) from None
         except TimeoutError:
             remedy = "Ask for less at a time, or raise CAUDAL_MAX_REQUEST_SECONDS."
@@ -78,7 +91,7 @@ class Service:
             raise ProblemError(503, detail) from None
 
 
-async def _departure(request: Request) -> None:
+async def _until_disconnected(request: Request) -> None:
     while (await request.receive())["type"] != "http.disconnect":
         pass
 
@@ -92,13 +105,16 @@ ServiceDep = Annotated[Service, Depends(_service)]
 
 
 async def authenticate(request: Request) -> str:
-    """The name that owns the request's key; empty when the service has no keys."""
-    service: Service = request.app.state.service  # not a dependency, which each use would solve again
+    """Return the name that owns the request's key, or "" if the service has no keys.
+
+    Raise a 401 otherwise.
+    """
+    service: Service = request.app.state.service  # cheaper than resolving ServiceDep for each use
     if not service.api_keys:
         return ""
     scheme, _, key = request.headers.get("authorization", "").partition(" ")
     given = _digest(key.strip())
-    # Digests have one length, and every key is compared, so the time taken tells nothing.
+    # Digests have one length, and every key is compared, so the time taken reveals no key.
     names = [
         name
         for name, known in service.api_keys

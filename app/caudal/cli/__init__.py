@@ -1,4 +1,4 @@
-"""The commands, and what they print."""
+"""This package has the `caudal` commands, and what they print."""
 
 from caudal.cli.commands import main
 

@@ -1,4 +1,8 @@
-"""The `caudal` command. Each subcommand imports what it needs, so that `--help` answers at once."""
+"""This module defines the `caudal` command.
+
+Each subcommand imports what it needs when it runs. So `--help` answers at once, and `caudal forecast` works
+where the server's packages are not installed.
+"""
 
 import sys
 from collections.abc import Iterator
@@ -102,11 +106,12 @@ def _require_server_platform() -> None:
 
 
 def _run(command: str, **options: Any) -> None:
+    """Run the function of this name in `caudal.cli.serving`, with the options over the settings."""
     _require_server_platform()
     from caudal.jobs.pool import start_template
 
     with _configured(**options) as settings:
-        # First, so that its imports run beside ours.
+        # The fork server starts first, so that it does its imports while this process does its own.
         start_template([__name__, "caudal.cli.serving", "caudal.jobs.template"])
         from caudal.cli import serving
 
@@ -115,7 +120,7 @@ def _run(command: str, **options: Any) -> None:
 
 @contextmanager
 def _configured(**options: Any) -> Iterator["Settings"]:
-    """The settings, with options over variables. A failure to start ends in a message, not a traceback."""
+    """Yield the settings, with options overriding variables. A failure to start exits with a message."""
     from pydantic import ValidationError
 
     from caudal import logs
@@ -137,4 +142,5 @@ def _configured(**options: Any) -> Iterator["Settings"]:
 
 
 def main() -> None:
+    """Run the command that the process's arguments name."""
     app()

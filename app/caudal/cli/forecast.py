@@ -1,4 +1,7 @@
-"""`caudal forecast`: from a file to a forecast, with no server. Only typer is imported until it runs."""
+"""This module has `caudal forecast`, which forecasts a file's series with no server.
+
+It imports only typer until the command runs, so that `--help` answers at once.
+"""
 
 import os
 import sys
@@ -105,7 +108,7 @@ def forecast(
     outputs.check(output or [], [scenarios_output, vazoes], file)
     limits = flags.validated(Limits)
     backtest = {"test_size": test_size, "protocol": "whole_series" if audit else "causal"}
-    asked = partial(
+    build_options = partial(
         flags.validated,
         ForecastOptions,
         horizon=horizon,
@@ -117,10 +120,11 @@ def forecast(
         calendar=calendar,
         seed=seed,
     )
-    asked()  # before the time is spent on reading
+    build_options()  # A bad option is refused before any time is spent on reading the file.
     if horizon > limits.max_horizon:
         sys.exit(f"--horizon: the limit is {limits.max_horizon:,}; CAUDAL_MAX_HORIZON raises it.")
-    periods, gauges = [flags.period(text) for text in period or []], flags.gauges(gauge or [])
+    periods = [flags.period(text) for text in period or []]
+    gauges = flags.gauges(gauge or [])
 
     layout = {"sheet": sheet, "separator": separator, "time_column": time_column}
     columns = {"keys": key, "series": series, "regressors": regressors}
@@ -130,35 +134,38 @@ def forecast(
     reading = flags.reading(file, postos, how, limits)
     terminal.show_reading(reading, [flags.with_flags(note) for note in reading.notes])
     sent = flags.described(flags.described(reading.series, "unit", unit or []), "screening", screening or [])
-    options = asked(totals=flags.totals(total or [], sent))
+    options = build_options(totals=flags.totals(total or [], sent))
     options = options.having(backtest=None) if no_backtest else options
 
-    made = run(sent, options, limits.max_scenario_values, workers)
-    if made.scenarios is None:  # no series has a forecast
-        terminal.show_forecast(made.result, None)
+    computed = run(sent, options, limits.max_scenario_values, workers)
+    if computed.scenarios is None:  # no series has a forecast
+        terminal.show_forecast(computed.result, None)
         raise typer.Exit(1)
-    # What cannot be given is told last, so that the rest is not lost.
-    summaries, refusals = [], []
+    # An output that cannot be made is reported last, so that the other outputs are still written.
+    summaries = []
+    refusals = []
     for name, statistic in periods:
         try:
-            summaries.append(summarise_periods(made.scenarios, name, statistic, options.quantiles))
+            summaries.append(summarise_periods(computed.scenarios, name, statistic, options.quantiles))
         except ForecastError as error:
             refusals.append(f"--period: {error}")
-    beside: dict[str, Any] = {"notes": reading.notes}
-    beside |= {"periods": [summary.model_dump() for summary in summaries]} if summaries else {}
+    extra_fields: dict[str, Any] = {"notes": reading.notes}
+    extra_fields |= {"periods": [summary.model_dump() for summary in summaries]} if summaries else {}
     shape: export.Layout = "wide" if wide else "long"
     try:
-        terminal.show_forecast(made.result, made.scenarios)
+        terminal.show_forecast(computed.result, computed.scenarios)
         for summary in summaries:
             terminal.show_periods(summary)
-    finally:  # a reader that stops early, as `head` does, costs no file
+    finally:  # The files are written even if standard output closes early, as it does under `head`.
         for path in output or []:
-            outputs.write_forecast(path, made, shape, file.name, beside)
+            outputs.write_forecast(path, computed, shape, file.name, extra_fields)
         if scenarios_output:
-            outputs.write_scenarios(scenarios_output, made.scenarios, shape)
+            outputs.write_scenarios(scenarios_output, computed.scenarios, shape)
         if vazoes:
             try:
-                outputs.write(vazoes, [export.vazoes(made.scenarios, vazoes_path, gauges, width, first_year)])
+                outputs.write(
+                    vazoes, [export.vazoes(computed.scenarios, vazoes_path, gauges, width, first_year)]
+                )
             except ForecastError as error:
                 message = str(error).replace("gauge=", "--gauge ").replace("first_year", "--first-year")
                 refusals.append(f"--vazoes: {message}")

@@ -1,4 +1,4 @@
-"""The files that `caudal forecast` writes."""
+"""This module writes the files of `caudal forecast`."""
 
 import json
 import sys
@@ -17,7 +17,10 @@ _FORMATS = (".json", ".csv", ".html", ".parquet")
 
 
 def check(outputs: list[Path], others: list[Path | None], source: Path) -> None:
-    """Before the time is spent on fitting."""
+    """Exit with a message if an output has an unknown format, has no folder, or is the input file.
+
+    The command calls this before it spends any time on fitting.
+    """
     for path in outputs:
         if path.suffix.lower() not in _FORMATS:
             sys.exit(f"--output: {path} must end in {', '.join(_FORMATS)}, which sets the format.")
@@ -29,26 +32,30 @@ def check(outputs: list[Path], others: list[Path | None], source: Path) -> None:
 
 
 def write_forecast(
-    path: Path, made: Forecast, layout: export.Layout, label: str, beside: dict[str, Any]
+    path: Path, forecast: Forecast, layout: export.Layout, label: str, extra_fields: dict[str, Any]
 ) -> None:
-    """`beside` is what a .json holds with the result."""
+    """Write the forecast in the format that the path's suffix names. JSON also holds `extra_fields`."""
     match path.suffix.lower():
         case ".csv":
-            write(path, export.forecast_csv(made.result, layout))
+            write(path, export.forecast_csv(forecast.result, layout))
         case ".parquet":
-            write(path, export.forecast_parquet(made.result, layout))
+            write(path, export.forecast_parquet(forecast.result, layout))
         case ".html":
-            write(path, [forecast_report(made.result, made.scenarios, label)])
+            write(path, [forecast_report(forecast.result, forecast.scenarios, label)])
         case _:
-            write(path, [json.dumps({**beside, "result": made.result.model_dump(mode="json")}), "\n"])
+            write(
+                path, [json.dumps({**extra_fields, "result": forecast.result.model_dump(mode="json")}), "\n"]
+            )
 
 
 def write_scenarios(path: Path, scenarios: Scenarios, layout: export.Layout) -> None:
+    """Write the sample paths as Parquet if the path ends in .parquet, and otherwise as CSV."""
     writer = export.scenarios_parquet if path.suffix.lower() == ".parquet" else export.scenarios_csv
     write(path, writer(scenarios, layout))
 
 
 def write(path: Path, chunks: Iterable[str | bytes]) -> None:
+    """Write the chunks to the file, with text in UTF-8, or exit with a message if that fails."""
     try:
         with path.open("wb") as stream:
             stream.writelines(one.encode(errors="replace") if isinstance(one, str) else one for one in chunks)

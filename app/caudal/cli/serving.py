@@ -1,4 +1,4 @@
-"""The long-running commands: the API, the worker, or both in one process.
+"""This module has the long-running commands: the API, the worker, or both in one process.
 
 Neither does numerics in its own interpreter, so they share an event loop without holding each other up.
 """
@@ -23,10 +23,11 @@ from caudal.storage.embedded import embedded_postgres
 
 logger = logging.getLogger(__name__)
 
-Part = Callable[[asyncio.Event], Coroutine[None, None, None]]  # runs until the event is set
+Component = Callable[[asyncio.Event], Coroutine[None, None, None]]  # runs until the event is set
 
 
 def serve(settings: Settings) -> None:
+    """Migrate the database, then run the API and a worker. Start an embedded Postgres if no URL is set."""
     with _bound_socket(settings) as listener, ExitStack() as stack:
         if settings.database_url:
             url = settings.require_database_url()
@@ -38,30 +39,32 @@ def serve(settings: Settings) -> None:
 
 
 def api(settings: Settings) -> None:
+    """Run the API alone, against a database that is already migrated."""
     with _bound_socket(settings) as listener:
         schema.require_current(url := settings.require_database_url())
         _run(lambda stop: _api(url, settings, listener, stop))
 
 
 def worker(settings: Settings) -> None:
+    """Run a worker alone, against a database that is already migrated."""
     schema.require_current(url := settings.require_database_url())
     _run(lambda stop: _worker(url, settings, stop))
 
 
-def _run(*parts: Part) -> None:
-    """Run the parts until SIGINT or SIGTERM."""
+def _run(*components: Component) -> None:
+    """Run the components until SIGINT or SIGTERM."""
 
     async def run() -> None:
         stop = asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         async with asyncio.TaskGroup() as group:
-            for part in parts:
-                group.create_task(part(stop))
+            for component in components:
+                group.create_task(component(stop))
             await stop.wait()
             logger.info("Stopping")
 
-    gc.freeze()  # or each full collection would walk all the imports, while requests wait
+    gc.freeze()  # Otherwise each full garbage collection would walk all the imports, while requests wait.
     uvloop.run(run())
 
 
@@ -71,9 +74,11 @@ async def _worker(url: str, settings: Settings, stop: asyncio.Event) -> None:
 
 
 class _Server(uvicorn.Server):
+    """A uvicorn server that leaves signals to `_run`, which must stop the worker too."""
+
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        yield  # _run handles them, for the worker too
+        yield
 
 
 async def _api(url: str, settings: Settings, listener: socket.socket, stop: asyncio.Event) -> None:
@@ -100,7 +105,10 @@ async def _api(url: str, settings: Settings, listener: socket.socket, stop: asyn
 
 
 def _bound_socket(settings: Settings) -> socket.socket:
-    """Claim the port first, so that a clash is reported before anything starts."""
+    """Return a socket bound to the API's address.
+
+    It is bound before anything else starts, so that a port in use is reported at once.
+    """
     try:
         choices = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)
         family, kind, protocol, _, address = min(choices)  # IPv4 if the name has both

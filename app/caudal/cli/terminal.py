@@ -1,4 +1,4 @@
-"""What `caudal forecast` prints: results on standard output, notes and progress on standard error."""
+"""This module prints for `caudal forecast`: results on standard output, and notes on standard error."""
 
 import io
 import sys
@@ -18,8 +18,9 @@ from caudal.report.outlook import Outlook, outlooks, summary
 from caudal.report.tables import TextTable
 from caudal.report.verdict import judge, judge_all
 
-_MOST_IN_FULL = 4  # series
-_MOST_STEPS, _MOST_SUSPECTS = 24, 10
+_MOST_IN_FULL = 4  # With more series than this, only an overview is printed.
+_MOST_STEPS = 24
+_MOST_SUSPECTS = 10
 _COLOURS = {"good": "green", "fair": "yellow", "poor": "red", "unknown": "default"}
 
 
@@ -40,7 +41,9 @@ def _console(stderr: bool = False) -> Console:
 
 
 def show_reading(reading: Reading, notes: list[str]) -> None:
-    console, first = _console(stderr=True), reading.series[0]
+    """Print how many series and values were read from the file, and what the reader assumed."""
+    console = _console(stderr=True)
+    first = reading.series[0]
     timing = f" from {first.start}, frequency {first.frequency}" if first.start else ""
     which = "" if len(reading.series) == 1 else "the first has "
     console.print(f"Read {len(reading.series):,} series: {which}{len(first.values):,} values{timing}.")
@@ -52,10 +55,12 @@ def show_reading(reading: Reading, notes: list[str]) -> None:
 
 
 def show_forecast(result: ForecastResult, scenarios: Scenarios | None) -> None:
-    console, everything = _console(), outlooks(result, scenarios)
+    """Print each total in full, and each series either in full or as a row of an overview."""
+    console = _console()
+    all_outlooks = outlooks(result, scenarios)
     if len(result.series) > _MOST_IN_FULL:
-        _show_overview(console, result.series, summary(everything))
-    for outlook in sorted(everything, key=lambda one: one.subject.is_total):
+        _show_overview(console, result.series, summary(all_outlooks))
+    for outlook in sorted(all_outlooks, key=lambda one: one.subject.is_total):
         if outlook.subject.is_total or len(result.series) <= _MOST_IN_FULL:
             _show_in_full(console, outlook)
     for warning in result.warnings:
@@ -63,30 +68,31 @@ def show_forecast(result: ForecastResult, scenarios: Scenarios | None) -> None:
 
 
 def show_periods(periods: PeriodSummary) -> None:
+    """Print each calendar period's expected value and its outer band."""
     rows = []
     for one in periods.series:
         levels = [level for pair in tables.bands(one.quantiles, 2)[:1] for level in pair]
         columns = [one.mean, *(one.quantiles[level] for level in levels)]
-        written = formatter(value for column in columns for value in column)
+        format_number = formatter(value for column in columns for value in column)
         rows += _shortened(
             [
-                [one.name, time + " (part)" * partial, *map(written, values)]
+                [one.name, time + " (part)" * partial, *map(format_number, values)]
                 for time, partial, *values in zip(
                     short_times(one.timestamps), one.partial, *columns, strict=True
                 )
             ]
         )
-    heads = [f"{100 * float(level):g}%" for level in levels]
+    band_headers = [f"{100 * float(level):g}%" for level in levels]
     title = f"{periods.statistic.capitalize()} by {periods.period}"
-    _show(_console(), TextTable([title, "From", "Expected", *heads], rows))
+    _show(_console(), TextTable([title, "From", "Expected", *band_headers], rows))
 
 
 def _show_overview(console: Console, series: list[SeriesResult], sentence: str) -> None:
     _show(console, tables.overview_table(series))
     _show(console, _comparison_table(series))
     console.print(f"{sentence} {judge_all(series).sentence}".strip())
-    if doubted := [f"{one.name} ({len(one.suspects)})" for one in series if one.suspects]:
-        console.print(f"Suspect readings: {', '.join(doubted)}.", style="yellow")
+    if with_suspects := [f"{one.name} ({len(one.suspects)})" for one in series if one.suspects]:
+        console.print(f"Suspect readings: {', '.join(with_suspects)}.", style="yellow")
     for one in series:
         if one.error:
             console.print(f"{one.name}: {one.error}", style="red")
@@ -125,16 +131,20 @@ def _regressor_table(one: SeriesResult) -> TextTable:
 def _component_table(one: SeriesResult) -> TextTable | None:
     if one.components is None:
         return None
-    written = formatter(value for part in one.components.parts for value in part.forecast)
+    format_number = formatter(value for part in one.components.parts for value in part.forecast)
     rows = [
-        [part.name, f"{part.weight:z.3f}", written(part.forecast[0]), written(part.forecast[-1])]
+        [part.name, f"{part.weight:z.3f}", format_number(part.forecast[0]), format_number(part.forecast[-1])]
         for part in one.components.parts
     ]
     return TextTable([f"Component, in {one.components.scale}", "Weight", "First step", "Last step"], rows)
 
 
 def _comparison_table(series: list[SeriesResult]) -> TextTable:
-    """Over many series: each compared method's error beside ours, and how often the difference is clear."""
+    """Return a table with a row for each compared method.
+
+    It has the median change in MAE against the request's method, and the number of series on which the
+    Diebold-Mariano test finds it better or worse.
+    """
     found: dict[str, list[tuple[float, bool]]] = {}
     for adherence in (one.adherence for one in series if one.adherence):
         for name, other in adherence.compared.items():
@@ -157,6 +167,7 @@ def _comparison_table(series: list[SeriesResult]) -> TextTable:
 
 
 def _shortened(rows: list[list[str]]) -> list[list[str]]:
+    """Return the rows, with the middle of a long table replaced by an ellipsis."""
     return rows if len(rows) <= _MOST_STEPS else [*rows[: _MOST_STEPS - 4], ["..."], *rows[-3:]]
 
 

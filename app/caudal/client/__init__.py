@@ -1,4 +1,4 @@
-"""A client for a Caudal service. Importing it loads httpx and nothing of the numerics."""
+"""This package is the client for a Caudal service. Importing it loads httpx, and none of the numerics."""
 
 from caudal.client.connection import Client
 from caudal.client.errors import CaudalError, CaudalWarning

@@ -1,4 +1,4 @@
-"""Requests to a service, tried again where that is safe."""
+"""This module has the `Client`, which sends requests to a service and retries them where that is safe."""
 
 from __future__ import annotations
 
@@ -15,11 +15,17 @@ from caudal.client.feed import Feed
 from caudal.client.inputs import Data, as_body, as_field, as_json
 from caudal.client.job import Forecast
 
-_PASSING = (429, 502, 503, 504)  # statuses worth another try
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30
+_RETRIED_STATUSES = (429, 502, 503, 504)
+_FIRST_PAUSE_SECONDS = 0.25
+_LONGEST_PAUSE_SECONDS = 30
 
 
 class Client:
+    """A connection to the service at `url`.
+
+    A request that fails for a temporary cause is tried `retries` more times.
+    """
+
     def __init__(
         self, url: str = "http://127.0.0.1:8000", api_key: str | None = None, *, retries: int = 6
     ) -> None:
@@ -34,19 +40,26 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connections. Leaving a `with` block does the same."""
         self._http.close()
 
     def submit(
         self, series: Data, horizon: int, *, idempotency_key: str | None = None, **options: Any
     ) -> Forecast:
-        """Start a forecast. It takes the data and the options that `caudal.forecast` takes."""
+        """Start a forecast, and return its job at once.
+
+        The data and options are those of `caudal.forecast`.
+        """
         body = as_body("series", series, {"horizon": horizon, **options})
         return self._start("/v1/forecasts", idempotency_key, json=body)
 
     def submit_file(
         self, path: str | PathLike[str], horizon: int, *, idempotency_key: str | None = None, **options: Any
     ) -> Forecast:
-        """Start a forecast of a file's series. `options` are the reader's and the forecast's."""
+        """Start a forecast of a file's series, and return its job.
+
+        `options` are the reader's and the forecast's.
+        """
         form = self._form(path, {"horizon": horizon, **options})
         return self._start("/v1/forecasts/from-file", idempotency_key, **form)
 
@@ -59,34 +72,40 @@ class Client:
         idempotency_key: str | None = None,
         **options: Any,
     ) -> Forecast:
-        """Start a forecast from a stored model and the values since its history ended."""
+        """Start a forecast from a stored model, and return its job.
+
+        `observations` are all the values since the model's history ended. A frame that has regressors but no
+        value in any row gives only their coming values, and the forecast starts at its first row.
+        """
         options = {"horizon": horizon, **options}
         body = as_body("observations", observations, options, continues=True, for_model=True)
         return self._start(f"/v1/models/{model_id}/forecasts", idempotency_key, json=body)
 
     def feed(self, name: str, horizon: int | None = None, **options: Any) -> Feed:
-        """The feed of this name. With a `horizon`, it is created, or all its options are replaced."""
+        """Return the feed of this name. With a `horizon`, it is created, or all its options are replaced."""
         feed = Feed(self, name)
         if horizon is not None or options:
             self.request("PUT", feed.path, json=as_json({"horizon": horizon, **options}))
         return feed
 
     def get(self, forecast_id: str) -> Forecast:
+        """Return the job of an earlier forecast."""
         return Forecast(self, self.request("GET", f"/v1/forecasts/{forecast_id}").json())
 
     def request(
         self, method: str, path: str, *, idempotency_key: str | None = None, **arguments: Any
     ) -> httpx.Response:
-        """Any route, with httpx's `json`, `params`, `data` or `files`.
+        """Call any route, with httpx's `json`, `params`, `data` or `files`, and return its successful reply.
 
         Every try of a POST carries the same key, so a reply that is lost starts no second job.
+        A refusal, or a service that cannot be reached, raises `CaudalError`.
         """
         headers = dict(arguments.pop("headers", {}))
         if method.upper() == "POST":
             headers.setdefault("Idempotency-Key", idempotency_key or str(uuid.uuid4()))
         tries = 0
         while True:
-            pause = _FIRST_PAUSE * 2 ** min(tries, 10)
+            pause = _FIRST_PAUSE_SECONDS * 2 ** min(tries, 10)
             try:
                 response = self._http.request(method, path, headers=headers, **arguments)
             except httpx.TransportError as error:
@@ -95,15 +114,15 @@ class Client:
             else:
                 if response.is_success:
                     return response
-                if response.status_code not in _PASSING or tries >= self._retries:
+                if response.status_code not in _RETRIED_STATUSES or tries >= self._retries:
                     raise _refusal(response)
-                asked = response.headers.get("Retry-After", "")
-                pause = int(asked) if asked.isdecimal() else pause
-            time.sleep(min(pause, _LONGEST_PAUSE))
+                retry_after = response.headers.get("Retry-After", "")
+                pause = int(retry_after) if retry_after.isdecimal() else pause
+            time.sleep(min(pause, _LONGEST_PAUSE_SECONDS))
             tries += 1
 
     def _form(self, path: str | PathLike[str], options: dict[str, Any]) -> dict[str, Any]:
-        """The arguments of `request` that upload a file."""
+        """Return the arguments of `request` that upload the file, with the options as form fields."""
         paths = {"file": path, "postos": options.pop("postos", None)}
         files = {field: (Path(one).name, Path(one).read_bytes()) for field, one in paths.items() if one}
         return {"files": files, "data": {name: as_field(name, value) for name, value in options.items()}}
@@ -113,6 +132,7 @@ class Client:
 
 
 def _refusal(response: httpx.Response) -> CaudalError:
+    """Return the error for a reply that is not a success, with the service's message if it has one."""
     try:
         detail = response.json()["detail"]
     except (ValueError, KeyError, TypeError):  # a proxy's page, say

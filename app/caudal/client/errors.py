@@ -1,4 +1,4 @@
-"""What the client and the in-process call raise."""
+"""These are the errors and the warning that the client and the in-process call raise."""
 
 
 class CaudalError(Exception):

@@ -1,4 +1,8 @@
-"""From what the API gives to pandas objects."""
+"""These functions turn the API's JSON into pandas frames.
+
+Each `series` argument is a list of series as a reply holds them, and values stay in their series' unit. With
+`zones`, times that have an offset are given in each series' own zone; with None they are in UTC.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +13,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Json: TypeAlias = dict[str, Any]
-Zones: TypeAlias = Mapping[str, str | None]  # by name; None keeps the offset that the timestamps have
+Zones: TypeAlias = Mapping[str, str | None]  # by series name; None keeps the timestamps' last offset
 
 
 def time_index(timestamps: list[str] | None, horizon: int) -> pd.Index[Any]:
-    """Times with an offset come as UTC; a series without time has steps from 1."""
+    """Return the timestamps as an index, in UTC if they have an offset, or steps from 1 for None."""
     import pandas as pd
 
     if timestamps is None:
@@ -23,7 +27,7 @@ def time_index(timestamps: list[str] | None, horizon: int) -> pd.Index[Any]:
 
 
 def zones_of(result: Json) -> Zones:
-    """A total has the timestamps of one of its series, and so takes that one's zone."""
+    """Return the zone of each series and total. A total takes that of a series with the same timestamps."""
     zones = {one["name"]: one.get("timezone") for one in result["series"]}
     for total in result.get("totals", []):
         alike = (one.get("timezone") for one in result["series"] if one["timestamps"] == total["timestamps"])
@@ -32,23 +36,31 @@ def zones_of(result: Json) -> Zones:
 
 
 def forecasts(series: list[Json], zones: Zones | None) -> pd.DataFrame:
-    def columns(one: Json) -> Json:
-        power = _bands(one["power"], "point") if one.get("power") else {}
-        return _bands(one, "point") | {f"power_{name}": values for name, values in power.items()}
+    """Return a frame indexed by (series, time), with `point`, `mean` and a column for each quantile."""
 
-    return _stacked({one["name"]: _timed(one, columns(one), zones) for one in series})
+    def columns(one: Json) -> Json:
+        power = _distribution_columns(one["power"], "point") if one.get("power") else {}
+        return _distribution_columns(one, "point") | {
+            f"power_{name}": values for name, values in power.items()
+        }
+
+    return _stacked({one["name"]: _frame_by_time(one, columns(one), zones) for one in series})
 
 
 def periods(series: list[Json], zones: Zones) -> pd.DataFrame:
+    """Return a frame indexed by (series, period start), with `mean`, quantiles, `steps` and `partial`."""
     return _stacked(
         {
-            one["name"]: _timed(one, _bands(one) | {"steps": one["steps"], "partial": one["partial"]}, zones)
+            one["name"]: _frame_by_time(
+                one, _distribution_columns(one) | {"steps": one["steps"], "partial": one["partial"]}, zones
+            )
             for one in series
         }
     )
 
 
 def paths(series: list[Json], zones: Zones | None) -> pd.DataFrame:
+    """Return a frame indexed by (series, time), with a column for each sample path."""
     import pandas as pd
 
     return _stacked(
@@ -60,6 +72,7 @@ def paths(series: list[Json], zones: Zones | None) -> pd.DataFrame:
 
 
 def scores(series: list[Json]) -> pd.DataFrame:
+    """Return the backtest's scores, indexed by (series, forecaster), with a column for each statistic."""
     rows = {}
     for one in series:
         adherence = one["adherence"] or {"test": None, "baselines": {}}
@@ -71,23 +84,28 @@ def scores(series: list[Json]) -> pd.DataFrame:
                     for k, v in statistics.items()
                     if k not in ("by_step", "error") and not isinstance(v, dict)
                 }
-    return _listed(rows, "forecaster").astype(float)
+    return _frame_of_rows(rows, "forecaster").astype(float)
 
 
 def risk(summary: Json) -> pd.DataFrame:
+    """Return the mean, quantiles, VaR and CVaR, with a row for each series and one for their sum."""
     import pandas as pd
 
     risks = [*summary["series"], summary["total"]]
-    rows = [_bands(one) | {k: v for k, v in one.items() if isinstance(v, float)} for one in risks]
+    rows = [
+        _distribution_columns(one) | {k: v for k, v in one.items() if isinstance(v, float)} for one in risks
+    ]
     return pd.DataFrame(rows, pd.Index([one["name"] for one in risks], name="series"))
 
 
 def regressors(series: list[Json]) -> pd.DataFrame:
+    """Return a frame indexed by (series, regressor), with `known_steps` and `importance`."""
     rows = {(one["name"], name): use for one in series for name, use in one.get("regressors", {}).items()}
-    return _listed(rows, "regressor", ["known_steps", "importance"]).astype({"importance": float})
+    return _frame_of_rows(rows, "regressor", ["known_steps", "importance"]).astype({"importance": float})
 
 
 def suspects(series: list[Json], zones: Zones | None) -> pd.DataFrame:
+    """Return a frame indexed by (series, time), with a row for each run of suspect readings."""
     rows = []
     for one in series:
         for suspect in one.get("suspects", []):
@@ -95,10 +113,11 @@ def suspects(series: list[Json], zones: Zones | None) -> pd.DataFrame:
             if isinstance(time, str):
                 time = _times({"name": one["name"], "timestamps": [time]}, 1, zones)[0]
             rows.append(((one["name"], time), suspect))
-    return _listed(rows, "time", ["steps", "value", "expected", "reason", "repaired", "regressor"])
+    return _frame_of_rows(rows, "time", ["steps", "value", "expected", "reason", "repaired", "regressor"])
 
 
 def components(series: list[Json], zones: Zones | None) -> pd.DataFrame:
+    """Return a frame indexed by (series, component, time), with `history`, `forecast` and `weight`."""
     import pandas as pd
 
     frames = {}
@@ -119,7 +138,8 @@ def components(series: list[Json], zones: Zones | None) -> pd.DataFrame:
     return pd.concat(frames, names=["series", "component"])
 
 
-def _bands(one: Json, *first: str) -> Json:
+def _distribution_columns(one: Json, *first: str) -> Json:
+    """Return the fields named in `first`, then `mean`, then each quantile under a name such as `q0.05`."""
     quantiles = {f"q{level}": values for level, values in one["quantiles"].items()}
     return {name: one[name] for name in (*first, "mean")} | quantiles
 
@@ -133,7 +153,7 @@ def _times(one: Json, count: int, zones: Zones | None) -> pd.Index[Any]:
     return index
 
 
-def _timed(one: Json, columns: Json, zones: Zones | None) -> pd.DataFrame:
+def _frame_by_time(one: Json, columns: Json, zones: Zones | None) -> pd.DataFrame:
     import pandas as pd
 
     return pd.DataFrame(columns, _times(one, len(columns["mean"]), zones))
@@ -145,7 +165,7 @@ def _stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames, names=["series"])
 
 
-def _listed(
+def _frame_of_rows(
     rows: Mapping[tuple[str, Any], Json] | Iterable[tuple[tuple[str, Any], Json]],
     level: str,
     columns: list[str] | None = None,

@@ -1,4 +1,7 @@
-"""From the caller's data and options to what the API takes. pandas is loaded only for data that needs it."""
+"""This module turns the caller's data and options into a request's JSON.
+
+It imports pandas only for data that needs it.
+"""
 
 from __future__ import annotations
 
@@ -22,14 +25,18 @@ _SERIES_FIELDS = (
     "regressor_paths", "power",
 )  # fmt: skip
 DATA_OPTIONS = ("future", "regressors", "fields", *_SERIES_FIELDS)
-# A few observations may look regular at a step that is not their series', as three weekdays look daily.
-_MOST_STAMPED = 1000
+# Up to so many observations of a known series are sent with a timestamp each. A few of them may look regular
+# at a step that is not their series' own, as three business days look daily.
+_MAX_ROWS_WITH_TIMESTAMPS = 1000
 
 
 def as_body(
     field: str, data: Data, options: Mapping[str, Any], continues: bool = False, for_model: bool = False
 ) -> dict[str, Any]:
-    """A request with the data in `field`. Options that describe the data go into its series."""
+    """Return a request's JSON, with the data's series in `field`.
+
+    Options that describe the data go into the series. `continues` and `for_model` are as in `as_series`.
+    """
     described = {name: value for name, value in options.items() if name in DATA_OPTIONS}
     others = {name: value for name, value in options.items() if name not in DATA_OPTIONS}
     series = as_series(data, continues=continues, for_model=for_model, **described)
@@ -46,30 +53,32 @@ def as_series(
     for_model: bool = False,
     **shared: Any,
 ) -> list[dict[str, Any]]:
-    """`shared` are fields of every series, and `fields` those of one, by its name.
+    """Return the data as a list of series in the API's shape.
 
-    Set `continues` for observations of a series that the service already has.
+    `shared` are fields of every series, and `fields` are those of one, by its name. Set `continues` for
+    observations of series that the service already has. Set `for_model` too if they go to a stored model,
+    which must be told when the rows give only the regressors' future.
     """
     if not all(isinstance(one, Mapping) for one in (fields or {}).values()):
         raise InputError('fields goes by the name of the series: fields={"load": {"unit": "MW"}}.')
-    own = {str(name): one for name, one in (fields or {}).items()}
+    fields_by_name = {str(name): one for name, one in (fields or {}).items()}
     shared = {name: value for name, value in shared.items() if value is not None}
     series: list[dict[str, Any]] = []
     for piece in _pieces(data):
         if isinstance(piece, Mapping):
             if future is not None or regressors is not None:
                 raise InputError("future and regressors go with a frame; a dict holds its own regressors.")
-            series.append(as_json({**shared, **piece, **own.get(str(piece.get("name")), {})}))
+            series.append(as_json({**shared, **piece, **fields_by_name.get(str(piece.get("name")), {})}))
         else:
-            series += _from_pandas(piece, future, regressors, shared, own, continues, for_model)
+            series += _from_pandas(piece, future, regressors, shared, fields_by_name, continues, for_model)
     names = [one.get("name") for one in series]
-    if unknown := [name for name in own if name not in names]:
+    if unknown := [name for name in fields_by_name if name not in names]:
         raise InputError(f"fields: no series is named {unknown[0]!r}; the names are {names[:20]}.")
     return series
 
 
 def _pieces(data: Any) -> list[Any]:
-    """Each is a dict in the API's shape, a pandas Series or a frame."""
+    """Return the data as a list of dicts in the API's shape, pandas Series and frames."""
     if isinstance(data, Mapping) and ("values" in data or "name" in data):
         return [data]
     if isinstance(data, str | bytes | PathLike):
@@ -104,20 +113,27 @@ def _from_pandas(
     future: Any,
     regressors: Any,
     shared: dict[str, Any],
-    own: dict[str, Mapping[str, Any]],
+    fields_by_name: dict[str, Mapping[str, Any]],
     continues: bool,
     for_model: bool,
 ) -> list[dict[str, Any]]:
+    """Return the series of one pandas Series or frame, in the API's shape."""
     from caudal.client import tables, times
 
-    series, labels, stamps, compact = [], None, None, None
+    series = []
+    labels = None
+    stamps = None
+    compact = None
     for sent in tables.split(data, regressors, future):
-        given = {**shared, **own.get(str(sent.name), {})}
+        given = {**shared, **fields_by_name.get(str(sent.name), {})}
         given |= as_json({name: given[name] for name in ("frequency", "timezone") if name in given})
         if labels is None or not sent.values.index.is_(labels):  # a wide frame's time is worked out once
-            labels, stamps = sent.values.index, None
-            compact = None if continues and len(labels) <= _MOST_STAMPED else times.compact(labels)
-        # The service knows best what another start, frequency or zone makes of the dates.
+            labels = sent.values.index
+            stamps = None
+            compact = (
+                None if continues and len(labels) <= _MAX_ROWS_WITH_TIMESTAMPS else times.compact(labels)
+            )
+        # If the caller states another start, frequency or zone, the service gets every timestamp to judge by.
         stated = given.keys() & {"start", "frequency", "timezone"}
         if compact and all(given[name] == compact.get(name) for name in stated):
             fields = sent.fields(given, compact)

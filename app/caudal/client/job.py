@@ -1,4 +1,4 @@
-"""A forecast that a service runs."""
+"""This module has `Forecast`, the client's handle on a job that a service runs."""
 
 from __future__ import annotations
 
@@ -13,8 +13,9 @@ from caudal.client.reading import Readable
 if TYPE_CHECKING:
     from caudal.client.connection import Client
 
-_POLL_SECONDS, _WATCHED_POLL_SECONDS = 30, 1
-_GOING = ("queued", "running")
+_POLL_SECONDS = 30
+_WATCHED_POLL_SECONDS = 1
+_UNFINISHED = ("queued", "running")
 
 
 class Forecast(Readable):
@@ -29,26 +30,32 @@ class Forecast(Readable):
         return f"<Forecast {self.id} {self.status}>"
 
     def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> Self:
-        """Raises `CaudalError` if the job fails or is cancelled, and `TimeoutError` if it is still going."""
-        if self.status in _GOING:
-            with Progress(progress) as line:
-                self._follow(time.monotonic() + (math.inf if timeout is None else timeout), line)
+        """Wait for the job to succeed, and return this forecast.
+
+        Raise `CaudalError` if it fails or is cancelled, and `TimeoutError` if it has not ended after
+        `timeout` seconds. `progress` forces the line of progress on or off.
+        """
+        if self.status in _UNFINISHED:
+            with Progress(progress) as display:
+                self._follow(time.monotonic() + (math.inf if timeout is None else timeout), display)
         if self.status != "succeeded":
             raise CaudalError(self.job["error"] or f"Forecast {self.id} was {self.status}.")
-        if self.job.get("result") is None:  # as in an item of a list
+        if self.job.get("result") is None:  # a job that came from a list has no result
             self._refresh()
         self._warn_once()
         return self
 
     def cancel(self) -> None:
+        """Stop the job. Raise `CaudalError` if it has already succeeded or failed."""
         self.job = self._client.request("POST", f"/v1/forecasts/{self.id}/cancel").json()
 
-    def _follow(self, deadline: float, line: Progress) -> None:
-        longest = _WATCHED_POLL_SECONDS if line.shown else _POLL_SECONDS
-        while self.status in _GOING:
-            line.share, line.detail = self.job["progress"], self.status
+    def _follow(self, deadline: float, display: Progress) -> None:
+        longest = _WATCHED_POLL_SECONDS if display.shown else _POLL_SECONDS
+        while self.status in _UNFINISHED:
+            display.share = self.job["progress"]
+            display.detail = self.status
             self._refresh(min(max(deadline - time.monotonic(), 0), longest))
-            if self.status in _GOING and time.monotonic() >= deadline:
+            if self.status in _UNFINISHED and time.monotonic() >= deadline:
                 raise TimeoutError(f"Forecast {self.id} is still {self.status}; wait again, or cancel it.")
 
     def _refresh(self, seconds: float = 0) -> None:

@@ -1,22 +1,27 @@
-"""One line on standard error that shows how long work is going, in a terminal or a notebook."""
+"""This module shows the progress of long work as one line on standard error, in a terminal or a notebook."""
 
 import sys
 import threading
 import time
 from typing import Self
 
-QUIET_SECONDS, REDRAW_SECONDS = 1.0, 0.5
+QUIET_SECONDS = 1.0
+REDRAW_SECONDS = 0.5
 _WIDTH = 20
 
 
 class Progress:
-    """A context that draws once the work has lasted a moment, and leaves nothing behind."""
+    """A context that draws a bar once the work has lasted QUIET_SECONDS, and erases it at the end.
+
+    The caller updates `share`, from 0 to 1, and the text `detail`.
+    """
 
     def __init__(self, shown: bool | None = None) -> None:
-        """With `shown` left out, it draws only where a person is watching."""
+        """With `shown` left out, the bar is drawn only in a terminal or a notebook."""
         watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
         self.shown = watched if shown is None else shown
-        self.share, self.detail = 0.0, ""
+        self.share = 0.0
+        self.detail = ""
         self._ended = threading.Event()
         self._drawer = threading.Thread(target=self._draw, daemon=True)
 
@@ -32,7 +37,8 @@ class Progress:
 
     def _draw(self) -> None:
         # A notebook follows a carriage return, but not a terminal's other controls.
-        started, longest = time.monotonic(), 0
+        started = time.monotonic()
+        longest = 0
         while not self._ended.wait(REDRAW_SECONDS if longest else QUIET_SECONDS):
             bar = ("#" * round(self.share * _WIDTH)).ljust(_WIDTH, ".")
             line = f"Forecasting [{bar}] {self.detail}, {time.monotonic() - started:.0f} s"

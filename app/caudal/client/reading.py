@@ -1,4 +1,4 @@
-"""The ways to read a forecast, whether a service made it or this process did."""
+"""This module has the methods that read a forecast, whether a service made it or this process did."""
 
 from __future__ import annotations
 
@@ -19,34 +19,45 @@ Variable: TypeAlias = Literal["value", "power"]
 
 
 class Readable(ABC):
-    """Frames are indexed by `series` first. Times are in UTC, or with `local` in the series' own zone."""
+    """The reading methods of a forecast. Each first waits for the forecast to succeed.
+
+    Frames are indexed by `series` first, and values are in their series' unit. Times that have an offset are
+    in UTC, or with `local=True` in the series' own zone.
+    """
 
     job: dict[str, Any]
     _has_warned = False
 
     @abstractmethod
-    def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> Self: ...
+    def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> Self:
+        """Return this forecast once it has succeeded."""
 
     @abstractmethod
     def _fetch(self, part: str, query: dict[str, Any]) -> bytes:
-        """What `GET /v1/forecasts/{id}/{part}` answers."""
+        """Return the body that `GET /v1/forecasts/{id}/{part}` answers for this query."""
 
     @property
     def status(self) -> Literal["queued", "running", "succeeded", "failed", "cancelled"]:
-        """As of the latest reply."""
+        """Return the job's status as of the latest reply, without asking the service again."""
         return self.job["status"]  # type: ignore[no-any-return]
 
     @property
     def result(self) -> dict[str, Any]:
-        """All of it, in the API's shape."""
+        """Return the whole result, in the API's shape."""
         return self.wait().job["result"]  # type: ignore[no-any-return]
 
     def frame(self, *, local: bool = False) -> pd.DataFrame:
-        """A row for each series or total, and time: `point`, `mean`, `q0.05` and so on; power too."""
+        """Return the forecast, with a row for each series or total and each time.
+
+        The columns are `point`, `mean`, and `q0.05` and so on for the quantiles. Wind power has the same
+        columns again, from `power_point` on.
+        """
         return frames.forecasts(self._series() + self.result.get("totals", []), self._zones(local))
 
     def scores(self) -> pd.DataFrame:
-        """The backtest's statistics: rows for the `method`, each baseline and each compared method."""
+        """Return the backtest's statistics, with a row for the `method`, each baseline and each compared
+        method.
+        """
         return frames.scores(self._series())
 
     def scenarios(
@@ -57,7 +68,11 @@ class Readable(ABC):
         variable: Variable = "value",
         local: bool = False,
     ) -> tuple[pd.DataFrame, pd.Series[float]]:
-        """The paths (a row for each series and time, a column for each path) and their probabilities."""
+        """Return the sample paths and their probabilities.
+
+        The paths have a row for each series and time, and a column for each path. `reduce` keeps only that
+        many representative paths, whose probabilities then differ.
+        """
         import pandas as pd
 
         reply = json.loads(self.export("scenarios", reduce=reduce or None, series=series, variable=variable))
@@ -67,43 +82,50 @@ class Readable(ABC):
     def periods(
         self, period: str, statistic: str = "mean", *, series: Names = None, **query: Any
     ) -> pd.DataFrame:
-        """Each calendar period's `max`, `min`, `mean`, `sum` or `integral`, on the series' own clock."""
+        """Return the mean and quantiles of a statistic of each calendar period, on the series' own clock.
+
+        `period` is a frequency such as `D` or `MS`. `statistic` is `max`, `min`, `mean`, `sum` or `integral`.
+        """
         reply = self.export("scenarios/periods", period=period, statistic=statistic, series=series, **query)
         return frames.periods(json.loads(reply)["series"], frames.zones_of(self.result))
 
     def risk(self, alpha: float = 0.05, *, series: Names = None, **query: Any) -> pd.DataFrame:
-        """Quantiles, VaR and CVaR of the sum over the horizon: a row for each series, then one for all."""
+        """Return quantiles, VaR and CVaR of the sum over the horizon: a row for each series, then one for
+        all.
+
+        `alpha` is the probability of the tail.
+        """
         reply = json.loads(self.export("scenarios/risk", alpha=alpha, series=series, **query))
         alerts.warn((None, note) for note in reply.get("notes", []))
         return frames.risk(reply)
 
     def suspects(self, *, local: bool = False) -> pd.DataFrame:
-        """The readings that screening doubted, newest first."""
+        """Return the readings that screening found suspect, by series and time, newest first."""
         return frames.suspects(self._series(), self._zones(local))
 
     def regressors(self) -> pd.DataFrame:
-        """Each regressor's `known_steps` and `importance`."""
+        """Return each regressor's `known_steps` and `importance`, by series and regressor."""
         return frames.regressors(self._series())
 
     def components(self, *, local: bool = False) -> pd.DataFrame:
-        """A row for each series, component and time: `history`, `forecast` and `weight`."""
+        """Return `history`, `forecast` and `weight`, with a row for each series, component and time."""
         if not (decomposed := [one for one in self._series() if one.get("components")]):
             raise CaudalError("There are no components; give components=True and a method that decomposes.")
         return frames.components(decomposed, self._zones(local))
 
     def warnings(self) -> list[str]:
-        """Every warning, after the name of its series."""
+        """Return every warning and error as text, each after the name of its series."""
         found = [(None, message) for message in self.result["warnings"]]
         for one in self.result["series"]:
             found += [(one["name"], message) for message in [one["error"], *one["warnings"]] if message]
         return [f"{name}: {message}" if name else message for name, message in found]
 
     def report(self, series: Names = None) -> str:
-        """One self-contained HTML page."""
+        """Return the report as one self-contained HTML page."""
         return self.export("report", series=series).decode()
 
     def export(self, part: str, **query: Any) -> bytes:
-        """Any document under the forecast's route, such as `table` or `scenarios/vazoes`, by its query."""
+        """Return the bytes of any document under the forecast's route, such as `table`."""
         query = {name: value for name, value in as_json(query).items() if value is not None}
         for name in query.keys() & {"series", "quantiles", "gauge"}:
             value = query[name]
@@ -115,7 +137,7 @@ class Readable(ABC):
         return self.wait()._fetch(part.strip("/"), query)
 
     def _repr_html_(self) -> str | None:
-        """What a notebook shows. A job that is still going shows its plain `repr`, and is not waited for."""
+        """Return the chart that a notebook shows, or None, without waiting, if the job has not succeeded."""
         if self.status != "succeeded":
             return None
         from caudal.forecasting.schemas.results import ForecastResult
@@ -126,9 +148,10 @@ class Readable(ABC):
     def _warn_once(self) -> None:
         if not self._has_warned:
             self._has_warned = True
-            alerts.warn(_pressing(self.job["result"]))
+            alerts.warn(_warnings_by_priority(self.job["result"]))
 
     def _series(self) -> list[dict[str, Any]]:
+        """Return the series that have a forecast, and warn of each that has none."""
         series = self.result["series"]
         alerts.warn(((one["name"], one["error"]) for one in series if one["error"]), " has no forecast: ")
         return [one for one in series if not one["error"]]
@@ -137,8 +160,8 @@ class Readable(ABC):
         return frames.zones_of(self.result) if local else None
 
 
-def _pressing(result: dict[str, Any]) -> list[tuple[str | None, str]]:
-    """The warnings, led by the series' cautions and then by those of the whole result."""
+def _warnings_by_priority(result: dict[str, Any]) -> list[tuple[str | None, str]]:
+    """Return (series name, text) pairs: the series' cautions, the whole result's warnings, then the rest."""
     found = [
         (one["name"], text, text in one.get("cautions", []))
         for one in result["series"]

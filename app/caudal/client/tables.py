@@ -1,4 +1,8 @@
-"""From a frame, wide or long, to series as the API takes them."""
+"""This module splits a pandas frame into series, each with its regressors' past and future.
+
+A wide frame has a column for each series. A long frame has the columns `unique_id`, `ds` and `y`, as in
+Nixtla's libraries, and any further columns are regressors.
+"""
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
@@ -10,12 +14,14 @@ import pandas as pd
 from caudal.client import times
 from caudal.client.errors import InputError
 
-KEY, TIME, VALUE = "unique_id", "ds", "y"
+KEY = "unique_id"
+TIME = "ds"
+VALUE = "y"
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows indexed by their time, if they have one."""
+    """A frame's columns of data, indexed by their time if they have one."""
 
     columns: pd.DataFrame
     keys: "pd.Series[Any] | None"  # the series that each row belongs to, in a long frame
@@ -23,6 +29,7 @@ class Table:
 
     @classmethod
     def of(cls, data: Any, is_long: bool = False) -> "Table":
+        """Return the table of a Series or a frame, whose time and ids may be in its index or columns."""
         frame = data.to_frame(name=data.name) if isinstance(data, pd.Series) else data
         if isinstance(frame.index, pd.MultiIndex) or frame.index.name == KEY:
             frame = _index_as_columns(frame)
@@ -43,28 +50,36 @@ class Table:
         return cls(frame.drop(columns=[KEY]), frame[KEY].astype(str), is_long)
 
     def by_key(self) -> dict[str | None, pd.DataFrame]:
+        """Return the rows of each `unique_id`, or all rows under None if the frame has no ids."""
         if self.keys is None:
             return {None: self.columns}
         return {str(key): rows for key, rows in self.columns.groupby(self.keys.to_numpy(), sort=False)}
 
 
 @dataclass(frozen=True)
-class Sent:
-    """One series, still in pandas."""
+class PandasSeries:
+    """One series with its regressors, before it is turned into JSON."""
 
     name: str | None
     values: "pd.Series[Any]"
-    regressors: pd.DataFrame  # beside `values`
-    later: pd.DataFrame  # the regressors after them
+    regressors: pd.DataFrame  # a row for each of `values`
+    future_rows: pd.DataFrame  # the regressors' rows after the last of `values`
     is_outlook: bool = False  # every row is yet to come, and gives only the regressors
 
     def fields(self, given: dict[str, Any], timing: dict[str, Any]) -> dict[str, Any]:
-        """With the caller's own fields, of which those in pandas are matched by time."""
+        """Return the series in the API's shape.
+
+        `timing` has its timestamps, or its start and frequency. `given` has the fields that the caller set;
+        those that are pandas objects are matched to the series by time.
+        """
         fields = {"name": self.name, "values": numbers(self.values), **timing}
         if len(self.regressors.columns):
-            later = self._ahead(self.later, given).reindex(columns=self.regressors.columns)
+            future_rows = self._by_future_step(self.future_rows, given).reindex(
+                columns=self.regressors.columns
+            )
             fields["regressors"] = {
-                str(name): numbers(column) + numbers(later[name]) for name, column in self.regressors.items()
+                str(name): numbers(column) + numbers(future_rows[name])
+                for name, column in self.regressors.items()
             }
         given = dict(given)
         if isinstance(paths := given.get("regressor_paths"), Mapping):
@@ -72,66 +87,81 @@ class Sent:
         if (power := given.get("power")) is not None:
             power = power if isinstance(power, Mapping) else {"values": power}
             if isinstance(column := power.get("values"), pd.Series):
-                power = {**power, "values": self._beside(column, "power")}
+                power = {**power, "values": self._aligned(column, "power")}
             given["power"] = power
         return fields | given
 
-    def _ahead(self, later: pd.DataFrame, given: dict[str, Any]) -> pd.DataFrame:
-        if later.empty:
-            return later
+    def _by_future_step(self, future_rows: pd.DataFrame, given: dict[str, Any]) -> pd.DataFrame:
+        """Return a row for each step after the series' last, with NaN for a step that has none."""
+        if future_rows.empty:
+            return future_rows
         history = times.as_times(self.values.index)
-        return times.following(history, later, given.get("frequency"))
+        return times.following(history, future_rows, given.get("frequency"))
 
     def _members(self, paths: Any, given: dict[str, Any]) -> Any:
+        """Return a frame of ensemble members as lists, [member][step], from the first forecast step."""
         if not isinstance(paths, pd.DataFrame):
             return paths
         paths = Table.of(paths).columns
         if times.is_dated(paths.index):
             history = times.as_times(self.values.index)
             paths = times.on_clock_of(history, paths, "regressor_paths")
-            after_rows = self._ahead(paths, given)
+            after_rows = self._by_future_step(paths, given)
             if self.is_outlook:  # the forecast starts at the first row, and so must the members
                 paths = pd.concat([paths.reindex(history[history <= paths.index.max()]), after_rows])
             else:
                 paths = after_rows
         return [numbers(member) for _, member in paths.items()]
 
-    def _beside(self, column: "pd.Series[Any]", what: str) -> list[float | None]:
-        other, history = Table.of(column).columns, times.as_times(self.values.index)
+    def _aligned(self, column: "pd.Series[Any]", what: str) -> list[float | None]:
+        """Return the column's number at each of the series' times, with None where it has none."""
+        other = Table.of(column).columns
+        history = times.as_times(self.values.index)
         if times.is_dated(history) and not other.index.equals(self.values.index):
             other = times.on_clock_of(history, other, what).reindex(history)
         return numbers(other.iloc[:, 0])
 
 
-def split(data: "pd.Series[Any] | pd.DataFrame", regressors: Any, future: Any) -> Iterator[Sent]:
-    """`regressors` names columns of the data, or holds their history and future itself."""
+def split(data: "pd.Series[Any] | pd.DataFrame", regressors: Any, future: Any) -> Iterator[PandasSeries]:
+    """Yield each series of the data.
+
+    `regressors` either names columns of the data, or is itself a frame of their history and future. `future`
+    is a frame of their coming values, or None.
+    """
     table = Table.of(data)
     if table.columns.empty:
         raise InputError("The data has no values; send a row for each time and a column of numbers.")
-    held = isinstance(regressors, pd.Series | pd.DataFrame | Mapping)
-    beside = _second(regressors, "regressors", table) if held else None
-    ahead = None if future is None else _second(future, "future", table)
+    is_frame = isinstance(regressors, pd.Series | pd.DataFrame | Mapping)
+    regressor_rows = _companion_frame(regressors, "regressors", table) if is_frame else None
+    future_by_key = None if future is None else _companion_frame(future, "future", table)
     named = None
-    if not held and regressors is not None:
+    if not is_frame and regressors is not None:
         named = list(regressors) if pd.api.types.is_list_like(regressors) else [regressors]
-    outside = list(next(iter(beside.values())).columns) if beside else []
-    foreseen = [name for name in next(iter(ahead.values())).columns if name not in outside] if ahead else []
-    targets, drivers = _roles(table, named, foreseen)
+    separate_names = list(next(iter(regressor_rows.values())).columns) if regressor_rows else []
+    future_names = (
+        [name for name in next(iter(future_by_key.values())).columns if name not in separate_names]
+        if future_by_key
+        else []
+    )
+    targets, regressor_names = _roles(table, named, future_names)
 
     for key, rows in table.by_key().items():
         values = rows[targets]
-        known = rows[drivers]
-        is_outlook = bool(drivers) and ahead is None and bool(values.isna().to_numpy().all())
-        if not (drivers or beside):
-            later = pd.DataFrame()
+        known = rows[regressor_names]
+        is_outlook = bool(regressor_names) and future_by_key is None and bool(values.isna().to_numpy().all())
+        if not (regressor_names or regressor_rows):
+            future_rows = pd.DataFrame()
         else:
-            values, known, later = _with_future(values, known, _for(key, beside), _for(key, ahead))
+            values, known, future_rows = _with_future(
+                values, known, _rows_for(key, regressor_rows), _rows_for(key, future_by_key)
+            )
         for name, column in values.items():
             label = name if key is None else key
-            yield Sent(None if label is None else str(label), column, known, later, is_outlook)
+            yield PandasSeries(None if label is None else str(label), column, known, future_rows, is_outlook)
 
 
 def numbers(column: "pd.Series[Any]") -> list[float | None]:
+    """Return the column as floats, with None for a gap. Raise InputError for text or an infinite value."""
     values = _floats(column)
     if values is None:
         example = next((v for v in column.dropna() if _floats(pd.Series([v])) is None), None)
@@ -150,6 +180,7 @@ def numbers(column: "pd.Series[Any]") -> list[float | None]:
 
 
 def _floats(column: "pd.Series[Any]") -> "np.ndarray[Any, Any] | None":
+    """Return the column as an array of floats, or None if it does not hold numbers."""
     if column.dtype.kind in "Mmc":
         return None
     try:
@@ -160,7 +191,7 @@ def _floats(column: "pd.Series[Any]") -> "np.ndarray[Any, Any] | None":
 
 
 def _index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """An index of series and time, in either order and under any names."""
+    """Return the frame with its index of series and time, in either order, as `unique_id` and `ds`."""
     index = frame.index
     if index.nlevels == 1:
         return frame.reset_index()
@@ -173,6 +204,7 @@ def _index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _time_column(frame: pd.DataFrame, is_long: bool) -> Hashable | None:
+    """Return the name of the column that holds the time, or None if the index does or nothing does."""
     if TIME in frame.columns.tolist() and (is_long or times.holds_times(frame[TIME])):
         return TIME
     if times.holds_times(frame.index):
@@ -183,39 +215,42 @@ def _time_column(frame: pd.DataFrame, is_long: bool) -> Hashable | None:
     return dated[0] if dated else None
 
 
-def _roles(table: Table, named: list[Any] | None, foreseen: list[Any]) -> tuple[list[Any], list[Any]]:
-    """The columns to forecast, and the regressors."""
+def _roles(table: Table, named: list[Any] | None, future_names: list[Any]) -> tuple[list[Any], list[Any]]:
+    """Return the names of the columns to forecast, and the names of the regressors."""
     columns = table.columns.columns.tolist()
-    for name in [*(named or []), *(foreseen if named is None else [])]:
+    for name in [*(named or []), *(future_names if named is None else [])]:
         if name not in columns:
             source = "regressors" if named else "future"
             raise InputError(
                 f"{name!r} is in {source}, but the data has no such column; it has {columns[:20]}."
             )
     if not table.is_long:
-        drivers = foreseen if named is None else named
-        targets = [name for name in columns if name not in drivers]
+        regressor_names = future_names if named is None else named
+        targets = [name for name in columns if name not in regressor_names]
         if not targets:
             raise InputError("Every column is a regressor; name the regressors alone, with regressors=[...].")
-        return targets, drivers
-    targets = [VALUE] if VALUE in columns else [name for name in columns if name not in (named or foreseen)]
+        return targets, regressor_names
+    targets = (
+        [VALUE] if VALUE in columns else [name for name in columns if name not in (named or future_names)]
+    )
     if len(targets) != 1:
         raise InputError(f"Rename the column to forecast to {VALUE!r}; the columns are {columns[:20]}.")
     if named is None:
-        named = [name for name in columns if name not in targets and not _is_label(table, name)]
+        named = [name for name in columns if name not in targets and not _is_static_text(table, name)]
     elif targets[0] in named:
         raise InputError(f"{targets[0]!r} is the column to forecast, so leave it out of regressors.")
     return targets, named
 
 
-def _is_label(table: Table, name: Hashable) -> bool:
-    """Text that never changes within a series, such as its region, says nothing of its course."""
+def _is_static_text(table: Table, name: Hashable) -> bool:
+    """Return whether the column is text that never changes within a series, such as its region."""
     return _floats(table.columns[name]) is None and all(
         rows[name].nunique() <= 1 for rows in table.by_key().values()
     )
 
 
-def _second(frame: Any, what: str, data: Table) -> dict[str | None, pd.DataFrame]:
+def _companion_frame(frame: Any, what: str, data: Table) -> dict[str | None, pd.DataFrame]:
+    """Return the rows of the argument `regressors` or `future`, by `unique_id`. `what` is its name."""
     if isinstance(frame, Mapping):
         frame = pd.DataFrame({name: pd.Series(column) for name, column in frame.items()})
     if isinstance(frame, pd.Series) and frame.name is None:
@@ -233,45 +268,59 @@ def _second(frame: Any, what: str, data: Table) -> dict[str | None, pd.DataFrame
     return groups
 
 
-def _for(key: str | None, groups: dict[str | None, pd.DataFrame] | None) -> pd.DataFrame | None:
-    """A frame without keys holds for every series."""
+def _rows_for(key: str | None, groups: dict[str | None, pd.DataFrame] | None) -> pd.DataFrame | None:
+    """Return the rows for the series with this id. A frame without ids applies to every series."""
     if groups is None:
         return None
     return groups.get(key, groups.get(None, next(iter(groups.values())).iloc[:0]))
 
 
 def _with_future(
-    values: pd.DataFrame, known: pd.DataFrame, beside: pd.DataFrame | None, future: pd.DataFrame | None
+    values: pd.DataFrame,
+    known: pd.DataFrame,
+    regressor_rows: pd.DataFrame | None,
+    future: pd.DataFrame | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """The history's values and regressors, and the regressors after it.
+    """Return the history's values, its regressors, and the regressors' rows after it.
 
-    Rows after the last value give the regressors' future, unless `future` does: then they are gaps.
+    Rows after the last value give the regressors' future. If `future` gives it, they are gaps instead. If no
+    row has a value, all of them are returned as the history, for the service to place.
     """
     clock = times.as_times(values.index)
     if dated := times.is_dated(clock):
         order = np.argsort(clock, kind="stable")
-        values, known, clock = values.iloc[order], known.iloc[order], clock[order]
+        values = values.iloc[order]
+        known = known.iloc[order]
+        clock = clock[order]
     else:
         clock = pd.RangeIndex(len(values))
-    known, end = known.set_axis(clock), len(values)
+    known = known.set_axis(clock)
+    end = len(values)
     observed_rows = np.flatnonzero(values.notna().any(axis=1))
     if future is None and len(known.columns) and len(observed_rows):
         end = int(observed_rows[-1]) + 1
-    past, later = known.iloc[:end], known.iloc[end:]
+    past = known.iloc[:end]
+    future_rows = known.iloc[end:]
     if future is not None:
-        later = times.on_clock_of(clock, future, "future")
-        if not dated and later.index.name == values.index.name == TIME:
-            later = later[later.index > values.index[-1]]
-        if dated and len(later) and later.index.max() <= clock[-1]:
+        future_rows = times.on_clock_of(clock, future, "future")
+        if not dated and future_rows.index.name == values.index.name == TIME:
+            future_rows = future_rows[future_rows.index > values.index[-1]]
+        if dated and len(future_rows) and future_rows.index.max() <= clock[-1]:
             raise InputError(f"future has no row after the data's last, {clock[-1]}; end the data before it.")
-        later = later if dated else later.set_axis(pd.RangeIndex(end, end + len(later)))
-    if beside is not None:
-        if times.is_dated(beside.index):
-            beside = times.on_clock_of(clock, beside, "regressors")
+        future_rows = (
+            future_rows if dated else future_rows.set_axis(pd.RangeIndex(end, end + len(future_rows)))
+        )
+    if regressor_rows is not None:
+        if times.is_dated(regressor_rows.index):
+            regressor_rows = times.on_clock_of(clock, regressor_rows, "regressors")
         elif dated:
             raise InputError("The data has dates, but regressors has none; index it by time too.")
         else:
-            beside = beside.reset_index(drop=True)
-        past = past.assign(**{str(name): column.reindex(past.index) for name, column in beside.items()})
-        later = later.combine_first(beside[beside.index > clock[end - 1]].rename(columns=str))
-    return values.iloc[:end], past, later
+            regressor_rows = regressor_rows.reset_index(drop=True)
+        past = past.assign(
+            **{str(name): column.reindex(past.index) for name, column in regressor_rows.items()}
+        )
+        future_rows = future_rows.combine_first(
+            regressor_rows[regressor_rows.index > clock[end - 1]].rename(columns=str)
+        )
+    return values.iloc[:end], past, future_rows

@@ -1,4 +1,7 @@
-"""The time of a frame's rows: how it is sent, and which rows of another frame follow it."""
+"""This module works out the time of a frame's rows: how to send it, and which rows of another frame follow.
+
+`labels` are a frame's index: dates, periods or ISO 8601 text, or numbers for a series without time.
+"""
 
 import re
 from datetime import date
@@ -15,10 +18,12 @@ _ISO_START = re.compile(r"\s*\d{4}-\d\d")
 
 
 def is_dated(labels: "pd.Index[Any]") -> bool:
+    """Return whether the labels are times, and not row numbers."""
     return not pd.api.types.is_numeric_dtype(labels)
 
 
 def holds_times(column: "pd.Series[Any] | pd.Index[Any]") -> bool:
+    """Return whether the column holds dates, periods or text that starts like an ISO 8601 date."""
     if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
         return True
     first = next(iter(column.dropna()), None)
@@ -26,7 +31,7 @@ def holds_times(column: "pd.Series[Any] | pd.Index[Any]") -> bool:
 
 
 def as_labels(labels: "pd.Index[Any] | pd.Series[Any]") -> "pd.Index[Any]":
-    """With each period as its start."""
+    """Return the labels as an index, with each period replaced by its start. Refuse durations and gaps."""
     index = pd.Index(labels)
     if isinstance(index, pd.CategoricalIndex):
         index = index.astype(index.categories.dtype)
@@ -38,7 +43,7 @@ def as_labels(labels: "pd.Index[Any] | pd.Series[Any]") -> "pd.Index[Any]":
 
 
 def as_times(labels: "pd.Index[Any]") -> "pd.Index[Any]":
-    """Labels that sort, and match another frame's, by time."""
+    """Return the labels with text parsed as times, so that they sort and match another frame's by time."""
     if isinstance(labels, pd.DatetimeIndex) or not is_dated(labels):
         return labels
     if (times := _parsed(labels)) is None and (times := _parsed(labels, utc=True)) is None:
@@ -47,21 +52,23 @@ def as_times(labels: "pd.Index[Any]") -> "pd.Index[Any]":
 
 
 def stamped(labels: "pd.Index[Any]") -> dict[str, Any]:
-    """A series' fields of time, with a timestamp for each value."""
+    """Return a series' fields `timestamps` and `timezone`, or no fields if the labels are not times."""
     return {"timestamps": _texts(labels), **_zone(labels)} if is_dated(labels) else {}
 
 
 def compact(labels: "pd.Index[Any]") -> dict[str, Any] | None:
-    """The same as a start and a frequency, if the labels are regular."""
+    """Return a series' fields `start`, `frequency` and `timezone`, or None unless the labels are regular
+    times.
+    """
     if not is_dated(labels) or not (frequency := _frequency(labels)):
         return None
     return {"start": _texts(labels[:1])[0], "frequency": frequency, **_zone(labels)}
 
 
 def following(history: "pd.Index[Any]", later: pd.DataFrame, frequency: str | None) -> pd.DataFrame:
-    """A row of `later` for each step after the history, with NaN for a step that it skips.
+    """Return a row of `later` for each step after the history, with NaN for a step that it skips.
 
-    Both have gone through `as_times`, and `later` through `on_clock_of`.
+    `history` must come from `as_times`, and `later` from `on_clock_of`.
     """
     if not is_dated(history):
         return later
@@ -89,7 +96,7 @@ def following(history: "pd.Index[Any]", later: pd.DataFrame, frequency: str | No
 
 
 def on_clock_of(history: "pd.Index[Any]", other: pd.DataFrame, what: str) -> pd.DataFrame:
-    """`other`, with times that compare with the history's."""
+    """Return `other` indexed by times in the history's zone. `what` is its name in error messages."""
     times = as_times(other.index)
     if is_dated(times) != is_dated(history):
         raise InputError(f"Of the data and {what}, only one has dates; give both dates, or neither.")
@@ -110,11 +117,11 @@ def _parsed(labels: "pd.Index[Any]", utc: bool = False) -> pd.DatetimeIndex | No
 
 
 def _frequency(labels: "pd.Index[Any]") -> str | None:
-    """That of the first step, if all the others keep to it."""
+    """Return the pandas alias of the labels' step, or None if they are irregular or too few to tell."""
     times = labels if isinstance(labels, pd.DatetimeIndex) else _parsed(labels)
     if times is None:
         return None
-    if times.freqstr == "B":  # a few weekdays look daily
+    if times.freqstr == "B":  # the index's own word is needed, since a few business days look daily
         return "B"
     if len(times) < 3:
         return None
@@ -122,9 +129,11 @@ def _frequency(labels: "pd.Index[Any]") -> str | None:
     if times.tz and not zone_name(times.tz) and (clock - times.tz_convert(None)).nunique() > 1:
         return None  # only the timestamps can say when such a clock changes
     first, second = clock[:2]
-    months, days = 12 * (second.year - first.year) + second.month - first.month, (second - first).days
+    months = 12 * (second.year - first.year) + second.month - first.month
+    days = (second - first).days
     if days < 1:
-        minutes, steps = (times[1] - times[0]) // pd.Timedelta(minutes=1), times[1:] - times[:-1]
+        minutes = (times[1] - times[0]) // pd.Timedelta(minutes=1)
+        steps = times[1:] - times[:-1]
         if minutes < 1 or (steps != pd.Timedelta(minutes=minutes)).any():
             return None
         return "h" if minutes == 60 else f"{minutes}min"

@@ -1,4 +1,4 @@
-"""Python's, NumPy's and pandas' values in JSON's own types."""
+"""This module converts Python's, NumPy's and pandas' values to JSON's own types."""
 
 import json
 import math
@@ -10,7 +10,7 @@ from caudal.client.errors import InputError
 
 
 def as_json(value: Any) -> Any:
-    """Dates become ISO 8601, arrays and sets lists, and NaN null."""
+    """Return the value in JSON's types: dates become ISO 8601, arrays and sets lists, and NaN None."""
     if isinstance(value, float | Decimal):
         if math.isinf(value):
             raise InputError("A value is infinite; use NaN for a gap, or None for no bound.")
@@ -27,15 +27,15 @@ def as_json(value: Any) -> Any:
 
 
 def as_field(name: str, value: Any) -> str | list[str]:
-    """An option as a form's field."""
+    """Return an option as the text of a form field, or as a list of texts for a field that is repeated."""
     value = _option(name, value)
-    if value is None and name not in ("backtest", "scenarios"):  # where null means something
+    if value is None and name not in ("backtest", "scenarios"):  # for these two, null turns the feature off
         return []
     return [_text(item) for item in value] if isinstance(value, list) else _text(value)
 
 
 def zone_name(zone: Any) -> str | None:
-    """Zones from zoneinfo have a key, and those from pytz a zone."""
+    """Return the IANA name of a zone from zoneinfo or pytz, or None for a fixed offset or anything else."""
     return getattr(zone, "key", None) or getattr(zone, "zone", None)
 
 

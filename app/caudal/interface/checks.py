@@ -1,4 +1,7 @@
-"""Parsing and validating a request, and holding it to the limits that are settings."""
+"""This module parses and validates a request, and holds it to the limits that are settings.
+
+Every check raises a `ProblemError` with the status 422, which names the field at fault.
+"""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -20,13 +23,17 @@ from caudal.settings import Limits
 
 Model = TypeVar("Model", bound=BaseModel)
 
-# Objects, lists and keys that a request may hold. Far above any real need: they only bound memory.
+# The number of JSON objects, lists and keys that a request may hold. These are far above any real need, and
+# only bound the memory that parsing takes.
 STRUCTURE_ALLOWANCE = 100_000
 STRUCTURE_PER_SERIES = 200
 
 
 def parse(body: bytes, limits: Limits) -> Any:
-    """JSON as Python objects, unless counting its punctuation shows it to be far past the limits."""
+    """Return the JSON body as Python objects.
+
+    A body whose count of brackets or commas is far past the limits is refused without being parsed.
+    """
     structure = STRUCTURE_ALLOWANCE + STRUCTURE_PER_SERIES * limits.max_series
     if body.count(b"{") + body.count(b"[") + body.count(b'":') > structure:
         raise invalid("body", f"holds too many objects and lists; send at most {limits.max_series:,} series")
@@ -40,6 +47,7 @@ def parse(body: bytes, limits: Limits) -> Any:
 
 
 def validate(model: type[Model], document: object) -> Model:
+    """Return the parsed JSON as an instance of the pydantic model."""
     try:
         return model.model_validate(document)
     except ValidationError as error:
@@ -55,6 +63,7 @@ def forecast_request(document: object, limits: Limits) -> ForecastRequest:
 
 
 def check_series(field: str, series: Sequence[SeriesInput], limits: Limits) -> None:
+    """Refuse too many series, or too many values in one or in all. `field` is their name in the request."""
     check_limit(field, len(series), "series", limits, "max_series")
     total = 0
     for position, one in enumerate(series):
@@ -67,6 +76,7 @@ def check_series(field: str, series: Sequence[SeriesInput], limits: Limits) -> N
 def check_fit(
     options: ForecastOptions, names: list[str], limits: Limits, histories: Sequence[SeriesInput] = ()
 ) -> None:
+    """Refuse options that pass a limit, for a fit of the series with these `names`."""
     check_output(options, names, limits, histories)
     if options.backtest and options.backtest.horizon:
         check_limit("backtest.horizon", options.backtest.horizon, "steps", limits, "max_horizon")
@@ -74,7 +84,10 @@ def check_fit(
 
 
 def _check_methods(options: ForecastOptions, limits: Limits) -> None:
-    """The methods to compare share the limit on leaves with the request's own."""
+    """Refuse specs that are too large.
+
+    The request's method and those to compare share one limit on leaves.
+    """
     total = 0
     for position, method in enumerate(
         [options.method, *(options.backtest.compare if options.backtest else [])]
@@ -90,6 +103,7 @@ def _check_methods(options: ForecastOptions, limits: Limits) -> None:
 def check_output(
     options: OutputOptions, names: list[str], limits: Limits, histories: Sequence[SeriesInput] = ()
 ) -> None:
+    """Refuse totals that cannot be formed, and a horizon, scenarios or quantiles that pass a limit."""
     try:
         check_totals(options.totals, names, histories)
     except ForecastError as error:
@@ -103,6 +117,7 @@ def check_output(
 
 
 def check_limit(field: str, amount: int, unit: str, limits: Limits, setting: str) -> None:
+    """Refuse an `amount` above the limit named `setting`. `unit` says in the message what was counted."""
     if amount > (limit := getattr(limits, setting)):
         remedy = f"ask for less, or raise CAUDAL_{setting.upper()}"
         raise invalid(field, f"comes to {amount:,} {unit}, and the limit is {limit:,}; {remedy}")

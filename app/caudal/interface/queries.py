@@ -1,4 +1,7 @@
-"""Query strings. Like bodies, they refuse unknown names, so that a misspelt option is never ignored."""
+"""These are the options of the documents that `views` writes, which the API takes as query strings.
+
+Like bodies, they refuse unknown names, so that a misspelt option is never ignored.
+"""
 
 from typing import Annotated, Literal
 
@@ -91,4 +94,5 @@ class ValidationQuery(Selection):
 
 
 def whole_numbers(text: str) -> list[int]:
+    """Return the numbers in a comma-separated text such as `3,2,2`."""
     return [int(part) for part in text.split(",")]

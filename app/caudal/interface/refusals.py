@@ -1,4 +1,4 @@
-"""The error that refuses a request, with the fields at fault and the remedy for each."""
+"""This module has the error that refuses a request, with the fields at fault and the remedy for each."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -22,19 +22,22 @@ class FieldError(BaseModel):
 
 
 class ProblemError(Exception):
-    """A refusal. It can be raised in a pool process too."""
+    """A refusal, with its HTTP status and message. It can be pickled, so a pool process can raise it too."""
 
     def __init__(self, status: int, detail: str, errors: Sequence[FieldError] = ()) -> None:
         super().__init__(status, detail, errors)
-        self.status, self.detail, self.errors = status, detail, list(errors)
+        self.status = status
+        self.detail = detail
+        self.errors = list(errors)
 
 
 def invalid(field: str, message: str) -> ProblemError:
+    """Return the 422 for one field. The message follows the field's name, as in `horizon: is too long`."""
     return _unprocessable([FieldError(field=printable(field), message=printable(message))])
 
 
 def from_validation(errors: Sequence[Mapping[str, Any]], document: object) -> ProblemError:
-    """Pydantic's errors about the document, in the caller's terms."""
+    """Return the 422 for pydantic's errors about the document, with fields named as the caller sent them."""
     return _unprocessable(
         [
             FieldError(field=_field(error, document), message=_message(error))
@@ -48,13 +51,18 @@ def _unprocessable(errors: list[FieldError]) -> ProblemError:
 
 
 def _field(error: Mapping[str, Any], document: Any) -> str:
-    """Like `series[0].values[3]`. Pydantic's location also names union members, which no document holds."""
+    """Return the path of the error's field, such as `series[0].values[3]`.
+
+    Pydantic's location also names the members of unions. Those are not in the document, and are left out.
+    """
     path = ""
     for position, part in enumerate(error["loc"], start=1):
         if isinstance(document, list) and isinstance(part, int) and part < len(document):
-            path, document = f"{path}[{part}]", document[part]
+            path = f"{path}[{part}]"
+            document = document[part]
         elif isinstance(document, dict) and part in document:
-            path, document = f"{path}.{part}", document[part]
+            path = f"{path}.{part}"
+            document = document[part]
         elif error["type"] == "missing" and position == len(error["loc"]):
             path = f"{path}.{part}"
     return printable(path.removeprefix(".")) or "body"
@@ -65,5 +73,5 @@ def _message(error: Mapping[str, Any]) -> str:
 
 
 def printable(text: str) -> str:
-    """Text that quotes the input may be long, or may not be valid Unicode."""
+    """Return the text as valid Unicode of at most 1,000 characters, since it may quote the input."""
     return text[:1000].encode(errors="replace").decode()

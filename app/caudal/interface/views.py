@@ -1,4 +1,9 @@
-"""Documents drawn from a stored result. Each runs in a pool process and yields its text in parts."""
+"""These functions write a finished job as the documents that callers download.
+
+Each yields its document in chunks of text or bytes. They take the job's columns as they are stored: `result`
+is the result's JSON compressed with zlib, and `scenario_bytes` is from `Scenarios.to_bytes`. The API runs
+them in a pool process, and `caudal.forecast` in the caller's own.
+"""
 
 import zlib
 from collections.abc import Iterator, Sequence
@@ -35,6 +40,7 @@ from caudal.settings import Limits
 
 
 def table(result: bytes, query: TableQuery) -> Iterator[str | bytes]:
+    """Yield the points and quantiles of each series and total, as CSV or Parquet."""
     write = export.forecast_csv if query.format == "csv" else export.forecast_parquet
     return write(_forecast(result), query.layout, query.series)
 
@@ -42,23 +48,26 @@ def table(result: bytes, query: TableQuery) -> Iterator[str | bytes]:
 def forecast_page(
     result: bytes, scenarios: bytes | None, label: str | None, issued: datetime, names: Sequence[str]
 ) -> Iterator[str]:
+    """Yield the forecast's HTML report, for the series in `names`, or for all if it is empty."""
     paths = Scenarios.from_bytes(scenarios) if scenarios else None
     yield forecast_report(_forecast(result), paths, label, issued, names)
 
 
 def analysis_page(result: bytes, label: str | None) -> Iterator[str]:
+    """Yield the analysis' HTML report."""
     yield analysis_report(AnalysisResult.model_validate_json(zlib.decompress(result)), label)
 
 
 def scores(result: bytes, body: bytes, limits: Limits) -> Iterator[str]:
+    """Yield the JSON of a `ScoreResult`: the forecast's errors against the observations in `body`."""
     request = checks.validate(ScoreRequest, checks.parse(body, limits))
     checks.check_series("observations", request.observations, limits)
     yield score(_forecast(result), request).model_dump_json()
 
 
-def paths_json(blob: bytes, query: PathsQuery) -> Iterator[bytes]:
-    """The shape of ScenarioPaths, written from the arrays one series at a time."""
-    scenarios = _paths(blob, query)
+def paths_json(scenario_bytes: bytes, query: PathsQuery) -> Iterator[bytes]:
+    """Yield the JSON of a `ScenarioPaths`, written straight from the arrays, one series at a time."""
+    scenarios = _paths(scenario_bytes, query)
     reduction = scenarios.reduction and scenarios.reduction.model_dump()
     yield _json({"probabilities": scenarios.probabilities, "reduction": reduction})[:-1] + b',"series":['
     for position, one in enumerate(scenarios.series):
@@ -67,52 +76,64 @@ def paths_json(blob: bytes, query: PathsQuery) -> Iterator[bytes]:
     yield b"]}"
 
 
-def paths_file(blob: bytes, query: PathsQuery) -> Iterator[str | bytes]:
+def paths_file(scenario_bytes: bytes, query: PathsQuery) -> Iterator[str | bytes]:
+    """Yield the sample paths as CSV or Parquet."""
     write = export.scenarios_csv if query.format == "csv" else export.scenarios_parquet
-    return write(_paths(blob, query), query.layout)
+    return write(_paths(scenario_bytes, query), query.layout)
 
 
-def vazoes(blob: bytes, query: VazoesQuery) -> Iterator[bytes]:
+def vazoes(scenario_bytes: bytes, query: VazoesQuery) -> Iterator[bytes]:
+    """Yield NEWAVE's VAZOES.DAT, with the monthly history followed by one path."""
     gauges = {name: int(number) for name, _, number in (text.rpartition(":") for text in query.gauge)}
-    scenarios = Scenarios.from_bytes(blob).select(query.series)
+    scenarios = Scenarios.from_bytes(scenario_bytes).select(query.series)
     yield export.vazoes(scenarios, query.path, gauges, query.width, query.first_year)
 
 
-def periods(blob: bytes, result: bytes, query: PeriodsQuery) -> Iterator[str]:
+def periods(scenario_bytes: bytes, result: bytes, query: PeriodsQuery) -> Iterator[str]:
+    """Yield the JSON of a `PeriodSummary`. Unless the query gives levels, they are the forecast's own."""
     levels = sorted(set(query.quantiles)) or [
         float(level) for level in next(one for one in _forecast(result).series if not one.error).quantiles
     ]
     months = whole_numbers(query.months) if query.months else []
-    summary = summarise_periods(_selected(blob, query), query.period, query.statistic, levels, months)
+    summary = summarise_periods(
+        _selected(scenario_bytes, query), query.period, query.statistic, levels, months
+    )
     yield summary.model_dump_json()
 
 
-def tree(blob: bytes, query: TreeQuery) -> Iterator[str]:
+def tree(scenario_bytes: bytes, query: TreeQuery) -> Iterator[str]:
+    """Yield the JSON of a `ScenarioTree`, with the query's branching."""
     stage_ends = whole_numbers(query.stage_ends) if query.stage_ends else None
-    yield build_tree(_selected(blob, query), whole_numbers(query.branching), stage_ends).model_dump_json()
-
-
-def risk(blob: bytes, query: RiskQuery) -> Iterator[str]:
-    levels = sorted(set(query.quantiles))
-    yield summarise_risk(
-        _selected(blob, query), query.alpha, levels, query.below, query.above
+    yield build_tree(
+        _selected(scenario_bytes, query), whole_numbers(query.branching), stage_ends
     ).model_dump_json()
 
 
-def validation(blob: bytes, query: ValidationQuery) -> Iterator[str]:
-    yield validate(_selected(blob, query), query.first_step).model_dump_json()
+def risk(scenario_bytes: bytes, query: RiskQuery) -> Iterator[str]:
+    """Yield the JSON of a `RiskSummary`: quantiles, VaR and CVaR of the sum over the horizon."""
+    levels = sorted(set(query.quantiles))
+    yield summarise_risk(
+        _selected(scenario_bytes, query), query.alpha, levels, query.below, query.above
+    ).model_dump_json()
+
+
+def validation(scenario_bytes: bytes, query: ValidationQuery) -> Iterator[str]:
+    """Yield the JSON of a `ValidationSummary`: statistics of the paths beside those of the history."""
+    yield validate(_selected(scenario_bytes, query), query.first_step).model_dump_json()
 
 
 def _forecast(result: bytes) -> ForecastResult:
     return ForecastResult.model_validate_json(zlib.decompress(result))
 
 
-def _selected(blob: bytes, query: Selection) -> Scenarios:
-    return Scenarios.from_bytes(blob).select(list(dict.fromkeys(query.series)) or None, query.variable)
+def _selected(scenario_bytes: bytes, query: Selection) -> Scenarios:
+    return Scenarios.from_bytes(scenario_bytes).select(
+        list(dict.fromkeys(query.series)) or None, query.variable
+    )
 
 
-def _paths(blob: bytes, query: PathsQuery) -> Scenarios:
-    scenarios = _selected(blob, query)
+def _paths(scenario_bytes: bytes, query: PathsQuery) -> Scenarios:
+    scenarios = _selected(scenario_bytes, query)
     return reduce(scenarios, query.reduce) if query.reduce else scenarios
 
 

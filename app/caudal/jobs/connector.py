@@ -1,4 +1,4 @@
-"""Procrastinate's connection to the database, made to outlast an outage.
+"""This module gives procrastinate a connection to the database that outlasts an outage.
 
 Left alone, a procrastinate worker stops at its first failed query and aborts the jobs it is running.
 """
@@ -13,7 +13,15 @@ from procrastinate.connector import Notify
 from psycopg import AsyncConnection, OperationalError
 from psycopg_pool import AsyncConnectionPool, PoolTimeout
 
-from caudal.storage.database import READ_ONLY, TIMED_OUT, conninfo, is_outage, patiently, sqlstate, was_closed
+from caudal.storage.database import (
+    READ_ONLY,
+    TIMED_OUT,
+    conninfo,
+    is_outage,
+    retry_until_available,
+    sqlstate,
+    was_closed,
+)
 
 T = TypeVar("T")
 
@@ -26,7 +34,10 @@ def _pool(**options: Any) -> AsyncConnectionPool:
 
 
 async def _configure(connection: AsyncConnection[Any]) -> None:
-    """Tickets need not wait for the disk. At worst, a crash has a step computed twice and stored once."""
+    """Commit without waiting for the disk.
+
+    At worst, after a crash a step is computed twice and stored once.
+    """
     await connection.set_autocommit(True)
     await connection.execute("SET synchronous_commit = off")
 
@@ -37,20 +48,25 @@ async def _check(connection: AsyncConnection[Any]) -> None:
         raise OperationalError("the server closed the connection")
 
 
-class PatientConnector(PsycopgConnector):
+class ReconnectingConnector(PsycopgConnector):
+    """Repeats the queue's statements until the database is back, or until `stopping` is set."""
+
     def __init__(self, url: str, stopping: asyncio.Event) -> None:
         super().__init__(pool_factory=_pool, conninfo=conninfo(url))
         self._stopping = stopping
 
     async def execute_query_async(self, query: LiteralString, **arguments: Any) -> None:
         run = partial(super().execute_query_async, query, **arguments)
-        await patiently(partial(self._on_writable, run), self._passing)
+        await retry_until_available(partial(self._on_writable, run), self._is_temporary)
 
     async def execute_query_one_async(self, query: LiteralString, **arguments: Any) -> dict[str, Any]:
-        # This fetches tickets. One whose reply was lost must not be hidden by a second try: the error
-        # restarts the lane under a new worker id, and the ticket is recovered with the old id's.
+        # This fetches a ticket, so it is repeated only if it surely had no effect. If the reply was lost, a
+        # ticket may be assigned to this worker without its knowing. The error then restarts the lane under a
+        # new worker id, and that ticket is recovered when the old id's heartbeat stops.
         fetch = partial(super().execute_query_one_async, query, **arguments)
-        row: dict[str, Any] = await patiently(partial(self._on_writable, fetch), self._undone)
+        row: dict[str, Any] = await retry_until_available(
+            partial(self._on_writable, fetch), self._had_no_effect
+        )
         return row
 
     async def execute_query_all_async(self, query: LiteralString, **arguments: Any) -> list[dict[str, Any]]:
@@ -59,10 +75,15 @@ class PatientConnector(PsycopgConnector):
         return rows
 
     async def listen_notify(self, on_notification: Notify, channels: Iterable[str]) -> None:
-        await patiently(partial(super().listen_notify, on_notification, channels), self._passing)
+        await retry_until_available(
+            partial(super().listen_notify, on_notification, channels), self._is_temporary
+        )
 
     async def _on_writable(self, query: Callable[[], Awaitable[T]]) -> T:
-        """Connections that have turned out read-only would stay so, and are replaced."""
+        """Return the query's result.
+
+        After a read-only error, replace the pool's connections, which would stay so.
+        """
         try:
             return await query()
         except Exception as error:
@@ -70,10 +91,10 @@ class PatientConnector(PsycopgConnector):
                 await self.pool.drain()
             raise
 
-    def _passing(self, error: Exception) -> bool:
-        # The queue's statements are short, so one that timed out was only held up.
+    def _is_temporary(self, error: Exception) -> bool:
+        # The queue's statements are short, so one that timed out was only blocked, and can be repeated.
         return (is_outage(error) or sqlstate(error) in TIMED_OUT) and not self._stopping.is_set()
 
-    def _undone(self, error: Exception) -> bool:
+    def _had_no_effect(self, error: Exception) -> bool:
         refused = isinstance(error.__cause__, PoolTimeout) or sqlstate(error) in (READ_ONLY, *TIMED_OUT)
         return refused and not self._stopping.is_set()

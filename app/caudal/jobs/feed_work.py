@@ -1,4 +1,7 @@
-"""A feed's forecast: each series is fitted or forecast from the current model, as its order says."""
+"""This module computes a feed's forecast.
+
+Each series is either fitted again or forecast from the feed's current model, as the job's request says.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +9,7 @@ from caudal.forecasting import pipeline
 from caudal.forecasting.feeds.issued import Issued, Yardstick
 from caudal.forecasting.feeds.order import Item, Order, Terms
 from caudal.forecasting.schemas.feed_basis import FeedBasis, SeriesBasis
-from caudal.jobs.kinds import Forecasted, Part, Work, gather_forecasts, packed, stored_model
+from caudal.jobs.kinds import CompactOutcome, Part, Work, gather_forecasts, packed, stored_model
 from caudal.settings import Limits
 from caudal.storage.feed_jobs import SeriesOutput
 from caudal.storage.queue import Output
@@ -16,8 +19,10 @@ DELETED = "The feed's model was deleted before this forecast could run. Ask agai
 
 
 @dataclass(frozen=True)
-class _Value:
-    forecasted: Forecasted
+class _SeriesValue:
+    """One series' forecast, the account of the data and model behind it, and what the feed stores of it."""
+
+    outcome: CompactOutcome
     basis: SeriesBasis
     output: SeriesOutput
 
@@ -28,6 +33,7 @@ def _split(body: bytes, _names: list[str]) -> tuple[Terms, list[Item]]:
 
 
 def _compute(terms: Terms, item: Item, document: bytes | None) -> Part:
+    """Return one series' part: from a new fit if the item has its whole history, else from its model."""
     if item.whole is None:
         return _from_model(terms, item, document, item.failure)
     outcome = pipeline.forecast_series(item.whole, terms.options)
@@ -46,43 +52,53 @@ def _compute(terms: Terms, item: Item, document: bytes | None) -> Part:
     return Part(value, packed(outcome.model) if terms.options.store_model else None)
 
 
-def _failed(terms: Terms, name: str, item: Item, document: bytes | None, why: str) -> Part:
-    """After a fit that failed, the last good model serves."""
+def _failed(terms: Terms, name: str, item: Item, document: bytes | None, cause: str) -> Part:
+    """Return the part of a series whose computation failed.
+
+    After a failed fit, the last good model is used.
+    """
     if item.whole is None:
-        return Part(_value(item, pipeline.failed(name, why)))
-    failure = item.now.having(error=why, yardstick=None, earlier=None).model_dump_json().encode()
+        return Part(_value(item, pipeline.failed(name, cause)))
+    failure = item.now.having(error=cause, yardstick=None, earlier=None).model_dump_json().encode()
     item = item.having(basis=item.basis.having(refit=None))
-    return _from_model(terms, item, document, why, failure=failure)
+    return _from_model(terms, item, document, cause, failure=failure)
 
 
-def _from_model(terms: Terms, item: Item, document: bytes | None, why: str | None, **stored: bytes) -> Part:
-    """`why` says what stopped the last fit."""
+def _from_model(terms: Terms, item: Item, document: bytes | None, cause: str | None, **stored: bytes) -> Part:
+    """Return one series' part, forecast from its stored model.
+
+    `cause` is why its last fit failed, if it did.
+    """
     name = item.basis.name
     if document is None or item.since is None:
-        return Part(_value(item, pipeline.failed(name, why or DELETED), **stored))
+        return Part(_value(item, pipeline.failed(name, cause or DELETED), **stored))
     outcome = pipeline.update_series(stored_model(document), item.since, terms.options)
-    if why and outcome.result.error:
+    if cause and outcome.result.error:
         outcome = pipeline.failed(
-            name, f"{why} (The last good model could not serve: {outcome.result.error}.)"
+            name, f"{cause} (The last good model could not serve: {outcome.result.error}.)"
         )
-    elif why:
-        warning = (
-            f"The refit failed, so the model fitted up to {item.basis.fitted_until} serves. The cause: {why}"
-        )
+    elif cause:
+        fitted_until = item.basis.fitted_until
+        warning = f"The refit failed, so the model fitted up to {fitted_until} serves. The cause: {cause}"
         item = item.having(warnings=[warning, *item.warnings])
     return Part(_value(item, outcome, **stored))
 
 
-def _value(item: Item, outcome: pipeline.Outcome, **stored: bytes | None) -> _Value:
-    result, origin = outcome.result, item.now.origin
+def _value(item: Item, outcome: pipeline.Outcome, **stored: bytes | None) -> _SeriesValue:
+    """Return the outcome with the feed's warnings added, and with the forecast to keep for scoring."""
+    result = outcome.result
+    origin = item.now.origin
     forecast = None if result.error else Issued.of(result, origin, item.yardstick).to_bytes()
     outcome = replace(outcome, result=result.having(warnings=[*item.warnings, *result.warnings]))
-    return _Value(Forecasted.of(outcome), item.basis, SeriesOutput(item.id, origin, forecast, **stored))
+    return _SeriesValue(
+        CompactOutcome.of(outcome), item.basis, SeriesOutput(item.id, origin, forecast, **stored)
+    )
 
 
-def _gather(terms: Terms, values: list[_Value], limits: Limits) -> Output:
+def _gather(terms: Terms, values: list[_SeriesValue], limits: Limits) -> Output:
+    """Return the job's output, with the rows to store in the feed."""
     basis = FeedBasis(name=terms.feed, revision=terms.revision, series=[one.basis for one in values])
-    output = gather_forecasts(terms.options, [one.forecasted for one in values], limits, basis)
+    output = gather_forecasts(terms.options, [one.outcome for one in values], limits, basis)
     return replace(output, feed=[one.output for one in values])
 
 

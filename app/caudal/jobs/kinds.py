@@ -1,4 +1,4 @@
-"""What each kind of job does with its request, with each series, and with all their results."""
+"""This module says how each kind of job splits its request, computes a series, and gathers the results."""
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -32,13 +32,13 @@ from caudal.storage.tables import Kind, pack, unpack
 
 Options = TypeVar("Options", bound=BaseModel)
 
-SMALL_BACKTEST = 50_000  # bytes
-LARGEST_REMEMBERED = 200_000  # bytes of a packed model that a process keeps open for its next forecast
+SMALL_BACKTEST = 50_000  # bytes of JSON, up to which compressing costs more than it saves
+LARGEST_CACHED_MODEL = 200_000  # bytes, compressed; a process keeps smaller models parsed for reuse
 
 
 @dataclass(frozen=True)
 class Part:
-    """What one series brings to the gathering, and the model to store for it."""
+    """One series' result: the `value` to gather with the others', and its fitted model as compressed JSON."""
 
     value: Any
     model: bytes | None = None
@@ -46,64 +46,77 @@ class Part:
 
 @dataclass(frozen=True)
 class Work:
-    """Options, items and values must be data that `plain` can write.
+    """The functions that make up one kind of job.
 
-    A document is the series' packed model in the job's `model_id`, or None.
+    The `options` that all series share, each series' `item` of input and its computed `value` must be data
+    that `plain` can serialise. A `document` is the series' stored model as compressed JSON, or None if the
+    job has no model for it.
     """
 
     split: Callable[[bytes, list[str]], tuple[Any, Sequence[Any]]]  # body, names -> options, items
     compute: Callable[[Any, Any, bytes | None], Part]  # options, item, document
-    failed: Callable[[Any, str, Any, bytes | None, str], Part]  # options, name, item, document, why
+    failed: Callable[[Any, str, Any, bytes | None, str], Part]  # options, name, item, document, cause
     gather: Callable[[Any, list[Any], Limits], Output]  # options, values
     unsplit: int = 1  # up to this many series, the job is a single step
 
 
 @dataclass(frozen=True)
-class Forecasted:
-    """An outcome without its two large pieces, which a thousand series could not all hold as objects."""
+class CompactOutcome:
+    """An outcome whose backtest is compressed, and whose model is cut down to its sampler.
+
+    As Python objects, those two would not fit in memory for a thousand series.
+    """
 
     outcome: pipeline.Outcome
-    backtest: bytes | None = None  # packed
+    backtest: bytes | None = None  # compressed JSON
 
     @classmethod
-    def of(cls, outcome: pipeline.Outcome) -> "Forecasted":
+    def of(cls, outcome: pipeline.Outcome) -> "CompactOutcome":
+        """Return the compact form of an outcome."""
         backtest = outcome.result.backtest
         # The sampler is all that `assemble` reads of a model.
         read: dict[str, Any] = {"sampler": outcome.model.sampler} if outcome.model else {}
         model = SeriesModel.model_construct(set(read), **read) if read else None
-        light = replace(outcome, result=outcome.result.having(backtest=None), model=model)
-        return cls(light, _set_aside(backtest) if backtest else None)
+        stripped = replace(outcome, result=outcome.result.having(backtest=None), model=model)
+        return cls(stripped, _packed_backtest(backtest) if backtest else None)
 
 
 def fit(options: ForecastOptions, series: SeriesInput, _document: bytes | None = None) -> Part:
+    """Fit and forecast one series, and return its part, with the model if the request asks to store it."""
     outcome = pipeline.forecast_series(series, options)
     return Part(
-        Forecasted.of(outcome), packed(outcome.model) if outcome.model and options.store_model else None
+        CompactOutcome.of(outcome), packed(outcome.model) if outcome.model and options.store_model else None
     )
 
 
 def update(options: OutputOptions, observations: SeriesInput | None, document: bytes | None) -> Part:
+    """Forecast one series from its stored model and newer observations, and return its part."""
     assert document is not None
-    return Part(Forecasted.of(pipeline.update_series(stored_model(document), observations, options)))
+    return Part(CompactOutcome.of(pipeline.update_series(stored_model(document), observations, options)))
 
 
 def stored_model(document: bytes) -> SeriesModel:
-    return (_remembered if len(document) <= LARGEST_REMEMBERED else _opened)(document)
+    """Return the model in a compressed document. Small models are cached in this process."""
+    return (_parse_model_cached if len(document) <= LARGEST_CACHED_MODEL else _parse_model)(document)
 
 
-def failed_forecast(_options: object, name: str, _item: object, _document: object, why: str) -> Part:
-    return Part(Forecasted(pipeline.failed(name, why)))
+def failed_forecast(_options: object, name: str, _item: object, _document: object, cause: str) -> Part:
+    """Return the part of a series whose computation crashed or ran out of time."""
+    return Part(CompactOutcome(pipeline.failed(name, cause)))
 
 
 def gather_forecasts(
-    options: OutputOptions, values: list[Forecasted], limits: Limits, feed: FeedBasis | None = None
+    options: OutputOptions, values: list[CompactOutcome], limits: Limits, feed: FeedBasis | None = None
 ) -> Output:
+    """Draw the joint scenarios and totals, and return the job's output. It fails only if every series did."""
     results = [one.outcome.result for one in values]
     if error := _error_if_all_failed(results):
         return Output(error, packed(ForecastResult(series=results)))
     forecast = pipeline.assemble([one.outcome for one in values], options, limits.max_scenario_values)
     packer = zlib.compressobj(level=1)
-    pieces = map(packer.compress, _json(forecast.result.having(feed=feed), [one.backtest for one in values]))
+    pieces = map(
+        packer.compress, _result_json(forecast.result.having(feed=feed), [one.backtest for one in values])
+    )
     return Output(
         result=b"".join([*pieces, packer.flush()]),
         scenarios=forecast.scenarios.to_bytes() if forecast.scenarios else None,
@@ -112,30 +125,31 @@ def gather_forecasts(
 
 
 def options_of(request: BaseModel, options: type[Options]) -> Options:
-    """The request without its series."""
+    """Return the request's fields that belong to the class `options`, which leaves out its series."""
     values = {name: getattr(request, name) for name in options.model_fields}
     return options.model_construct(request.model_fields_set & set(values), **values)
 
 
 def packed(document: BaseModel) -> bytes:
+    """Return the document as compressed JSON."""
     return pack(document.model_dump_json().encode())
 
 
-def _set_aside(backtest: BaseModel) -> bytes:
-    """A small one is not worth compressing: level 0 only wraps it."""
+def _packed_backtest(backtest: BaseModel) -> bytes:
+    """Return the backtest's JSON in zlib's format. A small one is only wrapped, and not compressed."""
     document = backtest.model_dump_json().encode()
     return zlib.compress(document, level=int(len(document) > SMALL_BACKTEST))
 
 
-def _opened(document: bytes) -> SeriesModel:
+def _parse_model(document: bytes) -> SeriesModel:
     return SeriesModel.model_validate_json(unpack(document))
 
 
-_remembered = lru_cache(maxsize=32)(_opened)
+_parse_model_cached = lru_cache(maxsize=32)(_parse_model)
 
 
-def _json(result: ForecastResult, backtests: list[bytes | None]) -> Iterator[bytes]:
-    """The result, a series at a time, each with its backtest again."""
+def _result_json(result: ForecastResult, backtests: list[bytes | None]) -> Iterator[bytes]:
+    """Yield the result's JSON a series at a time, with each series' backtest put back in place."""
     for position, (series, backtest) in enumerate(zip(result.series, backtests, strict=True)):
         yield b"," if position else b'{"series":['
         yield series.model_dump_json(exclude={"backtest"}).encode()[:-1]
@@ -162,8 +176,8 @@ def _analyse(options: AnalysisOptions, series: SeriesInput, _document: object) -
     return Part(analyse_series(series, options))
 
 
-def _failed_analysis(_options: object, name: str, _item: object, _document: object, why: str) -> Part:
-    return Part(SeriesAnalysis(name=name, error=why))
+def _failed_analysis(_options: object, name: str, _item: object, _document: object, cause: str) -> Part:
+    return Part(SeriesAnalysis(name=name, error=cause))
 
 
 def _gather_analyses(_options: object, series: list[SeriesAnalysis], _limits: Limits) -> Output:
@@ -179,7 +193,7 @@ def _error_if_all_failed(series: list[SeriesResult] | list[SeriesAnalysis]) -> s
 
 WORK = {
     Kind.FORECAST: Work(_split_fit, fit, failed_forecast, gather_forecasts),
-    # A series takes about as long as a ticket does, so a few of them are not worth splitting.
+    # A forecast from a stored model takes about as long as a ticket's overhead, so a few are not split.
     Kind.MODEL_FORECAST: Work(_split_update, update, failed_forecast, gather_forecasts, unsplit=8),
     Kind.ANALYSIS: Work(_split_analysis, _analyse, _failed_analysis, _gather_analyses),
 }

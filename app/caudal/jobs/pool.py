@@ -1,4 +1,4 @@
-"""Warm processes for numerics, whose work stops when the caller is cancelled."""
+"""The numerics run in this pool of processes, which have their imports done and stop when cancelled."""
 
 import asyncio
 import multiprocessing
@@ -27,7 +27,7 @@ class BusyError(Exception):
 
 
 def start_template(modules: list[str]) -> None:
-    """Start the process that every pool process is forked from.
+    """Start the fork server: the template process that every pool process is forked from.
 
     It imports the modules once, so replacing a process after a cancellation or a crash costs no imports.
     """
@@ -40,9 +40,9 @@ def start_template(modules: list[str]) -> None:
 
 
 class Pool:
-    """Calls are served in the order they came.
+    """A fixed number of processes, which serve calls in the order in which they came.
 
-    Each process is a pebble pool of one, thrown away after any mishap. Processes of one pebble pool share
+    Each process is a pebble pool of one, replaced after any failure. Processes of one pebble pool share
     a pipe and its lock, so one that is killed while using them would hang the rest.
     """
 
@@ -62,14 +62,18 @@ class Pool:
         await asyncio.gather(*self._stopping)
 
     async def run(self, function: Callable[..., T], *args: Any, seconds: float | None = None) -> T:
-        """Call the function in a process. `seconds` limits the call, not the wait for a turn."""
+        """Return the function's result, computed in a process.
+
+        `seconds` limits the call, not the wait for it.
+        """
         async with self.turn():
             return await self.call(function, *args, seconds=seconds)
 
     @asynccontextmanager
-    async def turn(self, patience: float | None = None) -> AsyncIterator[None]:
+    async def turn(self, max_wait_seconds: float | None = None) -> AsyncIterator[None]:
+        """Reserve one process while in the context, or raise BusyError if none comes free in time."""
         try:
-            async with asyncio.timeout(patience):
+            async with asyncio.timeout(max_wait_seconds):
                 await self._turns.acquire()
         except TimeoutError:
             raise BusyError from None
@@ -79,7 +83,10 @@ class Pool:
             self._turns.release()
 
     async def call(self, function: Callable[..., T], *args: Any, seconds: float | None = None) -> T:
-        """Like `run`, for a caller that has its turn."""
+        """Return the function's result, for a caller that is inside `turn`.
+
+        Raise TimeoutError after `seconds`, and ProcessDiedError if the process ends during the call.
+        """
         process = await self._take()
         reusable = True
         try:
@@ -98,6 +105,7 @@ class Pool:
                 self._discard(process)
 
     async def _take(self) -> ProcessPool:
+        """Return an idle process that is alive, or start a new one."""
         while self._idle:
             if (process := self._idle.pop()).active:
                 return process
@@ -111,8 +119,8 @@ class Pool:
 
     def _start(self) -> ProcessPool:
         context: Any = multiprocessing.get_context("forkserver")
-        process = ProcessPool(1, initializer=_prepare, context=context)
-        if not process.active:  # asking starts it
+        process = ProcessPool(1, initializer=_initialise_process, context=context)
+        if not process.active:  # reading `active` starts the process
             raise ProcessDiedError
         return process
 
@@ -123,7 +131,7 @@ class Pool:
         stopped.add_done_callback(self._stopping.discard)
 
 
-def _prepare() -> None:
+def _initialise_process() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a Python handler would wait for LAPACK to return
     threading.Thread(target=_die_with_parent, daemon=True).start()
 

@@ -1,4 +1,4 @@
-"""One ticket's work: claim its step of the job, compute it in the pool, and store what comes of it."""
+"""This module does one ticket's work: it claims a step of the job, computes it, and stores the outcome."""
 
 import asyncio
 import logging
@@ -14,7 +14,7 @@ from caudal.jobs import work
 from caudal.jobs.pool import Pool, ProcessDiedError
 from caudal.settings import Limits
 from caudal.storage.attempts import BATCH_SECONDS, MAX_TRIES, Attempt, Finished, Step
-from caudal.storage.database import TIMED_OUT, patiently, sqlstate
+from caudal.storage.database import TIMED_OUT, retry_until_available, sqlstate
 from caudal.storage.queue import Output
 from caudal.storage.records import model_documents
 from caudal.storage.tables import Kind
@@ -22,7 +22,7 @@ from caudal.storage.tables import Kind
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
 
-REPORT_SECONDS = 0.25  # also how soon a cancelled job stops
+CHECK_SECONDS = 0.25  # between checks that the job is still wanted, so also how soon a cancelled one stops
 HAND_BACK_SECONDS = 2
 
 
@@ -31,6 +31,8 @@ class _StoppedError(Exception):
 
 
 class Runner:
+    """Carries out the step that one attempt claims, with the numerics in the pool's processes."""
+
     def __init__(self, attempt: Attempt, pool: Pool, limits: Limits) -> None:
         self._attempt = attempt
         self._pool = pool
@@ -38,6 +40,10 @@ class Runner:
         self._unsaved: list[Finished] = []
 
     async def run(self) -> None:
+        """Run the step to its end.
+
+        An error fails the job; cancelling this task hands the work back to the queue.
+        """
         step = None
         try:
             if step := await _query(self._attempt.claim):
@@ -45,23 +51,27 @@ class Runner:
         except _StoppedError:
             logger.info("Job stopped: it was cancelled, deleted or taken over")
         except asyncio.CancelledError:
-            with suppress(Exception):  # then the work is recovered as if this worker had died
-                async with asyncio.timeout(HAND_BACK_SECONDS):
-                    if step:
-                        await (
-                            self._attempt.save(self._unsaved, True)
-                            if step.batch
-                            else self._attempt.hand_back()
-                        )
-                        logger.info("Job handed back to the queue")
+            if step:
+                await self._hand_back(step)
             raise
         except Exception as error:
-            why = _explain(error, self._limits)
-            await _query(lambda: self._attempt.give_up(why))
+            cause = _explain(error, self._limits)
+            await _query(lambda: self._attempt.give_up(cause))
+
+    async def _hand_back(self, step: Step) -> None:
+        """Return unfinished work to the queue. If that fails, it is recovered as if this worker had died."""
+        with suppress(Exception):
+            async with asyncio.timeout(HAND_BACK_SECONDS):
+                if step.batch:
+                    await self._attempt.save(self._unsaved, release=True)
+                else:
+                    await self._attempt.hand_back()
+                logger.info("Job handed back to the queue")
 
     async def _step(self, job: RowMapping) -> None:
         """Do a small job whole, split a larger one, or gather its parts."""
-        kind, names = job["kind"], job["series_names"]
+        kind = job["kind"]
+        names = job["series_names"]
         if job["pending"] is not None:
             output = await self._gather(job)
         else:
@@ -80,39 +90,45 @@ class Runner:
         logger.info("Job ended", extra={"fields": {"status": status, "seconds": seconds}})
 
     async def _whole(self, job: RowMapping) -> Output:
+        """Return a small job's output. If computing it fails, return what its kind gives for that failure."""
         documents = await self._documents(job, job["series_names"])
-        order = (job["kind"], job["request"], job["series_names"], documents, self._limits)
+        arguments = (job["kind"], job["request"], job["series_names"], documents, self._limits)
         try:
-            return await self._call(work.whole, *order)
+            return await self._call(work.whole, *arguments)
         except (_StoppedError, exc.SQLAlchemyError):
             raise
         except Exception as error:
-            why = _explain(error, self._limits)
+            cause = _explain(error, self._limits)
         with suppress(ProcessDiedError, TimeoutError):
-            return await self._pool.run(work.whole, *order, why, seconds=self._limits.max_job_seconds)
-        return Output(why)
+            return await self._pool.run(work.whole, *arguments, cause, seconds=self._limits.max_job_seconds)
+        return Output(cause)
 
     async def _batch(self, step: Step) -> None:
-        """Series that turn out slower than the earlier ones are not all kept waiting here."""
-        job, started = step.job, time.monotonic()
+        """Compute and save a batch of parts. If they prove slow, the rest are freed for other workers."""
+        job = step.job
+        started = time.monotonic()
         logger.debug("Batch started", extra={"fields": {"series": len(step.batch)}})
         documents = await self._documents(job, [part["name"] for part in step.batch])
         for part in step.batch:
-            order = (job["kind"], job["options"], part["item"], documents.get(part["name"]))
-            began, value, model, why = time.monotonic(), None, None, None
+            arguments = (job["kind"], job["options"], part["item"], documents.get(part["name"]))
+            began = time.monotonic()
+            value = None
+            model = None
+            cause = None
             try:
-                value, model = await self._call(work.compute, *order)
+                value, model = await self._call(work.compute, *arguments)
             except (_StoppedError, exc.SQLAlchemyError):
                 raise
             except Exception as error:
-                why = _explain(error, self._limits)
-            self._unsaved.append(Finished(part["position"], time.monotonic() - began, value, model, why))
+                cause = _explain(error, self._limits)
+            self._unsaved.append(Finished(part["position"], time.monotonic() - began, value, model, cause))
             if time.monotonic() - started > 1.5 * BATCH_SECONDS:
                 break
         await self._save(release=True)
         logger.debug("Batch ended", extra={"fields": {"seconds": round(time.monotonic() - started, 3)}})
 
     async def _gather(self, job: RowMapping) -> Output:
+        """Return a split job's output, from all of its parts."""
         parts = await _query(self._attempt.parts)
         documents = await self._documents(job, [part["name"] for part in parts if part["error"]])
         values = [
@@ -125,6 +141,7 @@ class Runner:
         return await self._call(work.gather, job["kind"], job["options"], values, self._limits)
 
     async def _documents(self, job: RowMapping, names: Sequence[str]) -> work.Documents:
+        """Return the named series' stored models, by name. The result is empty if the job has no model."""
         if job["model_id"] is None or not names:
             return {}
         if job.get("document"):
@@ -140,10 +157,13 @@ class Runner:
         self._unsaved = []
 
     async def _call(self, function: Callable[..., T], *args: Any) -> T:
-        """Compute in the pool, for as long as the work is ours. Meanwhile, save what is finished."""
+        """Return the function's result, computed in the pool.
+
+        Meanwhile, save the parts that are finished, and raise _StoppedError if the job is no longer ours.
+        """
         computing = asyncio.create_task(self._compute(function, *args))
         try:
-            while not (await asyncio.wait([computing], timeout=REPORT_SECONDS))[0]:
+            while not (await asyncio.wait([computing], timeout=CHECK_SECONDS))[0]:
                 if self._unsaved:
                     await self._save(release=False)
                 elif not await _query(self._attempt.holds):
@@ -154,6 +174,7 @@ class Runner:
                 await asyncio.wait([computing])
 
     async def _compute(self, function: Callable[..., T], *args: Any) -> T:
+        """Return the function's result, trying it in a new process if one dies, up to MAX_TRIES times."""
         seconds = self._limits.max_job_seconds
         for _ in range(MAX_TRIES - 1):
             try:
@@ -164,18 +185,21 @@ class Runner:
 
 
 async def _query(action: Callable[[], Awaitable[T]]) -> T:
-    """Wait out any outage, but only a few timeouts: the statement itself may be too slow."""
+    """Return the result of a database action, waiting out any outage.
+
+    A timeout is tried only MAX_TRIES times, since the statement itself may be too slow.
+    """
     for _ in range(MAX_TRIES - 1):
         try:
-            return await patiently(action)
+            return await retry_until_available(action)
         except exc.DBAPIError as error:
             if sqlstate(error) not in TIMED_OUT:
                 raise
-    return await patiently(action)
+    return await retry_until_available(action)
 
 
 def _explain(error: Exception, limits: Limits) -> str:
-    """A message for the caller. What is not the input's fault is also logged."""
+    """Return the message that the caller sees for this error. Log any error that is not the input's fault."""
     if isinstance(error, ForecastError):
         return str(error)
     if isinstance(error, TimeoutError):

@@ -1,4 +1,4 @@
-"""Imported by the process that pool processes are forked from, so that each of them starts warm."""
+"""The fork server imports this module, so that every pool process starts with the numerics loaded."""
 
 import gc
 
@@ -6,4 +6,4 @@ import caudal.jobs.work  # noqa: F401
 from caudal.forecasting.pipeline import warm_up
 
 warm_up()
-gc.freeze()  # or each process's first collection would copy all the pages that it shares
+gc.freeze()  # Otherwise each process's first garbage collection would copy all the memory that it shares.

@@ -1,4 +1,7 @@
-"""The steps of a job, as pool processes run them. The worker's event loop only ever carries bytes."""
+"""These are the steps of a job, as pool processes run them.
+
+They take and return bytes, so that the worker's event loop never parses or serialises anything.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,18 +17,27 @@ Documents = Mapping[str, bytes]  # stored models, by series
 
 
 def is_small(kind: Kind, names: Sequence[str]) -> bool:
+    """Return whether a job of this kind, with these series, runs as a single step."""
     return len(names) <= WORK[kind].unsplit
 
 
 def whole(
-    kind: Kind, request: bytes, names: list[str], documents: Documents, limits: Limits, why: str | None = None
+    kind: Kind,
+    request: bytes,
+    names: list[str],
+    documents: Documents,
+    limits: Limits,
+    cause: str | None = None,
 ) -> Output:
-    """A small job in one step. With `why`, that step has failed, and this is what the job leaves instead."""
+    """Run a small job in one step, and return its output.
+
+    With `cause`, that step has already failed, and the output is what each series gives for that failure.
+    """
     work = WORK[kind]
     options, items = work.split(unpack(request), names)
     done = {
-        name: work.failed(options, name, item, documents.get(name), why)
-        if why
+        name: work.failed(options, name, item, documents.get(name), cause)
+        if cause
         else work.compute(options, item, documents.get(name))
         for name, item in zip(names, items, strict=True)
     }
@@ -34,13 +46,13 @@ def whole(
 
 
 def split(kind: Kind, request: bytes, names: list[str]) -> tuple[bytes, list[bytes]]:
-    """The options, and an item for each series."""
+    """Return the serialised options that all series share, and a serialised item for each series."""
     options, items = WORK[kind].split(unpack(request), names)
     return plain.dumps(options), [plain.dumps(item) for item in items]
 
 
 def compute(kind: Kind, options: bytes, item: bytes, document: bytes | None) -> tuple[bytes, bytes | None]:
-    """One series' value, and the model to store for it."""
+    """Return one series' serialised value, and its fitted model as compressed JSON or None."""
     part = WORK[kind].compute(plain.loads(options), plain.loads(item), document)
     return plain.dumps(part.value), part.model
 
@@ -52,16 +64,21 @@ class Failure:
     name: str
     item: bytes
     document: bytes | None
-    why: str
+    cause: str
 
 
 def gather(kind: Kind, options: bytes, values: list[bytes | Failure], limits: Limits) -> Output:
-    work, asked = WORK[kind], plain.loads(options)
+    """Return the job's output from every series' serialised value, in the request's order.
 
-    def opened(one: bytes | Failure) -> Any:
+    It empties `values`.
+    """
+    work = WORK[kind]
+    shared_options = plain.loads(options)
+
+    def value_of(one: bytes | Failure) -> Any:
         if isinstance(one, bytes):
             return plain.loads(one)
-        return work.failed(asked, one.name, plain.loads(one.item), one.document, one.why).value
+        return work.failed(shared_options, one.name, plain.loads(one.item), one.document, one.cause).value
 
-    # Emptied as it goes, so that no value is held in both forms.
-    return work.gather(asked, [opened(values.pop(0)) for _ in range(len(values))], limits)
+    # Each value is removed as it is read, so that none is in memory both as bytes and as objects.
+    return work.gather(shared_options, [value_of(values.pop(0)) for _ in range(len(values))], limits)

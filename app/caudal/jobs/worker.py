@@ -1,4 +1,4 @@
-"""The worker: it takes tickets from the queue's lanes, and recovers the jobs of workers that died."""
+"""A worker takes tickets from the queue's lanes, recovers the jobs of dead workers, and applies retention."""
 
 import asyncio
 import logging
@@ -13,7 +13,7 @@ from procrastinate.jobs import Status as TicketStatus
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from caudal import logs
-from caudal.jobs.connector import PatientConnector
+from caudal.jobs.connector import ReconnectingConnector
 from caudal.jobs.pool import Pool
 from caudal.jobs.runner import Runner
 from caudal.settings import Settings
@@ -31,9 +31,10 @@ from caudal.storage.database import (
 logger = logging.getLogger(__name__)
 
 HEARTBEAT_SECONDS = 1
-STALLED_SECONDS = 8  # without a heartbeat, after which a worker counts as dead
-GRACE_SECONDS = 5  # for running jobs at shutdown; under STALLED_SECONDS, as heartbeats stop meanwhile
-POLL_SECONDS = 0.5  # only a fallback: a notification starts a job at once
+STALLED_SECONDS = 8  # A worker counts as dead after so long without a heartbeat.
+# At shutdown, running jobs get so long to end. It is under STALLED_SECONDS, since heartbeats stop meanwhile.
+GRACE_SECONDS = 5
+POLL_SECONDS = 0.5  # Polling is only a fallback: a notification starts a job at once.
 
 
 @asynccontextmanager
@@ -41,7 +42,7 @@ async def running_worker(url: str, settings: Settings) -> AsyncIterator[None]:
     """Run jobs in the background. On leaving, jobs that do not end soon go back to the queue."""
     stopping = asyncio.Event()
     engine = create_engine(url)
-    app = App(connector=PatientConnector(url, stopping))
+    app = App(connector=ReconnectingConnector(url, stopping))
     pools = {lane: Pool(settings.workers) for lane in set(tickets.LANES.values())}
     limits = settings.limits
 
@@ -57,8 +58,8 @@ async def running_worker(url: str, settings: Settings) -> AsyncIterator[None]:
         for pool in pools.values():
             await stack.enter_async_context(pool)
         tasks = [asyncio.create_task(_serve_lane(app, lane, settings.workers, stopping)) for lane in pools]
-        tasks.append(asyncio.create_task(_keep_house(app, engine)))
-        tasks.append(asyncio.create_task(_tidy(engine, settings)))
+        tasks.append(asyncio.create_task(_recover_forever(app, engine)))
+        tasks.append(asyncio.create_task(_expire_forever(engine, settings)))
         logger.info("Worker ready", extra={"fields": {"processes": settings.workers}})
         try:
             yield
@@ -70,6 +71,7 @@ async def running_worker(url: str, settings: Settings) -> AsyncIterator[None]:
 
 
 async def _serve_lane(app: App, lane: str, concurrency: int, stopping: asyncio.Event) -> None:
+    """Run the lane's tickets until `stopping` is set, starting again after any error."""
     while not stopping.is_set():
         try:
             await app.run_worker_async(
@@ -88,25 +90,28 @@ async def _serve_lane(app: App, lane: str, concurrency: int, stopping: asyncio.E
             await asyncio.sleep(RETRY_SECONDS)
 
 
-async def _keep_house(app: App, engine: AsyncEngine) -> None:
-    last_round = trust_from = time.monotonic()
+async def _recover_forever(app: App, engine: AsyncEngine) -> None:
+    """Every second, drop the tickets of dead workers, and queue their work again."""
+    last_round = time.monotonic()
+    trust_heartbeats_from = last_round
     while True:
         try:
             for id in await recover(engine):
                 logger.warning("Recovered a job that had lost its worker", extra={"fields": {"job_id": id}})
             now = time.monotonic()
             if now - last_round > STALLED_SECONDS / 2:
-                trust_from = now + STALLED_SECONDS  # after an outage, live workers look dead for a while
+                # After an outage, live workers look dead until their next heartbeat.
+                trust_heartbeats_from = now + STALLED_SECONDS
             last_round = now
-            if now >= trust_from:
+            if now >= trust_heartbeats_from:
                 await _drop_stalled_tickets(app)
         except Exception as error:
             _log_failure("Recovery", error)
         await asyncio.sleep(HEARTBEAT_SECONDS)
 
 
-async def _tidy(engine: AsyncEngine, settings: Settings) -> None:
-    """Apart from recovery, which a slow deletion must not hold up."""
+async def _expire_forever(engine: AsyncEngine, settings: Settings) -> None:
+    """Every second, apply retention. This is a task of its own, so a slow deletion cannot delay recovery."""
     while True:
         try:
             await retention.expire(engine, settings)

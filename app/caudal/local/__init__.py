@@ -1,1 +1,1 @@
-"""Forecasts made in the caller's own process, with no server or database."""
+"""This package makes forecasts in the caller's own process, with no server or database."""

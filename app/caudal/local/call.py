@@ -1,4 +1,4 @@
-"""`caudal.forecast`. The service's own code checks the request, so both refuse and accept the same."""
+"""This module has `caudal.forecast`. It checks a request with the service's code, so both accept the same."""
 
 from difflib import get_close_matches
 from typing import Any
@@ -14,12 +14,8 @@ from caudal.local.result import LocalForecast, refusals
 from caudal.settings import Limits
 
 _OPTIONS = sorted({*ForecastOptions.model_fields, *DATA_OPTIONS, "workers", "progress"} - {"horizon"})
-_ELSEWHERE = {
-    "freq": "frequency",
-    "X_df": "future",
-    "level": "quantiles",
-    "n_jobs": "workers",
-}  # other tools'
+# Other libraries' names for these options, which are suggested when a caller uses one.
+_OTHER_LIBRARIES_NAMES = {"freq": "frequency", "X_df": "future", "level": "quantiles", "n_jobs": "workers"}
 
 
 def forecast(
@@ -37,6 +33,9 @@ def forecast(
 
     `workers` is how many series are fitted at a time; left out, all cores are used once that pays.
     `progress` forces the line of progress on or off.
+
+    Return the finished forecast: `frame()` gives its points and quantiles, and `scores()` its backtest.
+    Raise `CaudalError` if the data or an option is refused, or if no series could be forecast.
     """
     _check_options(options)
     if workers is not None and workers < 1:
@@ -45,18 +44,23 @@ def forecast(
     with refusals():
         body = orjson.dumps(as_body("series", data, {"horizon": horizon, **options}))
         request = checks.forecast_request(checks.parse(body, limits), limits)
-        # Each helper gets its own series, and not all the others' too.
-        made = runner.run(
+        # The options go without the series, so that each worker process is sent only the one that it fits.
+        computed = runner.run(
             request.series, request.having(series=[]), limits.max_scenario_values, workers, progress
         )
-    return LocalForecast(made, request.label)
+    return LocalForecast(computed, request.label)
 
 
 def _check_options(options: dict[str, Any]) -> None:
+    """Raise InputError for an unknown option, and suggest the one that was probably meant."""
     for name, value in options.items():
         if name in ("backtest", "scenarios") and isinstance(value, bool):
             raise InputError(f"{name} is {value}; give None for none, or a dict of its options.")
         if name not in _OPTIONS:
-            close = [_ELSEWHERE[name]] if name in _ELSEWHERE else get_close_matches(name, _OPTIONS, 1)
+            close = (
+                [_OTHER_LIBRARIES_NAMES[name]]
+                if name in _OTHER_LIBRARIES_NAMES
+                else get_close_matches(name, _OPTIONS, 1)
+            )
             remedy = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(_OPTIONS)}."
             raise InputError(f"{name!r} is not an option; {remedy}")

@@ -1,4 +1,4 @@
-"""What `caudal.forecast` gives. It draws each document with the code that serves the same route."""
+"""This module has the result of `caudal.forecast`, which writes its documents with the service's own code."""
 
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -22,6 +22,7 @@ _Document = Callable[[Any], Iterable[str | bytes]]
 
 @contextmanager
 def refusals() -> Iterator[None]:
+    """Turn a refused request, or data that cannot be forecast, into the client's InputError."""
     try:
         yield
     except ProblemError as problem:
@@ -33,38 +34,50 @@ def refusals() -> Iterator[None]:
 class LocalForecast(Readable):
     """A finished forecast, with the reading methods of the client's."""
 
-    def __init__(self, made: Forecast, label: str | None) -> None:
-        series = made.result.series
+    def __init__(self, forecast: Forecast, label: str | None) -> None:
+        series = forecast.result.series
         if all(one.error for one in series):
             first = f"{series[0].name}: {series[0].error}"
             raise InputError(first if len(series) == 1 else f"All {len(series)} series failed. {first}")
-        self._made, self._label, self._issued = made, label, datetime.now(UTC)
-        self.job = {"status": "succeeded", "label": label, "result": made.result.model_dump(mode="json")}
+        self._forecast = forecast
+        self._label = label
+        self._issued = datetime.now(UTC)
+        self.job = {"status": "succeeded", "label": label, "result": forecast.result.model_dump(mode="json")}
         self._warn_once()
-        self._series()  # which warns of those that failed
+        self._series()  # This warns of each series that failed.
 
     def __repr__(self) -> str:
-        series = self._made.result.series
+        series = self._forecast.result.series
         steps = max(len(one.point) for one in series)
         return f"<Forecast of {len(series):,} series, {steps:,} steps ahead; see .frame() and .scores()>"
 
     def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> Self:
-        """There is nothing to wait for; this lets code written for the client run as it is."""
+        """Return this forecast at once.
+
+        The method exists so that code written for the client runs unchanged.
+        """
         return self
 
     def _repr_html_(self) -> str:
-        return report.forecast_fragment(self._made.result, self._made.scenarios)
+        return report.forecast_fragment(self._forecast.result, self._forecast.scenarios)
 
     def _fetch(self, part: str, query: dict[str, Any]) -> bytes:
+        """Return the bytes that the service would answer for this part of a forecast's route."""
         documents: dict[str, tuple[type[Frozen], _Document]] = {
             "report": (queries.SeriesQuery, self._page),
-            "table": (queries.TableQuery, lambda q: views.table(self._result, q)),
+            "table": (queries.TableQuery, lambda q: views.table(self._result_bytes, q)),
             "scenarios": (queries.PathsQuery, self._paths),
-            "scenarios/periods": (queries.PeriodsQuery, lambda q: views.periods(self._blob, self._result, q)),
-            "scenarios/risk": (queries.RiskQuery, lambda q: views.risk(self._blob, q)),
-            "scenarios/tree": (queries.TreeQuery, lambda q: views.tree(self._blob, q)),
-            "scenarios/validation": (queries.ValidationQuery, lambda q: views.validation(self._blob, q)),
-            "scenarios/vazoes": (queries.VazoesQuery, lambda q: views.vazoes(self._blob, q)),
+            "scenarios/periods": (
+                queries.PeriodsQuery,
+                lambda q: views.periods(self._scenario_bytes, self._result_bytes, q),
+            ),
+            "scenarios/risk": (queries.RiskQuery, lambda q: views.risk(self._scenario_bytes, q)),
+            "scenarios/tree": (queries.TreeQuery, lambda q: views.tree(self._scenario_bytes, q)),
+            "scenarios/validation": (
+                queries.ValidationQuery,
+                lambda q: views.validation(self._scenario_bytes, q),
+            ),
+            "scenarios/vazoes": (queries.VazoesQuery, lambda q: views.vazoes(self._scenario_bytes, q)),
         }
         if part not in documents:
             raise InputError(f"A forecast has no {part!r}; it has {', '.join(documents)}.")
@@ -74,18 +87,23 @@ class LocalForecast(Readable):
             return b"".join(chunk.encode() if isinstance(chunk, str) else chunk for chunk in chunks)
 
     def _page(self, query: queries.SeriesQuery) -> list[str]:
-        made = self._made
-        return [report.forecast_report(made.result, made.scenarios, self._label, self._issued, query.series)]
+        forecast = self._forecast
+        return [
+            report.forecast_report(
+                forecast.result, forecast.scenarios, self._label, self._issued, query.series
+            )
+        ]
 
     def _paths(self, query: queries.PathsQuery) -> Iterable[str | bytes]:
-        return (views.paths_json if query.format == "json" else views.paths_file)(self._blob, query)
+        return (views.paths_json if query.format == "json" else views.paths_file)(self._scenario_bytes, query)
 
     @cached_property
-    def _result(self) -> bytes:
-        return zlib.compress(self._made.result.model_dump_json().encode(), level=1)
+    def _result_bytes(self) -> bytes:
+        """Return the result in the form in which the service stores it, which the views read."""
+        return zlib.compress(self._forecast.result.model_dump_json().encode(), level=1)
 
     @cached_property
-    def _blob(self) -> bytes:
-        if self._made.scenarios is None:
+    def _scenario_bytes(self) -> bytes:
+        if self._forecast.scenarios is None:
             raise CaudalError("This forecast kept no scenarios. Make it again without scenarios=None.")
-        return self._made.scenarios.to_bytes()
+        return self._forecast.scenarios.to_bytes()

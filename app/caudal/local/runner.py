@@ -1,4 +1,7 @@
-"""Runs a request's series here or in helper processes, for `caudal.forecast` and `caudal forecast` alike."""
+"""This module fits a request's series, in this process or in worker processes.
+
+Both `caudal.forecast` and the command `caudal forecast` use it.
+"""
 
 import threading
 import time
@@ -14,16 +17,21 @@ from caudal.forecasting.pipeline import Forecast, Outcome, assemble, failed, for
 from caudal.forecasting.schemas.requests import ForecastOptions
 from caudal.forecasting.schemas.series import SeriesInput
 
-# Helpers take some seconds to start, so they are called in only for more work than this.
-WORTH_SECONDS, WORTH_VALUES = 6.0, 20_000
+# Worker processes take some seconds to start. They are used only if the remaining series would take longer
+# than this here, or if one series has more values than this.
+PARALLEL_ABOVE_SECONDS = 6.0
+PARALLEL_ABOVE_VALUES = 20_000
 _DIED = "Its process died, perhaps for lack of memory; use fewer workers, or a lighter method."
-_LIMITING = threading.RLock()
+_THREAD_LIMIT_LOCK = threading.RLock()
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """As in the service, since BLAS rounds differently on more threads. The limit is the whole process's."""
-    with _LIMITING, threadpool_limits(1):
+    """Hold the whole process's BLAS and OpenMP to one thread.
+
+    The service does the same, and BLAS rounds differently on more threads.
+    """
+    with _THREAD_LIMIT_LOCK, threadpool_limits(1):
         yield
 
 
@@ -34,57 +42,74 @@ def run(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Forecast:
+    """Fit and forecast every series, and return the result with its joint scenarios.
+
+    A series that fails has an `error` in the result. `workers` is how many are fitted at a time; with None,
+    every core is used once that saves time.
+    """
     outcomes: dict[int, Outcome] = {}
-    with Progress(progress) as line:
-        line.detail = f"0 of {len(series):,} series"
+    with Progress(progress) as display:
+        display.detail = f"0 of {len(series):,} series"
         for position, outcome in _outcomes(dict(enumerate(series)), options, workers):
             outcomes[position] = outcome
-            line.share = len(outcomes) / len(series)
-            line.detail = f"{len(outcomes):,} of {len(series):,} series"
+            display.share = len(outcomes) / len(series)
+            display.detail = f"{len(outcomes):,} of {len(series):,} series"
         with one_thread():
             return assemble([outcomes[n] for n in range(len(series))], options, max_scenario_values)
 
 
 def _outcomes(
-    left: dict[int, SeriesInput], options: ForecastOptions, workers: int | None
+    remaining: dict[int, SeriesInput], options: ForecastOptions, workers: int | None
 ) -> Iterator[tuple[int, Outcome]]:
-    """In the order in which they end. Each leaves `left` as it does."""
-    most, seconds = workers or joblib.cpu_count(), 0.0
-    is_large = workers is not None or max(len(one.values) for one in left.values()) > WORTH_VALUES
-    while left:
-        if min(most, len(left)) > 1 and (is_large or seconds * len(left) > WORTH_SECONDS):
-            yield from _spread(left, options, min(most, len(left)))
+    """Yield (position, outcome) for each series as it ends, and remove it from `remaining`."""
+    max_workers = workers or joblib.cpu_count()
+    seconds = 0.0
+    is_large = (
+        workers is not None or max(len(one.values) for one in remaining.values()) > PARALLEL_ABOVE_VALUES
+    )
+    while remaining:
+        if min(max_workers, len(remaining)) > 1 and (
+            is_large or seconds * len(remaining) > PARALLEL_ABOVE_SECONDS
+        ):
+            yield from _in_parallel(remaining, options, min(max_workers, len(remaining)))
         else:
-            position, started = next(iter(left)), time.monotonic()
-            yield _one(position, left.pop(position), options)
+            position = next(iter(remaining))
+            started = time.monotonic()
+            yield _forecast_one(position, remaining.pop(position), options)
             seconds = time.monotonic() - started
 
 
-def _spread(
-    left: dict[int, SeriesInput], options: ForecastOptions, workers: int
+def _in_parallel(
+    remaining: dict[int, SeriesInput], options: ForecastOptions, workers: int
 ) -> Iterator[tuple[int, Outcome]]:
-    """A process that dies takes the others' work with it, so what is left then goes one series at a time."""
+    """Yield (position, outcome) for each series, from worker processes.
 
-    def in_helpers(positions: list[int]) -> Iterator[tuple[int, Outcome]]:
+    A process that dies takes the others' work with it, so the rest then run one series at a time.
+    """
+
+    def in_workers(positions: list[int]) -> Iterator[tuple[int, Outcome]]:
         # Unlike multiprocessing's, loky's processes do not import the caller's script, so it needs no guard.
         parallel = joblib.Parallel(
             workers, backend="loky", return_as="generator_unordered", batch_size=1, max_nbytes=None
         )
-        for position, outcome in parallel(joblib.delayed(_one)(n, left[n], options) for n in positions):
-            del left[position]
+        for position, outcome in parallel(
+            joblib.delayed(_forecast_one)(n, remaining[n], options) for n in positions
+        ):
+            del remaining[position]
             yield position, outcome
 
     try:
-        yield from in_helpers(list(left))
+        yield from in_workers(list(remaining))
     except BrokenExecutor:
-        for position in list(left):
+        for position in list(remaining):
             try:
-                yield from in_helpers([position])
+                yield from in_workers([position])
             except BrokenExecutor:
-                yield position, failed(str(left.pop(position).name), _DIED)
+                yield position, failed(str(remaining.pop(position).name), _DIED)
 
 
-def _one(position: int, series: SeriesInput, options: ForecastOptions) -> tuple[int, Outcome]:
+def _forecast_one(position: int, series: SeriesInput, options: ForecastOptions) -> tuple[int, Outcome]:
+    """Return (position, outcome) for one series. An exception becomes the outcome's error."""
     try:
         with one_thread():
             return position, forecast_series(series, options)

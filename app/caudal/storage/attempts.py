@@ -1,12 +1,12 @@
-"""What workers do to a job, one step for each ticket.
+"""The changes that workers make to a job's rows as they run it, one step for each ticket (queue entry).
 
-A small job is one step. A larger one is split into parts, one for each series; each further ticket takes a
-batch of them, and the last gathers them. A job has one ticket waiting at most, and whoever takes a batch
-issues the next. So it spreads over as many workers as are free, and never fills the queue.
+A small job is one step. A larger one is split into parts, one for each series. Each further ticket computes a
+batch of parts, and the last gathers them into the result. A job has at most one ticket waiting, and the
+worker that takes a batch issues the next. So a job spreads over every free worker, yet never fills the queue.
 
-The rows are the truth, and procrastinate only carries tickets. Two rules make each job end exactly once: a
-worker's write counts only while the row still names its ticket, and work whose ticket is gone gets a new
-one. Whatever changes a part locks its job's row first.
+A job's state is in its own rows; the queue only wakes workers. Two rules make each job end exactly once.
+A worker's write takes effect only while the row still names its ticket (the ticket is a fencing token), and
+work whose ticket has vanished gets a new one. A transaction that changes a part locks its job's row first.
 """
 
 from collections.abc import Sequence
@@ -34,7 +34,8 @@ from caudal.storage.release import RELEASE
 from caudal.storage.tables import Status, jobs, models, parts, series_models, summary_columns
 
 MAX_TRIES = 3
-BATCH_SECONDS = 0.5  # long beside a ticket's own cost, and short for whoever waits behind the batch
+# The target duration of a batch. It dwarfs the overhead of a ticket, yet delays other jobs little.
+BATCH_SECONDS = 0.5
 LARGEST_BATCH = 50
 DIED = (
     f"The worker computing this died {MAX_TRIES} times, perhaps for lack of memory. "
@@ -44,7 +45,11 @@ DIED = (
 
 @dataclass(frozen=True)
 class Step:
-    """What a ticket is to do: begin the job, compute `batch`, or gather."""
+    """The work of one ticket.
+
+    With a `batch`, it computes those parts. Without one, it begins the job if `job["pending"]` is None, and
+    otherwise gathers its parts.
+    """
 
     job: RowMapping
     batch: Sequence[RowMapping] = ()
@@ -52,7 +57,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Finished:
-    """A part's value and fitted model, or the reason that it has none."""
+    """A computed part: its serialised value and fitted model, or the error that left it without them."""
 
     position: int
     seconds: float
@@ -74,7 +79,10 @@ class Attempt:
         return {"job": self.id, "held": self.ticket}
 
     async def claim(self) -> Step | None:
-        """None if the job has ended or has passed to another ticket."""
+        """Take the job's next step and return it, or return None if this ticket has nothing to do.
+
+        That happens when the job has ended, has passed to another ticket, or was split by other code.
+        """
         if job := (await execute(self.engine, statements.BEGIN, **self._keys)).mappings().first():
             return Step(job)
         async with self.engine.begin() as connection:
@@ -94,10 +102,14 @@ class Attempt:
             return Step(job, batch) if batch else None
 
     async def holds(self) -> bool:
-        """Whether this attempt should go on."""
+        """Return whether the job, or a batch of its parts, still belongs to this ticket."""
         return bool((await execute(self.engine, statements.HOLDS, **self._keys)).scalar())
 
     async def split(self, options: bytes, items: Sequence[bytes]) -> bool:
+        """Store one part for each series, with the `options` that they share.
+
+        Return False, and store nothing, if the job no longer belongs to this ticket.
+        """
         async with self.engine.begin() as connection:
             job = await _lock(connection, self.id)
             if job is None or job["ticket"] != self.ticket:
@@ -111,7 +123,10 @@ class Attempt:
             return True
 
     async def save(self, finished: Sequence[Finished], release: bool) -> bool:
-        """Keep these parts. `release` leaves the rest of the batch to others. False if it is not ours."""
+        """Store the finished parts, and return whether all of them still belonged to this ticket.
+
+        With `release`, the unfinished parts of the batch are freed for other workers.
+        """
         async with self.engine.begin() as connection:
             job = await _lock(connection, self.id)
             if job is None or job["pending"] is None:  # it has ended, or other code has started it again
@@ -130,7 +145,10 @@ class Attempt:
             return saved == len(finished)
 
     async def parts(self) -> list[RowMapping]:
-        """All of them, in order, read a few at a time so that none is held twice."""
+        """Return all of the job's parts, in the order of its series.
+
+        They are read a page at a time, so that the driver's copy of them stays small.
+        """
         query = select(*parts.c["position", "name", "error", "item", "value"]).where(
             parts.c.job_id == self.id
         )
@@ -149,7 +167,10 @@ class Attempt:
                 await _requeue(connection, job, tries=job["tries"] - 1)
 
     async def finish(self, claimed: RowMapping, output: Output) -> Status | None:
-        """Store the output and end the job, in one transaction. None if the job was no longer held."""
+        """Store the output and end the job, in one transaction, and return its final status.
+
+        Return None, and store nothing, if the job no longer belongs to this ticket.
+        """
         status = Status.FAILED if output.error else Status.SUCCEEDED
         values = {"error": output.error, "result": output.result, "scenarios": output.scenarios}
         ending = self._keys | values | {"status": status, "progress": 1.0}
@@ -160,9 +181,10 @@ class Attempt:
             if job is None:
                 return None
             if not output.error:
-                base, job = job["model_id"], await _store_model(connection, job, output)
+                starting_model_id = job["model_id"]
+                job = await _store_model(connection, job, output)
                 if job["feed_id"]:
-                    await feed_jobs.record(connection, job, base, output.feed)
+                    await feed_jobs.record(connection, job, starting_model_id, output.feed)
             if job["pending"] is not None:
                 await drop_parts(connection, self.id)
         return status
@@ -175,9 +197,12 @@ class Attempt:
             await abandon(connection, ours, status=Status.FAILED, error=error)
 
     async def _take(self, connection: AsyncConnection, job: RowMapping) -> Sequence[RowMapping]:
-        """As many parts as should take BATCH_SECONDS. One that has seen a worker die goes alone."""
+        """Assign to this ticket as many free parts as should take BATCH_SECONDS, and return them.
+
+        A part whose worker has died before runs alone, so that it cannot take others down with it.
+        """
         done = len(job["series_names"]) - job["pending"]
-        # No more than are done, since a few series say little about the rest.
+        # A batch is no larger than the number of parts done, since a few timings say little about the rest.
         size = min(int(BATCH_SECONDS * done / (job["seconds"] or 1)), done, LARGEST_BATCH)
         free = await connection.execute(statements.FREE, {"job": self.id, "size": max(size, 1)})
         rows = free.mappings().all()
@@ -187,7 +212,10 @@ class Attempt:
 
 
 async def recover(engine: AsyncEngine) -> list[UUID]:
-    """Queue again, or fail after too many tries, the steps and parts that have lost their tickets."""
+    """Queue again the steps and parts whose worker has died, and return the ids of their jobs.
+
+    A step or a part that has been tried MAX_TRIES times fails instead.
+    """
     recovered = []
     for id in (await execute(engine, statements.LOST)).scalars():
         async with engine.begin() as connection:
@@ -200,14 +228,10 @@ async def recover(engine: AsyncEngine) -> list[UUID]:
                     await _requeue(connection, job)
                 recovered.append(id)
                 continue
-            freeing = update(parts).where(parts.c.job_id == id, statements.lost_part)
-            hopeless = freeing.where(parts.c.deaths + 1 >= MAX_TRIES).values(
-                ticket=None, done=True, error=DIED
-            )
-            failed = (await connection.execute(hopeless)).rowcount
-            freed = (
-                await connection.execute(freeing.values(ticket=None, deaths=parts.c.deaths + 1))
-            ).rowcount
+            lost = update(parts).where(parts.c.job_id == id, statements.lost_part).values(ticket=None)
+            failing = lost.where(parts.c.deaths + 1 >= MAX_TRIES).values(done=True, error=DIED)
+            failed = (await connection.execute(failing)).rowcount
+            freed = (await connection.execute(lost.values(deaths=parts.c.deaths + 1))).rowcount
             if failed or freed:
                 await _advance(connection, job, job["ticket"], job["pending"] - failed)
                 recovered.append(id)
@@ -215,7 +239,7 @@ async def recover(engine: AsyncEngine) -> list[UUID]:
 
 
 async def _lock(connection: AsyncConnection, id: UUID) -> RowMapping | None:
-    """The job, unless it has ended."""
+    """Lock the job's row and return it, or return None if the job has ended."""
     return (await connection.execute(statements.LOCK, {"job": id})).mappings().first()
 
 
@@ -224,6 +248,7 @@ async def _change(connection: AsyncConnection, job: RowMapping, **values: Any) -
 
 
 async def _requeue(connection: AsyncConnection, job: RowMapping, **values: Any) -> None:
+    """Give the job a new ticket, and set the columns in `values`."""
     if job["pending"] is None:
         values |= {"status": Status.QUEUED, "progress": 0, "started_at": None}
     ticket = tickets.issued(jobs.c.id, tickets.LANES[job["kind"]], jobs.c.owner)
@@ -233,7 +258,7 @@ async def _requeue(connection: AsyncConnection, job: RowMapping, **values: Any) 
 async def _advance(
     connection: AsyncConnection, job: RowMapping, ticket: int | None, pending: int, **values: Any
 ) -> None:
-    """Record how far a split job is, and see that it has a ticket if there is a step to take."""
+    """Record a split job's progress. If `ticket` is None and a step is left to take, issue a new one."""
     count = len(job["series_names"])
     progress = (count - pending) / (count + 1)  # the last share is for gathering
     keys = {"job": job["id"], "kept": ticket, "gathers": not pending, "lane": tickets.LANES[job["kind"]]}
@@ -241,8 +266,9 @@ async def _advance(
 
 
 async def _store_model(connection: AsyncConnection, job: RowMapping, output: Output) -> RowMapping:
-    """The job, which names the new model if any of its series was fitted."""
-    id, names = uuid4(), list(output.models)
+    """Store a model of the series that the job fitted, if any, and return the job's row, naming it."""
+    id = uuid4()
+    names = list(output.models)
     if job["pending"] is not None:
         fitted = select(parts.c.name).where(_fitted(job)).order_by(parts.c.position)
         names = list(await connection.scalars(fitted))

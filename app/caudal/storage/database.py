@@ -1,4 +1,4 @@
-"""Connections, and what to do while there are none."""
+"""This module connects to Postgres, tells outages from deadlocks and other errors, and retries after them."""
 
 import asyncio
 import logging
@@ -37,14 +37,16 @@ CONFLICT_TRIES = 4
 # a statement of unknown outcome, a shutdown, too many clients, and a read-only server.
 OUTAGE_STATES = ("08", "25P03", "40003", "57P", "53300", READ_ONLY)
 
-_logged: dict[str, float] = {}  # when, by cause
+_last_logged: dict[str, float] = {}  # the monotonic time at which each cause of an outage was last logged
 
 
 def conninfo(url: str) -> str:
+    """Return libpq's connection string for the URL, with Caudal's defaults for what it leaves out."""
     return make_conninfo("", **(CONNECTION_DEFAULTS | conninfo_to_dict(url) | {"client_encoding": "UTF8"}))
 
 
 def create_engine(url: str) -> AsyncEngine:
+    """Return a pooled engine that discards connections which have closed or turned read-only."""
     engine = create_async_engine(
         "postgresql+psycopg://",
         async_creator=lambda: _connect(url),
@@ -57,7 +59,10 @@ def create_engine(url: str) -> AsyncEngine:
 
 
 def was_closed(connection: psycopg.AsyncConnection[Any]) -> bool:
-    """An idle connection has nothing to read until the server ends it. Unlike a ping, this costs no trip."""
+    """Return whether the server has closed an idle connection.
+
+    An idle connection has nothing to read until the server ends it, so a poll tells without a round trip.
+    """
     if connection.closed:
         return True
     poll = select.poll()
@@ -71,13 +76,16 @@ def _drop_closed(connection: Any, *_: object) -> None:
 
 
 def _drop_read_only(context: ExceptionContext) -> None:
-    """A connection to a demoted server, or one made in a read-only spell, stays read-only for life."""
+    """Discard a read-only connection, which would stay so after the database takes writes again."""
     if sqlstate(context.original_exception) == READ_ONLY:
         context.is_disconnect = True
 
 
 async def execute(engine: AsyncEngine, statement: Executable, /, **values: Any) -> CursorResult[Any]:
-    """One statement on its own, without the round trips of BEGIN and COMMIT."""
+    """Run one statement with `values` as its parameters, and return its result.
+
+    It commits by itself, which saves the round trips of BEGIN and COMMIT. After a deadlock it runs again.
+    """
 
     def run() -> CursorResult[Any]:
         with engine.sync_engine.connect() as connection:
@@ -98,7 +106,7 @@ async def in_transaction(engine: AsyncEngine, work: Callable[[AsyncConnection], 
 
 
 class _BinaryCursor(psycopg.AsyncCursor[Any]):
-    """As text, a blob comes in hexadecimal: twice the size, and decoded on the event loop."""
+    """Reads results in binary. As text, a blob is twice the size, and the event loop must decode it."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -107,28 +115,29 @@ class _BinaryCursor(psycopg.AsyncCursor[Any]):
 
 async def _connect(url: str) -> psycopg.AsyncConnection:
     connection = await psycopg.AsyncConnection.connect(conninfo(url), cursor_factory=_BinaryCursor)
-    # Or a machine that vanishes in mid-transaction would keep its locks for hours.
+    # Without this, a machine that vanishes in mid-transaction would keep its locks for hours.
     await connection.execute("SET idle_in_transaction_session_timeout = '30s'")
     await connection.commit()
     return connection
 
 
-def _origin(error: BaseException) -> BaseException:
-    """The driver's error, where a library has wrapped it."""
+def _driver_error(error: BaseException) -> BaseException:
+    """Return the driver's own error, which SQLAlchemy or procrastinate may have wrapped."""
     if isinstance(error, psycopg.Error | exc.TimeoutError) or error.__cause__ is None:
         return error
-    return _origin(error.__cause__)
+    return _driver_error(error.__cause__)
 
 
 def sqlstate(error: BaseException) -> str | None:
-    return origin.sqlstate if isinstance(origin := _origin(error), psycopg.Error) else None
+    """Return Postgres' five-character code for the error, or None if the server did not send one."""
+    return driver_error.sqlstate if isinstance(driver_error := _driver_error(error), psycopg.Error) else None
 
 
 def is_outage(error: BaseException) -> bool:
-    """Whether the error, or one behind it, says that the database is away or read-only for now."""
+    """Return whether the error, or its cause, says that the database is unreachable or read-only for now."""
     if state := sqlstate(error):
         return state.startswith(OUTAGE_STATES)
-    return isinstance(_origin(error), psycopg.OperationalError | exc.TimeoutError)
+    return isinstance(_driver_error(error), psycopg.OperationalError | exc.TimeoutError)
 
 
 def is_conflict(error: BaseException) -> bool:
@@ -138,7 +147,7 @@ def is_conflict(error: BaseException) -> bool:
 
 def log_conflict(error: BaseException) -> None:
     """Log that a transaction was undone, with Postgres' account of the locks involved."""
-    fields = {"sqlstate": sqlstate(error), "cause": str(_origin(error))}
+    fields = {"sqlstate": sqlstate(error), "cause": str(_driver_error(error))}
     logger.warning("A transaction conflicted with another", extra={"fields": fields})
 
 
@@ -155,22 +164,27 @@ async def _retry_conflicts(transaction: Callable[[], Awaitable[T]]) -> T:
 
 
 def log_outage(error: BaseException) -> None:
-    """Once in a while for each cause, however many tasks meet it."""
-    if isinstance(origin := _origin(error), PoolTimeout):
-        return  # it hides the cause, which the worker's other connections will meet
-    cause = "it is read-only" if sqlstate(origin) == READ_ONLY else str(origin).partition("\nCONTEXT:")[0]
-    cause, now = " ".join(cause.split()), time.monotonic()
-    for old in [old for old, when in _logged.items() if now - when > REPEAT_SECONDS]:
-        del _logged[old]
-    if cause not in _logged:
-        _logged[cause] = now
+    """Log an outage once every REPEAT_SECONDS for each cause, however many tasks meet it."""
+    if isinstance(driver_error := _driver_error(error), PoolTimeout):
+        return  # this error hides the cause, which the worker's other connections will log
+    cause = (
+        "it is read-only"
+        if sqlstate(driver_error) == READ_ONLY
+        else str(driver_error).partition("\nCONTEXT:")[0]
+    )
+    cause = " ".join(cause.split())
+    now = time.monotonic()
+    for old in [old for old, when in _last_logged.items() if now - when > REPEAT_SECONDS]:
+        del _last_logged[old]
+    if cause not in _last_logged:
+        _last_logged[cause] = now
         logger.warning("The database is away; waiting for it", extra={"fields": {"cause": cause}})
 
 
-async def patiently(
+async def retry_until_available(
     action: Callable[[], Awaitable[T]], is_temporary: Callable[[Exception], bool] = is_outage
 ) -> T:
-    """Repeat the action until the database is back."""
+    """Return the action's result, repeating it after each deadlock or temporary error, without limit."""
     while True:
         try:
             return await action()

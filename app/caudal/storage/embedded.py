@@ -1,7 +1,7 @@
-"""The Postgres that `caudal serve` runs when it is given no database.
+"""This module runs the Postgres that `caudal serve` uses when it is given no database.
 
-A keeper process owns the server. It locks the data folder, starts Postgres again if it dies, and stops
-it when the keeper's standard input closes, which happens however the parent ends.
+A supervisor process owns the server. It locks the data folder and starts Postgres again if it dies. It stops
+Postgres when its own standard input closes, which happens however the parent process ends.
 """
 
 import fcntl
@@ -19,26 +19,26 @@ from pathlib import Path
 from caudal.settings import StartupError
 from caudal.storage.cluster import Cluster
 
-LOCK_WAIT_SECONDS = 10  # the keeper of a killed `serve` may still be stopping its server
+LOCK_WAIT_SECONDS = 10  # the supervisor of a killed `serve` may still be stopping its server
 
 
 @contextmanager
 def embedded_postgres(data_dir: Path) -> Iterator[str]:
-    """Run Postgres in `data_dir` and give its URL."""
+    """Run Postgres in `data_dir` for the length of the context, and yield its URL."""
     command = [sys.executable, "-P", "-m", __name__, str(data_dir.expanduser().resolve())]
     # A session of its own keeps Ctrl-C away from the database until its users have stopped.
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
-    ) as keeper:
-        assert keeper.stdout is not None
-        answer = json.loads(keeper.stdout.readline() or '{"error": "its keeper process ended early"}')
+    ) as supervisor:
+        assert supervisor.stdout is not None
+        answer = json.loads(supervisor.stdout.readline() or '{"error": "its supervisor process ended early"}')
         if "error" in answer:
             raise StartupError(f"Cannot start the embedded database: {answer['error']}")
         yield answer["url"]
 
 
 def _lock(data_dir: Path) -> None:
-    """Hold the folder until this process ends."""
+    """Lock the data folder until this process ends, or raise StartupError if another process has it."""
     data_dir.mkdir(parents=True, exist_ok=True)
     descriptor = os.open(data_dir / "lock", os.O_CREAT | os.O_RDWR, 0o600)
     deadline = time.monotonic() + LOCK_WAIT_SECONDS
@@ -54,10 +54,12 @@ def _lock(data_dir: Path) -> None:
 
 
 def _answer(**fields: str) -> None:
+    """Send the parent process one line of JSON, with either `url` or `error`."""
     os.write(sys.stdout.fileno(), json.dumps(fields).encode() + b"\n")
 
 
-def _keep(data_dir: Path) -> None:
+def _supervise(data_dir: Path) -> None:
+    """Run Postgres, and restart it whenever it dies, until standard input closes."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     server = None
     try:
@@ -82,4 +84,4 @@ def _keep(data_dir: Path) -> None:
 
 
 if __name__ == "__main__":
-    _keep(Path(sys.argv[1]))
+    _supervise(Path(sys.argv[1]))

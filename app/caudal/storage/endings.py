@@ -1,4 +1,4 @@
-"""Hearing at once that a job has ended, whichever machine ran it."""
+"""Postgres' LISTEN tells the API at once that a job has ended, whichever machine ran it."""
 
 import asyncio
 from collections import deque
@@ -9,19 +9,23 @@ from uuid import UUID
 import psycopg
 from pydantic import BaseModel
 
-from caudal.storage.database import conninfo, patiently
+from caudal.storage.database import conninfo, retry_until_available
 from caudal.storage.queue import ENDED_CHANNEL
 from caudal.storage.tables import Kind, Status
 
 
 class Ending(BaseModel):
+    """The notification that a job has ended."""
+
     id: UUID
     kind: Kind
     status: Status
-    seconds: float | None  # of running; None for a job that never started
+    seconds: float | None  # the running time; None for a job that never started
 
 
 class Endings:
+    """Listens for jobs that end. It passes each to `observe`, and wakes the requests that wait for it."""
+
     def __init__(self, url: str, observe: Callable[[Ending], None]) -> None:
         self._url = url
         self._observe = observe
@@ -31,7 +35,7 @@ class Endings:
 
     @contextmanager
     def watch(self, id: UUID) -> Iterator[asyncio.Event]:
-        """An event that is set whenever the job is worth reading again."""
+        """Yield an event that is set whenever the job may have ended, and so should be read again."""
         event = asyncio.Event()
         self._watchers[event] = id
         if id in self._latest or self.closed:
@@ -42,13 +46,13 @@ class Endings:
             del self._watchers[event]
 
     def close(self) -> None:
-        """Tell everyone to stop waiting."""
+        """Wake every waiting request, because the API is shutting down."""
         self.closed = True
         self._wake()
 
     async def listen(self) -> None:
-        """Runs until it is cancelled."""
-        await patiently(self._listen, is_temporary=lambda error: isinstance(error, psycopg.Error))
+        """Listen until cancelled, and reconnect after any database error."""
+        await retry_until_available(self._listen, is_temporary=lambda error: isinstance(error, psycopg.Error))
 
     async def _listen(self) -> None:
         async with await psycopg.AsyncConnection.connect(conninfo(self._url), autocommit=True) as connection:

@@ -1,4 +1,4 @@
-"""What the end of a feed's forecast does to the feed, in the transaction that ends the job."""
+"""When a feed's forecast ends, this module updates the feed, in the transaction that ends the job."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,11 @@ from caudal.storage.tables import feed_series, feeds, jobs, models, series_model
 
 @dataclass(frozen=True)
 class SeriesOutput:
-    """Documents for `feed_forecasts` and `feed_series`. Without `fit` or `failure`, no fit was tried."""
+    """What a feed's job stores for one series, in `feed_forecasts` and `feed_series`.
+
+    `origin` is the position of the first forecast step on the series' grid. `fit` describes a fit that
+    succeeded, and `failure` one that failed; with neither, no fit was tried.
+    """
 
     id: int
     origin: int
@@ -27,7 +31,7 @@ _LOCK = (
     .where(feeds.c.id == bindparam("feed"))
     .with_for_update(key_share=True)
 )
-# A job that is locked is being deleted, by someone who may be waiting for this feed.
+# A locked job is skipped: the transaction that is deleting it may be waiting for this feed's lock.
 _DROP_PATHS = """
     UPDATE jobs SET scenarios = NULL WHERE id = ANY(ARRAY(
         SELECT id FROM jobs WHERE id = ANY(ARRAY(
@@ -42,13 +46,17 @@ _ISSUE = text(f"""
     SELECT id, origin, :job, document FROM feed_series JOIN unnest(
         CAST(:ids AS bigint[]), CAST(:origins AS integer[]), CAST(:documents AS bytea[])
     ) AS issued(id, origin, document) USING (id) WHERE feed_id = :feed""")
-_MARK = update(feed_series).where(feed_series.c.id == bindparam("series"))
+_UPDATE_SERIES = update(feed_series).where(feed_series.c.id == bindparam("series"))
 
 
 async def record(
-    connection: AsyncConnection, job: RowMapping, base: UUID | None, series: Sequence[SeriesOutput]
+    connection: AsyncConnection, job: RowMapping, starting_model: UUID | None, series: Sequence[SeriesOutput]
 ) -> None:
-    """`base` is the model that the job began with. If it fitted any series, it now names a new one."""
+    """Store the job's forecasts for scoring, and make the model that it fitted the feed's current one.
+
+    `starting_model` is the model that the job began with; `job["model_id"]` differs from it if the job fitted
+    any series. Replaced models are deleted once no unfinished job needs them.
+    """
     feed = (await connection.execute(_LOCK, {"feed": job["feed_id"]})).mappings().one()
     issued = [one for one in series if one.forecast]
     await connection.execute(
@@ -63,16 +71,17 @@ async def record(
         },
     )
 
-    current, fitted = feed["model_id"], job["model_id"] if job["model_id"] != base else None
-    if fitted and base:
-        await _carry_over(connection, base, fitted, job["series_names"])
-    # If another job has changed the model since, that one stands: the marks must describe the feed's model.
-    if current == base:
-        await _mark(connection, series, has_model=base is not None)
-        current = fitted if any(one.fit for one in series) else base
+    current = feed["model_id"]
+    fitted = job["model_id"] if job["model_id"] != starting_model else None
+    if fitted and starting_model:
+        await _carry_over(connection, starting_model, fitted, job["series_names"])
+    # If another job has replaced the model meanwhile, its model stays, and so do its records of the fits.
+    if current == starting_model:
+        await _record_fits(connection, series, has_model=starting_model is not None)
+        current = fitted if any(one.fit for one in series) else starting_model
     if superseded := {*feed["superseded"], feed["model_id"], fitted} - {current, None}:
-        awaited = exists().where(jobs.c.model_id == models.c.id, jobs.c.finished_at.is_(None))
-        await connection.execute(delete(models).where(models.c.id.in_(superseded), ~awaited))
+        in_use = exists().where(jobs.c.model_id == models.c.id, jobs.c.finished_at.is_(None))
+        await connection.execute(delete(models).where(models.c.id.in_(superseded), ~in_use))
         superseded = set(await connection.scalars(select(models.c.id).where(models.c.id.in_(superseded))))
     if current != feed["model_id"] or superseded != set(feed["superseded"]):
         await connection.execute(
@@ -83,14 +92,19 @@ async def record(
 
 
 async def drop_older_paths(connection: AsyncConnection, feed_id: UUID, keep: int) -> None:
+    """Delete the scenarios of all but the feed's latest `keep` forecasts."""
     await connection.execute(text(_DROP_PATHS), {"feed": feed_id, "keep": keep})
 
 
-async def _carry_over(connection: AsyncConnection, base: UUID, fitted: UUID, names: list[str]) -> None:
-    """Series that were not fitted keep their part of the old model, so the new one serves them all."""
+async def _carry_over(
+    connection: AsyncConnection, starting_model: UUID, fitted: UUID, names: list[str]
+) -> None:
+    """Copy the old model's series that were not fitted again into the new one, so that it has them all."""
     of_new = select(series_models.c.name).where(series_models.c.model_id == fitted)
     kept = select(literal(fitted), series_models.c.name, series_models.c.document).where(
-        series_models.c.model_id == base, series_models.c.name.in_(names), series_models.c.name.not_in(of_new)
+        series_models.c.model_id == starting_model,
+        series_models.c.name.in_(names),
+        series_models.c.name.not_in(of_new),
     )
     await connection.execute(insert(series_models).from_select(["model_id", "name", "document"], kept))
     present = set(await connection.scalars(of_new))
@@ -98,7 +112,8 @@ async def _carry_over(connection: AsyncConnection, base: UUID, fitted: UUID, nam
     await connection.execute(update(models).where(models.c.id == fitted).values(series_names=listed))
 
 
-async def _mark(connection: AsyncConnection, series: Sequence[SeriesOutput], has_model: bool) -> None:
+async def _record_fits(connection: AsyncConnection, series: Sequence[SeriesOutput], has_model: bool) -> None:
+    """Store, on each series' row, the description of the fit that succeeded or failed."""
     fits = [
         {"series": one.id, "fit": one.fit, "backtest": one.backtest, "failure": None}
         for one in series
@@ -107,4 +122,4 @@ async def _mark(connection: AsyncConnection, series: Sequence[SeriesOutput], has
     lost = {} if has_model else {"fit": None, "backtest": None}
     failures = [{"series": one.id, "failure": one.failure, **lost} for one in series if one.failure]
     for rows in filter(None, (fits, failures)):
-        await connection.execute(_MARK, rows)
+        await connection.execute(_UPDATE_SERIES, rows)

@@ -1,4 +1,4 @@
-"""How a job enters the queue, and how it ends. What workers do in between is in `attempts`."""
+"""Jobs enter the queue and end through this module. `attempts` has what workers do in between."""
 
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -35,14 +35,14 @@ from caudal.storage.tables import Kind, Status, jobs, models, parts, summary_col
 ENDED_CHANNEL = "caudal_job_ended"
 
 unfinished = jobs.c.finished_at.is_(None)
-# A feed's request is a copy of observations that the feed keeps.
+# A feed's request is emptied when its job ends, since it only copies observations that the feed keeps.
 _KEPT_REQUEST = case((jobs.c.feed_id.is_(None), jobs.c.request), else_=b"")
 _seconds = extract("epoch", jobs.c.finished_at - jobs.c.started_at)
 _event = func.json_build_object(
     *(text("'id'"), jobs.c.id, text("'kind'"), jobs.c.kind),
     *(text("'status'"), jobs.c.status, text("'seconds'"), _seconds),
 )
-# Ends the jobs that a `where` picks unless they have ended, and tells the listeners on commit.
+# With a further `where`, this ends the jobs that are unfinished, and notifies the listeners on commit.
 END = (
     update(jobs)
     .where(unfinished)
@@ -52,7 +52,7 @@ END = (
 
 
 class QueueFullError(Exception):
-    """The key has as many jobs waiting in the lane as it may; or the model to forecast from is gone."""
+    """The owner has as many jobs waiting in the lane as it may, or the model to forecast from is gone."""
 
 
 class KeyReusedError(Exception):
@@ -75,18 +75,23 @@ class Submission:
 
 @dataclass(frozen=True)
 class Output:
-    """What a job leaves. With an error, the job has failed."""
+    """What a job stores when it ends. With an `error`, the job has failed."""
 
     error: str | None = None
     result: bytes | None = None
     scenarios: bytes | None = None
-    models: dict[str, bytes] = field(default_factory=dict)  # by series; a split job's are in its parts
-    horizon: int = 0  # that of the models
+    models: dict[str, bytes] = field(
+        default_factory=dict
+    )  # by series name; a split job has them in its parts
+    horizon: int = 0  # the number of steps that the models were fitted for
     feed: list[SeriesOutput] = field(default_factory=list)
 
 
-def _entry() -> Executable:
-    """Insert the job with its ticket and mark its model as used, if its key has room in the lane."""
+def _insert_statement() -> Executable:
+    """Return the statement that inserts a job with its ticket, and marks its model as used.
+
+    It inserts no row if the owner's lane is full, or if the model to forecast from has been deleted.
+    """
     names = [field.name for field in fields(Submission)] + ["id", "owner", "idempotency_key", "status"]
     given = {name: bindparam(f"new_{name}", type_=jobs.c[name].type) for name in names}
     waiting = select(func.count()).where(
@@ -110,14 +115,15 @@ def _entry() -> Executable:
     return insert(jobs).from_select([*names, "ticket"], row).add_cte(used).returning(*summary_columns(jobs))
 
 
-_ENTER = _entry()
+_INSERT = _insert_statement()
 
 
 async def submit(
     engine: AsyncEngine, submission: Submission, owner: str, idempotency_key: str | None, max_queued: int
 ) -> RowMapping:
+    """Queue a job in a transaction of its own, and return its row. It raises what `enqueue` raises."""
     if idempotency_key is None:
-        return _entered(await execute(engine, _ENTER, **_values(submission, owner, None, max_queued)))
+        return _inserted_job(await execute(engine, _INSERT, **_values(submission, owner, None, max_queued)))
     return await in_transaction(
         engine, lambda connection: enqueue(connection, submission, owner, idempotency_key, max_queued)
     )
@@ -130,7 +136,11 @@ async def enqueue(
     idempotency_key: str | None,
     max_queued: int,
 ) -> RowMapping:
-    """Queue a job, or give the one that already has this idempotency key."""
+    """Queue a job in the caller's transaction, and return its row.
+
+    If a job already has this idempotency key, return that one, or raise KeyReusedError if its request
+    differs. Raise QueueFullError if `max_queued` of the owner's jobs are waiting in the lane.
+    """
     if idempotency_key is not None:
         await connection.execute(select(func.pg_advisory_xact_lock(func.hashtext(idempotency_key))))
         same_key = select(*summary_columns(jobs), jobs.c.fingerprint, jobs.c.result).filter_by(
@@ -140,7 +150,9 @@ async def enqueue(
             if earlier["fingerprint"] != submission.fingerprint:
                 raise KeyReusedError
             return earlier
-    return _entered(await connection.execute(_ENTER, _values(submission, owner, idempotency_key, max_queued)))
+    return _inserted_job(
+        await connection.execute(_INSERT, _values(submission, owner, idempotency_key, max_queued))
+    )
 
 
 def _values(submission: Submission, owner: str, idempotency_key: str | None, most: int) -> dict[str, Any]:
@@ -151,35 +163,36 @@ def _values(submission: Submission, owner: str, idempotency_key: str | None, mos
     return values | {"lane": lane, "kinds": kinds, "most": most}
 
 
-def _entered(rows: CursorResult[Any]) -> RowMapping:
+def _inserted_job(rows: CursorResult[Any]) -> RowMapping:
     if (job := rows.mappings().first()) is None:
         raise QueueFullError
     return job
 
 
 async def cancel(engine: AsyncEngine, id: UUID) -> None:
-    """Workers that are running the job stop at their next report."""
+    """Cancel the job unless it has ended. Workers that are running it stop at their next check."""
     await in_transaction(
         engine, lambda connection: abandon(connection, jobs.c.id == id, status=Status.CANCELLED)
     )
 
 
 async def abandon(connection: AsyncConnection, which: ColumnElement[bool], **values: Any) -> None:
-    """End the job without an output."""
+    """End the job that `which` selects, without an output, and set its columns in `values`."""
     if job := (await connection.execute(END.where(which).values(values))).first():
         await drop_parts(connection, job.id)
 
 
 async def drop_parts(connection: AsyncConnection, id: UUID) -> None:
+    """Delete the per-series rows of a split job."""
     await connection.execute(delete(parts).where(parts.c.job_id == id))
 
 
 async def depth(engine: AsyncEngine) -> dict[str, int]:
-    """Unfinished jobs, by status."""
+    """Return the number of unfinished jobs for each status that has any."""
     counts = select(jobs.c.status, func.count().label("jobs")).where(unfinished).group_by(jobs.c.status)
     return {row.status: row.jobs for row in await execute(engine, counts)}
 
 
 async def check_writable(engine: AsyncEngine) -> None:
-    """Fail as a submission would, without changing anything."""
+    """Raise the error that a submission would meet if the database takes no writes. Nothing changes."""
     await execute(engine, delete(jobs).where(false()))

@@ -1,4 +1,4 @@
-"""Deleting what is older than the settings allow, a little at a time."""
+"""This module deletes what is older than the retention settings allow, a few rows at a time."""
 
 from datetime import datetime, timedelta
 
@@ -13,17 +13,18 @@ ROWS_AT_A_TIME = 20  # a row may hold 100 MB, and a statement must end within a 
 
 
 async def expire(engine: AsyncEngine, settings: Settings) -> None:
+    """Delete old jobs, old scenarios and unused models. A model that a feed or a job still needs stays."""
     statements: list[Executable] = []
     if days := settings.retention_days:
-        statements.append(delete(jobs).where(_some(jobs, jobs.c.finished_at < _ago(days))))
+        statements.append(delete(jobs).where(_next_rows(jobs, jobs.c.finished_at < _ago(days))))
     if days := settings.scenario_retention_days:
-        old = _some(jobs, jobs.c.scenarios.is_not(None), jobs.c.finished_at < _ago(days))
+        old = _next_rows(jobs, jobs.c.scenarios.is_not(None), jobs.c.finished_at < _ago(days))
         statements.append(update(jobs).where(old).values(scenarios=None))
     if days := settings.model_retention_days:
-        awaited = exists().where(jobs.c.model_id == models.c.id, jobs.c.finished_at.is_(None))
-        serving = exists().where(feeds.c.model_id == models.c.id)
+        in_use = exists().where(jobs.c.model_id == models.c.id, jobs.c.finished_at.is_(None))
+        of_a_feed = exists().where(feeds.c.model_id == models.c.id)
         statements.append(
-            delete(models).where(_some(models, models.c.used_at < _ago(days), ~awaited, ~serving))
+            delete(models).where(_next_rows(models, models.c.used_at < _ago(days), ~in_use, ~of_a_feed))
         )
     for statement in statements:
         while (await execute(engine, statement)).rowcount == ROWS_AT_A_TIME:
@@ -34,6 +35,7 @@ def _ago(days: float) -> ColumnElement[datetime]:
     return func.now() - timedelta(days=days)
 
 
-def _some(table: Table, *conditions: ColumnElement[bool]) -> ColumnElement[bool]:
+def _next_rows(table: Table, *conditions: ColumnElement[bool]) -> ColumnElement[bool]:
+    """Return a condition that picks up to ROWS_AT_A_TIME matching rows that nobody else has locked."""
     chosen = select(table.c.id).where(*conditions).limit(ROWS_AT_A_TIME)
     return table.c.id.in_(chosen.with_for_update(skip_locked=True))

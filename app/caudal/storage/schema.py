@@ -1,4 +1,4 @@
-"""Bringing a database to this release's schema, and checking that it is there."""
+"""This module migrates a database to this release's schema, and checks that a database has it."""
 
 import time
 from collections.abc import Iterator
@@ -17,32 +17,37 @@ from caudal.storage.database import RETRY_SECONDS, conninfo
 
 MIGRATION_LOCK = 0xCA0DA1_01
 CONNECT_WAIT_SECONDS = 10  # a database started at the same moment may not be up yet
-USUAL_VERSION_TABLE, OWN_VERSION_TABLE = "alembic_version", "caudal_version"
+USUAL_VERSION_TABLE = "alembic_version"
+OWN_VERSION_TABLE = "caudal_version"
 NAME_CLASHES = (psycopg.errors.DuplicateTable, psycopg.errors.DuplicateObject)
 
 
 def migrate(url: str) -> None:
-    """Any number of processes may do this at once: they take turns, each in one transaction."""
+    """Create or upgrade the tables. Several processes may do so at once; they take turns under a lock."""
     with connect(url) as connection:
-        connection.execute(text("SET LOCAL statement_timeout = 0"))  # a turn or an index may take long
+        connection.execute(text("SET LOCAL statement_timeout = 0"))  # the lock or an index may take long
         connection.execute(select(func.pg_advisory_xact_lock(MIGRATION_LOCK)))
         if not _is_current(connection):
             command.upgrade(_config(connection), "head")
 
 
 def require_current(url: str) -> None:
+    """Raise StartupError unless the database has this release's schema."""
     with connect(url) as connection:
         if not _is_current(connection):
             raise StartupError("The database lacks this release's tables. Run `caudal migrate` first.")
 
 
 def is_ours(name: str | None, kind: str, _parents: object) -> bool:
-    """Keeps the queue's tables out of Alembic's comparison."""
+    """Return False for the queue's own tables, so that Alembic's comparison leaves them out."""
     return not (kind == "table" and str(name).startswith("procrastinate_"))
 
 
 def version_table(connection: Connection) -> str:
-    """Alembic's usual table, unless another application had it before Caudal came."""
+    """Return the name of the table that holds Caudal's revision.
+
+    It is Alembic's usual one, unless another application had that before Caudal came.
+    """
     if _exists(connection, OWN_VERSION_TABLE):
         return OWN_VERSION_TABLE
     taken = _exists(connection, USUAL_VERSION_TABLE) and not _has_our_tables(connection)
@@ -50,7 +55,10 @@ def version_table(connection: Connection) -> str:
 
 
 def check_encoding(connection: Connection) -> None:
-    """Names may be in any script. SQL_ASCII keeps the bytes that it is given, so it will do."""
+    """Raise StartupError if a new database's encoding cannot hold names in every script.
+
+    SQL_ASCII is accepted, because it keeps whatever bytes it is given.
+    """
     encoding = connection.scalar(text("SHOW server_encoding"))
     if encoding not in ("UTF8", "SQL_ASCII") and not _has_our_tables(connection):
         raise StartupError(
@@ -61,8 +69,8 @@ def check_encoding(connection: Connection) -> None:
 
 @contextmanager
 def connect(url: str) -> Iterator[Connection]:
-    """A blocking connection, in one transaction."""
-    engine = create_engine("postgresql+psycopg://", creator=lambda: _dial(url), poolclass=NullPool)
+    """Yield a blocking connection, in one transaction. A database error becomes a StartupError."""
+    engine = create_engine("postgresql+psycopg://", creator=lambda: _connect_when_up(url), poolclass=NullPool)
     try:
         with engine.begin() as connection:
             yield connection
@@ -78,7 +86,7 @@ def connect(url: str) -> Iterator[Connection]:
 
 
 def _exists(connection: Connection, table: str) -> bool:
-    """In the schema where new tables go."""
+    """Return whether the table exists in the schema where new tables go."""
     return inspect(connection).has_table(table, connection.scalar(select(func.current_schema())))
 
 
@@ -86,7 +94,7 @@ def _has_our_tables(connection: Connection) -> bool:
     return _exists(connection, "series_models") and _exists(connection, "procrastinate_jobs")
 
 
-def _dial(url: str) -> psycopg.Connection:
+def _connect_when_up(url: str) -> psycopg.Connection:
     deadline = time.monotonic() + CONNECT_WAIT_SECONDS
     while True:
         try:
@@ -100,7 +108,7 @@ def _dial(url: str) -> psycopg.Connection:
 
 
 def _migrations() -> Path:
-    """The copy that the wheel carries or, in a clone, `alembic/` at its top."""
+    """Return the folder of migrations: the wheel's copy or, in a clone, `alembic/` at its top."""
     carried = Path(__file__).with_name("migrations")
     return carried if (carried / "env.py").exists() else Path(__file__).parents[3] / "alembic"
 

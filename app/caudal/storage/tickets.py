@@ -1,4 +1,4 @@
-"""The queue's entries, and the order in which workers take them.
+"""This module issues tickets, the queue's entries, and sets the order in which workers take them.
 
 Each lane is shared between keys by start-time fair queueing (Goyal, Vin and Cheng, 1996). A ticket's turn
 is the one after its key's last, or the turn now being served if that is later, and the lowest turn goes
@@ -23,19 +23,26 @@ LANES = {
 LAST_TURN = 2**31 - 1  # a priority has 32 bits
 
 _tickets = table("procrastinate_jobs", column("id"), column("queue_name"))
-_late = select(turns.c.lane).group_by(turns.c.lane).having(func.max(turns.c.turn) > LAST_TURN // 2)
-_REWIND = delete(turns).where(turns.c.lane.in_(_late), ~exists().where(_tickets.c.queue_name == turns.c.lane))
+_half_used = select(turns.c.lane).group_by(turns.c.lane).having(func.max(turns.c.turn) > LAST_TURN // 2)
+_REWIND = delete(turns).where(
+    turns.c.lane.in_(_half_used), ~exists().where(_tickets.c.queue_name == turns.c.lane)
+)
 
 
 def issued(id: object, lane: object, owner: object) -> ColumnElement[int]:
-    """A new ticket for a job, within a statement. The key's turn stays locked until the transaction ends."""
+    """Return a SQL expression that queues a new ticket for the job and evaluates to the ticket's id.
+
+    The owner's row in `turns` stays locked until the transaction ends. A transaction that also locks a feed
+    or a model must lock the feed first, then the model, and issue the ticket last.
+    """
     return func.caudal_issue_ticket(id, lane, owner)  # defined in migration 0002
 
 
 def is_lost(ticket: ColumnElement[int]) -> ColumnElement[bool]:
+    """Return a SQL condition that holds when the column names a ticket which is no longer in the queue."""
     return ticket.is_not(None) & ~exists().where(_tickets.c.id == ticket)
 
 
 async def rewind(engine: AsyncEngine) -> None:
-    """Count the turns of an idle lane from zero again, long before they run out."""
+    """Reset an idle lane's turns to zero once they are halfway to overflowing."""
     await execute(engine, _REWIND)

@@ -1,3 +1,5 @@
+"""These routes start an analysis of series, and give its report."""
+
 from uuid import UUID
 
 from fastapi import APIRouter, Response

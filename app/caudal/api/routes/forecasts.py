@@ -1,3 +1,5 @@
+"""These routes start a forecast, give its table and report, score it, and list the methods."""
+
 from typing import Annotated
 from uuid import UUID
 

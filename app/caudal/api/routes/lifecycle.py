@@ -1,4 +1,4 @@
-"""Listing, reading, cancelling and deleting, which are the same for forecasts and analyses."""
+"""These routes list, read, cancel and delete jobs. They are the same for forecasts and analyses."""
 
 from dataclasses import replace
 from typing import Annotated
@@ -17,7 +17,10 @@ from caudal.storage.tables import Status
 
 
 def add_lifecycle(router: APIRouter, collection: Collection) -> None:
-    path, noun, missing = collection.path, collection.noun, documented(404)
+    """Add the four routes to the router, under the collection's path."""
+    path = collection.path
+    noun = collection.noun
+    missing = documented(404)
 
     @router.get(path, name=f"list_{path.rpartition('/')[2]}")
     async def page(service: ServiceDep, owner: Owner, query: Annotated[JobPageQuery, Query()]) -> JobPage:

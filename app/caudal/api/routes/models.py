@@ -1,3 +1,5 @@
+"""These routes list, read and delete stored models, and forecast from them."""
+
 from typing import Annotated
 from uuid import UUID
 
@@ -15,7 +17,7 @@ from caudal.forecasting.schemas.requests import ModelForecastRequest
 from caudal.interface.refusals import ProblemError
 from caudal.storage.records import model_documents, models_of
 
-MOST_REMEMBERED = 256
+MAX_CACHED_MODELS = 256
 
 router = APIRouter(prefix="/v1/models", tags=["models"], responses=documented(404))
 
@@ -26,11 +28,14 @@ async def _summary(service: ServiceDep, owner: Owner, id: UUID) -> ModelSummary:
     raise not_found("model")
 
 
-async def _remembered(service: Service, owner: str, id: UUID) -> ModelSummary:
-    """A model never changes, and the queue takes no job for one that has been deleted."""
+async def _cached_summary(service: Service, owner: str, id: UUID) -> ModelSummary:
+    """Return the model's summary, from a cache of those used most recently.
+
+    The cache is safe because a model never changes, and the queue takes no job for one that has been deleted.
+    """
     model = service.models.pop((owner, id), None) or await _summary(service, owner, id)
     service.models[owner, id] = model
-    if len(service.models) > MOST_REMEMBERED:
+    if len(service.models) > MAX_CACHED_MODELS:
         del service.models[next(iter(service.models))]
     return model
 
@@ -67,9 +72,9 @@ async def delete_model(service: ServiceDep, owner: Owner, id: UUID) -> None:
 )
 async def create_model_forecast(starter: Starter, id: UUID, body: JsonBytes) -> Response:
     """Forecast from newer observations without fitting again. The job is read at `/v1/forecasts/{id}`."""
-    model = await _remembered(starter.service, starter.owner, id)
+    model = await _cached_summary(starter.service, starter.owner, id)
     try:
         return await starter.start(FORECASTS, await starter.admit(admission.model_forecast, body, model))
     except ProblemError:
-        await _summary(starter.service, starter.owner, id)  # if it is gone, that is the cause
+        await _summary(starter.service, starter.owner, id)  # A model that was deleted gives a 404 here.
         raise

@@ -1,4 +1,4 @@
-"""Routes that need no key."""
+"""These routes need no key: the home page, the health checks and the metrics."""
 
 from functools import cache
 
@@ -46,10 +46,12 @@ async def ready(service: ServiceDep) -> Health:
 async def metrics(service: ServiceDep) -> PlainTextResponse:
     """Prometheus metrics."""
     try:
-        depth, health = await queue.depth(service.engine), await feeds.health(service.engine)
+        depth = await queue.depth(service.engine)
+        health = await feeds.health(service.engine)
     except Exception as error:
         if not is_outage(error):
             raise
-        depth, health = None, []
+        depth = None
+        health = []
     text = service.metrics.render(depth) + feed_metrics.render(health, by_name=not service.api_keys)
     return PlainTextResponse(text, media_type=CONTENT_TYPE_LATEST)

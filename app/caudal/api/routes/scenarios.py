@@ -1,3 +1,5 @@
+"""These routes give a forecast's sample paths, and the summaries that planners draw from them."""
+
 from typing import Annotated
 from uuid import UUID
 
@@ -30,6 +32,7 @@ router = APIRouter(prefix="/v1/forecasts/{id}/scenarios", tags=["scenarios"], re
 
 
 async def _stored(service: ServiceDep, owner: Owner, id: UUID) -> Later:
+    """Return the loader of the forecast's stored scenarios, or raise a 409 if it has none."""
     blob: Later | None = (await FORECASTS.succeeded(service, owner, id, "scenarios"))["scenarios"]
     if blob is None:
         raise ProblemError(409, NO_SCENARIOS)
