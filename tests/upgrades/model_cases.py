@@ -26,6 +26,16 @@ FAULTS = (
     "regressor",
 )
 
+RARER_FAULTS = (
+    "step up",
+    "new shape",
+    "shift in doubt",
+    "step in doubt",
+    "regressor in Fahrenheit",
+    "regressor leap",
+    "regressor outlook",
+)
+
 
 @dataclass(frozen=True)
 class Case:
@@ -35,7 +45,7 @@ class Case:
     method: str | dict
     horizon: int = 12
     future: str = "known"
-    faults: bool = False
+    faults: tuple = ()
     options: dict = field(default_factory=dict)
 
 
@@ -72,9 +82,9 @@ def update_requests(case):
     }
     if case.series[0].regressors:
         requests |= {future: request(53, future) for future in FUTURES if future != case.future}
-    if case.faults:
-        faults = [fault for fault in FAULTS if fault != "regressor" or case.series[0].regressors]
-        requests |= {fault: request(240, fault=fault) for fault in faults}
+    for fault in case.faults:
+        if case.series[0].regressors or not fault.startswith("regressor"):
+            requests[fault] = request(480 if fault in RARER_FAULTS else 240, fault=fault)
     return requests
 
 
@@ -95,7 +105,7 @@ def _sent(one, start, origin, horizon, future):
 
 
 def _with_fault(one, origin, fault):
-    """Return a copy of the series with one of FAULTS shortly before `origin`."""
+    """Return a copy of the series with one of FAULTS or RARER_FAULTS before `origin`."""
     values = one.values.copy()
     regressors = {name: column.copy() for name, column in one.regressors.items()}
     match fault:
@@ -117,6 +127,21 @@ def _with_fault(one, origin, fault):
             values[origin - 4 :] *= 1.6
         case "regressor":
             regressors["x0"][[origin - 2, origin + 1]] = 9999
+        case "step up":
+            values[origin - 200 :] += 2 * np.ptp(values).round()
+        case "new shape":
+            noise = np.random.default_rng(0).normal(0, values.std(), len(values))
+            values[origin - 450 :] = np.round(2 * np.ptp(values) + values + noise, 2)[origin - 450 :]
+        case "shift in doubt":
+            values[origin - 36 :] *= 1.7
+        case "step in doubt":
+            values[origin - 30 :] += 8 * np.ptp(values).round()
+        case "regressor in Fahrenheit":
+            regressors["x0"][origin - 20 :] = np.round(1.8 * regressors["x0"][origin - 20 :] + 32, 2)
+        case "regressor leap":
+            regressors["x0"][origin - 3 : origin + 3] += 250
+        case "regressor outlook":
+            regressors["x0"][origin + 1] = 50_000
     return replace(one, values=values, regressors=regressors)
 
 
@@ -150,7 +175,7 @@ def _learners_by_regressors():
     for name, (method, kind, length) in learners.items():
         for count, future in ((1, "past only"), (4, "ensemble"), (12, "mixed")):
             series = _make(kind, length, count)
-            found[f"{name}, {count} known"] = Case(series, method, faults=count == 1)
+            found[f"{name}, {count} known"] = Case(series, method, faults=FAULTS if count == 1 else ())
             found[f"forest of {name}, {count} {future}"] = Case(series, _forest(method), 8, future)
     for count, future in ((1, "known"), (4, "partly known"), (12, "known")):
         series = _make(synthetic.solar, 6 * WEEK, count)
@@ -188,7 +213,7 @@ def _learners_by_calendar():
         found[f"{name}, two years of hours"] = Case(_make(synthetic.load, 106 * WEEK, 1), method, 3)
     found["forest of weather, far ahead"] = Case(_make(synthetic.wind, 8 * WEEK, 3), _forest(WEATHER), 200)
     found["forest of weather, solar"] = Case(
-        _make(synthetic.solar, 6 * WEEK, 4), _forest(WEATHER), 24, faults=True
+        _make(synthetic.solar, 6 * WEEK, 4), _forest(WEATHER), 24, faults=FAULTS
     )
     return found
 
@@ -201,20 +226,49 @@ def _automatic():
     net_load = {"totals": {"net": {"s0": 1.0, "s1": -1.0, "s2": -1.0}}}
     return {
         "auto load": Case(
-            _make(synthetic.load, 8 * WEEK), "auto", 24, faults=True, options={"calendar": "BR"}
+            _make(synthetic.load, 8 * WEEK), "auto", 24, faults=FAULTS, options={"calendar": "BR"}
         ),
-        "auto wind": Case(_make(synthetic.wind, 6 * WEEK, 4), "auto", 6, faults=True),
-        "auto price": Case(_make(synthetic.price, 17 * WEEK, 1), "auto", 6, faults=True),
-        "auto flow": Case(_make(synthetic.flow, 1100), "auto", 7, faults=True),
+        "auto wind": Case(_make(synthetic.wind, 6 * WEEK, 4), "auto", 6, faults=FAULTS),
+        "auto price": Case(_make(synthetic.price, 17 * WEEK, 1), "auto", 6, faults=FAULTS),
+        "auto flow": Case(_make(synthetic.flow, 1100), "auto", 7, faults=FAULTS),
         "auto flow with rain": Case(_make(synthetic.flow, 1100, 2), "auto", 7, "past only"),
-        "auto inflow": Case(_make(synthetic.monthly, 360), "auto", 60, faults=True),
+        "auto inflow": Case(_make(synthetic.monthly, 360), "auto", 60, faults=FAULTS),
         "auto inflow with climate": Case(_make(synthetic.monthly, 360, 4), "auto", 6, "past only"),
-        "auto consumption": Case(_make(synthetic.monthly, 120, growth=0.004), "auto", 12, faults=True),
-        "auto turbine": Case(_make(synthetic.turbine, 6 * WEEK), "auto", 24, faults=True),
+        "auto consumption": Case(_make(synthetic.monthly, 120, growth=0.004), "auto", 12, faults=FAULTS),
+        "auto turbine": Case(_make(synthetic.turbine, 6 * WEEK), "auto", 24, faults=FAULTS),
         "auto net load": Case(joint, "auto", 24, options=net_load),
     }
 
 
-def cases():
-    """Return every case by its label."""
+def screening_cases():
+    """Return by label the cases for the rarer paths through screening, and for delayed regressors."""
+    (load,) = _make(synthetic.load, 6 * WEEK, 1)
+    shifted = load.values.copy()
+    shifted[: 3 * WEEK] = np.round(0.4 * shifted[: 3 * WEEK], 2)
+    variants = {
+        "a shift in the history": replace(load, values=shifted),
+        "a new shape in the history": _with_fault(load, 6 * WEEK, "new shape"),
+        "flagged only": replace(load, fields=load.fields | {"screening": "flag"}),
+        "no dates": replace(load, fields={"season_length": [24, WEEK]}),
+    }
+    (solar,) = _make(synthetic.solar, 4 * WEEK)
+    daylight = replace(solar, values=np.where(solar.values > 0, solar.values, np.nan))
+    delayed = {"type": "selected", "regressors": ["x2", "x0"], "delays": {"x0": 2}, "model": _forest(RUNOFF)}
+    every_fault = FAULTS + RARER_FAULTS
+    return {label: Case([one], CALENDAR, 4, faults=every_fault) for label, one in variants.items()} | {
+        "rarer faults of load": Case([load], CALENDAR, 4, faults=RARER_FAULTS),
+        "rarer faults of an ensemble": Case([load], CALENDAR, 4, "ensemble", RARER_FAULTS),
+        "rarer faults of prices": Case(_make(synthetic.price, 6 * WEEK), "theta", 4, faults=RARER_FAULTS),
+        "faults of daily load": Case(_make(synthetic.load, 800, 1, day=1), CALENDAR, 4, faults=every_fault),
+        "faults of weekly flow": Case(
+            _make(synthetic.flow, 400, frequency="W"), "auto", 4, faults=every_fault
+        ),
+        "faults of inflow": Case(_make(synthetic.monthly, 360), "par", 4, faults=RARER_FAULTS),
+        "daylight hours only": Case([daylight], "seasonal_naive", 24),
+        "delayed regressors": Case(_make(synthetic.flow, 500, 3), delayed, 6, "partly known"),
+    }
+
+
+def learner_cases():
+    """Return by label the cases for the learners and for `auto`."""
     return _learners_by_regressors() | _learners_by_calendar() | _automatic()

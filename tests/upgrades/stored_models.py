@@ -13,19 +13,19 @@ import numpy as np
 from caudal.forecasting import pipeline
 from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRequest
-from tests.upgrades.model_cases import cases, fit_request, update_requests
+from tests.upgrades.model_cases import fit_request, learner_cases, screening_cases, update_requests
 
 RELEASES = Path(__file__).parent / "releases"
 VERSIONS = sorted(folder.name for folder in RELEASES.iterdir())
-MODELS = "models.json.xz"
+MODEL_FILES = {"models.json.xz": learner_cases, "screening_models.json.xz": screening_cases}
 SCENARIO_LIMIT = 1_000_000  # values; no recorded request comes near it
 TOLERANCE = 1e-6  # of an array's largest value, since the learners work in 32-bit floats
 
 
-def record_models(release):
-    """Fit every case, and write its stored models and their answers into the folder `release`."""
+def record_models(path):
+    """Fit the cases of one of MODEL_FILES, and write their stored models and their answers to `path`."""
     recorded = {}
-    for label, case in cases().items():
+    for label, case in MODEL_FILES[path.name]().items():
         request = ForecastRequest.model_validate(fit_request(case))
         outcomes = [pipeline.forecast_series(one, request) for one in request.series]
         assert all(outcome.model for outcome in outcomes), (label, outcomes[0].result.error)
@@ -36,7 +36,7 @@ def record_models(release):
             for name, body in update_requests(case).items()
         }
         recorded[label] = {"models": documents, "updates": updates}
-    (release / MODELS).write_bytes(lzma.compress(json.dumps(recorded).encode()))
+    path.write_bytes(lzma.compress(json.dumps(recorded).encode()))
 
 
 @cache
@@ -44,7 +44,7 @@ def recorded_models():
     """Return the cases of all releases, by "version: label"."""
     return {
         f"{path.parent.name}: {label}": case
-        for path in sorted(RELEASES.glob(f"*/{MODELS}"))
+        for path in sorted(RELEASES.glob("*/*models.json.xz"))
         for label, case in json.loads(lzma.decompress(path.read_bytes())).items()
     }
 
