@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from uuid import UUID
 
 from caudal.api.replies import ModelSummary
-from caudal.forecasting.evaluation.analysis import USUAL_SHOWN
+from caudal.forecasting.evaluation.analysis import DEFAULT_SSA_RANK
 from caudal.forecasting.schemas.analysis import AnalysisRequest
 from caudal.forecasting.schemas.requests import (
     ModelForecastRequest,
@@ -47,7 +47,7 @@ def analysis(body: bytes, limits: Limits) -> Submission:
     request = validate(AnalysisRequest, document)
     check_series("series", request.series, limits)
     if request.ssa:
-        size = (request.ssa.rank or USUAL_SHOWN) * sum(len(one.values) for one in request.series)
+        size = (request.ssa.rank or DEFAULT_SSA_RANK) * sum(len(one.values) for one in request.series)
         check_limit("ssa.rank", size, "values of components", limits, "max_scenario_values")
     return _submission(Kind.ANALYSIS, body, document, _names(request.series), request.label)
 

@@ -25,7 +25,7 @@ from caudal.forecasting.signal.diagnostics import diagnose
 from caudal.forecasting.signal.shrinkage import Shrinkage
 from caudal.forecasting.signal.wavelets import dwt_nodes, whole_components
 
-USUAL_SHOWN = 24  # eigentriples that are reported if the request gives no rank
+DEFAULT_SSA_RANK = 24  # eigentriples that are reported if the request gives no rank
 MAX_DEFAULT_WINDOW = 4380  # steps: half a year of hours
 MAX_COMPONENT_VALUES = 5_000_000  # eigentriples times values, which bounds a result's size
 
@@ -70,7 +70,7 @@ def _ssa(series: Series, options: SsaOptions, notes: list[str]) -> SsaAnalysis:
             f"ssa.window is {window}, but it must be less than the {len(series)} values of the series"
         )
     named = [index + 1 for members in (options.groups or {}).values() for index in members]
-    shown = max([options.rank or min(USUAL_SHOWN, MAX_COMPONENT_VALUES // len(series)), *named])
+    shown = max([options.rank or min(DEFAULT_SSA_RANK, MAX_COMPONENT_VALUES // len(series)), *named])
     if shown * len(series) > MAX_COMPONENT_VALUES:
         raise ForecastError(
             f"ssa.rank can be at most {MAX_COMPONENT_VALUES // len(series)} on a series this long"
