@@ -17,7 +17,7 @@ from caudal.forecasting.evaluation.comparison import compare
 from caudal.forecasting.evaluation.importance import importance
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Review, Screen
-from caudal.forecasting.history.screening.view import View
+from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.issuing.outcome import Outcome as Outcome
 from caudal.forecasting.issuing.outcome import issue
 from caudal.forecasting.issuing.stored import SeriesModel, latest_rows
@@ -89,7 +89,7 @@ def _fit_and_forecast(sent: SeriesInput, options: ForecastOptions) -> Outcome:
 
 
 def _fit(
-    sent: SeriesInput, view: View, series: Series, options: ForecastOptions, notes: list[str]
+    sent: SeriesInput, view: ScreenedView, series: Series, options: ForecastOptions, notes: list[str]
 ) -> tuple[SeriesModel, Fit]:
     """Return the model to store, still without its screen and scores, and the fit that it came from."""
     record = view.repaired

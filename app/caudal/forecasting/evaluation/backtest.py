@@ -27,7 +27,7 @@ from caudal.forecasting.series import ahead
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, level_key
 from caudal.forecasting.uncertainty.fitting import fit
 from caudal.forecasting.uncertainty.forecaster import bounded
-from caudal.forecasting.uncertainty.hedging import known_at
+from caudal.forecasting.uncertainty.screened import known_at
 
 DEFAULT_ORIGINS = 200
 MAX_FORECASTS = 400_000  # origins times steps

@@ -10,10 +10,10 @@ import numpy as np
 
 from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.history.screening.screen import Review
-from caudal.forecasting.history.screening.view import View
+from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.methods.univariate.naive import baselines
 from caudal.forecasting.uncertainty.forecaster import Forecaster
-from caudal.forecasting.uncertainty.hedging import hedged, in_present_regime, known_at, unbounded
+from caudal.forecasting.uncertainty.screened import forecast_screened, in_present_regime, known_at, unbounded
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def replay(
     for views in _batches([review.at(position) for position in positions.tolist()]):
         view = views[-1]
         if _needs_own_call(view):
-            series, distribution = hedged(forecaster, view, horizon, horizon)
+            series, distribution = forecast_screened(forecaster, view, horizon, horizon)
             origins = np.array([len(series)])
         else:
             series = known_at(view, horizon)
@@ -52,12 +52,12 @@ def replay(
         )
 
 
-def _needs_own_call(view: View) -> bool:
+def _needs_own_call(view: ScreenedView) -> bool:
     """Return whether the newest value is in doubt, or is a fault that the model must forecast across."""
     return bool(view.doubts) or any(fault.stop == view.origin for fault in view.faults)
 
 
-def _batches(views: list[View]) -> list[list[View]]:
+def _batches(views: list[ScreenedView]) -> list[list[ScreenedView]]:
     """Split the views into runs that have the same repairs and level shifts."""
     groups = [[views[0]]]
     for earlier, view in pairwise(views):

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from caudal.forecasting.base import Floats
+from caudal.forecasting.base import Floats, Frozen
 from caudal.forecasting.series import Series
 from caudal.forecasting.settings.traits import TRAITS
 from caudal.forecasting.signal.power import BoxCox
@@ -180,3 +180,68 @@ class Traits:
             return np.inf
         autocorrelation = 1 - np.mean(np.diff(means) ** 2) / (2 * means.var())
         return float(autocorrelation + TRAITS.trend_margin / np.sqrt(len(means)))
+
+
+class RawTraitThresholds(Frozen):
+    """A stored copy of `RawTraitSettings`, which explains each field. The defaults are release 0.2.0's."""
+
+    seasonal_jump_share: float = 0.15
+    heavy_tail_ratio: float = 12.0
+    capacity_ratio: float = 1.5
+    smooth_jump_ratio: float = 0.5
+    gusty_jump: float = 0.05
+
+
+@dataclass(frozen=True)
+class RawTraits:
+    """The traits of readings that may hold faults, from the robust statistics that screening takes of them.
+
+    Jumps and anomalies are on screening's log-like scale. Sizes are in the series' unit.
+    """
+
+    thresholds: RawTraitThresholds
+    has_days: bool
+    is_sub_daily: bool
+    is_short: bool  # It has fewer than two seasons, or fewer than 12 values.
+    has_usual_zeros: bool
+    median_change: float  # In one step, before the seasonal shape is removed.
+    median_jump: float  # In one step, after it is removed.
+    largest_normal_jump: float
+    smallest_flagged_jump: float
+    median_anomaly: float  # The median distance of the level from its own median.
+    low: float
+    high: float
+    upper_quantile: float  # The 95% quantile.
+    median_size: float  # Of the values that are not zero.
+
+    @property
+    def follows_clock(self) -> bool:
+        """Whether the time of the day or the week explains part of each change, as in load and prices."""
+        explained = self.median_jump < (1 - self.thresholds.seasonal_jump_share) * self.median_change
+        return bool(self.has_days and explained)
+
+    @property
+    def is_river_like(self) -> bool:
+        """Whether it moves in long swings that owe nothing to the clock, and so can flood."""
+        is_smooth = self.median_jump < self.thresholds.smooth_jump_ratio * self.median_anomaly
+        return bool(self.has_days and not self.follows_clock and is_smooth)
+
+    @property
+    def is_spiky(self) -> bool:
+        """Whether it has floods or spikes, or too short a history to rule them out."""
+        always_spiky = 0.3 if self.has_days else 2.5  # A larger jump is a spike however noisy the series is.
+        heavy_tail = self.thresholds.heavy_tail_ratio * self.median_jump
+        limit = np.clip(heavy_tail, self.smallest_flagged_jump, always_spiky)
+        return bool(self.is_short or self.is_river_like or self.largest_normal_jump > limit)
+
+    @property
+    def has_capacity(self) -> bool:
+        """Whether it is like a plant's output: often zero, and often near its maximum."""
+        is_capped = 0 < self.high < self.thresholds.capacity_ratio * self.upper_quantile
+        return bool(self.has_usual_zeros and is_capped)
+
+    @property
+    def is_gusty(self) -> bool:
+        """Whether it is like wind speed: it changes much within hours, and comes near zero."""
+        is_restless = not self.follows_clock and self.median_jump > self.thresholds.gusty_jump
+        return bool(self.is_sub_daily and is_restless and self.low < self.median_size / 8)

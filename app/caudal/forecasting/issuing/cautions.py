@@ -11,8 +11,8 @@ import numpy as np
 
 from caudal.forecasting.base import Bools, Floats
 from caudal.forecasting.history.record import Record
-from caudal.forecasting.history.screening.survey import PATIENCE, Finding
-from caudal.forecasting.history.screening.view import View
+from caudal.forecasting.history.screening.findings import Finding
+from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.schemas.series import Screening
 from caudal.forecasting.series import Series
 from caudal.forecasting.settings.cautions import DRIFT_CAUTION, PLAUSIBILITY_CAUTION
@@ -29,13 +29,13 @@ _LOOKS = {
 }
 
 
-def of_suspects(view: View, mode: Screening) -> tuple[list[str], list[str]]:
+def of_suspects(view: ScreenedView, mode: Screening) -> tuple[list[str], list[str]]:
     """Return cautions about the recent suspect readings, and plain warnings about the older ones."""
     recent: list[Finding] = []
     older: list[Finding] = []
     since_fit = {change.start for change in view.changes}
     for one in sorted(view.findings, key=lambda one: -one.start):
-        memory = view.lasting * (PATIENCE if one.reason == "level_shift" else 1)
+        memory = view.watch_steps if one.reason == "level_shift" else view.shift_duration
         is_recent = one.stop > view.origin - memory or (
             one.reason == "level_shift" and one.start in since_fit
         )
@@ -53,7 +53,7 @@ def of_suspects(view: View, mode: Screening) -> tuple[list[str], list[str]]:
     return cautions, notes
 
 
-def _sentence(view: View, one: Finding, mode: Screening) -> str:
+def _sentence(view: ScreenedView, one: Finding, mode: Screening) -> str:
     """Return a description of one suspect reading or level shift, and of what was done about it."""
     where = view.sent.where(one.start)
     value = view.value(one)
@@ -80,7 +80,7 @@ def _sentence(view: View, one: Finding, mode: Screening) -> str:
         return f'{found} It was taken for a mistake and {done}; if it is real, set screening to "flag".'
     if one not in view.doubts:
         return f"{found} It was kept."
-    if view.is_fleeting(one):
+    if view.is_transient(one):
         return f"{found} It may be real, so it was kept: the bands allow for it, the point does not."
     return f"{found} It may be real, so it was kept; the bands also cover its being a mistake."
 
@@ -110,13 +110,13 @@ def of_unseen(record: Record, series: Series, steps: Bools) -> list[str]:
     ]
 
 
-def of_drift(series: Series, fitted: int, lasting: int) -> list[str]:
+def of_drift(series: Series, fitted: int, watch_steps: int) -> list[str]:
     """Return a caution if the latest values average far outside anything in the first `fitted` values.
 
     This catches a gradual drift, in which screening finds no single jump. The averages are over whole
-    seasons. `lasting` is the number of steps after which screening takes a change for a lasting one.
+    seasons. `watch_steps` is the number of steps for which screening watches a jump for its return.
     """
-    window = ceil(PATIENCE * lasting / series.season) * series.season
+    window = ceil(watch_steps / series.season) * series.season
     since_fit = len(series) - fitted
     if since_fit < window or fitted < DRIFT_CAUTION.min_fitted_windows * window:
         return []

@@ -11,7 +11,7 @@ from caudal.forecasting.evaluation.adherence import mase_scale
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.regressors import known_steps
 from caudal.forecasting.history.screening.screen import Screen
-from caudal.forecasting.history.screening.view import View
+from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.issuing import cautions
 from caudal.forecasting.issuing.components import components
 from caudal.forecasting.issuing.stored import SeriesModel
@@ -24,7 +24,7 @@ from caudal.forecasting.schemas.results import Adherence, History, PowerForecast
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.seasonality import mean_by_phase
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, Distribution, by_level
-from caudal.forecasting.uncertainty.hedging import hedged, never_seen, reaching_zero
+from caudal.forecasting.uncertainty.screened import covering_zero, forecast_screened, never_seen
 
 MAX_SHOWN_HISTORY = 500  # values that a result holds for drawing
 MAX_SCENARIO_HISTORY = 20_000  # values that are kept with the scenarios, to validate them against
@@ -44,7 +44,7 @@ class Outcome:
 
 
 def issue(
-    model: SeriesModel, screen: Screen, view: View, options: OutputOptions, notes: list[str]
+    model: SeriesModel, screen: Screen, view: ScreenedView, options: OutputOptions, notes: list[str]
 ) -> Outcome:
     """Return the forecast from the end of the screened history, with its quantiles, baselines and warnings.
 
@@ -54,15 +54,15 @@ def issue(
     end = view.origin
     record = view.repaired
     change = view.change  # from the level that the model was fitted at to the present one
-    series, distribution = hedged(model.forecaster, view, horizon, model.horizon)
-    if (unseen := never_seen(series, horizon)).any() and screen.hedges:
-        distribution = reaching_zero(distribution, unseen)
+    series, distribution = forecast_screened(model.forecaster, view, horizon, model.horizon)
+    if (unseen := never_seen(series, horizon)).any() and screen.covers_doubts:
+        distribution = covering_zero(distribution, unseen, model.forecaster.rules.zero_tail_share)
     point = distribution.point[0]
 
     cautioned, older_suspects = cautions.of_suspects(view, screen.mode)
     cautioned += cautions.of_unseen(record, series, unseen)
     cautioned += cautions.of_implausible_forecast(series, change.back(point))
-    cautioned += cautions.of_drift(series, model.forecaster.length, view.lasting)
+    cautioned += cautions.of_drift(series, model.forecaster.length, view.watch_steps)
     if not model.forecaster.errors.sd.any():
         notes.append("The history that was fitted shows no forecast error, so the bands have no width.")
 
@@ -107,7 +107,7 @@ def issue(
 
 def _site(
     model: SeriesModel,
-    view: View,
+    view: ScreenedView,
     series: Series,
     distribution: Distribution,
     outlook: PowerOutlook | None,
@@ -123,7 +123,7 @@ def _site(
         timestamps=result.timestamps,
         grid=(record.year, record.grid.times(np.array([end])).item() if record.grid else end),
         distribution=distribution,
-        trail=model.forecaster.trail,
+        trail=model.forecaster.past_scores,
         history=history,
         phases=_main_phases(series, history, len(result.point)),
         power=outlook,
@@ -162,7 +162,7 @@ def _power(outlook: PowerOutlook, speed: Distribution, levels: list[float]) -> P
     )
 
 
-def _history_warnings(view: View, model: SeriesModel) -> list[str]:
+def _history_warnings(view: ScreenedView, model: SeriesModel) -> list[str]:
     """Return warnings about the gaps that were filled, and about values that lie outside the bounds."""
     record = view.sent
     notes = []

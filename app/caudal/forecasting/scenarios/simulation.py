@@ -13,7 +13,7 @@ from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
 from caudal.forecasting.scenarios.samplers import normal_shocks
 from caudal.forecasting.scenarios.wind_power import PowerOutlook
 from caudal.forecasting.schemas.scenarios import Sampler
-from caudal.forecasting.uncertainty.dependence import ErrorTrail, site_factors
+from caudal.forecasting.uncertainty.dependence import PastScores, site_factors
 from caudal.forecasting.uncertainty.distribution import Distribution
 
 
@@ -25,7 +25,7 @@ class Site:
     timestamps: list[str] | None
     grid: Hashable  # equal for series whose forecasts are for the same times
     distribution: Distribution  # the forecast from one origin
-    trail: ErrorTrail
+    trail: PastScores
     # `history`, `phases` and the fields after `power` are copied to `SitePaths`, which describes them.
     history: Floats
     phases: Ints

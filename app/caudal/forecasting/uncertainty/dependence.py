@@ -10,148 +10,178 @@ from scipy.special import ndtri
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints, ratio
 from caudal.forecasting.series import stride
+from caudal.forecasting.settings.bands import BANDS
 from caudal.forecasting.uncertainty.error_model import ErrorModel, StepStructure
 
-MOST_ORIGINS = 2000
-LAG_PRIOR = 10  # independent errors that it takes for their correlation by lag to count for half
-_STEPS_KEPT = 4
-_MOST_COMPARED = 500  # steps on which the structure is judged
+# A model stores its past normal scores at about so many origins, and at so many steps from each.
+MOST_STORED_ORIGINS = 2000
+STORED_STEPS = 4
+MOST_COMPARED_STEPS = 500  # The steps on which the correlation by lag is compared with the structure's.
 
 
 def normal_scores(errors: Floats) -> Floats:
+    """Return the normal scores [origin, step] of the errors' ranks within each step. NaN stays NaN."""
     known = np.isfinite(errors)
     ranks = stats.rankdata(np.where(known, errors, np.inf), axis=0)
     return np.where(known, ndtri(np.minimum(ranks / (known.sum(axis=0) + 1), 1)), np.nan)
 
 
 def step_correlation(scores: Floats) -> Floats | None:
-    complete = scores[np.isfinite(scores).mean(axis=1) > 0.3]
-    complete = np.nan_to_num(complete)
-    norms = np.linalg.norm(complete, axis=0)
-    if len(complete) < 3 or not norms.all():
+    """Return the correlation [step, step] of normal scores [origin, step], or None if there are too few."""
+    usable = np.nan_to_num(scores[np.isfinite(scores).mean(axis=1) > 0.3])
+    norms = np.linalg.norm(usable, axis=0)
+    if len(usable) < 3 or not norms.all():
         return None
-    return np.asarray((complete / norms).T @ (complete / norms))
+    return np.asarray((usable / norms).T @ (usable / norms))
 
 
 def lag_correlation(
     scores: Floats, structure: StepStructure, independent: float
 ) -> tuple[Floats | None, float]:
-    """The correlation of errors by the steps between them, and how far it should replace the structure's.
+    """Return the correlation [lag] of normal scores [origin, step], and its weight against the structure's.
 
-    The structure knows only what the model does with a surprise, so it misses errors that return at the
-    same hour each day or last for weeks. Pooled over the steps, a few origins are enough to show those.
+    The structure knows only what the model does with a shock, so it misses errors that return at the same
+    hour each day or last for weeks. Pooled over the steps, a few origins are enough to show those. The
+    weight is the one that best fits the sample correlation, shrunk by the number of `independent` errors.
     """
-    horizon, known = scores.shape[1], np.isfinite(scores)
-    compared = min(int(known.any(axis=0).sum()), _MOST_COMPARED)
+    horizon = scores.shape[1]
+    known = np.isfinite(scores)
+    compared = min(int(known.any(axis=0).sum()), MOST_COMPARED_STEPS)
     sample = step_correlation(scores[:, :compared]) if compared > 2 else None
     if sample is None:
         return None, 0.0
-    products, pairs = (
-        fft.irfft((np.abs(fft.rfft(table, 2 * horizon)) ** 2).sum(axis=0))[:horizon]
-        for table in (np.nan_to_num(scores), known.astype(float))
-    )
-    # Lags with few pairs are drawn toward zero. No correlation has a negative part in its spectrum.
-    covariances = products / np.maximum(pairs, pairs[0] / 4)
+
+    def lagged_products(table: Floats) -> Floats:
+        spectrum = (np.abs(fft.rfft(table, 2 * horizon)) ** 2).sum(axis=0)
+        return np.asarray(fft.irfft(spectrum)[:horizon])
+
+    pairs = lagged_products(known.astype(float))
+    # The floor on the number of pairs shrinks the longest lags, which have few, toward zero.
+    covariances = lagged_products(np.nan_to_num(scores)) / np.maximum(pairs, pairs[0] / 4)
+    # A valid correlation function has no negative part in its spectrum.
     by_lag = fft.idct(np.maximum(fft.dct(covariances, type=1), 0), type=1)
     by_lag /= by_lag[0]
+
     implied = structure.correlation(compared)
-    towards = linalg.toeplitz(by_lag[:compared]) - implied
-    best = np.sum(towards * (sample - implied)) / (np.sum(towards**2) or 1)
-    return by_lag, float(np.clip(best, 0, 1) * independent / (independent + LAG_PRIOR))
+    difference = linalg.toeplitz(by_lag[:compared]) - implied
+    best_weight = np.sum(difference * (sample - implied)) / (np.sum(difference**2) or 1)
+    return by_lag, float(np.clip(best_weight, 0, 1) * independent / (independent + BANDS.lag_prior))
 
 
-class ErrorTrail(Frozen):
-    """Normal scores of one series' past errors at a few steps: all that is needed to relate it to others."""
+class PastScores(Frozen):
+    """The normal scores of one series' past errors at a few steps: enough to correlate it with others."""
 
-    steps: list[int]  # from 0
-    first: int  # clock reading of the first origin
+    steps: list[int]
+    """The stored steps, counted from 0."""
+    first: int
+    """The clock reading of the first origin."""
     stride: int
-    scores: Array  # [origin, kept step]
-    sums: Array | None = None  # [origin], over all steps; release 0.1.0 kept none
+    """The steps between origins."""
+    scores: Array
+    """The scores [origin, stored step]."""
+    sums: Array | None = None
+    """The mean score [origin] over all steps. Release 0.1.0 stored none."""
 
     @classmethod
-    def of(cls, scores: Floats, readings: Ints, spacing: int) -> ErrorTrail:
-        """Origins `spacing` apart are thinned by their clock `readings`, so all series keep the same."""
-        spacing *= stride(len(readings), MOST_ORIGINS)
+    def of(cls, scores: Floats, readings: Ints, spacing: int) -> PastScores:
+        """Return the part to store of `scores` [origin, step], whose origins are `spacing` steps apart.
+
+        Origins are thinned by their clock `readings`, so that all series keep the same ones.
+        """
+        horizon = scores.shape[1]
+        spacing *= stride(len(readings), MOST_STORED_ORIGINS)
         kept = readings % spacing == 0
-        steps = np.unique(np.linspace(0, scores.shape[1] - 1, _STEPS_KEPT).astype(int))
-        first = int(readings[kept][0]) if kept.any() else 0
         scores = scores[kept]
-        whole = np.isfinite(scores).mean(axis=1) > 0.8
-        sums = np.where(whole, np.nansum(scores, axis=1) / scores.shape[1], np.nan)
+        steps = np.unique(np.linspace(0, horizon - 1, STORED_STEPS).astype(int))
+        is_complete = np.isfinite(scores).mean(axis=1) > 0.8
+        means = np.where(is_complete, np.nansum(scores, axis=1) / horizon, np.nan)
         return cls(
             steps=steps.tolist(),
-            first=first,
+            first=int(readings[kept][0]) if kept.any() else 0,
             stride=spacing,
             scores=scores[:, steps].round(3),
-            sums=sums.round(3),
+            sums=means.round(3),
         )
 
     @property
     def readings(self) -> Ints:
+        """The clock readings [origin] of the origins."""
         return self.first + self.stride * np.arange(len(self.scores))
 
 
-def site_factors(trails: Sequence[ErrorTrail], models: Sequence[ErrorModel]) -> tuple[Floats, Floats]:
-    """[site, shock]: factors of the correlation between the sites' shocks, at the first step and at the rest.
+def site_factors(pasts: Sequence[PastScores], models: Sequence[ErrorModel]) -> tuple[Floats, Floats]:
+    """Return two factors [site, shock] of the correlation of the sites' shocks: at step 1, and at the rest.
 
-    A site's error at a step mixes its earlier shocks by that step's Cholesky row, so two sites' errors
-    correlate by their shocks' correlation times the product of their rows. The shocks' correlation is the one
-    that best gives the errors' correlation at the kept steps, and that of their sums. The first step has its
-    own: its error is mostly local noise, while later ones hold the weather that the sites share.
+    A site's error at a step mixes its earlier shocks by that step's row of its Cholesky factor. So the
+    correlation of two sites' errors is that of their shocks, times the dot product of their rows. The shocks'
+    correlation is found from that by least squares, over the stored steps and the sum of all steps.
+
+    The first step has a correlation of its own, because its error is mostly local noise, whereas later ones
+    hold the weather that the sites share.
     """
-    rows = np.array([_mixing(trail, model) for trail, model in zip(trails, models, strict=True)])
+    site_count = len(pasts)
+    loadings = np.array([_loadings(past, model) for past, model in zip(pasts, models, strict=True)])
     tables = [
-        trail.scores if trail.sums is None else np.column_stack([trail.scores, trail.sums])
-        for trail in trails
+        past.scores if past.sums is None else np.column_stack([past.scores, past.sums]) for past in pasts
     ]
-    readings = np.unique(np.concatenate([trail.readings for trail in trails]))
+    readings = np.unique(np.concatenate([past.readings for past in pasts]))
 
-    def estimate(columns: range, first: Floats | None) -> Floats:
-        fit, weight, pairs = np.zeros((3, len(trails), len(trails)))
+    def aligned(column: int) -> Floats:
+        """Return one column of every site's scores, as [origin, site] with NaN where a site has none."""
+        scores = np.full((len(readings), site_count), np.nan)
+        for site, (past, table) in enumerate(zip(pasts, tables, strict=True)):
+            if len(past.scores):
+                scores[np.searchsorted(readings, past.readings), site] = table[:, column]
+        return scores
+
+    def shock_correlation(columns: range, first_step: Floats | None) -> Floats:
+        """Return the estimate [site, site] from these columns, less any part that `first_step` explains."""
+        numerator = np.zeros((site_count, site_count))
+        denominator = np.zeros((site_count, site_count))
+        pairs: Floats = np.zeros((site_count, site_count))
         for column in columns:
-            scores = np.full((len(readings), len(trails)), np.nan)
-            for site, (trail, table) in enumerate(zip(trails, tables, strict=True)):
-                if len(trail.scores):
-                    scores[np.searchsorted(readings, trail.readings), site] = table[:, column]
-            correlation, counts = pairwise_correlation(scores)
-            mixing = rows[:, column]
-            if first is not None:
-                correlation, mixing = (
-                    correlation - first * np.outer(mixing[:, 0], mixing[:, 0]),
-                    mixing[:, 1:],
-                )
-            overlap = mixing @ mixing.T
-            fit += counts * overlap * np.nan_to_num(correlation)
-            weight += counts * overlap**2
+            correlation, counts = pairwise_correlation(aligned(column))
+            rows = loadings[:, column]
+            if first_step is not None:
+                correlation = correlation - first_step * np.outer(rows[:, 0], rows[:, 0])
+                rows = rows[:, 1:]
+            products = rows @ rows.T
+            numerator += counts * products * np.nan_to_num(correlation)
+            denominator += counts * products**2
             pairs = np.maximum(pairs, counts)
-        return _shrunk(np.clip(ratio(fit, weight, 0.0), -1, 1), pairs)
+        return _shrunk(np.clip(ratio(numerator, denominator, 0.0), -1, 1), pairs)
 
-    kept = len(trails[0].steps)
-    if kept == 1 or any(trail.sums is None for trail in trails):
-        return (_factor(estimate(range(kept), None)),) * 2
-    first = estimate(range(1), None)
-    return _factor(first), _factor(estimate(range(1, kept + 1), first))
+    stored = len(pasts[0].steps)
+    if stored == 1 or any(past.sums is None for past in pasts):
+        factor = _factor(shock_correlation(range(stored), None))
+        return factor, factor
+    first = shock_correlation(range(1), None)
+    return _factor(first), _factor(shock_correlation(range(1, stored + 1), first))
 
 
-def _mixing(trail: ErrorTrail, model: ErrorModel) -> Floats:
-    """[kept step and then the sum, shock]."""
+def _loadings(past: PastScores, model: ErrorModel) -> Floats:
+    """Return the weights [column, shock] of a site's shocks in each stored step, and last in their sum."""
     cholesky = model.cholesky(len(model.sd))
     summed = cholesky.sum(axis=0)
-    return np.vstack([cholesky[trail.steps], summed / np.linalg.norm(summed)])
+    return np.vstack([cholesky[past.steps], summed / np.linalg.norm(summed)])
 
 
 def _factor(correlation: Floats) -> Floats:
-    """Largest part first."""
+    """Return F [site, shock], largest component first, so that F F' is a valid correlation near this one."""
     eigenvalues, vectors = np.linalg.eigh(correlation)
     factor = (vectors * np.sqrt(np.where(eigenvalues > 1e-10, eigenvalues, 0)))[:, ::-1]
     return np.asarray(factor / np.linalg.norm(factor, axis=1, keepdims=True))
 
 
 def pairwise_correlation(table: Floats) -> tuple[Floats, Floats]:
-    """Between the columns, each pair on the rows that both have; and the number of those rows."""
-    known, table = np.isfinite(table).astype(float), np.nan_to_num(table)
-    counts, sums = known.T @ known, table.T @ known
+    """Return the correlation of each pair of columns on the rows that both have, and the number of those.
+
+    Both are [column, column]. A correlation is NaN with fewer than three rows, or with a constant column.
+    """
+    known = np.isfinite(table).astype(float)
+    table = np.nan_to_num(table)
+    counts = known.T @ known
+    sums = table.T @ known
     covariance = table.T @ table - ratio(sums * sums.T, counts, 0.0)
     variance = np.maximum((table**2).T @ known - ratio(sums**2, counts, 0.0), 0)
     variance[(counts < 3) | (variance < 1e-12 * counts)] = 0
@@ -159,12 +189,15 @@ def pairwise_correlation(table: Floats) -> tuple[Floats, Floats]:
 
 
 def _shrunk(correlation: Floats, pairs: Floats) -> Floats:
-    """Each estimate drawn toward the mean one as far as it is uncertain. Twin gauges stay twins."""
-    apart = ~np.eye(len(correlation), dtype=bool)
-    measured = apart & (pairs >= 3)
+    """Return each correlation shrunk toward the mean one, as far as it is uncertain (empirical Bayes).
+
+    A correlation near 1 has almost no sampling error, so two gauges on one river stay closely tied.
+    """
+    off_diagonal = ~np.eye(len(correlation), dtype=bool)
+    measured = off_diagonal & (pairs >= 3)
     if measured.any():
-        noise = (1 - correlation**2) ** 2 / np.maximum(pairs / 2, 1)  # overlapping errors count for half
+        noise = (1 - correlation**2) ** 2 / np.maximum(pairs / 2, 1)  # Overlapping errors count for half.
         mean = correlation[measured].mean()
         signal = max(correlation[measured].var() - noise[measured].mean(), 0.01)
         correlation = np.where(measured, mean + signal / (signal + noise) * (correlation - mean), 0.0)
-    return np.where(apart, correlation, 1.0)
+    return np.where(off_diagonal, correlation, 1.0)

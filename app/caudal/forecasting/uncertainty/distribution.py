@@ -1,4 +1,4 @@
-"""The distribution of the future at a set of origins."""
+"""The predictive distribution at a set of origins, from which quantiles and paths are read."""
 
 from __future__ import annotations
 
@@ -14,98 +14,123 @@ from caudal.forecasting.methods.contract import OWN_SCORES
 from caudal.forecasting.series import scattered
 from caudal.forecasting.uncertainty.error_model import ErrorModel
 
-EVEN_LEVELS = (np.arange(50) + 0.5) / 50  # quantiles that stand in for the whole distribution
-MOST_POOLED, MOST_POOLED_A_STEP = 6_000_000, 2048  # values that a mixture's quantiles are read from
+EVEN_LEVELS = (np.arange(50) + 0.5) / 50  # The quantiles at these levels stand for a whole distribution.
+# Limits on the values that a mixture's quantiles are read from: in all, and for one step of one origin.
+MOST_POOLED = 6_000_000
+MOST_POOLED_A_STEP = 2048
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """An even mixture of members, one for each weather. Where the weather is known, there is one."""
+    """An equal mixture of members, one for each future of the regressors. A known future makes one member."""
 
     errors: ErrorModel
-    centres: Array  # [member, origin, step], each member's median
-    spread: Array  # [origin, step]; with `own`, a factor on their width
-    lower: Array  # [origin, 1]
-    upper: Array  # [origin, step]
-    own: Array | None = None  # [member, origin, step, knot]: the method's quantiles at OWN_SCORES
-    # From the regime that the model knows to the present one, in which `lower` and `upper` hold.
+    centres: Array
+    """Each member's median [member, origin, step], in the regime that the model was fitted to."""
+    spread: Array
+    """The errors' size [origin, step] on the Box-Cox scale; with `own`, a factor on the quantiles' width."""
+    lower: Array
+    """The lower bound [origin, 1]."""
+    upper: Array
+    """The upper bound [origin, step]."""
+    own: Array | None = None
+    """The method's own quantiles [member, origin, step, knot] at `OWN_SCORES`, if it has any."""
     scale: float | Array = 1.0
+    """After a level shift since the fit, values become `scale` * value + `shift` before the bounds apply."""
     shift: float | Array = 0.0
-    # What else may be true, and the share of either tail that it takes where it lies further out.
-    rivals: tuple[tuple[float, Distribution], ...] = ()
+    alternatives: tuple[tuple[float, Distribution], ...] = ()
+    """Other distributions that may be the true one, each with its probability in either tail."""
 
     @property
     def point(self) -> Floats:
-        """[origin, step], the median."""
+        """The median [origin, step]."""
         if len(self.centres) > 1:
             return np.asarray(self.quantiles([0.5])[0])
-        return self._present(self.centres[0])
+        return self._shifted_and_bounded(self.centres[0])
 
-    def covering(self, rival: Distribution, share: float) -> Distribution:
+    def covering(self, alternative: Distribution, share: float) -> Distribution:
+        """Return this distribution with its tails widened to cover an alternative.
+
+        The outer `share` of the probability on each side takes the alternative's values, wherever those lie
+        further out. The median stays as it is.
+        """
         return replace(
             self,
-            rivals=(*self.rivals, (share, rival)),
-            lower=np.minimum(self.lower, rival.lower),
-            upper=np.maximum(self.upper, rival.upper),
+            alternatives=(*self.alternatives, (share, alternative)),
+            lower=np.minimum(self.lower, alternative.lower),
+            upper=np.maximum(self.upper, alternative.upper),
         )
 
     def at(self, scores: Floats, member: int | Ints = 0) -> Floats:
-        """At normal scores [..., origin, step], or for several members [..., member, origin, step]."""
-        if self.own is not None:
-            # Narrowed by the scores, a calm keeps its zero; widened by the values, no spike is drawn in.
-            own, point = (
-                _between_knots(self.own[member], scores * np.minimum(self.spread, 1)),
-                self.centres[member],
-            )
-            values = self._present(own + np.maximum(self.spread - 1, 0) * (own - point))
-        else:
-            box_cox, point = self.errors.box_cox, self.centres[member]
-            centre = box_cox.forward(point)
-            # Added to the point as a difference, so that a score of 0 gives the point to the last digit.
-            change = box_cox.inverse(centre + self.spread * self.errors.shape(scores, point))
-            values = self._present(point + (change - box_cox.inverse(centre)))
-        for share, rival in self.rivals:
-            depth = ndtr(-np.abs(scores)) / share  # from 0 at either end to 1 where the rival's part begins
-            theirs = rival.at(-np.sign(scores) * ndtri(np.clip(depth, 1e-9, 1 - 1e-9)), member)
-            further = np.where(scores < 0, np.minimum(values, theirs), np.maximum(values, theirs))
-            values = np.where(depth < 1, further, values)
-        return values
+        """Return one member's values at normal `scores` [..., origin, step], in the same shape.
 
-    def _present(self, values: Floats) -> Floats:
+        For an array of members, the scores and the values are [..., member, origin, step].
+        """
+        point = self.centres[member]
+        if self.own is not None:
+            # Narrowing scales the scores, so that a calm keeps its probability of exactly zero. Widening
+            # scales the values, so that it does not reach into the rare spikes of the far tail.
+            own = _between_knots(self.own[member], scores * np.minimum(self.spread, 1))
+            values = own + np.maximum(self.spread - 1, 0) * (own - point)
+        else:
+            box_cox = self.errors.box_cox
+            centre = box_cox.forward(point)
+            with_error = box_cox.inverse(centre + self.spread * self.errors.shape(scores, point))
+            # The error is added as a difference, so that a score of 0 gives the point to the last digit.
+            values = point + (with_error - box_cox.inverse(centre))
+        values = self._shifted_and_bounded(values)
+        for share, alternative in self.alternatives:
+            # This runs from 0 at either end of the distribution to 1 where the alternative's share begins.
+            depth = ndtr(-np.abs(scores)) / share
+            other = alternative.at(-np.sign(scores) * ndtri(np.clip(depth, 1e-9, 1 - 1e-9)), member)
+            further = np.where(scores < 0, np.minimum(values, other), np.maximum(values, other))
+            values = np.where(depth < 1, further, values)
+        return np.asarray(values)
+
+    def _shifted_and_bounded(self, values: Floats) -> Floats:
         return np.asarray(np.clip(self.scale * values + self.shift, self.lower, self.upper))
 
     def paths(self, scores: Floats, turns: Ints) -> Floats:
-        """[path, step] from one origin. Paths with the same turn take the same member at every site."""
-        members, paths = turns % len(self.centres), np.empty_like(scores)
+        """Return paths [path, step] from one origin, at normal `scores` [path, step].
+
+        A path takes the member that its number in `turns` [path] gives, so sites can share their weather.
+        """
+        members = turns % len(self.centres)
+        paths = np.empty_like(scores)
         for member in np.unique(members):
             paths[members == member] = self.at(scores[members == member], member)
         return paths
 
     def quantiles(self, levels: Sequence[float] | Floats) -> Floats:
-        """[level, origin, step]."""
+        """Return the quantiles [level, origin, step] at these probabilities, in the series' unit."""
         if len(self.centres) == 1:
             scores = ndtri(np.asarray(levels, dtype=float))
             return self.at(scores[:, None, None] * np.ones(self.centres.shape[2]))
         pooled = self._pooled
-        place = np.clip(np.asarray(levels) * pooled.shape[-1] - 0.5, 0, pooled.shape[-1] - 1)
-        below = np.minimum(place.astype(int), pooled.shape[-1] - 2)
-        low, high = pooled[..., below], pooled[..., below + 1]
-        return np.asarray(np.moveaxis(low + (place - below) * (high - low), -1, 0))
+        count = pooled.shape[-1]
+        rank = np.clip(np.asarray(levels) * count - 0.5, 0, count - 1)
+        below = np.minimum(rank.astype(int), count - 2)
+        low = pooled[..., below]
+        high = pooled[..., below + 1]
+        return np.asarray(np.moveaxis(low + (rank - below) * (high - low), -1, 0))
 
     @cached_property
     def _pooled(self) -> Floats:
-        """[origin, step, value], sorted. Each member has levels of its own, which together lie evenly."""
+        """A stratified sample [origin, step, value] of the mixture, in ascending order.
+
+        Each member is read at probabilities of its own, and those of all members together lie evenly.
+        """
         members, *cells = self.centres.shape
         each = max(2, min(MOST_POOLED_A_STEP // members, MOST_POOLED // self.centres.size))
         order = np.argsort(scattered(np.arange(members)))
         scores = ndtri((np.arange(each)[:, None] + (order + 0.5) / members) / each)[..., None, None]
-        parts = np.array_split(np.arange(members), min(members, 1 + self.centres.size // 20_000))
-        values = [self.at(scores[:, some] * np.ones(cells), some).reshape(-1, *cells) for some in parts]
+        batches = np.array_split(np.arange(members), min(members, 1 + self.centres.size // 20_000))
+        values = [self.at(scores[:, batch] * np.ones(cells), batch).reshape(-1, *cells) for batch in batches]
         return np.sort(np.moveaxis(np.concatenate(values), 0, -1))
 
 
 def _between_knots(table: Floats, scores: Floats) -> Floats:
-    """`table` is [..., step, knot]. Past its ends, the outermost slopes go on."""
+    """Return quantiles [..., step, knot] interpolated at normal `scores`, and extrapolated past the ends."""
     knot = (scores - OWN_SCORES[0]) / (OWN_SCORES[1] - OWN_SCORES[0])
     below = np.clip(np.floor(knot), 0, len(OWN_SCORES) - 2).astype(int)
     cells = below + len(OWN_SCORES) * np.arange(table[..., 0].size).reshape(table.shape[:-1])
@@ -114,9 +139,10 @@ def _between_knots(table: Floats, scores: Floats) -> Floats:
 
 
 def level_key(level: float) -> str:
-    """A level in its shortest decimal form."""
+    """Return a probability in its shortest decimal form, as results key their quantiles."""
     return np.format_float_positional(level)
 
 
 def by_level(levels: Sequence[float], quantiles: Floats) -> dict[str, list[float]]:
+    """Return quantiles [level, step] as a result holds them: a list of steps for each `level_key`."""
     return {level_key(level): row.tolist() for level, row in zip(levels, quantiles, strict=True)}

@@ -1,4 +1,4 @@
-"""Fit a spec, and learn the size of its errors from an inner holdout."""
+"""Fit a spec twice, with and without a holdout, and learn the size of its errors from the difference."""
 
 from __future__ import annotations
 
@@ -10,41 +10,54 @@ from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.methods.contract import FEWEST_VALUES, OWN_SCORES, Context, Model, Spec
 from caudal.forecasting.schemas.series import Bounds
 from caudal.forecasting.series import Series, ahead, stride
-from caudal.forecasting.uncertainty.calibration import Trials, calibrate
-from caudal.forecasting.uncertainty.dependence import ErrorTrail
+from caudal.forecasting.settings.bands import BANDS
+from caudal.forecasting.uncertainty.calibration import Hindcasts, calibrate
+from caudal.forecasting.uncertainty.dependence import PastScores
 from caudal.forecasting.uncertainty.forecaster import Forecaster, bounded, own_quantiles
-from caudal.forecasting.uncertainty.own_quantiles import own_scores, stretch
+from caudal.forecasting.uncertainty.own_quantiles import own_scores, width_factors
+from caudal.forecasting.uncertainty.rules import ForecastRules
 
-HOLDOUT_SHARE = 0.2
-MOST_TRIALS = 250_000  # forecasts of the history that the error model is estimated from
+# Limits on time: the hindcasts behind the error model, and the one-step residuals behind the statistics.
+MOST_HINDCASTS = 250_000
 MOST_RESIDUALS = 20_000
-MOST_OWN_TRIALS, MOST_OWN_RESIDUALS = 60_000, 3000  # quantiles cost more than points
+# The same for a method with quantiles of its own, which cost more than points do.
+MOST_QUANTILE_HINDCASTS = 60_000
+MOST_QUANTILE_RESIDUALS = 3000
 
 
 @dataclass(frozen=True)
 class OneStep:
+    """One-step forecasts [origin] of the history, and residuals: actual minus forecast, NaN at a gap."""
+
     origins: Ints
     forecasts: Floats
-    residuals: Floats  # NaN at a gap
+    residuals: Floats
 
     @property
-    def size(self) -> float:
+    def mean_absolute_error(self) -> float:
         return float(np.nansum(np.abs(self.residuals)) / max(np.isfinite(self.residuals).sum(), 1))
 
 
 @dataclass(frozen=True)
 class Fit:
-    spec: Spec  # with `auto` replaced by the tree that it chose
+    """All that fitting gives. Only `spec` and `forecaster` are stored."""
+
+    spec: Spec
+    """The spec that was fitted, with `auto` replaced by the tree that it chose."""
     forecaster: Forecaster
     train: OneStep
+    """The full model's forecasts of the values that it was fitted to."""
     validation: OneStep
-    inner: Model  # fitted without the holdout, which starts at `validation`'s first origin
+    """The inner model's forecasts of the holdout."""
+    inner: Model
+    """The model that was fitted without the holdout."""
 
 
 def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
-    """Fit twice: to the whole history, and without an inner holdout, which shows how large the errors are."""
+    """Return the spec fitted to the whole series, with the model of its errors over `context.horizon`."""
     series = series.without_final_gap()
-    length, horizon = len(series), context.horizon
+    length = len(series)
+    horizon = context.horizon
     chosen = spec.chosen(series, context)
     model = chosen.fit(series, context)
     split = length - _holdout_size(series)
@@ -52,51 +65,65 @@ def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
     has_own = model.has_quantiles and inner.has_quantiles
 
     def one_step(fitted: Model, start: int) -> OneStep:
-        origins = np.arange(start, length)[-(MOST_OWN_RESIDUALS if has_own else MOST_RESIDUALS) :]
+        origins = np.arange(start, length)[-(MOST_QUANTILE_RESIDUALS if has_own else MOST_RESIDUALS) :]
         forecasts = bounded(fitted, series, origins, 1, bounds)[:, 0]
         return OneStep(origins, forecasts, series.actual[origins] - forecasts)
 
-    start = max(1, min(length // 4, max(series.season + 2, length // 20)))  # the first forecasts lack a past
-    train, validation = one_step(model, start), one_step(inner, split)
-    judged = model
-    if len(validation.origins) >= 10 and validation.size < train.size / 3:
+    # The first origins are skipped, since they have too little past to forecast from.
+    start = max(1, min(length // 4, max(series.season + 2, length // 20)))
+    train = one_step(model, start)
+    validation = one_step(inner, split)
+    hindcaster = model
+    if len(validation.origins) >= 10 and validation.mean_absolute_error < train.mean_absolute_error / 3:
         # The early errors are no guide, as when a long filter still reads its padding there.
-        judged, start = inner, split
+        hindcaster = inner
+        start = split
 
-    every = np.arange(start, max(length, start + 1))
-    most = MOST_OWN_TRIALS if has_own else MOST_TRIALS
-    every = every[-max(2 * (length - split), 10_000) :] if has_own else every
-    spacing = min(stride(len(every) * horizon, most), stride(len(every), 50))
-    readings = every - length + series.clock[length - 1]
-    origins, readings = every[readings % spacing == 0], readings[readings % spacing == 0]
+    origins = np.arange(start, max(length, start + 1))
+    if has_own:
+        origins = origins[-max(2 * (length - split), 10_000) :]
+    most = MOST_QUANTILE_HINDCASTS if has_own else MOST_HINDCASTS
+    spacing = min(stride(len(origins) * horizon, most), stride(len(origins), 50))
+    # Origins are thinned by the clock, so that series on one time grid keep the same ones.
+    readings = origins - length + series.clock[length - 1]
+    kept = readings % spacing == 0
+    origins = origins[kept]
     held_out = origins >= split
-    fitted, own = _tried(judged, series, origins, horizon, bounds, has_own)
-    unseen, own_unseen = _tried(inner, series, origins[held_out], horizon, bounds, has_own)
-    errors, scores = calibrate(model, series, Trials(origins, fitted, held_out, unseen, spacing, own))
+
+    in_sample, in_sample_scores = _hindcast(hindcaster, series, origins, horizon, bounds, has_own)
+    out_of_sample, holdout_scores = _hindcast(inner, series, origins[held_out], horizon, bounds, has_own)
+    hindcasts = Hindcasts(origins, spacing, in_sample, held_out, out_of_sample, in_sample_scores)
+    errors, scores = calibrate(model, series, hindcasts)
     forecaster = Forecaster(
         model=model,
         errors=errors,
-        trail=ErrorTrail.of(scores, readings, spacing),
+        past_scores=PastScores.of(scores, readings[kept], spacing),
         bounds=bounds,
         length=length,
-        stretch=None if own_unseen is None else stretch(own_unseen, length - split),
+        width_factors=None if holdout_scores is None else width_factors(holdout_scores, length - split),
+        rules=ForecastRules.from_settings(),
     )
     return Fit(chosen, forecaster, train, validation, inner)
 
 
-def _tried(
+def _hindcast(
     model: Model, series: Series, origins: Ints, horizon: int, bounds: Bounds, has_own: bool
 ) -> tuple[Floats, Floats | None]:
-    """Forecasts of the history, and the normal scores of what happened under the model's own quantiles."""
-    if not (has_own and len(origins)):
-        return bounded(model, series, origins, horizon, bounds), np.empty((0, horizon)) if has_own else None
+    """Return forecasts of the history, and the actual values' normal scores under the model's own quantiles.
+
+    Both are [origin, step]. The scores are None unless `has_own`.
+    """
+    if not has_own:
+        return bounded(model, series, origins, horizon, bounds), None
+    if not len(origins):
+        return np.empty((0, horizon)), np.empty((0, horizon))
     table = own_quantiles(model, series, origins, horizon, bounds)
     return table[..., len(OWN_SCORES) // 2], own_scores(table, ahead(series.actual, origins, horizon))
 
 
 def _holdout_size(series: Series) -> int:
-    """A fifth of the history, less what the inner fit needs to see two seasons as the full one does."""
-    size = int(HOLDOUT_SHARE * len(series))
+    """Return the values to hold out: a share of the history, but leaving two seasons if it has them."""
+    size = int(BANDS.holdout_share * len(series))
     if len(series) >= 2 * series.season:
         size = min(size, len(series) - 2 * series.season)
     return max(0, min(size, len(series) - FEWEST_VALUES))

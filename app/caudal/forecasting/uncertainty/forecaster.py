@@ -1,144 +1,178 @@
-"""A fitted model together with the model of its errors."""
+"""A fitted model together with the model of its errors, and the bounds on what either may give."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
+from pydantic import ConfigDict, Field
 
 from caudal.forecasting.base import Array, Floats, ForecastError, Frozen, Ints, ratio
 from caudal.forecasting.methods.contract import OWN_SCORES, Model, regressors_read
 from caudal.forecasting.methods.union import AnyModel
 from caudal.forecasting.schemas.series import Bounds
 from caudal.forecasting.series import Series, ahead, stride
-from caudal.forecasting.uncertainty.dependence import ErrorTrail
+from caudal.forecasting.uncertainty.analogues import Climatology
+from caudal.forecasting.uncertainty.dependence import PastScores
 from caudal.forecasting.uncertainty.distribution import Distribution
 from caudal.forecasting.uncertainty.error_model import ErrorModel
-from caudal.forecasting.uncertainty.weather import Climate
+from caudal.forecasting.uncertainty.rules import ForecastRules
 
-MOST_GAP_FORECASTS = 50  # a longer gap at the end keeps its plain filling
-# No quantile or path passes the history's maximum, or a point forecast above it, by more than this many of
-# the history's ranges, and as many again for each history's length ahead. Only a blow-up gets there.
-REACH = 3
-# Futures drawn for regressors that are not known: fewer in a backtest, to stay near MOST_SUPPOSED forecasts.
-FEWEST_MEMBERS, MOST_MEMBERS, MOST_SUPPOSED = 12, 96, 100_000
+MOST_MEMBER_FORECASTS = (
+    100_000  # With many origins, fewer members are drawn, to stay near this many forecasts.
+)
+FORGOTTEN_AFTER = 10  # After so many half-lives an error has a thousandth of its weight, and is not computed.
 
 
 class Forecaster(Frozen):
+    """The stored part of a model that gives predictive distributions. An alias is a field's stored name."""
+
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
     model: AnyModel
     errors: ErrorModel
-    trail: ErrorTrail
+    past_scores: Annotated[PastScores, Field(alias="trail")]
     bounds: Bounds
-    length: int  # of the series that it was fitted to
-    stretch: Array | None = None  # [step]: what calibrates the method's own quantiles, if it has them
+    length: int
+    """The length of the series that it was fitted to."""
+    width_factors: Annotated[Array | None, Field(alias="stretch")] = None
+    """The factors [step] that calibrate the method's own quantiles, or None if it has none."""
+    rules: ForecastRules = ForecastRules()
+
+    def forecast(self, series: Series, horizon: int) -> Distribution:
+        """Return the distribution from the end of the series. A gap there is bridged, under wider bands."""
+        gap = len(series) - len(series.without_final_gap())
+        ensemble = None if series.ensemble is None else series.ensemble[:, :horizon]
+        distribution = self.distribution(self.bridged(series), np.array([len(series)]), horizon, ensemble)
+        return replace(distribution, spread=distribution.spread * self.errors.widening(gap, horizon))
 
     def distribution(
         self, series: Series, origins: Ints, horizon: int, ensemble: Floats | None = None
     ) -> Distribution:
-        """At origins from `length` on. A row reads values before its origin, and known regressors."""
-        supposing, rows = self._weathers(series, origins, horizon, ensemble)
-        lower, upper = limits(series, origins, self.bounds)
+        """Return the distribution at each origin, from `length` on.
+
+        Each reads only the values before its origin, and the regressors as far as they were known then.
+        `ensemble` [member, step, regressor] holds the caller's futures of the regressors, for one origin.
+        """
+        with_futures, rows = self._with_regressor_futures(series, origins, horizon, ensemble)
         own = None
-        if self.stretch is None:
-            past, longest = self._earlier(origins), len(self.errors.sd)
-            if horizon == longest and not series.regressor_names and origins.max() == len(series):
-                # A call costs about the same for one origin as for a few, so one serves both needs.
+        if self.width_factors is None:
+            fitted_horizon = len(self.errors.sd)
+            past = self._past_origins(origins)
+            if horizon == fitted_horizon and not series.regressor_names and origins.max() == len(series):
+                # A call costs about the same for one origin as for a few, so one call serves both needs.
                 both = bounded(self.model, series, np.append(past, origins), horizon, self.bounds)
-                earlier, centres = both[: len(past)], both[len(past) :]
+                hindcasts = both[: len(past)]
+                centres = both[len(past) :]
             else:
-                earlier = bounded(self.model, series.head(int(origins.max())), past, longest, self.bounds)
-                centres = bounded(self.model, supposing, rows, horizon, self.bounds)
-            volatility = self._volatility(series, origins, past, earlier)
+                known = series.head(int(origins.max()))
+                hindcasts = bounded(self.model, known, past, fitted_horizon, self.bounds)
+                centres = bounded(self.model, with_futures, rows, horizon, self.bounds)
+            volatility = self._volatility(series, origins, past, hindcasts)
             spread = self.errors.spread(series, origins, horizon) * volatility[:, None]
         else:
-            own = own_quantiles(self.model, supposing, rows, horizon, self.bounds)
-            centres, own = own[..., len(OWN_SCORES) // 2], own.reshape(-1, len(origins), *own.shape[1:])
-            spread = np.tile(self.stretch[:horizon], (len(origins), 1))
+            table = own_quantiles(self.model, with_futures, rows, horizon, self.bounds)
+            centres = table[..., len(OWN_SCORES) // 2]
+            own = table.reshape(-1, len(origins), *table.shape[1:])
+            spread = np.tile(self.width_factors[:horizon], (len(origins), 1))
         centres = centres.reshape(-1, len(origins), horizon)
-        low = np.minimum.accumulate(series.values)[origins - 1, None]
-        high = np.maximum.accumulate(series.values)[origins - 1, None]
-        reach = REACH * (high - low) * (1 + np.arange(horizon) / origins[:, None])
-        upper = np.minimum(upper, np.maximum(high, centres.max(axis=0)) + reach)
+        lower, upper = limits(series, origins, self.bounds)
+        upper = np.minimum(upper, self._blow_up_limit(series, origins, centres))
         return Distribution(self.errors, centres, spread, lower, upper, own)
 
     def bridged(self, series: Series) -> Series:
-        """With the model's own forecasts in a gap at the end."""
-        known = len(series.without_final_gap())
-        longest, values = len(self.errors.sd), series.values.copy()
-        for origin in range(known, len(series), longest)[:MOST_GAP_FORECASTS]:
-            steps = min(longest, len(series) - origin)
-            bridge = bounded(
-                self.model, replace(series, values=values), np.array([origin]), steps, self.bounds
-            )
+        """Return the series with the model's own forecasts in place of a gap at its end."""
+        fitted_horizon = len(self.errors.sd)
+        values = series.values.copy()
+        origins = range(len(series.without_final_gap()), len(series), fitted_horizon)
+        for origin in origins[: self.rules.max_gap_forecasts]:
+            steps = min(fitted_horizon, len(series) - origin)
+            so_far = replace(series, values=values)
+            bridge = bounded(self.model, so_far, np.array([origin]), steps, self.bounds)
             values[origin : origin + steps] = bridge[0]
         return replace(series, values=values)
 
-    def forecast(self, series: Series, horizon: int) -> Distribution:
-        """From the end of the series. A gap there is bridged, under wider bands."""
-        known = len(series.without_final_gap())
-        ensemble = None if series.ensemble is None else series.ensemble[:, :horizon]
-        distribution = self.distribution(self.bridged(series), np.array([len(series)]), horizon, ensemble)
-        return replace(
-            distribution, spread=distribution.spread * self.errors.widening(len(series) - known, horizon)
-        )
+    def _blow_up_limit(self, series: Series, origins: Ints, centres: Floats) -> Floats:
+        """Return a ceiling [origin, step] that only a distribution that has blown up would reach.
 
-    def _weathers(
+        It lies `max_excess_ranges` of the history's ranges above both the history and the `centres`, and as
+        many again for each history's length ahead.
+        """
+        low = np.minimum.accumulate(series.values)[origins - 1, None]
+        high = np.maximum.accumulate(series.values)[origins - 1, None]
+        growth = 1 + np.arange(centres.shape[2]) / origins[:, None]
+        excess = self.rules.max_excess_ranges * (high - low) * growth
+        return np.asarray(np.maximum(high, centres.max(axis=0)) + excess)
+
+    def _with_regressor_futures(
         self, series: Series, origins: Ints, horizon: int, ensemble: Floats | None
     ) -> tuple[Series, Ints]:
-        """The series with a supposed future for each member at each origin, and those rows' origins."""
-        if not series.regressor_names:
+        """Return the series with a future of the regressors for each row, and the rows' origins.
+
+        There is a row for each member at each origin. If the model's regressors are all known over the
+        horizon, and have no ensemble, the series and the origins come back as they are.
+        """
+        names = series.regressor_names
+        if not names:
             return series, origins
-        used = [
-            series.regressor_names.index(name) for name in regressors_read(self.model, series.regressor_names)
-        ]
-        unknown = any(series.known[index] < horizon for index in used)
+        rules = self.rules
+        used = [names.index(name) for name in regressors_read(self.model, names)]
+        any_unknown = any(series.known[index] < horizon for index in used)
         if ensemble is not None and not np.isnan(ensemble[..., used]).all():
-            members = len(ensemble) * (-(-MOST_MEMBERS // len(ensemble)) if unknown else 1)
+            # Where an ensemble leaves something unknown, its members are repeated with different analogues.
+            repeats = -(-rules.max_members // len(ensemble)) if any_unknown else 1
+            members = len(ensemble) * repeats
             ensemble = np.resize(ensemble, (members, *ensemble.shape[1:]))
-        elif unknown:
+        elif any_unknown:
             ensemble = None
-            members = int(np.clip(MOST_SUPPOSED // (len(origins) * horizon), FEWEST_MEMBERS, MOST_MEMBERS))
+            affordable = MOST_MEMBER_FORECASTS // (len(origins) * horizon)
+            members = int(np.clip(affordable, rules.min_members, rules.max_members))
         else:
             return series, origins
-        futures = Climate.of(series, self.length, horizon).futures(
-            series, origins, horizon, members, ensemble
-        )
+        climatology = Climatology.of(series, self.length, horizon, rules)
+        futures = climatology.futures(series, origins, horizon, members, ensemble)
         return replace(series, supposed=np.concatenate(futures)), np.tile(origins, members)
 
-    def _recent(self, origins: Ints) -> tuple[int, int]:
-        """The times whose errors count at these origins: since the fit, and not yet forgotten."""
-        forgotten = int(origins.min() - 10 * self.errors.half_life)
+    def _volatility_window(self, origins: Ints) -> tuple[int, int]:
+        """Return the start and stop of the times whose errors count: since the fit, and not forgotten."""
+        forgotten = int(origins.min() - FORGOTTEN_AFTER * self.errors.half_life)
         return max(min(self.length, int(origins.min())), forgotten), int(origins.max())
 
-    def _earlier(self, origins: Ints) -> Ints:
-        """The origins from which those errors are measured."""
-        (start, stop), horizon = self._recent(origins), len(self.errors.sd)
-        past = np.arange(max(start - horizon + 1, 1), stop) if start < stop else origins[:0]
-        return np.compress(
-            past % stride(horizon, 30) == 0, past
-        )  # every value is still forecast from several
+    def _past_origins(self, origins: Ints) -> Ints:
+        """Return the origins from which those errors are measured.
 
-    def _volatility(self, series: Series, origins: Ints, past: Ints, forecasts: Floats) -> Floats:
-        """[origin]: how the errors since the fit, and before each origin, compare with the usual."""
-        errors, horizon = self.errors, len(self.errors.sd)
-        start, stop = self._recent(origins)
+        With a long horizon they are thinned, but every value is still forecast from several.
+        """
+        start, stop = self._volatility_window(origins)
+        if stop <= start:
+            return origins[:0]
+        horizon = len(self.errors.sd)
+        past = np.arange(max(start - horizon + 1, 1), stop)
+        return np.compress(past % stride(horizon, 30) == 0, past)
+
+    def _volatility(self, series: Series, origins: Ints, past: Ints, hindcasts: Floats) -> Floats:
+        """Return the factor [origin] on the spread, from the errors of `hindcasts` [past origin, step]."""
+        errors = self.errors
+        horizon = len(errors.sd)
+        start, stop = self._volatility_window(origins)
         if stop <= start:
             return errors.volatility(np.empty((0, horizon)), origins[:0], stop, stop).repeat(len(origins))
         series = series.head(stop)
         actual = ahead(series.actual, past, horizon)
-        misses = errors.box_cox.forward(actual) - errors.box_cox.forward(forecasts)
-        standardised = ratio(misses, errors.spread(series, past, horizon), np.nan)
+        residuals = errors.box_cox.forward(actual) - errors.box_cox.forward(hindcasts)
+        standardised = ratio(residuals, errors.spread(series, past, horizon), np.nan)
         return np.asarray(errors.volatility(standardised, past, start, stop)[origins - start])
 
 
 def own_quantiles(model: Model, series: Series, origins: Ints, horizon: int, bounds: Bounds) -> Floats:
-    """[origin, step, knot]: the model's quantiles, within the bounds."""
+    """Return the model's own quantiles [origin, step, knot] at `OWN_SCORES`, clipped to the bounds."""
     lower, upper = limits(series, origins, bounds)
     return np.clip(_checked(model.quantiles(series, origins, horizon)), lower[..., None], upper[..., None])
 
 
 def bounded(model: Model, series: Series, origins: Ints, horizon: int, bounds: Bounds) -> Floats:
-    """[origin, step]: the model's forecasts, within the bounds."""
+    """Return the model's point forecasts [origin, step], clipped to the bounds."""
     if not len(origins):
         return np.empty((0, horizon))
     return np.clip(_checked(model.predict(series, origins, horizon)), *limits(series, origins, bounds))
@@ -151,7 +185,10 @@ def _checked(forecasts: Floats) -> Floats:
 
 
 def limits(series: Series, origins: Ints, bounds: Bounds) -> tuple[Floats, Floats]:
-    """[origin, 1] each. The default lower bound is 0 for as long as the history has not been negative."""
+    """Return the lower and the upper bound, [origin, 1] each, infinite where there is none.
+
+    The default lower bound is 0 for as long as the history has not been negative.
+    """
     upper = np.full((len(origins), 1), np.inf if bounds.upper is None else bounds.upper)
     if bounds.lower != "auto":
         return np.full_like(upper, -np.inf if bounds.lower is None else bounds.lower), upper

@@ -1,213 +1,287 @@
-"""What a fit learns of a series' faults, and the review of newer values in that light."""
+"""What a fit learns about a series' faults, and the review of newer values in that light."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from itertools import pairwise
+from functools import cached_property
+from typing import Annotated
 
 import numpy as np
+from pydantic import ConfigDict, Field
 
 from caudal.forecasting.base import Floats, Frozen, Ints
 from caudal.forecasting.history.record import Record
-from caudal.forecasting.history.screening.regimes import Change
-from caudal.forecasting.history.screening.spans import Span
-from caudal.forecasting.history.screening.survey import PATIENCE, Finding, Survey
-from caudal.forecasting.history.screening.view import View, without
-from caudal.forecasting.history.screening.yardstick import MOST_MEASURED, Yardstick, lasting, phases
+from caudal.forecasting.history.screening.detector import FaultDetector
+from caudal.forecasting.history.screening.findings import Finding, faults_among, with_gaps
+from caudal.forecasting.history.screening.level_shifts import LevelShift
+from caudal.forecasting.history.screening.normal_behaviour import NormalBehaviour
+from caudal.forecasting.history.screening.regressor_ranges import RegressorRange
+from caudal.forecasting.history.screening.robust import phases
+from caudal.forecasting.history.screening.rules import ScreeningRules, shift_duration
+from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.schemas.series import Screening
-
-MOST_CHANGES = 12  # a series that jumps more often has jumps for a habit, and is left as it is
 
 
 class Screen(Frozen):
-    """Part of a stored model, so that a later forecast looks at the newest values alone."""
+    """The part of a stored model that lets a later forecast screen the newest values alone.
+
+    An alias is a field's stored name.
+    """
+
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
     mode: Screening = "off"
-    yardstick: Yardstick | None = None
-    spans: dict[str, Span] = {}
-    findings: list[Finding] = []  # in the values that were fitted, oldest first
-    changes: list[Change] = []  # lasting ones, through which the older values were brought up to date
-    hedges: bool = True  # whether the bands cover both sides of a doubt
+    rules: ScreeningRules = ScreeningRules()
+    normal: Annotated[NormalBehaviour | None, Field(alias="yardstick")] = None
+    """The series' normal behaviour, or None if it is not screened."""
+    regressor_ranges: Annotated[dict[str, RegressorRange], Field(alias="spans")] = {}
+    findings: list[Finding] = []
+    """The findings in the values that were fitted."""
+    changes: list[LevelShift] = []
+    """The level shifts in those values, oldest first. The fit moved the older values through them."""
+    covers_doubts: Annotated[bool, Field(alias="hedges")] = True
+    """Whether the bands cover both readings of a doubt. They do not in a model of release 0.1.0."""
 
     @classmethod
-    def measure(cls, record: Record, mode: Screening) -> Screen:
-        """With nothing found yet."""
+    def measure(cls, record: Record, mode: Screening, rules: ScreeningRules) -> Screen:
+        """Return a screen that knows the record's normal behaviour, and has no findings yet."""
         if mode == "off":
-            return cls()
-        start, stop = max(record.first, len(record) - MOST_MEASURED), len(record)
-        clock = record.clock(np.arange(start, stop))
-        spans = {name: Span.measure(column[start:stop]) for name, column in record.regressors.items()}
+            return cls(rules=rules)
+        start = max(record.first, len(record) - rules.max_values)
+        clock = record.clock(np.arange(start, len(record)))
+        ranges = {
+            name: RegressorRange.measure(column[start : len(record)], rules)
+            for name, column in record.regressors.items()
+        }
         return cls(
             mode=mode,
-            yardstick=Yardstick.measure(record.values[start:], clock, record.seasons, record.year),
-            spans={name: span for name, span in spans.items() if span},
+            rules=rules,
+            normal=NormalBehaviour.measure(record.values[start:], clock, record.seasons, record.year, rules),
+            regressor_ranges={name: measured for name, measured in ranges.items() if measured},
         )
 
     @classmethod
     def fit(cls, record: Record, mode: Screening) -> Screen:
-        screen = cls.measure(record, mode)
+        """Return a screen with the record's normal behaviour, its findings and its level shifts."""
+        rules = ScreeningRules.from_settings()
+        screen = cls.measure(record, mode, rules)
         review = Review(screen, record, 0)
         findings = review.findings(len(record))
-        changes = review.changes(findings, len(record), MOST_MEASURED)
-        if len(changes) > MOST_CHANGES:
-            findings, changes = [one for one in findings if one.reason != "level_shift"], []
-        if changes:  # the jump itself stretched the yardstick, so measure again without it
-            screen = screen.having(findings=findings, changes=changes)
-            levelled = cls.measure(record.having(values=screen.levelled(record)), mode)
-            screen = screen.having(yardstick=levelled.yardstick)
-            later = Review(screen, record, 0).findings(len(record))
-            findings = [f for f in later if f.reason != "level_shift" or f.start <= changes[-1].start]
+        changes = review.changes(findings, len(record), rules.max_values)
+        if not changes:
+            return screen.having(findings=findings)
+        if len(changes) > rules.max_shifts:
+            return screen.having(findings=[found for found in findings if found.reason != "level_shift"])
+
+        # The shifts themselves widened what counts as normal, so measure and search again without them.
+        screen = screen.having(findings=findings, changes=changes)
+        levelled = record.having(values=screen.levelled(record))
+        screen = screen.having(normal=cls.measure(levelled, mode, rules).normal)
+        findings = [
+            finding
+            for finding in Review(screen, record, 0).findings(len(record))
+            if finding.reason != "level_shift" or finding.start <= changes[-1].start
+        ]
         return screen.having(findings=findings)
 
     @classmethod
     def of_slips(cls, record: Record, limit: float | None) -> Screen:
-        """For a model of 0.1.0, which was fitted without lone values beyond `limit`, and with all others."""
+        """Return a screen for a model of release 0.1.0, which stored none.
+
+        That release left out only the values that exceeded both `limit` and 50 times the value before them.
+        Newer values are screened by the default rules, which are fixed.
+        """
         known = np.flatnonzero(~np.isnan(record.values))
         sizes = np.abs(record.values[known])
         slips = known[(sizes > (limit or np.inf)) & (sizes > 50 * np.append(0, sizes[:-1]))].tolist()
         findings = [
             Finding(start=at, stop=at + 1, reason="spike", expected=None, repaired=True) for at in slips
         ]
-        return cls.measure(record, "repair").having(findings=findings, hedges=False)
+        return cls.measure(record, "repair", ScreeningRules()).having(findings=findings, covers_doubts=False)
 
     def in_mode(self, mode: Screening, record: Record) -> Screen:
-        """For newer values. `record` is the one that was fitted."""
+        """Return a screen that treats newer values in another `mode`. `record` is the one that was fitted."""
         if self.mode == "off":
-            return Screen.measure(record, mode)
+            return Screen.measure(record, mode, self.rules)
         return self.having(mode=mode)
 
     def levelled(self, record: Record) -> Floats:
-        """With what came before each change at the level after it. Faults and zeros stay as they are."""
+        """Return the record's values [time], with those before each level shift moved to the later level.
+
+        Faults and zeros stay as they are, and values that were never negative do not become so.
+        """
         values = record.values
-        if not (self.changes and self.yardstick):
+        if not (self.changes and self.normal):
             return values
-        faults = np.isnan(
-            without(values, [one for one in self.findings if one.repaired and not one.regressor])
-        )
+        is_missing = np.isnan(with_gaps(values, faults_among(self.findings)))
         levelled = values.copy()
         for change in self.changes:
             levelled[: change.start] = change.forward(levelled[: change.start])
             if change.reshaping is not None:
                 clock = record.clock(np.arange(change.start))
-                levelled[: change.start] += change.reshaping[phases(clock, self.yardstick.period)]
+                levelled[: change.start] += change.reshaping[phases(clock, self.normal.period)]
         older = slice(self.changes[-1].start)
-        if not (values[older][~faults[older]] < 0).any():
+        if not (values[older][~is_missing[older]] < 0).any():
             levelled[older] = np.maximum(levelled[older], 0)
-        return np.where(faults | (values == 0), values, levelled)
+        return np.where(is_missing | (values == 0), values, levelled)
 
-    def view(self, record: Record) -> View:
-        """Of the record that was fitted."""
-        return View(record, self.levelled(record), len(record), self.findings, [], self._doubts)
+    def view(self, record: Record) -> ScreenedView:
+        """Return the view from the end of the record that was fitted."""
+        return ScreenedView(
+            record, self.levelled(record), len(record), self.findings, [], self.normal_for_doubts, self.rules
+        )
 
     @property
-    def _doubts(self) -> Yardstick | None:
-        return self.yardstick if self.hedges and self.mode == "repair" else None
+    def normal_for_doubts(self) -> NormalBehaviour | None:
+        """The normal behaviour if forecasts are to allow for doubts, and otherwise None."""
+        return self.normal if self.covers_doubts and self.mode == "repair" else None
 
 
 @dataclass(frozen=True)
 class Review:
-    """A record whose values from `since` on are new to the screen."""
+    """Applies a screen to a record whose values from position `since` on are new to it."""
 
     screen: Screen
     record: Record
     since: int
 
-    def at(self, origin: int) -> View:
-        """What a forecast from this position knows. No later value has a say."""
+    def at(self, origin: int) -> ScreenedView:
+        """Return what a forecast from position `origin` knows. No later value affects it."""
+        screen = self.screen
         findings = self.findings(origin)
-        changes = self.changes(findings, origin, self._patience)
-        return View(self.record, self._values, origin, findings, changes, self.screen._doubts)
+        changes = self.changes(findings, origin, self._watch_steps)
+        return ScreenedView(
+            self.record, self._levelled, origin, findings, changes, screen.normal_for_doubts, screen.rules
+        )
 
     def findings(self, origin: int) -> list[Finding]:
-        found = self._survey.at(origin) if self._survey else []
-        # A real flood of long ago is no news.
-        found = [
-            one for one in found if one.lasts or one.stop > origin - self._patience
-        ] + self._of_regressors
+        """Return the findings as of `origin`: the fit's, the series' newer ones, and the regressors'."""
+        found = self._detector.at(origin) if self._detector else []
+        found = [finding for finding in found if self._still_matters(finding, origin)]
+        found += self._regressor_findings
         if self.screen.mode == "flag":
-            found = [one.having(repaired=False) for one in found]
+            found = [finding.having(repaired=False) for finding in found]
         return self._settled + found
 
-    def changes(self, findings: list[Finding], origin: int, most: int) -> list[Change]:
-        """Those that the screen does not have yet, each measured on at `most` so many values after it."""
-        starts = [one.start for one in findings if one.reason == "level_shift" and one.start > self._start]
-        starts = sorted(set(starts) - {change.start for change in self.screen.changes})
-        if not starts or self.screen.mode != "repair" or not self.screen.yardstick:
+    def changes(self, findings: list[Finding], origin: int, most_values: int) -> list[LevelShift]:
+        """Return the level shifts among the findings that the screen does not have yet, oldest first.
+
+        Each is measured on at most `most_values` values after it, and on none from `origin` on.
+        """
+        screen = self.screen
+        found = {finding.start for finding in findings if finding.reason == "level_shift"}
+        known = {change.start for change in screen.changes}
+        starts = sorted(start for start in found - known if start > self._start)
+        if not starts or screen.mode != "repair" or not screen.normal:
             return []
-        values = without(self._values, [one for one in findings if one.repaired and not one.regressor])
+        values = with_gaps(self._levelled, faults_among(findings))
         changes = []
-        for (earlier, start), (_, later) in pairwise(pairwise([0, *starts, origin])):
-            times = np.arange(max(earlier, start - 12 * self._patience), min(later, start + most))
-            clock, split = self.record.clock(times), start - int(times[0])
-            change = Change.measure(values[times], clock, split, self._patience, self.screen.yardstick)
+        for previous, start, following in zip([0, *starts[:-1]], starts, [*starts[1:], origin], strict=True):
+            first = max(previous, start - 12 * self._watch_steps)
+            positions = np.arange(first, min(following, start + most_values))
+            clock = self.record.clock(positions)
+            change = LevelShift.measure(
+                values[positions], clock, start - first, self._watch_steps, screen.normal, screen.rules
+            )
             changes.append(change.having(start=start))
         return changes
 
-    @cached_property
-    def _patience(self) -> int:
-        return PATIENCE * lasting(self.record.seasons, self.record.year)
+    def _is_lasting(self, finding: Finding) -> bool:
+        """Return whether a finding is worth reporting even when it is old, which a real flood is not."""
+        is_long = finding.stop - finding.start > self.screen.rules.long_run
+        return finding.repaired or finding.reason == "level_shift" or is_long
+
+    def _still_matters(self, finding: Finding, origin: int) -> bool:
+        return self._is_lasting(finding) or finding.stop > origin - self._watch_steps
 
     @cached_property
-    def _values(self) -> Floats:
+    def _shift_duration(self) -> int:
+        return shift_duration(self.record.seasons, self.record.year)
+
+    @cached_property
+    def _watch_steps(self) -> int:
+        return self.screen.rules.watch_durations * self._shift_duration
+
+    @cached_property
+    def _levelled(self) -> Floats:
         return self.screen.levelled(self.record)
 
     @cached_property
     def _start(self) -> int:
-        """New values may change the verdict on those just before them, and on a run that reaches so far."""
+        """The position from which values are judged again.
 
-        def earlier(start: int, one: Finding) -> int:
-            return min(start, one.start - self._patience) if one.stop > start and one.lasts else start
-
-        newest_first = sorted(self.screen.findings, key=lambda one: -one.stop)
-        start = max(0, reduce(earlier, newest_first, self.since - 2 * self._patience))
-        if self.screen.changes and self.since > (last := self.screen.changes[-1].start) > start:
-            return last
+        New values can change the verdict on those just before them, and so on any run that extends into
+        those. The search does not go back across the fit's last level shift.
+        """
+        start = self.since - 2 * self._watch_steps
+        for finding in sorted(self.screen.findings, key=lambda finding: -finding.stop):
+            if finding.stop > start and self._is_lasting(finding):
+                start = min(start, finding.start - self._watch_steps)
+        start = max(0, start)
+        if self.screen.changes and start < self.screen.changes[-1].start < self.since:
+            return self.screen.changes[-1].start
         return start
 
     @cached_property
     def _settled(self) -> list[Finding]:
-        changed = {change.start for change in self.screen.changes}
+        """The fit's findings that are not judged again."""
+        shifted = {change.start for change in self.screen.changes}
         return [
-            one
-            for one in self.screen.findings
-            if one.start < self._start or (one.reason == "level_shift" and one.start in changed)
+            finding
+            for finding in self.screen.findings
+            if finding.start < self._start or (finding.reason == "level_shift" and finding.start in shifted)
         ]
 
     @cached_property
-    def _survey(self) -> Survey | None:
-        record, stick = self.record, self.screen.yardstick
-        if stick is None or self.screen.mode == "off":
+    def _detector(self) -> FaultDetector | None:
+        record = self.record
+        if self.screen.normal is None or self.screen.mode == "off":
             return None
-        times: Ints = np.arange(self._start, len(record))
-        return Survey(
-            yardstick=stick,
-            history=self._values,
+
+        def is_holiday(positions: Ints) -> bool:
+            flags = record.holiday_flags(positions)
+            return flags is not None and bool(flags.all())
+
+        return FaultDetector(
+            normal=self.screen.normal,
+            rules=self.screen.rules,
+            history=self._levelled,
             since=self._start,
-            clock=record.clock(times),
-            is_holiday=lambda times: (flags := record.holiday_flags(times)) is not None and bool(flags.all()),
-            lasting=self._patience // PATIENCE,
-            cycles=_cycles(record),
+            clock=record.clock(np.arange(self._start, len(record))),
+            is_holiday=is_holiday,
+            shift_duration=self._shift_duration,
+            cycles=_recurrence_cycles(record),
         )
 
     @cached_property
-    def _of_regressors(self) -> list[Finding]:
-        record, found = self.record, list[Finding]()
-        for name, span in self.screen.spans.items() if self.screen.mode != "off" else ():
-            column = record.regressors[name]
-            found += span.findings(name, column, self._start, len(record))
-            if (paths := record.regressor_paths.get(name)) is not None:
-                for edge in (paths.min(axis=0), paths.max(axis=0)):
-                    joined = np.append(column[: len(record)], edge)
-                    wrong = span.findings(name, joined, self._start, len(record))
-                    if of_paths := [one for one in wrong if one.repaired and one.stop > len(record)]:
-                        found.append(of_paths[0].having(in_paths=True))
-                        break
+    def _regressor_findings(self) -> list[Finding]:
+        if self.screen.mode == "off":
+            return []
+        found = []
+        for name in self.screen.regressor_ranges:
+            found += self._findings_in(name, self.record.regressors[name])
+            found += self._ensemble_fault(name)
         return found
 
+    def _findings_in(self, name: str, column: Floats) -> list[Finding]:
+        regressor_range = self.screen.regressor_ranges[name]
+        return regressor_range.findings(name, column, self._start, len(self.record), self.screen.rules)
 
-def _cycles(record: Record) -> list[int]:
-    """Steps in a week, and in a year by date or by weekday."""
+    def _ensemble_fault(self, name: str) -> list[Finding]:
+        """Return the first fault in the lower or else the upper envelope of a regressor's ensemble."""
+        paths = self.record.regressor_paths.get(name)
+        if paths is None:
+            return []
+        history = self.record.regressors[name][: len(self.record)]
+        for envelope in (paths.min(axis=0), paths.max(axis=0)):
+            for finding in self._findings_in(name, np.append(history, envelope)):
+                if finding.repaired and finding.stop > len(self.record):
+                    return [finding.having(in_paths=True)]
+        return []
+
+
+def _recurrence_cycles(record: Record) -> list[int]:
+    """Return the steps in a week, and in a year by weekday or by date; without days, the longest season."""
     if not record.year or record.year < 200:
         return list(record.seasons[-1:])
     day = record.year / 365.2425

@@ -10,68 +10,94 @@ import numpy as np
 
 from caudal.forecasting.base import Floats
 from caudal.forecasting.history.record import Record
-from caudal.forecasting.history.screening.regimes import Change
-from caudal.forecasting.history.screening.survey import PATIENCE, Finding
-from caudal.forecasting.history.screening.yardstick import Yardstick, lasting
+from caudal.forecasting.history.screening.findings import Finding, faults_among, with_gaps
+from caudal.forecasting.history.screening.level_shifts import LevelShift
+from caudal.forecasting.history.screening.normal_behaviour import NormalBehaviour
+from caudal.forecasting.history.screening.rules import ScreeningRules, shift_duration
 from caudal.forecasting.schemas.results import Suspect
 
-MOST_LISTED = 50
+MOST_LISTED = 50  # The suspects that a result lists.
 
 
 @dataclass(frozen=True)
-class View:
+class ScreenedView:
+    """A record together with what screening had found in it by position `origin`."""
+
     sent: Record
-    levelled: Floats  # its values, through the changes that the fit knew of
+    """The record as the caller sent it."""
+    levelled: Floats
+    """Its values [time], with those before each level shift that the fit knew moved to the later level."""
     origin: int
     findings: list[Finding]
-    changes: list[Change]  # since the fit
-    yardstick: Yardstick | None  # None if nothing is to be doubted
+    changes: list[LevelShift]
+    """The level shifts since the fit, oldest first."""
+    normal: NormalBehaviour | None
+    """The series' normal behaviour, or None if the forecast is not to allow for doubts."""
+    rules: ScreeningRules
 
     @cached_property
-    def lasting(self) -> int:
-        return lasting(self.sent.seasons, self.sent.year)
+    def shift_duration(self) -> int:
+        """The steps that a jump must last to be a level shift."""
+        return shift_duration(self.sent.seasons, self.sent.year)
+
+    @property
+    def watch_steps(self) -> int:
+        """The steps for which a jump is watched for its return."""
+        return self.rules.watch_durations * self.shift_duration
 
     @cached_property
     def faults(self) -> list[Finding]:
-        """Of the series itself."""
-        return [one for one in self.findings if one.repaired and not one.regressor]
+        """The repaired findings of the series itself."""
+        return faults_among(self.findings)
 
     @cached_property
     def doubts(self) -> list[Finding]:
-        """The newest values, if they could be either real or a fault."""
+        """The flagged findings among the newest values, which could be either real or faults."""
+        if self.normal is None:
+            return []
+        newest_from = self.origin - max(1, self.shift_duration // 8)
         return [
-            one
-            for one in (self.findings if self.yardstick else ())
-            if not (one.repaired or one.regressor or one.reason == "level_shift")
-            and one.stop > self.origin - max(1, self.lasting // 8)
-            and one.stop - one.start <= PATIENCE * self.lasting
+            finding
+            for finding in self.findings
+            if not (finding.repaired or finding.regressor or finding.reason == "level_shift")
+            and finding.stop > newest_from
+            and finding.stop - finding.start <= self.watch_steps
         ]
 
-    def is_fleeting(self, doubt: Finding) -> bool:
-        """Even a real spike of load or price says little of the next day. A flood says much."""
-        brief = doubt.stop - doubt.start <= max(1, self.lasting // 12)
-        return bool(brief and self.yardstick and self.yardstick.clockwork)
+    def is_transient(self, doubt: Finding) -> bool:
+        """Return whether a doubt would say little about the next day even if it were real.
+
+        That holds for a brief spike of load or price, and not for a flood.
+        """
+        is_brief = doubt.stop - doubt.start <= max(1, self.shift_duration // 12)
+        return bool(is_brief and self.normal and self.normal.follows_clock)
 
     @cached_property
-    def change(self) -> Change:
-        """From the regime that the model knows to the present one."""
-        return reduce(Change.then, self.changes, Change())
+    def change(self) -> LevelShift:
+        """The one shift from the regime that the model was fitted to, to the present one."""
+        return reduce(LevelShift.then, self.changes, LevelShift())
 
     @cached_property
     def repaired(self) -> Record:
-        """As it was sent, with gaps for the faults."""
-        regressors, paths = dict(self.sent.regressors), dict(self.sent.regressor_paths)
-        for one in self.findings:
-            if one.regressor and one.repaired and one.in_paths:
-                paths.pop(one.regressor, None)
-            elif one.regressor and one.repaired:
-                regressors[one.regressor] = without(regressors[one.regressor], [one])
-        values = without(self.sent.values, self.faults)
+        """The record as it was sent, with gaps for its faults and without any faulty ensemble."""
+        regressors = dict(self.sent.regressors)
+        paths = dict(self.sent.regressor_paths)
+        for finding in self.findings:
+            if not (finding.regressor and finding.repaired):
+                continue
+            if finding.in_paths:
+                paths.pop(finding.regressor, None)
+            else:
+                regressors[finding.regressor] = with_gaps(regressors[finding.regressor], [finding])
+        values = with_gaps(self.sent.values, self.faults)
         return self.sent.having(values=values, regressors=regressors, regressor_paths=paths)
 
     def modelled(self, doubted: Iterable[Finding] = ()) -> Record:
-        """For the model to read: all in the regime that it knows, with gaps for the `doubted` too."""
-        values = without(self.levelled, [*self.faults, *doubted])
+        """Return the record for the model to read: repaired, and all in the regime that it was fitted to.
+
+        The `doubted` findings become gaps too.
+        """
+        values = with_gaps(self.levelled, [*self.faults, *doubted])
         if self.changes:
             values = values.copy()
             for change in reversed(self.changes):
@@ -79,34 +105,36 @@ class View:
         return self.repaired.having(values=values)
 
     def suspects(self) -> list[Suspect]:
-        newest = sorted(self.findings, key=lambda one: -one.start)[:MOST_LISTED]
-        return [
-            Suspect(
-                timestamp=self.sent.grid.label(one.start) if self.sent.grid else one.start,
-                steps=one.stop - one.start,
-                value=self.value(one),
-                expected=one.expected,
-                reason=one.reason,
-                repaired=one.repaired,
-                regressor=one.regressor,
-            )
-            for one in newest
-        ]
+        """Return the findings as a result lists them, newest first."""
+        return as_suspects(self.sent, self.findings)
 
-    def value(self, one: Finding) -> float:
-        if one.regressor is None:
-            return float(self.sent.values[one.start])
-        if one.in_paths and one.start >= len(self.sent):
-            members = self.sent.regressor_paths[one.regressor][:, one.start - len(self.sent)]
-            return float(members[np.abs(members - (one.expected or 0)).argmax()])
-        return float(self.sent.regressors[one.regressor][one.start])
+    def value(self, finding: Finding) -> float:
+        """Return the first reading of a finding, as it was sent."""
+        return _first_reading(self.sent, finding)
 
 
-def without(values: Floats, findings: list[Finding]) -> Floats:
-    """With gaps in their place, unless that would leave nothing."""
-    if not findings:
-        return values
-    left = values.copy()
-    for one in findings:
-        left[one.start : one.stop] = np.nan
-    return values if np.isnan(left).all() else left
+def as_suspects(record: Record, findings: list[Finding]) -> list[Suspect]:
+    """Return the newest `MOST_LISTED` findings in a record as a result lists them, newest first."""
+    newest = sorted(findings, key=lambda finding: -finding.start)[:MOST_LISTED]
+    return [
+        Suspect(
+            timestamp=record.grid.label(finding.start) if record.grid else finding.start,
+            steps=finding.stop - finding.start,
+            value=_first_reading(record, finding),
+            expected=finding.expected,
+            reason=finding.reason,
+            repaired=finding.repaired,
+            regressor=finding.regressor,
+        )
+        for finding in newest
+    ]
+
+
+def _first_reading(record: Record, finding: Finding) -> float:
+    """Return a finding's first reading. In an ensemble, it is that of the member that is furthest off."""
+    if finding.regressor is None:
+        return float(record.values[finding.start])
+    if finding.in_paths and finding.start >= len(record):
+        members = record.regressor_paths[finding.regressor][:, finding.start - len(record)]
+        return float(members[np.abs(members - (finding.expected or 0)).argmax()])
+    return float(record.regressors[finding.regressor][finding.start])
