@@ -14,6 +14,7 @@ import pytest
 
 from caudal.files import FileError, ReadLimits
 from tests.files.samples import only, reading, saved, xls, xlsx
+from tests.files.test_packed import zipped
 
 DAYS = ["2020-01-01", "2020-01-02", "2020-01-03"]
 FLOWS = [5.5, 7.5, 6.5]
@@ -67,14 +68,6 @@ def test_a_named_zone_is_kept(zone, kept):
     hours = pd.date_range("2024-07-01", periods=3, freq="h", tz=zone)
     (series,) = reading(pd.DataFrame({"flow": FLOWS}, hours).to_parquet()).series
     assert (series.timezone, pd.Timestamp(series.start)) == (kept, hours[0])
-
-
-def zipped(members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
 
 
 def repeating_xlsx(rows):
