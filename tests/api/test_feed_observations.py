@@ -19,12 +19,6 @@ def counts(receipt):
     return receipt["added"], receipt["changed"], receipt["unchanged"]
 
 
-def upload(feed, text, **fields):
-    return feed.client.post(
-        f"{feed.path}/observations/from-file", files={"file": ("day.csv", text)}, data=fields
-    )
-
-
 def test_a_feed_is_created_changed_listed_and_deleted(client):
     path = "/v1/feeds/usina São Simão"
     assert client.put(path, json={"horizon": 3, "label": "a"}).status_code == 201
@@ -154,16 +148,16 @@ def test_the_reply_names_suspects_among_the_new_values_only(feed):
 
 
 def test_a_file_of_one_row_adds_to_it_and_a_blank_withdraws_nothing(feed):
-    assert upload(
-        feed, "data;a;b\n01/01/2024;1,5;2\n02/01/2024;2,5;3\n13/01/2024;3,5;4\n", frequency="D"
+    assert feed.upload(
+        "data;a;b\n01/01/2024;1,5;2\n02/01/2024;2,5;3\n13/01/2024;3,5;4\n", frequency="D"
     ).is_success
-    assert [one["added"] for one in upload(feed, "data;a;b\n14/01/2024;4,5;5\n").json()["series"]] == [1, 1]
-    assert upload(feed, "data;a;b\n13/01/2024;9,5;6\n14/01/2024;;7\n").is_success
+    assert [one["added"] for one in feed.upload("data;a;b\n14/01/2024;4,5;5\n").json()["series"]] == [1, 1]
+    assert feed.upload("data;a;b\n13/01/2024;9,5;6\n14/01/2024;;7\n").is_success
     table = feed.client.get(
         f"{feed.path}/observations", params={"format": "csv", "start": "2024-01-12", "series": "a"}
     )
     assert table.text == "series,timestamp,value\na,2024-01-12,\na,2024-01-13,9.5\na,2024-01-14,4.5\n"
-    assert "no dates" in problem(upload(feed, "a\n1\n2\n3\n"), 422)["detail"]
+    assert "no dates" in problem(feed.upload("a\n1\n2\n3\n"), 422)["detail"]
 
 
 def test_a_range_a_regressor_or_a_series_can_be_removed(feed):

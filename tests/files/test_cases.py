@@ -57,6 +57,49 @@ def test_a_case_has_the_right_values(file, zone, expected):
     assert summary(case(file), timezone=zone) == expected
 
 
+@pytest.mark.parametrize(
+    ("file", "options", "names", "start", "frequency", "values"),
+    [
+        ("hour_ending_without_a_space.csv", {}, ["North"], "2024-04-01T00:00:00", "h", [731, 732, 733]),
+        ("zone_in_the_column_name.csv", {}, ["Price"], "2024-06-03T00:00:00+00:00", "h", [40.5, 41.5, 42.5]),
+        ("zone_in_a_comment.csv", {}, ["output"], "2024-06-03T00:00:00+00:00", "h", [10.5, 11.5, 12.5]),
+        ("stamps_are_interval_ends.csv", {}, ["R1"], "2024-05-01T00:30:00", "30min", [5000, 5001, 5002]),
+        (
+            "stamps_are_interval_ends.csv",
+            {"stamps": "end"},
+            ["R1"],
+            "2024-05-01T00:00:00",
+            "30min",
+            [5000, 5001, 5002],
+        ),
+        ("ten_digit_hours.txt", {}, ["TEMP"], "2024-05-01T00:00:00", "h", [11.0, 11.1, 11.2]),
+        (
+            "date_in_the_title.txt",
+            {},
+            ["HYDRO", "WIND", "SOLAR"],
+            "2024-03-14T00:00:00",
+            "h",
+            [301, 302, 303],
+        ),
+    ],
+)
+def test_an_operators_download_starts_at_the_right_time(file, options, names, start, frequency, values):
+    series = reading(case(file), **options).series
+    assert [one.name for one in series] == names
+    assert (series[0].start, series[0].frequency, series[0].values[:3]) == (start, frequency, values)
+
+
+def test_times_that_look_like_ends_are_noted_until_the_option_settles_them():
+    content = case("stamps_are_interval_ends.csv")
+    assert "`stamps`" in " ".join(reading(content).notes)
+    assert "`stamps`" not in " ".join(reading(content, stamps="start").notes)
+
+
+def test_a_comment_gives_each_column_its_own_zone():
+    (series,) = reading(case("zone_in_a_comment.csv"), time_column="local_time").series
+    assert (series.start, series.timezone) == ("2024-06-03T02:00:00+02:00", "Europe/Rome")
+
+
 def test_a_column_of_hour_ranges_is_time_and_no_key():
     ((name, (start, frequency, values)),) = summary(case("hour_range_column.csv")).items()
     assert (name, start, frequency) == ("SYS", "2021-01-13T00:00:00", "h")

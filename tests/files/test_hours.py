@@ -136,6 +136,39 @@ def test_one_of_many_missing_hours_on_a_clock_change_shows_no_zone():
     assert only(lines([["time", "wind"], *rows]))[0] == "2021-03-20T00:00:00"
 
 
+@pytest.mark.parametrize(
+    ("header", "cell", "stamps", "start"),
+    [
+        ("date,hour", "2024-01-01,{}", "start", "10"),
+        ("date,hour", "2024-01-01,{}", "end", "09"),
+        ("date,time", "2024-01-01,{}:00", "end", "09"),
+        ("date,Hour Ending", "2024-01-01,{}:00", "start", "10"),
+        ("time", "2024-01-01T{}:00", "end", "09"),
+        ("time", "20240101{}", "end", "09"),
+        ("date,hours", "2024-01-01,{0} - 1{1}", "end", "10"),
+    ],
+)
+def test_stamps_says_which_edge_of_its_interval_a_time_marks(header, cell, stamps, start):
+    rows = [[cell.format(hour, hour - 9), hour + 0.5] for hour in (10, 11, 12)]
+    assert only(lines([[header, "load"], *rows]), stamps=stamps)[:2] == (f"2024-01-01T{start}:00:00", "h")
+
+
+@pytest.mark.parametrize("name", ["hour", "Hour of year", "hour_index", "timestep"])
+@pytest.mark.parametrize("first", [1, 5000])
+def test_a_running_counter_beside_the_times_is_no_series(name, first):
+    hours = pd.date_range("2024-01-01", periods=2500, freq="h")
+    rows = [[hour, first + row, 7 + row] for row, hour in enumerate(hours)]
+    assert list(summary(lines([["time", name, "meter"], *rows]))) == ["meter"]
+
+
+@pytest.mark.parametrize("first", [1, 5000])
+def test_a_running_counter_beside_bare_dates_gives_the_hours(first):
+    hours = pd.date_range("2024-01-01", periods=72, freq="h")
+    rows = [[hour.date(), first + row, row + 0.5] for row, hour in enumerate(hours)]
+    expected = ("2024-01-01T00:00:00", "h", [row + 0.5 for row in range(72)])
+    assert only(lines([["date", "hour", "load"], *rows])) == expected
+
+
 def test_ranges_of_ages_are_keys():
     rows = [[f"2020-0{month}", ages, month + 0.5] for month in (1, 2) for ages in ("0-4", "5-9", "10-14")]
     assert list(summary(lines([["date", "ages", "people"], *rows]))) == ["0-4", "5-9", "10-14"]

@@ -40,6 +40,11 @@ class Feed:
     def post(self, *series, **fields):
         return self.client.post(f"{self.path}/observations", json={"series": series, **fields})
 
+    def upload(self, content, **fields):
+        return self.client.post(
+            f"{self.path}/observations/from-file", files={"file": ("day", content)}, data=fields
+        )
+
     def send(self, *series, **fields):
         """The first series' part of the reply."""
         return self._json(self.post(*series, **fields))["series"][0]

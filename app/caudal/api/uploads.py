@@ -15,6 +15,8 @@ from caudal import files
 from caudal.api import admission
 from caudal.api.bodies import chunks, media_type
 from caudal.api.service import ServiceDep
+from caudal.files.memory import FeedOutline
+from caudal.files.reader import FeedReading, read_for_feed
 from caudal.forecasting.schemas.requests import ForecastOptions
 from caudal.interface.checks import validate
 from caudal.interface.refusals import ProblemError, invalid
@@ -85,6 +87,8 @@ def form_body(*options: type[BaseModel]) -> dict[str, Any]:
             if name == "horizon":
                 properties[name] = {"type": "integer", "description": text, "examples": [12]}
                 required.append(name)
+            elif name == "stamps":
+                properties[name] = {"type": "string", "enum": ["start", "end"], "description": text}
             elif _repeats(model, name):
                 properties[name] = {"type": "array", "items": {"type": "string"}, "description": text}
                 properties[name]["examples"] = [[]]
@@ -109,15 +113,31 @@ def forecast(upload: _Upload, limits: Limits) -> Submission:
 
 
 def read_file(upload: _Upload, limits: Limits) -> files.Reading:
-    given = {
-        name: texts if _repeats(files.ReadOptions, name) else texts[-1]
-        for name, texts in upload.fields.items()
-    }
-    options = validate(files.ReadOptions, given)
+    """Return the series in the uploaded file. A file or an option that is refused raises a 422 problem."""
+    options = _read_options(upload)
     try:
         return files.read(upload.data, upload.filename, options, files.ReadLimits.of(limits), upload.postos)
     except files.FileError as error:
         raise invalid("file", str(error)) from None
+
+
+def read_feed_file(upload: _Upload, feed: FeedOutline, limits: Limits) -> list[FeedReading]:
+    """Return each way in which the uploaded file can be read for the feed; as a rule there is one."""
+    options = _read_options(upload)
+    try:
+        return read_for_feed(
+            upload.data, upload.filename, options, files.ReadLimits.of(limits), upload.postos, feed
+        )
+    except files.FileError as error:
+        raise invalid("file", str(error)) from None
+
+
+def _read_options(upload: _Upload) -> files.ReadOptions:
+    given = {
+        name: texts if _repeats(files.ReadOptions, name) else texts[-1]
+        for name, texts in upload.fields.items()
+    }
+    return validate(files.ReadOptions, given)
 
 
 def _repeats(model: type[BaseModel], name: str) -> bool:

@@ -75,6 +75,7 @@ def forecast(
     decimal: Annotated[str | None, _reading("The decimal mark: point or comma.")] = None,
     missing: Annotated[list[str] | None, _reading("A cell value that means a gap. Repeatable.")] = None,
     date_order: Annotated[str | None, _reading("dmy, mdy or ymd.")] = None,
+    stamps: Annotated[str | None, _reading("What a time marks: the start or end of its interval.")] = None,
     time_column: Annotated[str | None, _reading("The column of dates.")] = None,
     key: Annotated[list[str] | None, _reading("A column that tells series apart. Repeatable.")] = None,
     timezone: Annotated[str | None, _reading("The local clock, such as America/Sao_Paulo.")] = None,
@@ -130,7 +131,7 @@ def forecast(
     columns = {"keys": key, "series": series, "regressors": regressors}
     spelling = {"encoding": encoding, "decimal": decimal, "missing": missing, "date_order": date_order}
     timing = {"timezone": timezone, "start": start, "frequency": frequency, "duplicates": duplicates}
-    how = flags.validated(ReadOptions, **layout, **columns, **spelling, **timing)
+    how = flags.validated(ReadOptions, **layout, **columns, **spelling, **timing, stamps=stamps)
     reading = flags.reading(file, postos, how, limits)
     terminal.show_reading(reading, [flags.with_flags(note) for note in reading.notes])
     sent = flags.described(flags.described(reading.series, "unit", unit or []), "screening", screening or [])

@@ -6,7 +6,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field
 
+from caudal.files.memory import Memory
 from caudal.forecasting.base import Frozen
+from caudal.forecasting.history.timegrid import Step
 from caudal.forecasting.schemas.series import Screening, SeriesInput
 from caudal.forecasting.timeparse import canonical_frequency, check_stamp, check_timezone
 from caudal.settings import Limits
@@ -47,6 +49,11 @@ class ReadOptions(Frozen):
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None, description="How to read a date such as 01/02/03."
+    )
+    stamps: Literal["start", "end"] | None = Field(
+        default=None,
+        description="Whether a time of day marks the `start` or the `end` of its interval. With `end`, hour "
+        "1 is the hour that ends at 01:00.",
     )
     time_column: Text | None = Field(default=None, description="The column that holds the dates.")
     keys: list[Text] = Field(
@@ -102,11 +109,19 @@ class Reading(Frozen):
 
 @dataclass
 class Context:
-    """One reading's options and limits, and the notes made so far."""
+    """One reading's options and limits, the notes made so far, and what is known of a feed."""
 
     options: ReadOptions
     limits: ReadLimits
     notes: dict[str, list[str]] = field(default_factory=dict)
+    memory: Memory = field(default_factory=Memory)
+
+    @property
+    def seconds_a_step(self) -> int | None:
+        """The step of less than a day that is asked for or that all series of the feed have, if any."""
+        shared = self.memory.feed.shared_step if self.memory.feed else None
+        step = Step.of(self.options.frequency) if self.options.frequency else shared
+        return step.size if step and step.unit == "second" else None
 
     def note(self, text: str, *subjects: str) -> None:
         """Subjects given with the same text are listed after it, in one note."""

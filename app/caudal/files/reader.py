@@ -1,6 +1,6 @@
 """A user's file as series: the one entry to the reader."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,15 +8,28 @@ from caudal.files.cells.archives import Unpacked, unpack
 from caudal.files.cells.decoding import decode, is_binary, refuse_other_formats
 from caudal.files.cells.delimited import split
 from caudal.files.cells.workbook import is_workbook, read_sheet
+from caudal.files.memory import FeedOutline, Memory
 from caudal.files.options import Context, FileError, Reading, ReadLimits, ReadOptions, listed, quoted
 from caudal.files.series import newave
+from caudal.files.series.for_feed import name_known_regressors, with_known_names
 from caudal.files.series.found import Found, with_distinct_names
 from caudal.files.series.from_sheet import series_in_sheet
 from caudal.files.series.picking import pick
 from caudal.files.series.regressors import attach_regressors
 from caudal.files.series.resampling import Dated, Regular, make_regular
 from caudal.forecasting.base import nullable
+from caudal.forecasting.feeds.conventions import Convention
 from caudal.forecasting.schemas.series import LARGEST_VALUE, SeriesInput
+
+_MOST_ALTERNATIVES = 8
+
+
+@dataclass(frozen=True)
+class FeedReading:
+    """One way to read a file for a feed, and what the feed should remember if it is the right one."""
+
+    reading: Reading
+    convention: Convention | None
 
 
 def read(
@@ -26,12 +39,49 @@ def read(
 
     `postos` is the POSTOS.DAT that names the gauges of a VAZOES.DAT.
     """
+    return _read(data, filename, postos, Context(options, limits))
+
+
+def read_for_feed(
+    data: bytes,
+    filename: str | None,
+    options: ReadOptions,
+    limits: ReadLimits,
+    postos: bytes | None,
+    feed: FeedOutline,
+) -> list[FeedReading]:
+    """Return the file as read in the light of the feed. Raises only `FileError`.
+
+    There is one reading, unless the file leaves open which hours it means on a day when the clock changes.
+    Then there is one for each meaning, and only the values that the feed holds can tell between them.
+    """
+    readings: list[FeedReading] = []
+    alternatives = 1
+    while len(readings) < alternatives:
+        memory = Memory(feed, alternative=len(readings))
+        reading = _read(data, filename, postos, Context(options, limits, memory=memory))
+        readings.append(FeedReading(reading, memory.convention()))
+        alternatives = memory.alternatives
+        if alternatives > _MOST_ALTERNATIVES:
+            raise FileError("The times lie scattered over an hour that the clock repeats; add UTC offsets.")
+    return readings
+
+
+def _read(data: bytes, filename: str | None, postos: bytes | None, context: Context) -> Reading:
+    limits = context.limits
     if len(data) > limits.max_bytes:
         raise FileError(f"The file has {len(data):,} bytes, and the limit is {limits.max_bytes:,}; split it.")
-    context = Context(options, limits)
     found = with_distinct_names(_find(unpack(data, context), filename or "", postos, context))
-    picked = pick(attach_regressors(found, context), context)
-    return Reading(series=_load(picked, context), notes=context.written_notes())
+    if feed := context.memory.feed:
+        name_known_regressors(found, feed, context)
+        found = with_known_names(attach_regressors(found, context), feed, context)
+        if not found:
+            raise FileError(
+                "The file holds none of the feed's series or regressors; set `series` to add some."
+            )
+    else:
+        found = attach_regressors(found, context)
+    return Reading(series=_load(pick(found, context), context), notes=context.written_notes())
 
 
 def _find(file: Unpacked, filename: str, postos: bytes | None, context: Context) -> list[Found]:
@@ -92,16 +142,22 @@ def _load(found: list[Found], context: Context) -> list[SeriesInput]:
 
 def _regular(one: Found, context: Context) -> Regular | None:
     """The series on regular steps, with those of its regressors that have a value within its history."""
+    feed = context.memory.feed
+    grid = context.memory.grid = feed.grids.get(one.name) if feed else None
     loaded = one.load()
-    if loaded is None:
+    if loaded is None and grid is None:
         return None
     sources = {name: source.load() for name, source in one.regressors.items()}
-    if isinstance(loaded, Dated):
-        dated = {name: source for name, source in sources.items() if isinstance(source, Dated)}
-        loaded = make_regular(one.name, loaded, dated, context)
-        columns = loaded.regressors
-    else:
+    if isinstance(loaded, Regular):
         columns = {name: source.values for name, source in sources.items() if isinstance(source, Regular)}
+    else:
+        dated = {name: source for name, source in sources.items() if isinstance(source, Dated)}
+        if loaded is None and not dated:
+            return None
+        loaded = make_regular(one.name, loaded, dated, context)
+        if grid:  # the feed has the history that its regressors go with
+            return loaded
+        columns = dict(loaded.regressors)
     kept = {name: c for name, c in columns.items() if not np.isnan(c[: len(loaded.values)]).all()}
     for name in sources:
         if name not in kept:
@@ -120,5 +176,5 @@ def _check(name: str, regular: Regular, context: Context) -> None:
         )
     elif context.options.start not in (None, regular.start):
         context.note("The file has its own dates, so `start` was not used.")
-    if np.isnan(regular.values).any():
+    if np.isnan(regular.values).any() and not np.isnan(regular.values).all():
         context.note("Series with gaps", name)

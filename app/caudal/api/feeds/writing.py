@@ -1,77 +1,96 @@
 """Changing a feed's observations. Each request is one transaction, and writers of one feed take turns."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from caudal.api.feeds import access
+from sqlalchemy import RowMapping
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from caudal.api.feeds import access, parsing
 from caudal.api.feeds.access import Address, Row
+from caudal.api.feeds.parsing import Parsed
 from caudal.api.feeds.shapes import RemovalQuery
-from caudal.api.uploads import Upload, read_file
+from caudal.api.jobs import INLINE_BYTES
+from caudal.api.uploads import Upload
 from caudal.forecasting.base import ForecastError
 from caudal.forecasting.feeds import drift, merging
+from caudal.forecasting.feeds.alternatives import choose
 from caudal.forecasting.feeds.blocks import Blocks
-from caudal.forecasting.feeds.delivery import Delivery, by_name, deliver
+from caudal.forecasting.feeds.delivery import Delivery
 from caudal.forecasting.feeds.held import Held
 from caudal.forecasting.feeds.planning import Mark
-from caudal.forecasting.schemas.feeds import FeedSeriesInput, ObservationsRequest, Receipt
-from caudal.interface import checks
+from caudal.forecasting.schemas.feeds import Receipt
 from caudal.interface.refusals import ProblemError, invalid
 from caudal.settings import Limits
 from caudal.storage import feeds
 
 MOST_REGRESSORS = 50  # of a series, as in a request
-Read = Callable[[Any, Mapping[str, Row], Limits], tuple[list[Delivery], list[str]]]  # also gives notes
+INLINE_VALUES = 2000  # up to these, merging takes less than sending them to another process
+MOST_PARSES = 12  # of one file, while other requests keep changing how it must be read
 
 
-async def append(address: Address, read: Read, sent: object, large: bool) -> Receipt:
-    limits = address.service.limits
-    async with address.service.engine.connect() as connection:
-        feed = address.found(await feeds.revise(connection, address.owner, address.name))
-        revision = feed["revision"]
-        rows = {row["name"]: row for row in await feeds.series_of(connection, feed["id"])}
-        deliveries, notes = await address.compute(connection, large, read, sent, rows, limits)
-        known = [(rows[one.held.name]["id"], one) for one in deliveries if one.before]
-        wanted = [access.ranges(id, *merging.needed(one), ensembles=bool(one.ensembles)) for id, one in known]
-        watched = [(id, drift.window(one.held, one.held.observed)[0], one.held.end) for id, one in known]
-        stored = await feeds.read(connection, [each for some in wanted for each in some], watched)
-        large = large or access.is_large(len(deliveries), stored)
-        merged = await address.compute(connection, large, _merge, deliveries, rows, stored, revision)
-
-        _check_size([one.held for one in merged], rows, limits)
-        if changed := [one for one in merged if one.held.revision == revision]:
-            await feeds.store(
-                connection, feed["id"], [(_row(one.held, one.receipt.drift), one.written) for one in changed]
-            )
-            await connection.commit()
-        return Receipt(revision=revision - (not changed), series=[one.receipt for one in merged], notes=notes)
+async def append_json(address: Address, body: bytes) -> Receipt:
+    """Write the observations in a JSON body, which is parsed before the feed is locked."""
+    service = address.service
+    large = len(body) > INLINE_BYTES
+    if large:
+        parsed = await service.offload(parsing.from_json, body, service.limits)
+    else:
+        parsed = parsing.from_json(body, service.limits)
+    async with service.engine.connect() as connection:
+        feed, rows = await _locked(address, connection)
+        return await _write(address, connection, feed, rows, [parsed], large)
 
 
-def from_json(body: bytes, rows: Mapping[str, Row], limits: Limits) -> tuple[list[Delivery], list[str]]:
-    request = checks.validate(ObservationsRequest, checks.parse(body, limits))
-    checks.check_series("series", request.series, limits)
-    return _deliveries(request, rows)
+async def append_file(address: Address, upload: Upload) -> Receipt:
+    """Write the observations in a file, which is parsed with no connection and no lock held.
+
+    If the feed's series or conventions have changed by the time that it is locked, it is parsed again.
+    """
+    service = address.service
+    for _ in range(MOST_PARSES):
+        async with address.reading() as (connection, feed):
+            series = await feeds.series_of(connection, feed["id"])
+        outline = parsing.outline(series)
+        alternatives = await service.offload(parsing.from_file, upload, outline, service.limits)
+        async with service.engine.connect() as connection:
+            feed, rows = await _locked(address, connection)
+            if parsing.outline(list(rows.values())) == outline:
+                large = alternatives[0].size > INLINE_VALUES
+                return await _write(address, connection, feed, rows, alternatives, large)
+    raise ProblemError(409, "Other requests kept changing the feed while this file was read. Send it again.")
 
 
-def from_file(upload: Upload, rows: Mapping[str, Row], limits: Limits) -> tuple[list[Delivery], list[str]]:
-    """A day's file may be too short to show its step, and seldom names its zone. The feed knows them."""
-    kept = [access.held(row) for row in rows.values()]
-    zones, frequencies = {one.grid.timezone for one in kept}, {one.frequency for one in kept}
+async def _locked(address: Address, connection: AsyncConnection) -> tuple[RowMapping, dict[str, Row]]:
+    """Return the feed at its next revision, and its series by name. Other writers wait from here on."""
+    feed = address.found(await feeds.revise(connection, address.owner, address.name))
+    return feed, {row["name"]: row for row in await feeds.series_of(connection, feed["id"])}
 
-    def with_shared(sent: Upload, field: str, values: set[str | None]) -> Upload:
-        shared = {field: [value]} if len(values) == 1 and (value := values.pop()) else {}
-        return replace(sent, fields=shared | sent.fields)
 
-    upload = with_shared(upload, "timezone", zones)
-    try:
-        reading = read_file(upload, limits)
-    except ProblemError:  # only now, since a given frequency averages finer values without a word of doubt
-        reading = read_file(with_shared(upload, "frequency", frequencies), limits)
-    if any(one.start is None for one in reading.series):
-        raise invalid("file", "has no dates, and a feed keeps values by time; give `start` and `frequency`")
-    series = [FeedSeriesInput(**one.model_dump(exclude_defaults=True)) for one in reading.series]
-    deliveries, notes = _deliveries(ObservationsRequest(series=series, nulls="skip"), rows)
-    return deliveries, reading.notes + notes
+async def _write(
+    address: Address,
+    connection: AsyncConnection,
+    feed: RowMapping,
+    rows: Mapping[str, Row],
+    alternatives: Sequence[Parsed],
+    large: bool,
+) -> Receipt:
+    revision = feed["revision"]
+    deliveries, notes = await address.compute(connection, large, parsing.deliveries, alternatives, rows)
+    known = [(rows[name]["id"], one) for name, some in deliveries.items() for one in some if one.before]
+    wanted = [access.ranges(id, *merging.needed(one), ensembles=bool(one.ensembles)) for id, one in known]
+    watched = {(id, drift.window(one.held, one.held.observed)[0], one.held.end) for id, one in known}
+    stored = await feeds.read(connection, [each for some in wanted for each in some], sorted(watched))
+    large = large or access.is_large(len(deliveries), stored)
+    merged = await address.compute(connection, large, _merge, deliveries, rows, stored, revision)
+
+    _check_size([one.held for one in merged], rows, address.service.limits)
+    if changed := [one for one in merged if one.held.revision == revision]:
+        await feeds.store(
+            connection, feed["id"], [(_row(one.held, one.receipt.drift), one.written) for one in changed]
+        )
+        await connection.commit()
+    return Receipt(revision=revision - (not changed), series=[one.receipt for one in merged], notes=notes)
 
 
 async def remove(address: Address, query: RemovalQuery) -> None:
@@ -85,10 +104,12 @@ async def remove(address: Address, query: RemovalQuery) -> None:
                 await feeds.remove_series(connection, id)
                 continue
             span = held.between(query.start, query.end)
+            if query.start is None:
+                span = (held.earliest, span[1])
             if span[0] >= span[1]:
                 continue
             blocks = Blocks(
-                (await feeds.read(connection, access.ranges(id, (held.first, held.reach)))).blocks[id]
+                (await feeds.read(connection, access.ranges(id, (held.earliest, held.reach)))).blocks[id]
             )
             if (left := merging.withdraw(held, blocks, span, query.regressor, feed["revision"])) is None:
                 raise invalid(
@@ -99,34 +120,20 @@ async def remove(address: Address, query: RemovalQuery) -> None:
             await feeds.store(connection, feed["id"], [(_row(left, alarm), blocks.written)])
 
 
-def _deliveries(request: ObservationsRequest, rows: Mapping[str, Row]) -> tuple[list[Delivery], list[str]]:
-    try:
-        sent = by_name(request.series, rows)
-    except ForecastError as error:
-        raise invalid("series", str(error)) from None
-    deliveries, notes = [], []
-    for position, (name, one) in enumerate(sent.items()):
-        try:
-            delivery = deliver(
-                name, one, access.held(rows[name]) if name in rows else None, request.nulls == "skip"
-            )
-        except ForecastError as error:
-            raise invalid(f"series[{position}]", f"{name!r}: {error}") from None
-        if delivery:
-            deliveries.append(delivery)
-        else:
-            notes.append(f"The new series {name!r} has only gaps, and was left out.")
-    return deliveries, notes
-
-
 def _merge(
-    deliveries: Sequence[Delivery], rows: Mapping[str, Row], stored: feeds.Stored, revision: int
+    alternatives: Mapping[str, list[Delivery]], rows: Mapping[str, Row], stored: feeds.Stored, revision: int
 ) -> list[merging.Merged]:
+    blocks = {name: Blocks(stored.blocks[rows[name]["id"]]) for name in alternatives if name in rows}
+    try:
+        deliveries = choose(alternatives, blocks)
+    except ForecastError as error:
+        raise invalid("file", str(error)) from None
+
     def merge(delivery: Delivery) -> merging.Merged:
         if (row := rows.get(delivery.held.name)) is None:
             return merging.merge(delivery, Blocks(), [], revision, 0)
         id, seen = row["id"], Mark.model_validate_json(row["fit"]).revision if row["fit"] else 0
-        return merging.merge(delivery, Blocks(stored.blocks[id]), access.issued(stored, id), revision, seen)
+        return merging.merge(delivery, blocks[row["name"]], access.issued(stored, id), revision, seen)
 
     return [merge(delivery) for delivery in deliveries]
 

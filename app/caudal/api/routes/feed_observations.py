@@ -8,7 +8,6 @@ from caudal.api.downloads import CSV, JSON, download
 from caudal.api.feeds import examples, reading, writing
 from caudal.api.feeds.access import Address
 from caudal.api.feeds.shapes import ObservationsQuery, RemovalQuery
-from caudal.api.jobs import INLINE_BYTES
 from caudal.api.openapi import also_answers, json_body
 from caudal.api.problems import documented
 from caudal.api.service import Later
@@ -26,13 +25,13 @@ router = APIRouter(prefix="/v1/feeds/{name}/observations", tags=["feeds"], respo
 )
 async def add_observations(address: Address, body: JsonBytes) -> Receipt:
     """Add or correct values by time. A new name adds a series. A request that is refused changes nothing."""
-    return await writing.append(address, writing.from_json, body, large=len(body) > INLINE_BYTES)
+    return await writing.append_json(address, body)
 
 
 @router.post("/from-file", openapi_extra=form_body(ReadOptions), responses=documented(400, 413, 415))
 async def add_observations_from_file(address: Address, upload: Upload) -> Receipt:
-    """The same from a file. A blank cell or a missing row leaves what the feed holds."""
-    return await writing.append(address, writing.from_file, upload, large=True)
+    """The same from a file, read as the feed's earlier files were. A blank cell leaves what it holds."""
+    return await writing.append_file(address, upload)
 
 
 @router.get("", response_model=Observations, responses=also_answers(CSV))

@@ -37,7 +37,28 @@ def split(text: str, context: Context) -> tuple[Cells, str]:
     if separator == "space":
         return to_cells(split_aligned(lines), range(1, len(lines) + 1), context), separator
     rows, line_numbers = _split_csv(lines, _SEPARATORS[separator])
+    if separator == "tab":
+        _align_header(rows)
     return to_cells(rows, line_numbers, context), separator
+
+
+def _align_header(rows: list[list[str]]) -> None:
+    """Move the names over their columns, where runs of tabs only line the cells up on a screen."""
+
+    def filled(row: list[str]) -> list[int]:
+        return [position for position, cell in enumerate(row) if cell.strip()]
+
+    top = rows[:_SAMPLE_LINES]
+    body = [index for index, row in enumerate(top) if sum(map(holds_data, row[:_SAMPLE_LINES])) > 1]
+    if not body or body[0] == 0:
+        return
+    header = rows[body[0] - 1]
+    named = filled(header)
+    used = filled(rows[body[0]])
+    has_runs = len(named) == len(used) and all(at[-1] - at[0] >= len(at) for at in (named, used))
+    if has_runs and named[0] == used[0] and all(filled(rows[index]) == used for index in body):
+        names = dict(zip(used, (header[position] for position in named), strict=True))
+        rows[body[0] - 1] = [names.get(position, "") for position in range(used[-1] + 1)]
 
 
 def _without_line_quotes(lines: list[str]) -> list[str]:

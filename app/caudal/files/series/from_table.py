@@ -16,14 +16,21 @@ from caudal.files.values.key_columns import Key, combine, find_keys, revision_co
 from caudal.files.values.layout import Layout, find_layout
 from caudal.files.values.numbers import NumberReader
 from caudal.files.values.table import Table, find_table
-from caudal.files.values.value_columns import constant_codes, regressor_columns, value_columns
+from caudal.files.values.value_columns import (
+    constant_codes,
+    regressor_columns,
+    running_counters,
+    value_columns,
+)
 from caudal.forecasting.base import Ints
 
 _MOST_FOUND = 200_000
 
 
 def series_in_table(sheet: Cells, separator: str, context: Context) -> list[Found]:
+    """Return the series of the sheet's one table, whose numbers are read only when they are loaded."""
     table = find_table(sheet, context)
+    _recall_options(table, separator, context)
     regressors = regressor_columns(table, context)
     layout = find_layout(table, context)
     rest = [column for column in layout.rest if column not in regressors]
@@ -34,6 +41,11 @@ def series_in_table(sheet: Cells, separator: str, context: Context) -> list[Foun
     values = [] if layout.matrix else [*value_columns(rest, table.columns[0]), *regressors]
     named_by_column = len(values) > 1
     values = _without_codes(values, regressors, codes, layout, context)
+    has_several_keys = codes.max() or context.memory.of_header("keys")
+    if (codes.max() or context.options.keys) and all(key.column for key in keys):
+        context.memory.learn_once("keys", [key.column.label for key in keys if key.column])
+    unused = [column for column in rest if column not in values]
+    context.memory.learn_once("left_out", [column.label for column in unused if column.kind == Kind.NUMBER])
     measures = [layout.matrix] if layout.matrix else [[column] for column in values]
     if not measures:
         names = listed([column.label for column in table.columns])
@@ -42,8 +54,8 @@ def series_in_table(sheet: Cells, separator: str, context: Context) -> list[Foun
         )
     if (codes.max() + 1) * len(measures) > _MOST_FOUND:
         raise FileError(f"The file holds more than {_MOST_FOUND:,} series; set `keys`, or split the file.")
-    _note_columns(table, layout, keys, codes, sorted(set(rest) - set(values), key=_position), context)
-    if not context.options.regressors:
+    _note_columns(table, layout, keys, codes, unused, context)
+    if not context.options.regressors and not (context.memory.feed and context.memory.feed.regressor_names):
         _note_columns_that_run_on(values, codes, layout, context)
     loader = Loader(layout, NumberReader(layout.matrix or values, separator, context), revision, context)
     found = []
@@ -54,7 +66,7 @@ def series_in_table(sheet: Cells, separator: str, context: Context) -> list[Foun
             measured = layout.name if layout.matrix else measure[0].name
             column = layout.name if layout.matrix else measure[0].label
             if named_by_column:
-                name = " / ".join([*labels, column]) if codes.max() else measured
+                name = " / ".join([*labels, column]) if has_several_keys else measured
             else:
                 name = " / ".join(labels) or measured
             load = partial(loader.load, name or "series", measure, rows)
@@ -62,8 +74,18 @@ def series_in_table(sheet: Cells, separator: str, context: Context) -> list[Foun
     return found
 
 
-def _position(column: Column) -> int:
-    return column.position
+def _recall_options(table: Table, separator: str, context: Context) -> None:
+    """Fill the options that were left out with those of a feed's first file with this header."""
+    memory = context.memory
+    labels = [fold(column.label) for column in table.columns]
+    memory.open(labels, separator)
+    for name in ("missing", "timezone"):
+        memory.learn_once(name, getattr(context.options, name))
+    memory.learn_once("picked", bool(context.options.series))
+    recalled = {name: memory.of_header(name) for name in ("missing", "timezone", "keys", "time_column")}
+    context.options = context.options.having(
+        **{name: value for name, value in recalled.items() if value and not getattr(context.options, name)}
+    )
 
 
 def _unit(name: str) -> str | None:
@@ -76,8 +98,19 @@ def _without_codes(
     values: list[Column], regressors: list[Column], codes: Ints, layout: Layout, context: Context
 ) -> list[Column]:
     asked = {fold(name).strip() for name in context.options.series}
-    constant = constant_codes([c for c in values if c not in regressors], codes, layout.time_position)
-    return [column for column in values if column not in constant or fold(column.label) in asked]
+    known = context.memory.labels
+    candidates = [column for column in values if column not in regressors]
+    if context.memory.same_header:
+        left_out = context.memory.of_header("left_out") or []
+        dropped = [column for column in candidates if column.label in left_out]
+    else:
+        dropped = constant_codes(candidates, codes, layout.time_position, known)
+        dropped += [] if layout.wall is None else running_counters(candidates, layout.wall[:, 0])
+    return [
+        column
+        for column in values
+        if column not in dropped or fold(column.label) in asked or column.name in known
+    ]
 
 
 def _note_columns(

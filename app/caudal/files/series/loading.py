@@ -51,16 +51,30 @@ class Loader:
         real = ~np.isnat(wall)
         if np.isnan(values[real]).all():
             return None
+        if layout.dates_only:
+            self._check_dates_suffice(name)
         written = Written(
             wall[real],
             None if layout.offset is None else layout.offset[rows],
             None if layout.elapsed is None else layout.elapsed[rows][real],
             layout.time_labels,
             layout.ends,
+            layout.stated_zone,
         )
         dated = Dated(read_clock_times(written, values[real], self.context), values[real], lines[real])
         dated = dated[~np.isnat(dated.clock.times)]
         return None if np.isnan(dated.values).all() else dated
+
+    def _check_dates_suffice(self, name: str) -> None:
+        """A day's total must not replace the first hour of a feed's day."""
+        memory = self.context.memory
+        is_regressor = memory.feed and set(name.split(" / ")) & memory.feed.regressor_names
+        needs_times = memory.grid and memory.grid.step.unit == "second" and not is_regressor
+        if needs_times and not memory.same_header and not self.context.options.frequency:
+            raise FileError(
+                f"{quoted(name)} has dates but no times of day, and the feed has several values a day; "
+                "add the times, or set `frequency`."
+            )
 
     def _latest_revision(self, values: Floats, rows: Ints) -> Floats:
         """Blank each value for which a higher revision has one."""
@@ -83,6 +97,11 @@ class Loader:
         tail = np.logical_and.accumulate(np.nan_to_num(years.ravel()[::-1]) == 0)[::-1].reshape(years.shape)
         padding = tail & (years == 0)
         whole = years[~tail.any(axis=1)]
+        if padding[-1, -1] and np.isnan(whole).all() and self.context.memory.grid:
+            raise FileError(
+                f"The last year of {quoted(name)} ends in zeros, which may only fill out the row; leave "
+                "those months blank, or send the year before with it."
+            )
         if not padding.any() or np.isnan(whole).all():
             return
         row, month = np.argwhere(padding)[-1]

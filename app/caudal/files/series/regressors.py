@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from caudal.files.options import Context, FileError, listed, quoted
+from caudal.files.series.for_feed import outlooks
 from caudal.files.series.found import Found
 from caudal.files.series.picking import matches
 
@@ -19,6 +20,8 @@ def attach_regressors(found: list[Found], context: Context) -> list[Found]:
     sources = _sources(found, context)
     used = {one for by_place in sources.values() for one in by_place.values()}
     targets = [one for one in found if one not in used]
+    if not targets and context.memory.feed and context.memory.feed.grids:
+        return outlooks(found, context.memory.feed, context)
     if not targets:
         raise FileError("Every column is among the `regressors`; leave out the one to forecast.")
     if len(sources) > _MOST:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from caudal.files.options import Context, FileError, quoted
-from caudal.files.series.slots import Slots, asked_slots, found_slots, shown_step
+from caudal.files.series.slots import Slots, asked_slots, check_fit, feed_slots, found_slots, shown_step
 from caudal.files.values.clocks import Clock
 from caudal.files.values.dates import Times
 from caudal.forecasting.base import Bools, Floats, Ints
@@ -48,37 +48,62 @@ def on_one_clock(parts: list[Dated]) -> list[Dated]:
     return [part[~np.isnat(part.clock.times)] for part in moved]
 
 
-def make_regular(name: str, series: Dated, regressors: Mapping[str, Dated], context: Context) -> Regular:
-    """Gaps at either end are dropped. Regressors take the series' steps."""
-    observed = series.clock.times[~np.isnan(series.values)]
-    if series.clock.times.max() > observed.max() and not regressors:
-        context.note("Blanks after the last value were dropped, so the forecast starts there", name)
-    if _has_a_step_of_its_own(observed):
-        series = series.known()
+def make_regular(
+    name: str, series: Dated | None, regressors: Mapping[str, Dated], context: Context
+) -> Regular:
+    """Return the series on regular steps, without the gaps at its ends. Regressors take the same steps.
+
+    A series that a feed has takes the feed's steps. It may be None, for an outlook of its regressors, and
+    it starts with gaps where they start before it.
+    """
+    grid = context.memory.grid
     asked = context.options.frequency
-    step = Step.of(asked) if asked else shown_step(name, series.clock, series.lines, context)
-    parts = [series, *regressors.values()]
-    if step.unit == "second":
-        series, *parts = on_one_clock(parts)
+    if series is not None:
+        observed = series.clock.times[~np.isnan(series.values)]
+        if series.clock.times.max() > observed.max() and not regressors:
+            context.note("Blanks after the last value were dropped, so the forecast starts there", name)
+        if _has_a_step_of_its_own(observed):
+            series = series.known()
+    parts = [*([series] if series else []), *regressors.values()]
+    if asked:
+        step = Step.of(asked)
     else:
-        series, *parts = [replace(part, clock=Clock(part.clock.local())) for part in parts]
-    known, clock = series.known(), series.clock
+        step = grid.step if grid else shown_step(name, parts[0].clock, parts[0].lines, context)
+    if step.unit == "second":
+        parts = on_one_clock(parts)
+    else:
+        parts = [replace(part, clock=Clock(part.clock.local())) for part in parts]
+    known = parts[0].known()
+    clock = parts[0].clock
     if not len(known.values):
         raise FileError(f"{quoted(name)} has values only at a time that clocks skipped; set `timezone`.")
-    slots = asked_slots(asked, clock) if asked else found_slots(name, step, clock.times, context)
-    first = slots.of(known.clock.times).min()
-    values = _in_slots(name, known, slots, first, context.options.duplicates, context)
+    if grid and step == grid.step:
+        slots = feed_slots(name, grid, clock, context)
+        if series and not asked:
+            check_fit(name, slots, known.clock.times, context)
+    else:
+        slots = asked_slots(asked, clock) if asked else found_slots(name, step, clock.times, context)
+    starting = np.concatenate([part.known().clock.times for part in parts]) if grid else known.clock.times
+    first = slots.of(starting).min()
+    values = np.array([np.nan])
+    if series:
+        values = _in_slots(name, known, slots, first, context.options.duplicates, context)
+        if (asked or context.options.duplicates == "sum") and 2 * np.sum(~np.isnan(values)) <= len(
+            known.values
+        ):
+            context.memory.learn_once("aggregated", True)
     time = slots.stamp(first)
     if not np.datetime64(f"{EARLIEST_YEAR}-01-02") < time < np.datetime64(f"{LATEST_YEAR}"):
         raise FileError(f"{quoted(name)} would start at {time}; check its dates and `frequency`.")
     whole_days = step.unit != "second" and time == time.astype("datetime64[D]")
     start = str(time.astype("datetime64[D]")) if whole_days else clock.write(time)
     zone = clock.zone.key if isinstance(clock.zone, ZoneInfo) else context.options.timezone
+    zone = zone or context.memory.timezone
     # Series are added up with `sum`, but the temperature that they share is not.
     rule = "mean" if context.options.duplicates == "sum" else context.options.duplicates
     columns = {
         label: _in_slots(label, part.known(), slots, first, rule, context)
-        for label, part in zip(regressors, parts, strict=True)
+        for label, part in zip(regressors, parts[1:] if series else parts, strict=True)
     }
     return Regular(values, start, slots.frequency, zone, columns)
 

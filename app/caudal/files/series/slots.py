@@ -9,10 +9,11 @@ from caudal.files.options import Context, FileError, quoted
 from caudal.files.values.clocks import Clock
 from caudal.files.values.dates import Times, time_of_day
 from caudal.forecasting.base import ForecastError, Ints
-from caudal.forecasting.history.frequency import ends_month, infer_step
-from caudal.forecasting.history.timegrid import MONDAY, Step
+from caudal.forecasting.history.frequency import distinct, ends_month, infer_step
+from caudal.forecasting.history.timegrid import MONDAY, Grid, Step
 
 _WEEKDAYS = ["MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"]
+_STEADY = 3  # equal distances that show a coarser step, and not a few scattered corrections
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,49 @@ def found_slots(name: str, step: Step, times: Times, context: Context) -> Slots:
     return Slots(step.alias + weekday, origin, int(hours[0]) if (hours == hours[0]).all() else 0)
 
 
+def feed_slots(name: str, grid: Grid, clock: Clock, context: Context) -> Slots:
+    """Return the steps of a feed's series, on the clock of the file's times."""
+    zero = np.array([0])
+    if grid.step.unit == "second":
+        origin = grid.times(zero) if clock.zone else grid.wall_clock(zero)
+        return Slots(grid.step.alias, int(grid.step.count(origin)[0]))
+    return found_slots(name, grid.step, grid.times(zero), Context(context.options, context.limits))
+
+
+def check_fit(name: str, slots: Slots, times: Times, context: Context) -> None:
+    """Refuse times that are finer or coarser than the steps of a feed's series, or that lie between them."""
+    step = slots.step
+    moments = distinct(times)
+    distances = np.diff(slots.of(moments))
+    if step.unit == "business_day":
+        between = not np.is_busday(moments.astype("M8[D]")).all()
+    elif step.unit == "month":  # any day may stand for its month, if the files have always had it so
+        on_edge = ends_month(moments) or (moments.astype("M8[D]") == moments.astype("M8[M]")).all()
+        between = len(moments) == 1 and not on_edge and not context.memory.same_header
+    else:
+        between = bool(((step.count(moments) - slots.origin) % step.size).any())
+    is_coarser = len(distances) >= _STEADY and distances[0] > 1 and (distances == distances[0]).all()
+    if between or is_coarser or not distances.all():
+        raise FileError(
+            f"The feed has {quoted(name)} in steps of {step}, and the file's times are not on those steps; "
+            f"correct them, or set `frequency` to {slots.frequency} to average or place them there."
+        )
+    if len(moments) == 1 and context.memory.of_header("aggregated") and not context.options.duplicates:
+        raise FileError(
+            f"Several rows of such files have made up each step of {quoted(name)}, and this has one time; "
+            "send whole steps, with `frequency` or `duplicates` as before."
+        )
+
+
 def shown_step(name: str, clock: Clock, lines: Ints, context: Context) -> Step:
     wall = clock.local()
+    feed = context.memory.feed
+    count = len(distinct(clock.times))
+    # A new series with a row or two takes the step of the feed's other series.
+    if feed and feed.shared_step and (count == 1 or (count == 2 and context.memory.same_header)):
+        return feed.shared_step
+    if feed and count == 1:
+        raise FileError(f"{quoted(name)} is new, and one time shows no step; set `frequency`.")
     if (wall == wall[0]).all():
         context.note("One date shows no frequency, so it was assumed; `frequency` overrides that", name)
         return Step.of("MS" if wall[0] == wall[0].astype("M8[M]") else "D")

@@ -2,23 +2,24 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
-from functools import cached_property
-from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from caudal.files.memory import Memory
 from caudal.files.options import Context, FileError
+from caudal.files.values.clock_changes import Flaws, LocalTimes
 from caudal.files.values.dates import Times, seconds, time_of_day
-from caudal.forecasting.base import Bools, Floats
+from caudal.forecasting.base import Floats
 from caudal.forecasting.history.frequency import distinct, find_change, most_common
 from caudal.forecasting.history.timegrid import DAY, to_utc, to_wall_clock
 
 _HOUR = 3600
+_A_DAY = np.timedelta64(DAY, "s")
 _ENDS = "The times are the ends of intervals; each value was stamped at its interval's start."
 _ZONE = "Times were read as local time in {}, {}; `timezone` names another zone."
 _ABBREVIATIONS = {
@@ -68,26 +69,74 @@ class Written:
     elapsed: Floats | None  # seconds since midnight, where the day's periods are numbered
     labels: str  # may name the zone
     ends: bool
+    stated_zone: str | None
 
 
 def read_clock_times(written: Written, values: Floats, context: Context) -> Clock:
-    """The start of the interval that each value covers."""
-    asked = ZoneInfo(context.options.timezone) if context.options.timezone else None
+    """Return the start of the interval that each value covers."""
+    memory = context.memory
     wall = (written.wall + np.timedelta64(30, "s")).astype("M8[m]").astype("M8[s]")
+    step = _expected_step(wall, context)
     clock = time_of_day(wall)
-    if (clock == clock[0]).all() or np.median(np.diff(distinct(wall)).astype(np.int64)) > 22 * _HOUR:
+    if step is None and (
+        (clock == clock[0]).all() or np.median(np.diff(distinct(wall)).astype(np.int64)) > 22 * _HOUR
+    ):
+        if context.options.stamps == "end":
+            context.note("Steps of a day or more keep their dates, so `stamps` was not used.")
         return Clock(wall)  # a day or more apart, so the hour is of no account
     if written.ends:
         context.note(_ENDS)
-        wall = _with_midnights_in_place(wall)
+        wall = _with_midnights_in_place(wall, step, context)
+    else:
+        _note_if_like_ends(wall, written, context)
+    # A series without a zone keeps the times as written, whatever a file says of them in passing.
+    stated = written.stated_zone if memory.grid is None or memory.grid.is_aware else None
     offset = _named_offset(written.labels, len(wall)) if written.offset is None else written.offset
+    if offset is None and stated == "UTC":
+        offset = np.zeros(len(wall))
     if offset is not None:
         offset = np.nan_to_num(offset)
         utc = wall - seconds(offset)
-        zone = asked or _zone_of_offsets(utc, wall, offset, context)
-        return Clock(utc - _lengths(utc) if written.ends else utc, zone)
-    local = _Local(wall - _lengths(wall) if written.ends else wall, written, values)
-    return _in_asked_zone(local, asked, context) if asked else _in_likely_zone(local, context)
+        name = context.options.timezone or memory.timezone
+        zone = ZoneInfo(name) if name else _zone_of_offsets(utc, wall, offset, context)
+        return Clock(utc - _lengths(utc, step) if written.ends else utc, zone)
+    starts = wall - _lengths(wall, step) if written.ends else wall
+    local = LocalTimes(
+        starts, values, _usual_step(starts, step), written.elapsed, written.ends, _newest_first(wall, context)
+    )
+    if name := context.options.timezone or stated:
+        return _in_asked_zone(local, written, ZoneInfo(name), context)
+    return _in_named_zone(local, written, context) or _in_usual_zone(local, written, context)
+
+
+def _expected_step(wall: Times, context: Context) -> int | None:
+    """Return the seconds of a step of less than a day that the times need not show for themselves."""
+    memory = context.memory
+    if memory.grid:
+        return memory.grid.step.size if memory.grid.step.unit == "second" else None
+    count = len(distinct(wall))
+    is_familiar = memory.same_header or context.options.frequency
+    return context.seconds_a_step if count == 1 or (count == 2 and is_familiar) else None
+
+
+def _note_if_like_ends(wall: Times, written: Written, context: Context) -> None:
+    first, last = time_of_day(np.array([wall.min(), wall.max()]))
+    is_settled = context.options.stamps or context.memory.same_header or written.elapsed is not None
+    if not is_settled and last == 0 and first == _usual_step(wall, None):
+        context.note(
+            "The days run from one step after midnight to midnight, as the ends of intervals do. The times "
+            "were read as starts; if they are ends, set `stamps` to end."
+        )
+
+
+def _newest_first(wall: Times, context: Context) -> bool:
+    """Return whether the rows run back in time. Two or three may only have met the clock going back."""
+    directions = np.sign(np.diff(wall).astype(np.int64))
+    if abs(directions.sum()) > 1:
+        context.memory.learn_once("newest_first", bool(directions.sum() < 0))
+        return bool(directions.sum() < 0)
+    spans_hours = np.ptp(wall) >= np.timedelta64(_HOUR, "s")
+    return bool(directions.sum() < 0 if spans_hours else context.memory.of_header("newest_first"))
 
 
 def _named_offset(labels: str, count: int) -> Floats | None:
@@ -108,118 +157,104 @@ def _zone_of_offsets(utc: Times, wall: Times, offset: Floats, context: Context) 
     return timezone(timedelta(seconds=offset[utc.argmax()]))
 
 
-def _usual_step(times: Times) -> int:
-    """In seconds. Gaps and clock changes only lengthen steps, so the shorter wins a tie."""
+def _usual_step(times: Times, expected: int | None) -> int:
+    """Return the step in seconds. Gaps and clock changes only lengthen steps, so the shorter wins a tie.
+
+    A longer step than the `expected` one must come three times to be more than a gap.
+    """
     steps = np.diff(distinct(times)).astype(np.int64)
-    return most_common(steps) if len(steps) else _HOUR
+    if not len(steps):
+        return expected or _HOUR
+    usual = most_common(steps)
+    return min(usual, expected) if expected and np.sum(steps == usual) < 3 else usual
 
 
-def _lengths(ends: Times) -> NDArray[np.timedelta64]:
-    """Of the intervals with these ends."""
+def _lengths(ends: Times, expected: int | None) -> NDArray[np.timedelta64]:
+    """Return the lengths of the intervals with these ends."""
     if change := find_change(ends):
         return seconds(np.where(ends <= change.at, change.before, change.after))
-    return seconds(np.full(len(ends), _usual_step(ends)))
+    return seconds(np.full(len(ends), _usual_step(ends, expected)))
 
 
-def _with_midnights_in_place(ends: Times) -> Times:
+def _with_midnights_in_place(ends: Times, expected: int | None, context: Context) -> Times:
     """A spreadsheet shows a day's last hour, 24:00, as 00:00 of the same date."""
     steps = np.diff(ends, prepend=ends[:1]).astype(np.int64)
-    late = (time_of_day(ends) == 0) & (steps == _usual_step(ends) - DAY)
-    return np.where(np.isin(ends, ends[late]), ends + np.timedelta64(DAY, "s"), ends)
+    step = _usual_step(ends, expected)
+    midnight = time_of_day(ends) == 0
+    late = midnight & (steps == step - DAY)
+    if late.any() or (midnight & (steps == step)).any():
+        context.memory.learn("late_midnight", bool(late.any()))
+    is_late = late.any() or context.memory.recall("late_midnight")
+    # A file's first row has no row before it to show the habit.
+    leads = midnight[0] and is_late and not (steps[1:2] == step).any()
+    return np.where(np.isin(ends, ends[late]) | (leads & (ends == ends[0])), ends + _A_DAY, ends)
 
 
-@dataclass(frozen=True)
-class _Local:
-    """Times on a local clock, to be tried in zones."""
-
-    starts: Times
-    written: Written
-    values: Floats
-
-    @cached_property
-    def step(self) -> int:
-        return _usual_step(self.starts)
-
-    @cached_property
-    def observed(self) -> Bools:
-        """A skipped hour may be written, with a blank or a zero."""
-        return np.abs(self.values) > 0
-
-    def readings(self, zone: ZoneInfo) -> list[Times]:
-        """In UTC, under each way that files write the days on which the clock changes."""
-        elapsed, step = self.written.elapsed, np.timedelta64(self.step, "s")
-        readings = [to_utc(self.starts, zone)]
-        if (
-            self.written.ends or elapsed is not None
-        ):  # spring's ends run 2, 4 in some files, and 1, 3 in others
-            readings.append(to_utc(self.starts + step, zone) - step)
-        if elapsed is not None:  # or the periods are simply counted, to 23 or 25
-            midnight = pd.DatetimeIndex(self.starts - seconds(elapsed)).tz_localize(
-                zone, ambiguous=np.ones(len(elapsed), dtype=bool), nonexistent="shift_forward"
-            )
-            readings.insert(0, midnight.tz_convert(None).to_numpy("M8[s]") + seconds(elapsed))
-        return readings
-
-    def best(self, zone: ZoneInfo) -> tuple[Times, "_Flaws"]:
-        return min(((utc, self.flaws(utc)) for utc in self.readings(zone)), key=lambda pair: pair[1])
-
-    def as_ends(self) -> "_Local | None":
-        """The same times, taken for the ends of intervals though the file does not say so."""
-        if self.written.ends or self.written.elapsed is not None:
-            return None
-        return replace(self, starts=self.starts - _lengths(self.starts))
-
-    def holes(self, times: Times) -> Times:
-        """The times after which just one hour lacks values."""
-        moments = distinct(times[~np.isnat(times) & ~np.isnan(self.values)])
-        holes: Times = moments[:-1][np.diff(moments).astype(np.int64) == self.step + _HOUR]
-        return holes
-
-    def flaws(self, times: Times) -> "_Flaws":
-        real = times[~np.isnat(times)]
-        skipped = int((np.isnat(times) & self.observed).sum())
-        return _Flaws(skipped, len(real) - len(distinct(real)), len(self.holes(times)))
+def _as_ends(local: LocalTimes, context: Context) -> LocalTimes | None:
+    """Return the same times taken for the ends of intervals, unless it is known which they are."""
+    if local.were_ends or local.elapsed is not None or context.options.stamps or context.memory.grid:
+        return None
+    return local.moved_to(local.starts - _lengths(local.starts, None))
 
 
-class _Flaws(NamedTuple):
-    skipped: int  # values at times that did not exist
-    repeats: int
-    holes: int
+def _note_ends_shown(context: Context) -> None:
+    context.note(_ENDS)
+    context.memory.learn("stamps", "end")
 
 
-def _in_asked_zone(local: _Local, zone: ZoneInfo, context: Context) -> Clock:
-    utc, flaws = local.best(zone)
-    if (flaws.skipped or flaws.repeats) and (shifted := local.as_ends()):
-        other, fewer = shifted.best(zone)
+def _in_asked_zone(local: LocalTimes, written: Written, zone: ZoneInfo, context: Context) -> Clock:
+    utc, flaws = local.best(zone, context.memory)
+    if (flaws.skipped or flaws.repeats) and (shifted := _as_ends(local, context)):
+        other, fewer = shifted.best(zone, context.memory)
         if not fewer.skipped and fewer < flaws and fewer.holes <= flaws.holes:
-            context.note(_ENDS)
+            _note_ends_shown(context)
             return Clock(other, zone)
     if flaws.skipped:
         raise FileError(
-            f"There is a value for {local.written.wall[(np.isnat(utc) & local.observed).argmax()]}, a time "
-            f"that clocks in {zone} skipped; change `timezone`, or leave it out."
+            f"There is a value for {written.wall[(np.isnat(utc) & local.observed).argmax()]}, a time that "
+            f"clocks in {zone} skipped; change `timezone` or `stamps`, or leave it out."
         )
     return Clock(utc, zone)
 
 
-def _in_likely_zone(local: _Local, context: Context) -> Clock:
-    """The zone that the header names, or one whose clock changes explain the hours that repeat or lack."""
-    labels, elapsed = local.written.labels, local.written.elapsed
-    for name in [
-        zone for short, zone in _ABBREVIATIONS.items() if re.search(rf"(?<![A-Z]){short}\b", labels)
-    ]:
+def _in_named_zone(local: LocalTimes, written: Written, context: Context) -> Clock | None:
+    """Return the times in the zone that the header abbreviates, unless that may be the feed's own."""
+    own = context.memory.timezone
+    sample = local.starts[0].item()
+    for short, name in _ABBREVIATIONS.items():
+        if not re.search(rf"(?<![A-Z]){short}\b", written.labels):
+            continue
+        if own and ZoneInfo(own).utcoffset(sample) == ZoneInfo(name).utcoffset(sample):
+            return None
         with suppress(FileError):
-            clock = _in_asked_zone(local, ZoneInfo(name), context)
+            clock = _in_asked_zone(local, written, ZoneInfo(name), context)
             context.note(_ZONE.format(name, "as the header says"))
             return clock
-    if elapsed is not None and (long_day := (elapsed >= DAY) & local.observed).any():
-        day = (local.starts - seconds(elapsed))[long_day.argmax()].astype("datetime64[D]")
+    return None
+
+
+def _in_usual_zone(local: LocalTimes, written: Written, context: Context) -> Clock:
+    """Return the times on the clock of the feed's series; without one, on the clock that they suggest."""
+    grid = context.memory.grid
+    if name := context.memory.timezone:
+        return _in_asked_zone(local, written, ZoneInfo(name), context)
+    if local.elapsed is not None and (long_day := (local.elapsed >= DAY) & local.observed).any():
+        day = (local.starts - seconds(local.elapsed))[long_day.argmax()].astype("datetime64[D]")
         raise FileError(f"{day} has 25 hours, so the clock changes; set `timezone`, such as Europe/Madrid.")
+    if grid and len(grid.offsets) > 1:
+        raise FileError(
+            "The series' UTC offset has changed before, and these times have none; set `timezone`."
+        )
+    return Clock(local.starts) if grid else _in_likely_zone(local, context)
+
+
+def _in_likely_zone(local: LocalTimes, context: Context) -> Clock:
+    """Return the times in a zone whose clock changes explain the hours that repeat or lack, if any does."""
     before = local.flaws(local.starts)
     zones = _zones_that_change_near(local, before)
-    for trial in filter(None, [local, local.as_ends()] if zones else []):
+    for trial in filter(None, [local, _as_ends(local, context)] if zones else []):
         for zone in zones:
-            utc, after = trial.best(zone)
+            utc, after = trial.best(zone, Memory())
             mends_repeats = after.repeats < min(before.repeats, 0.5 * (len(utc) - before.repeats))
             # Among many missing hours, one will fall on some zone's clock change by chance.
             mends_holes = not before.repeats and after.holes < before.holes >= 2 * after.holes
@@ -227,12 +262,12 @@ def _in_likely_zone(local: _Local, context: Context) -> Clock:
                 cause = f"whose clock changes match the {'repeated' if mends_repeats else 'missing'} hours"
                 context.note(_ZONE.format(zone.key, cause))
                 if trial is not local:
-                    context.note(_ENDS)
+                    _note_ends_shown(context)
                 return Clock(utc, zone)
     return Clock(local.starts)
 
 
-def _zones_that_change_near(local: _Local, flaws: _Flaws) -> list[ZoneInfo]:
+def _zones_that_change_near(local: LocalTimes, flaws: Flaws) -> list[ZoneInfo]:
     """A quick sieve: those whose clock changes within a day of an hour that repeats or lacks."""
     odd = local.starts[pd.Index(local.starts).duplicated()] if flaws.repeats else local.holes(local.starts)
     days = distinct(odd.astype("M8[D]"))

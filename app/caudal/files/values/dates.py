@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from caudal.files.cells.kinds import Kind, classify
 from caudal.files.cells.sheet import Column
-from caudal.files.cells.vocabulary import month_number, names_an_end
+from caudal.files.cells.vocabulary import month_number, names_a_start, names_an_end
 from caudal.files.options import Context, FileError
+from caudal.files.values.hour_labels import is_hour_column
 from caudal.forecasting.base import Floats
 from caudal.forecasting.history.timegrid import DAY
 from caudal.forecasting.timeparse import EARLIEST_YEAR, LATEST_YEAR
@@ -21,6 +22,7 @@ Times: TypeAlias = NDArray[np.datetime64]  # in seconds
 Fields: TypeAlias = defaultdict[str, Floats]  # year, month, hour and so on, by row; NaN where absent
 
 NO_TIME = np.datetime64("NaT", "s")
+_RANGE = re.compile(r":\d\d.* (?:[-\u2013]|to) |(^| )\d\d? ?[-\u2013] ?\d\d?$")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -69,9 +71,11 @@ def _fields(column: Column, kind: Kind) -> Fields:
     return fields
 
 
-def _clock(column: Column, fields: Fields) -> tuple[Floats, Floats | None, bool]:
+def _clock(
+    column: Column, fields: Fields, timed: bool, context: Context
+) -> tuple[Floats, Floats | None, bool]:
     """Seconds since midnight, offsets from UTC, and whether the times are the ends of intervals."""
-    if is_range := _offsets_end_ranges(fields):
+    if is_range := _offsets_end_ranges(column, fields, context):
         fields["zone_hour"][:] = np.nan
     hour, minute, second = (np.nan_to_num(fields[name]) for name in ("hour", "minute", "second"))
     if (wrong := (hour > 24) | (minute > 59) | (second > 60) | (fields["zone_hour"] > 14)).any():
@@ -86,10 +90,15 @@ def _clock(column: Column, fields: Fields) -> tuple[Floats, Floats | None, bool]
             f"{column.cite(unmarked.argmax())}, without the offset that other lines have; add it."
         )
     clock = 3600 * hour + 60 * minute + second
-    return clock, None if np.isnan(offset).all() else offset, not is_range and tells_ends(column, clock)
+    # A bare date shows nothing, and one at midnight may only be the day of the hours in another column.
+    has_times = not np.isnan(fields["hour"]).all() and (clock.any() or not timed)
+    ends = not is_range and (
+        are_ends(column, clock, context) if has_times else _are_named_ends(column, context)
+    )
+    return clock, None if np.isnan(offset).all() else offset, ends
 
 
-def _offsets_end_ranges(fields: Fields) -> bool:
+def _offsets_end_ranges(column: Column, fields: Fields, context: Context) -> bool:
     """13:00-14:00 looks like a time and its offset from UTC, but an offset does not move with the time."""
     rows = fields["sign"] == ord("-")
     start, end = (
@@ -97,19 +106,59 @@ def _offsets_end_ranges(fields: Fields) -> bool:
         for part in ("", "zone_")
     )
     lengths = (end - start) % 1440
-    return len(np.unique(end)) > 1 and bool(np.mean(lengths == np.median(lengths)) > 0.7)
+    if not len(end):
+        return False
+    if len(np.unique(start)) > 1:
+        ranges = len(np.unique(end)) > 1 and bool(np.mean(lengths == np.median(lengths)) > 0.7)
+        context.memory.learn("ranges", ranges)
+        return ranges
+    if (recalled := context.memory.of_header("ranges")) is not None:
+        return bool(recalled)
+    # One time shows no movement. ISO 8601 puts a T before a time, and programs write its seconds.
+    is_iso = not np.isnan(fields["second"]).all() or re.search(r"\dT\d", column.cells.text[rows.argmax()])
+    return not is_iso and len(np.unique(column.cells.text)) == 1 and 0 < lengths[0] <= 60
 
 
-def tells_ends(column: Column, clock: Floats) -> bool:
-    """The header says so, or whole days run from just after midnight to 24:00."""
+def are_ends(column: Column, clock: Floats, context: Context) -> bool:
+    """Return whether a column's times, in seconds since midnight, are the ends of their intervals.
+
+    `stamps` decides; then the header; then days that run to 24:00; then a feed's earlier files.
+    """
+    memory = context.memory
+    cell = column.cells.text[column.filled.argmax()]
+    if _RANGE.search(cell) or (is_hour_column(column) and re.search(r"[-\u2013]", cell)):
+        return False  # a range is read by its start
+    if asked := context.options.stamps:
+        memory.learn("stamps", asked, asked=True)
+        return asked == "end"
+    if names_an_end(column.name) or names_a_start(column.name):
+        return _are_named_ends(column, context)
     times = np.unique(clock[column.filled])
     whole_days = len(times) > 3 and times[-1] == DAY and times[0] == times[1] - times[0]
-    is_range = re.search(r":\d\d.* (?:[-\u2013]|to) |^\d\d? ?[-\u2013] ?\d\d?$", column.cells.text[0])
-    return bool(whole_days or (names_an_end(column.name) and not is_range))
+    if memory.feed is None:
+        return bool(whole_days)
+    recalled = memory.recall("stamps")
+    shows_ends = whole_days or (times[-1] == DAY and times[0] > 0)
+    others_end = any(one.stamps == "end" for one in memory.feed.conventions)
+    if (recalled == "start" and shows_ends) or (recalled is None and others_end and not shows_ends):
+        raise FileError(
+            f"{column.cite(clock.argmax())}, and the feed's files differ in whether times mark the start or "
+            "the end of an interval; set `stamps` to start or end."
+        )
+    ends = bool(shows_ends or recalled == "end")
+    memory.learn("stamps", "end" if ends else "start")
+    return ends
 
 
-def read_clock(column: Column) -> tuple[Floats, Floats | None, bool]:
-    return _clock(column, _fields(column, Kind.CLOCK))
+def _are_named_ends(column: Column, context: Context) -> bool:
+    """Return whether the header names ends, unless `stamps` overrides it now or did in an earlier file."""
+    stamps = context.options.stamps or context.memory.of_header("stamps")
+    return stamps == "end" if stamps else names_an_end(column.name)
+
+
+def read_clock(column: Column, context: Context) -> tuple[Floats, Floats | None, bool]:
+    """Return each row's seconds since midnight, its UTC offset if any, and whether the times are ends."""
+    return _clock(column, _fields(column, Kind.CLOCK), False, context)
 
 
 def read_dates(column: Column, timed: bool, context: Context) -> Stamps:
@@ -129,7 +178,7 @@ def read_dates(column: Column, timed: bool, context: Context) -> Stamps:
         raise FileError(
             f"{column.cite(wrong.argmax())}, which is not a date; correct it, or set `date_order`."
         )
-    clock, offset, ends = _clock(column, fields)
+    clock, offset, ends = _clock(column, fields, timed, context)
     return Stamps(days + seconds(clock), offset, ends)
 
 
@@ -156,7 +205,9 @@ def _in_best_order(column: Column, fields: Fields, timed: bool, context: Context
         )
         for order, (year, month, day) in orders.items()
     }
+    memory = context.memory
     if context.options.date_order:
+        memory.learn("date_order", context.options.date_order, asked=True)
         return readings[context.options.date_order]
     failures = {order: np.isnat(days).sum() for order, days in readings.items()}
     possible = [order for order in orders if failures[order] == min(failures.values())]
@@ -166,13 +217,19 @@ def _in_best_order(column: Column, fields: Fields, timed: bool, context: Context
     density = {order: _density(readings[order], timed) for order in possible}
     best, *rivals = [order for order in possible if density[order] > 0.7 * max(density.values())]
     dotted = (fields["mark"][~evident] == ord(".")).all()  # nobody writes the month first with dots
-    if best == "dmy" and "mdy" in rivals and not dotted:
-        differs = (readings["dmy"] != readings["mdy"]) & column.filled
-        if differs.any():
-            raise FileError(
-                f"{column.cite(differs.argmax())}, and no date shows whether the day or the month comes "
-                "first; set `date_order` to dmy or mdy."
-            )
+    is_open = best == "dmy" and "mdy" in rivals and not dotted
+    if (recalled := memory.recall("date_order")) in possible:
+        # Two dates show no calendar, but more that lie scattered in the usual order cast doubt on it.
+        is_open = recalled not in (best, *rivals) and len(np.unique(readings[recalled])) > 2
+        best = recalled
+    differs = (readings["dmy"] != readings["mdy"]) & column.filled
+    if is_open and differs.any():
+        raise FileError(
+            f"{column.cite(differs.argmax())}, and no date shows whether the day or the month comes "
+            "first; set `date_order` to dmy or mdy."
+        )
+    if differs.any():
+        memory.learn("date_order", best)
     context.note(f"Dates were read {_ORDER_NAMES[best]}; `date_order` overrides that.")
     return readings[best]
 

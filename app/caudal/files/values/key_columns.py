@@ -63,7 +63,7 @@ def find_keys(table: Table, layout: Layout, columns: list[Column], context: Cont
         keys = [_key(table.column(name, "keys")) for name in context.options.keys]
         if layout.wall is None:
             return keys
-        return _merge_spellings(keys, *_moments(layout, revision_column(columns)), context)
+        return _merge_spellings(keys, *_moments(layout, revision_column(columns), context), context)
     rows = len(table.block)
     texts = [column for column in columns if holds_labels(column)]
     spare = layout.matrix or sum(column.kind == Kind.NUMBER for column in columns) > 1
@@ -76,6 +76,13 @@ def find_keys(table: Table, layout: Layout, columns: list[Column], context: Cont
         keys = [key for key in candidates if _groups_undated_rows(key, rows)]
     else:
         keys = _keys_by_time(table, layout, candidates, revision_column(columns), context)
+    # A few rows may not need their keys to tell them apart, but a feed knows its series by them.
+    known = [key for key in candidates if key.column in texts and set(key.labels) & context.memory.labels]
+    known += [key for key in candidates if _is_identifier(key) and set(key.labels) & context.memory.labels]
+    if known:
+        parted = combine(known, rows).max()
+        finer = [key for key in keys if combine([*known, key], rows).max() > parted]
+        return [key for key in candidates if key in known or key in finer]
     for key in keys[::-1]:  # a name beside its code, or a region beside its plants, adds nothing
         fewer = [other for other in keys if other is not key]
         if fewer and combine(fewer, rows).max() == combine(keys, rows).max():
@@ -105,7 +112,7 @@ def _keys_by_time(
     assert layout.wall is not None
     rows = len(table.block)
     times = layout.wall[:, 0]
-    moment, counted = _moments(layout, revision)
+    moment, counted = _moments(layout, revision, context)
 
     def repeats(keys: list[Key]) -> int:
         return _repeats([*moment, *keys], counted)
@@ -185,12 +192,12 @@ def _repeats(keys: list[Key], counted: Bools) -> int:
     return len(codes) - len(pd.unique(codes))
 
 
-def _moments(layout: Layout, revision: Column | None) -> tuple[list[Key], Bools]:
+def _moments(layout: Layout, revision: Column | None, context: Context) -> tuple[list[Key], Bools]:
     """What no two rows of a series share, and the rows for which that holds."""
     assert layout.wall is not None
     times = layout.wall[:, 0]
     keys = [Key(*_factorized(times)), *([_key(revision)] if revision else [])]
-    return keys, ~_may_be_a_repeated_hour(times)
+    return keys, ~_may_be_a_repeated_hour(times, is_excerpt=bool(context.memory.labels))
 
 
 def _factorized(times: Times) -> tuple[Ints, list[str]]:
@@ -198,11 +205,11 @@ def _factorized(times: Times) -> tuple[Ints, list[str]]:
     return codes, [""] * len(distinct)
 
 
-def _may_be_a_repeated_hour(times: Times) -> Bools:
-    """Clocks go back on Saturday night."""
+def _may_be_a_repeated_hour(times: Times, is_excerpt: bool) -> Bools:
+    """Return the rows of Saturday night, when clocks go back. Only a feed's file may hold no others."""
     since_saturday_evening = (times.astype(np.int64) - 2 * DAY - 23 * 3600) % (7 * DAY)
     night: Bools = since_saturday_evening < 5 * 3600
-    return night & bool(time_of_day(times).any() and not night.all())
+    return night & bool(time_of_day(times).any() and (is_excerpt or not night.all()))
 
 
 def _names_separate_spans(key: Key, times: Times, layout: Layout) -> bool:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from caudal.files.cells.kinds import Kind
 from caudal.files.cells.sheet import Column
-from caudal.files.cells.vocabulary import YEAR, fold, month_number, time_role
+from caudal.files.cells.vocabulary import YEAR, fold, month_number, time_role, words
 from caudal.files.options import Context, FileError, quoted
 from caudal.files.values.dates import NO_TIME, Times, compose, seconds, time_of_day
 from caudal.files.values.hour_labels import hour_label
@@ -21,6 +21,7 @@ from caudal.files.values.time_columns import RowTime, part_values, row_time, tim
 from caudal.forecasting.base import Floats
 from caudal.forecasting.history.frequency import distinct
 from caudal.forecasting.history.timegrid import DAY
+from caudal.forecasting.timeparse import check_timezone
 
 _MONTH_PREFIX = re.compile(r"(m|mo|mes|month)?\W*#")
 
@@ -36,6 +37,8 @@ class Layout:
     by_month: bool = False
     time_labels: str = ""  # may name the zone
     ends: bool = False  # each time is the end of the interval that its value covers
+    stated_zone: str | None = None  # "UTC" or an IANA name, from a comment or a name such as TimeUTC
+    dates_only: bool = False  # no time of day is written
     time_position: int = 0  # of the first column that tells the time
 
 
@@ -57,8 +60,29 @@ def find_layout(table: Table, context: Context) -> Layout:
         elapsed,
         time_labels=_time_labels(time.columns),
         ends=time.stamps.ends,
+        stated_zone=_stated_zone(table, time.columns[0]),
+        dates_only=len(time.columns) == 1 and not re.search(r"\d[:hT]|\d{10}", time.columns[0].cells.text[0]),
         time_position=min(column.position for column in time.columns),
     )
+
+
+def _stated_zone(table: Table, column: Column) -> str | None:
+    """Return the zone that a word of the column's name gives, or that a line above the table gives it."""
+    if {"utc", "gmt"} & set(words(column.name)):
+        return "UTC"
+    subject = "|".join(filter(None, [re.escape(column.name), r"all times|times|timestamps|time ?zone"]))
+    statement = re.search(
+        rf"(?<![\w-])(?<!local )(?:{subject})(?: (?:is|are|in|given))*[ :=(]+"
+        r"(?:(utc|gmt)\b(?! ?[-+\u2212] ?\d)|([a-z]+/[\w/-]+))",
+        "\n".join(table.headings[0]),
+        re.IGNORECASE,
+    )
+    if statement is None:
+        return None
+    try:
+        return "UTC" if statement[1] else check_timezone(statement[2])
+    except ValueError:
+        return None
 
 
 def _time_labels(columns: list[Column]) -> str:
@@ -221,6 +245,10 @@ def _day_by_hour(wall: Times, rest: list[Column], context: Context) -> Layout | 
     context.note("Each row holds a day, with a column for each time of day.")
     if ends := bool(not numbered and clock[:-1].min() > 0 and clock[-1] in (0, DAY)):
         clock[-1] = DAY
+    if not numbered and not any(label.length for label in labels.values()):
+        stamps = context.options.stamps or context.memory.of_header("stamps")
+        ends = stamps == "end" if stamps else ends
+        context.memory.learn("stamps", context.options.stamps, asked=True)
     matrix = list(labels)
     times = wall[:, None] + seconds(clock)
     # Columns follow the clock, unless there are spare ones at the end for the long day of the year.

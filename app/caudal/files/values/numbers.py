@@ -52,6 +52,11 @@ class NumberReader:
 
     def read(self, measure: Sequence[Column]) -> Floats:
         """Columns of one quantity, as [row, column], with NaN for a gap."""
+        memory = self.context.memory
+        if asked := self.context.options.decimal:
+            memory.learn("decimal", asked, asked=True)
+        elif memory.feed and len(self._table_marks) == 1:
+            memory.learn("decimal", next(iter(self._table_marks)))
         return self._without_sentinels(np.column_stack([self._read(column, measure) for column in measure]))
 
     def _read(self, column: Column, measure: Sequence[Column]) -> Floats:
@@ -94,6 +99,8 @@ class NumberReader:
         marks = set(_shown_marks(column)) or self._table_marks
         if len(marks) == 1:
             return next(iter(marks))
+        if not marks and (recalled := self.context.memory.recall("decimal")):
+            return str(recalled)
         written = "point" if "." in column.cells.text[row] else "comma"
         if self.separator == "comma" and written == "point" and "comma" not in marks:
             return "point"
@@ -103,6 +110,7 @@ class NumberReader:
                 f"{column.cite(row)}, where the {written} may mark decimals or thousands; set `decimal` to "
                 "point or comma."
             )
+        self.context.memory.learn("decimal", mark)
         role = "decimals" if mark == written else "thousands"
         self.context.note(
             f"The {written} in numbers with three digits after it was taken to mark {role}; `decimal` "

@@ -128,6 +128,9 @@ def _anchor(sheet: Cells, comment: Bools) -> tuple[int, Bools, bool]:
     weight = numbers.sum(axis=1)  # so that a few wide rows of data outvote many lines of metadata
     if not weight.any():
         raise FileError("Every line with numbers is a comment; remove the # before the data.")
+    top = int((weight > 0).argmax())
+    if dates.any() and _counts_up(sheet.text[top, numbers[top]]) and not dates[top].any():
+        weight[top] = 0  # a header of numbered hours would outvote a file's only day
     dated = weight @ dates
     if 2 * dated.max() > weight.sum() or (dated.max() and dates.sum(axis=0).max() > 0.7 * (weight > 0).sum()):
         column = int((dated >= 0.9 * dated.max()).argmax())

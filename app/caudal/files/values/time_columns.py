@@ -1,26 +1,19 @@
 """The time of each row, from one column or several."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from caudal.files.cells.kinds import Kind
-from caudal.files.cells.sheet import Column, last_filled
+from caudal.files.cells.kinds import Kind, classify, shape_of
+from caudal.files.cells.sheet import Column, last_filled, to_cells
 from caudal.files.cells.vocabulary import fold, month_number, names_a_start, names_an_end, time_role, words
 from caudal.files.options import Context, FileError, quoted
-from caudal.files.values.dates import (
-    Stamps,
-    Times,
-    compose,
-    read_clock,
-    read_dates,
-    seconds,
-    tells_ends,
-    time_of_day,
-)
-from caudal.files.values.hour_labels import is_hour_column, read_hour_labels
+from caudal.files.values.dates import Stamps, Times, are_ends, compose, read_dates, seconds, time_of_day
+from caudal.files.values.hour_labels import hour_label, is_hour_column
+from caudal.files.values.hours import with_hours
 from caudal.files.values.numeric_dates import read_numeric_dates
 from caudal.files.values.table import Table
 from caudal.forecasting.base import Floats
@@ -37,7 +30,7 @@ _RANGES = {
     "hour": (0, 2400),
     "minute": (0, 59),
 }
-_PERIODS_A_DAY = (24, 48, 96)
+_DATE_IN_TEXT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|(?:\d\d? [^\W\d]{3,}|[^\W\d]{3,} \d\d?,?) \d{4}")
 
 
 @dataclass
@@ -47,21 +40,27 @@ class RowTime:
     elapsed: Floats | None = None  # seconds since midnight, where rows count the day's periods
 
 
-def time_parts(columns: list[Column]) -> dict[str, Column]:
-    """The columns that hold a year, a month, a day and so on."""
+def time_parts(columns: list[Column], expected: Collection[Column] = ()) -> dict[str, Column]:
+    """Return the columns that hold a year, a month, a day and so on, by that role.
+
+    The `expected` columns are known to tell the time, though they may have too few rows to show it.
+    """
     parts: dict[str, Column] = {}
     for column in columns:
         role = time_role(column.name)
-        if column.kind == Kind.CLOCK or is_hour_column(column):
+        has_hour_labels = column in expected and column.kind == Kind.TEXT and hour_label(column.cells.text[0])
+        if column.kind == Kind.CLOCK or is_hour_column(column) or has_hour_labels:
             if "hour" not in parts or (names_an_end(parts["hour"].name) and names_a_start(column.name)):
                 parts["hour"] = column
         elif column.kind == Kind.TEXT and all(map(month_number, pd.unique(column.cells.text[column.filled]))):
             parts.setdefault("month", column)
         elif role == "interval":
-            if column.within(1, 100) and np.nanmin(part_values(column)) == 1 < np.nanmax(part_values(column)):
+            if column.within(1, 100) and (column in expected or _counts_from_one(column)):
                 parts.setdefault("interval", column)
         elif role in _RANGES and column.within(*_RANGES[role]):
             parts.setdefault(role, column)
+        elif role == "hour" and column.integers is not None and _is_running(column):
+            parts.setdefault("hour", column)
         elif role in ("date", "day", None) and "year" not in parts and _are_years(column, columns, role):
             parts["year"] = column
         elif role == "date" and column.within(0, 2400):  # "period" or "time", of the day or of the year
@@ -80,6 +79,17 @@ def time_parts(columns: list[Column]) -> dict[str, Column]:
                 break
             parts[role] = column
     return parts
+
+
+def _counts_from_one(column: Column) -> bool:
+    values = part_values(column)
+    return bool(np.nanmin(values) == 1 < np.nanmax(values))
+
+
+def _is_running(column: Column) -> bool:
+    """Return whether the numbers go up one at a time, as an hour of the year does."""
+    steps = np.diff(np.unique(part_values(column)))
+    return bool(len(steps) and np.median(steps) == 1)
 
 
 def _are_years(column: Column, columns: list[Column], role: str | None) -> bool:
@@ -111,13 +121,18 @@ def part_values(column: Column) -> Floats:
 
 
 def row_time(table: Table, columns: list[Column], context: Context) -> RowTime:
-    parts = time_parts(columns)
+    """Return the time of each row, and the columns that tell it. Without dates, it has no `stamps`."""
+    memory = context.memory
+    columns = [column for column in columns if column.name not in memory.labels or time_role(column.name)]
+    parts = time_parts(columns, _expected_columns(columns, context))
     dated = _date_columns(table, columns, context)
+    if not dated and "year" not in parts and "hour" in parts and not context.options.start:
+        dated = _dates_in_titles(table, parts["hour"], context)
     if not dated and "year" not in parts:
         return RowTime()
     time = RowTime(columns=[*parts.values(), *(c for c in columns if _tells_summer_time(c))])
     if dated:
-        timed = "hour" in parts and len(pd.unique(parts["hour"].cells.text)) > 1
+        timed = "hour" in parts and (len(pd.unique(parts["hour"].cells.text)) > 1 or _expects_hours(context))
         source, stamps = _most_detailed(dated, timed, context)
         time.columns = [source, *(column for column in dated if column.kind == Kind.NUMBER), *time.columns]
         if "day" in parts and (stamps.wall == stamps.wall.astype("datetime64[M]")).all():
@@ -125,8 +140,12 @@ def row_time(table: Table, columns: list[Column], context: Context) -> RowTime:
     else:
         source, stamps = parts["year"], Stamps(_from_parts(parts))
     known = stamps.wall[~np.isnat(stamps.wall)]
-    if "hour" in parts and not time_of_day(known).any() and len(distinct(known)) < len(stamps.wall):
-        stamps = _with_hours(stamps.wall[last_filled(~np.isnat(stamps.wall))], parts, time, context)
+    has_hours = "hour" in parts and memory.of_header("reads_hours") is not False
+    if has_hours and time_of_day(known).any():
+        memory.learn("reads_hours", False)
+    elif has_hours and (len(distinct(known)) < len(stamps.wall) or _expects_hours(context)):
+        stamps, time.elapsed = with_hours(stamps.wall[last_filled(~np.isnat(stamps.wall))], parts, context)
+        memory.learn("reads_hours", True)
     if (undated := np.isnat(stamps.wall)).any():
         # Rows that share a merged date are told apart by a key; without one, a date has gone missing.
         if not source.filled[0] or undated.mean() < 0.4 or not dated:
@@ -138,7 +157,44 @@ def row_time(table: Table, columns: list[Column], context: Context) -> RowTime:
             stamps.wall[above], None if stamps.offset is None else stamps.offset[above], stamps.ends
         )
     time.stamps = stamps
+    memory.learn_once("time_columns", [fold(column.label) for column in time.columns if column.position])
     return time
+
+
+def _expects_hours(context: Context) -> bool:
+    """Return whether a column of hours is part of the time even if no date comes twice."""
+    feed = context.memory.feed
+    if feed is None or context.options.frequency:
+        return context.seconds_a_step is not None
+    return any(grid.step.unit == "second" for grid in feed.grids.values())
+
+
+def _expected_columns(columns: list[Column], context: Context) -> list[Column]:
+    """Return the columns that told the time in a feed's earlier files, or that its step calls for."""
+    if names := context.memory.recall("time_columns"):
+        return [column for column in columns if fold(column.label) in names]
+    if context.memory.feed and _expects_hours(context):
+        return [column for column in columns if time_role(column.name) == "interval"]
+    return []
+
+
+def _dates_in_titles(table: Table, hours: Column, context: Context) -> dict[Column, tuple[Times, str] | None]:
+    """Return a column of dates if each block of rows is one day's hours under a title with one date."""
+    titled = [
+        {
+            text
+            for text in _DATE_IN_TEXT.findall(" ".join(lines))
+            if classify(shape_of(text)).kind == Kind.DATE
+        }
+        for lines in table.headings
+    ]
+    if any(len(dates) != 1 for dates in titled) or (hours.integers is not None and not hours.within(0, 100)):
+        return {}
+    if time_role(hours.name) != "hour" and hours.kind == Kind.NUMBER:
+        return {}
+    context.note("The hours were given the date in the title above them.")
+    cells = to_cells([list(titled[block]) for block in table.block], hours.cells.line.tolist(), context)
+    return {Column("title", 0, cells[:, 0]): None}
 
 
 def _tells_summer_time(column: Column) -> bool:
@@ -162,6 +218,10 @@ def _date_columns(
             found[column] = None
         elif (announced or leads) and (reading := read_numeric_dates(column, announced)):
             found[column] = reading
+    if not found and len(columns) > 1:  # eight digits or more, such as 2024050113, may stand anywhere
+        for column in columns:
+            if column.within(10**7, 10**14) and (reading := read_numeric_dates(column, False)):
+                return {column: reading}
     if asked and asked not in found and not asked.within(*_RANGES["year"]):
         raise FileError(f"{asked.cite(0)}, which is not a date; set `time_column` to a column of dates.")
     return found
@@ -177,15 +237,18 @@ def _most_detailed(
         return not (has_start and names_an_end(column.name)), len(pd.unique(column.cells.text)), year_first
 
     column = next(iter(dated)) if context.options.time_column else max(dated, key=merit)
+    if column.position and (len(dated) > 1 or dated[column]):
+        context.memory.learn_once("time_column", column.label)
     if len(dated) > 1:
         context.note(f"Time was taken from {quoted(column.label)}; `time_column` picks another column.")
     if (reading := dated[column]) is None:
         return column, read_dates(column, timed, context)
     times, form = reading
     context.note(f"The numbers under {quoted(column.label)} were read as dates ({form}).")
-    return column, Stamps(
-        times, np.zeros(len(times)) if form == "Unix time" else None, names_an_end(column.name)
-    )
+    clock = time_of_day(times).astype(float)
+    has_times = clock.any() or (not timed and _expects_hours(context))
+    ends = are_ends(column, clock, context) if has_times else names_an_end(column.name)
+    return column, Stamps(times, np.zeros(len(times)) if form == "Unix time" else None, ends)
 
 
 def _from_parts(parts: dict[str, Column]) -> Times:
@@ -198,48 +261,3 @@ def _from_parts(parts: dict[str, Column]) -> Times:
     if unclear := [parts[role].label for role in ("week", "hour") if role in parts]:
         raise FileError(f"The year and {quoted(unclear[0])} do not make a date; add a column of full dates.")
     return compose(year, 3 * values.get("quarter", 1) - 2, 1)
-
-
-def _with_hours(days: Times, parts: dict[str, Column], time: RowTime, context: Context) -> Stamps:
-    column = parts["hour"]
-    if column.kind == Kind.CLOCK and not is_hour_column(column):
-        clock, offset, ends = read_clock(column)
-        return Stamps(days + seconds(clock), offset, ends)
-    if column.integers is not None:
-        hours = np.nan_to_num(part_values(column))
-    else:
-        hours, numbered = read_hour_labels(column)
-        if not numbered:
-            return Stamps(days + seconds(3600 * hours), ends=tells_ends(column, 3600 * hours))
-    hours = _with_hour_25_in_place(hours)
-    most = hours.max()
-    periods = next((count for count in _PERIODS_A_DAY if most <= count + count // 24), None)
-    from_one = (
-        most >= 24
-        or bool(re.search("period|interval", fold(column.name)))
-        or names_an_end(column.name)
-        or "interval" in parts
-    )
-    ends = False
-    if periods is None or (most == 100 and len(np.unique(hours)) <= 2):
-        clock = 3600 * (hours // 100) + 60 * (hours % 100)
-        ends = tells_ends(column, clock)
-    elif hours.min() >= 1 and from_one:
-        context.note(f"{quoted(column.label)} counts the day's periods from 1; each is stamped at its start.")
-        clock = time.elapsed = (hours - 1) * DAY / periods
-    else:
-        clock = hours * DAY / periods
-    if "minute" in parts:
-        clock = clock + 60 * np.nan_to_num(part_values(parts["minute"]))
-    elif "interval" in parts:
-        interval = np.nan_to_num(part_values(parts["interval"]), nan=1)
-        clock = clock + 3600 * (interval - 1) / next(n for n in (1, 2, 4, 6, 12) if interval.max() <= n)
-    if time.elapsed is not None:
-        time.elapsed = clock
-    return Stamps(days + seconds(clock), ends=ends)
-
-
-def _with_hour_25_in_place(hours: Floats) -> Floats:
-    """Some operators number the repeated hour 25, and list it where it happened: 1, 2, 25, 3."""
-    before = hours[last_filled(hours != 25)]
-    return np.where((hours == 25) & (before <= 3) & (hours.max() == 25), before, hours)

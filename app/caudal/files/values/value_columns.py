@@ -9,6 +9,7 @@ from caudal.files.cells.kinds import Kind
 from caudal.files.cells.sheet import Column
 from caudal.files.cells.vocabulary import fold, names_an_identifier, words
 from caudal.files.options import Context, FileError, quoted
+from caudal.files.values.dates import Times
 from caudal.files.values.key_columns import holds_labels
 from caudal.files.values.numbers import is_yes_or_no
 from caudal.files.values.table import Table
@@ -19,6 +20,10 @@ _DESCRIBES = re.compile(
     r"param(eter|etro)?|code?|codigo|cd|id|type|tipo|class|flag|status|quality|grade|version|sensor|"
     r"stat(istic)?|element|variable|units?|lat(itude|itud)?|lon(gitude|gitud)?|lng|elev(ation)?|altitude|"
     r"duration|resolution|interval"
+)
+_COUNTER_WORD = re.compile(
+    r"h|hrs?|hours?|horas?|hoy|hourofyear|t|time|(time)?steps?|period|index|idx|count(er)?|contador|running|"
+    r"elapsed|seq(uence)?|n[or]?|num(ber)?|of|the|since|start|year|ano|del?|do"
 )
 _FEWEST_ROWS = 3  # to call a column constant
 
@@ -44,6 +49,7 @@ def regressor_columns(table: Table, context: Context) -> list[Column]:
 
 
 def value_columns(columns: list[Column], first: Column) -> list[Column]:
+    """Return the columns of numbers that are neither identifiers nor row numbers."""
     numeric = [column for column in columns if _holds_numbers(column)]
 
     def is_label(column: Column) -> bool:
@@ -57,15 +63,34 @@ def value_columns(columns: list[Column], first: Column) -> list[Column]:
     return numeric if len(numeric) == 1 else [column for column in numeric if not is_label(column)]
 
 
-def constant_codes(values: list[Column], series: Ints, time_position: int) -> list[Column]:
+def running_counters(values: list[Column], wall: Times) -> list[Column]:
+    """Return the columns that count hours or steps beside the rows' times, `wall`.
+
+    A meter may rise steadily too, so the name must be that of a counter.
+    """
+
+    def is_counter(column: Column) -> bool:
+        if column.integers is None or not all(map(_COUNTER_WORD.fullmatch, words(column.name) or ["?"])):
+            return False
+        order = np.argsort(wall, kind="stable")
+        moves = np.diff(wall[order]).astype(np.int64) > 0
+        return bool(moves.any() and np.mean(np.diff(column.integers[order])[moves] == 1) > 0.9)
+
+    counters = list(filter(is_counter, values))
+    return counters if len(counters) < len(values) else []
+
+
+def constant_codes(values: list[Column], series: Ints, time_position: int, known: set[str]) -> list[Column]:
     """Columns that never change within a series and describe it, as a gauge's number or latitude does.
 
     A plant that stood idle is constant too, so it takes a second sign: the name, the place or the spelling.
+    Columns that a feed has `known` names for are values, and beside them one row is enough to judge by.
     """
     _, firsts = np.unique(series, return_index=True)
-    if len(values) < 2 or len(series) < _FEWEST_ROWS * len(firsts):
+    unknown = [column for column in values if column.name not in known]
+    if len(values) < 2 or (len(series) < _FEWEST_ROWS * len(firsts) and unknown == values):
         return []
-    constant = [c for c in values if c.filled.all() and (c.cells.text == c.cells.text[firsts][series]).all()]
+    constant = [c for c in unknown if c.filled.all() and (c.cells.text == c.cells.text[firsts][series]).all()]
     varying = [column for column in values if column not in constant]
 
     def is_code(column: Column) -> bool:

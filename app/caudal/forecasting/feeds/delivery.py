@@ -54,10 +54,10 @@ def deliver(name: str, sent: FeedSeriesInput, before: Held | None, skip_nulls: b
         - set(before.regressors if before else ())
     ):
         raise ForecastError(f"regressor_paths: {min(strays)!r} has no history; send that in regressors")
+    warnings = _unit_warnings(before, sent)
     if before and not (sent.start or sent.timestamps):
-        return Delivery(before, _with_settings(before, sent), {}, read_paths(sent), before.end)
+        return Delivery(before, _with_settings(before, sent), {}, read_paths(sent), before.end, warnings)
 
-    warnings: list[str] = []
     columns = {REGRESSOR + key: column for key, column in sent.regressors.items()}
     if sent.values and not is_outlook:
         columns |= {VALUES: sent.values} | ({POWER: sent.power.values} if sent.power else {})
@@ -81,6 +81,16 @@ def deliver(name: str, sent: FeedSeriesInput, before: Held | None, skip_nulls: b
         _check_near(held, positions, held.end if track == VALUES else held.reach)
     after = placement.positions.min() if is_outlook else placement.positions.max() + 1
     return Delivery(before, _with_settings(held, sent), tracks, read_paths(sent), int(after), warnings)
+
+
+def _unit_warnings(before: Held | None, sent: FeedSeriesInput) -> list[str]:
+    unit = before.settings.get("unit") if before else None
+    if not unit or sent.unit in (None, unit):
+        return []
+    return [
+        f"The unit changed from {unit!r} to {sent.unit!r}. The values held were relabelled, not converted; "
+        "send them again if their scale differs."
+    ]
 
 
 def _place(sent: FeedSeriesInput, before: Held | None, warnings: list[str]) -> Placement:

@@ -11,6 +11,7 @@ import numpy as np
 
 from caudal.forecasting.base import ForecastError, Frozen, nullable
 from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, VALUES, Blocks, Span
+from caudal.forecasting.feeds.conventions import Convention
 from caudal.forecasting.history.timegrid import DAY, Grid
 from caudal.forecasting.schemas.series import PowerHistory, SeriesInput
 from caudal.forecasting.timeparse import parse_stamp
@@ -44,6 +45,8 @@ class Held(Frozen):
     # (revision, earliest position that it changed), rising in both. What a model has not seen starts there.
     corrections: list[tuple[int, int]] = []
     corrected: int = 0  # values, ever
+    removed: int = 0  # the feed's revision when some of this series' history was last deleted
+    conventions: list[Convention] = []  # of the files that it came in
 
     @property
     def size(self) -> int:
@@ -56,6 +59,11 @@ class Held(Frozen):
     def reach(self) -> int:
         """After the last slot of any track."""
         return max([self.end, *(stop for _, stop in self.regressors.values())])
+
+    @property
+    def earliest(self) -> int:
+        """The first slot of any track. A regressor may start before the values."""
+        return min([self.first, *(start for start, _ in self.regressors.values())])
 
     @property
     def day(self) -> int:

@@ -65,16 +65,19 @@ def merge(delivery: Delivery, blocks: Blocks, issued: list[Issued], revision: in
         held = held.having(ensembles=held.ensembles | {name: old})
     warnings += [
         f"Regressor {name!r} has no values beside the history, so it is not used; check its name."
-        for name, (start, _) in held.regressors.items()
-        if start >= held.end and REGRESSOR + name in delivery.tracks
+        for name, (start, stop) in held.regressors.items()
+        if (start >= held.end or stop <= held.first) and REGRESSOR + name in delivery.tracks
     ]
     before_it = delivery.before and delivery.before.having(corrections=held.corrections)
+    touched = [int(at) for positions, _ in delivery.tracks.values() for at in positions[[0, -1]]]
     receipt = SeriesReceipt(
         name=held.name,
         added=added,
         changed=changed,
         unchanged=unchanged,
         regressors_changed=others,
+        first_touched=held.grid.label(min(touched)) if touched else None,
+        last_touched=held.grid.label(max(touched)) if touched else None,
         end=held.grid.label(held.end - 1),
         suspects=_suspects(held, blocks, fresh),
         drift=drift.judge(held, blocks, issued, held.observed),
@@ -92,16 +95,25 @@ def withdraw(held: Held, blocks: Blocks, span: Span, regressor: str | None, revi
     """
     positions = np.arange(*span)
     tracks = [REGRESSOR + name for name in held.regressors if regressor in (None, name)]
+    had_history = False
     for track in tracks if regressor else [VALUES, POWER, *tracks]:
-        blocks.write(track, positions, np.full(len(positions), np.nan))
-    spans = {name: _numbered(blocks, REGRESSOR + name, old) for name, old in held.regressors.items()}
-    regressors = {name: (left[0], held.regressors[name][1]) for name, left in spans.items() if left}
+        before = blocks.write(track, positions, np.full(len(positions), np.nan))
+        had_history |= not np.isnan(before[positions < held.end]).all()
     if not (left := _numbered(blocks, VALUES, (held.first, held.end))):
         return None
     whole = regressor is None
+    first = left[0] if whole and span[0] <= held.first else held.first
+    end = left[1] if whole and span[0] < held.end <= span[1] else held.end
+    regressors = {}
+    for name, (start, stop) in held.regressors.items():
+        # Values from before the history alone would pass for a regressor that can be fitted.
+        if start < first and not _numbered(blocks, REGRESSOR + name, (first, end)):
+            blocks.write(REGRESSOR + name, np.arange(start, first), np.full(first - start, np.nan))
+        if remaining := _numbered(blocks, REGRESSOR + name, (start, stop)):
+            regressors[name] = (remaining[0], stop)
     return _corrected(held, min(span[0], left[1]), revision).having(
-        first=left[0] if whole and span[0] <= held.first else held.first,
-        end=left[1] if whole and span[0] < held.end <= span[1] else held.end,
+        first=first,
+        end=end,
         observed=left[1],
         regressors=regressors,
         ensembles={
@@ -110,6 +122,7 @@ def withdraw(held: Held, blocks: Blocks, span: Span, regressor: str | None, revi
             if name in regressors and (regressor not in (None, name) or span[1] <= one.start)
         },
         revision=revision,
+        removed=revision if had_history else held.removed,
     )
 
 

@@ -136,6 +136,8 @@ def _due(series: Kept, now: Mark, options: FeedOptions) -> str | None:
         return "The feed's options changed."
     if then.shape != now.shape:
         return f"The start, the settings or the regressors of {held.name!r} changed."
+    if held.removed > then.revision:
+        return f"Values of {held.name!r} were deleted."
     if any(steps > 2 * then.known[name] for name, steps in now.known.items()):
         return f"A regressor of {held.name!r} is now known much further ahead."
     enough = options.refit_after or usual_refit(held, then.end - then.first)
@@ -149,7 +151,11 @@ def _due(series: Kept, now: Mark, options: FeedOptions) -> str | None:
 def _mark(held: Held, late: int, horizon: int, revision: int, options: str) -> Mark:
     """A late series is padded with gaps up to the others, unless that would more than double it."""
     origin = held.end + (late if late <= held.end - held.first else 0)
-    reach = {name: stop for name, (start, stop) in held.regressors.items() if start < held.end}
+    reach = {
+        name: stop
+        for name, (start, stop) in held.regressors.items()
+        if start < held.end and stop > held.first
+    }
     for name, ensemble in held.ensembles.items():
         if name in reach:
             reach[name] = max(reach[name], ensemble.start + ensemble.steps)

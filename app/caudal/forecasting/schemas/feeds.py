@@ -67,6 +67,10 @@ class SeriesReceipt(Frozen):
     regressors_changed: int = Field(
         description="Values of regressors, paths and power that are new or differ."
     )
+    first_touched: str | None = Field(
+        description="The first time for which a value or a regressor was sent; null if none was."
+    )
+    last_touched: str | None = Field(description="The last such time.")
     end: str = Field(description="Time of the series' last value, from now on.")
     suspects: list[Suspect] = Field(description="Among the added and changed values, newest first.")
     drift: str | None = Field(description="As in the feed's accuracy.")

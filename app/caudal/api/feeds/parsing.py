@@ -1,0 +1,89 @@
+"""From a JSON body or a file to what it delivers to each series of a feed. Nothing here uses the database."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from caudal.api.feeds import access
+from caudal.api.feeds.access import Row
+from caudal.api.uploads import Upload, read_feed_file
+from caudal.files.memory import FeedOutline
+from caudal.forecasting.base import ForecastError
+from caudal.forecasting.feeds.conventions import Convention, remember
+from caudal.forecasting.feeds.delivery import Delivery, by_name, deliver
+from caudal.forecasting.schemas.feeds import FeedSeriesInput, ObservationsRequest
+from caudal.interface import checks
+from caudal.interface.refusals import invalid
+from caudal.settings import Limits
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A request's observations. Those from a file come with the reader's notes and its convention."""
+
+    request: ObservationsRequest
+    notes: list[str] = field(default_factory=list)
+    convention: Convention | None = None
+
+    @property
+    def size(self) -> int:
+        """The count of its values, those of regressors included."""
+        return sum(len(one.values) + sum(map(len, one.regressors.values())) for one in self.request.series)
+
+
+def outline(rows: Sequence[Row]) -> FeedOutline:
+    """Return what the reader needs to know of a feed with these series."""
+    series = [access.held(row) for row in rows]
+    conventions = {each.model_dump_json(): each for one in series for each in one.conventions}
+    return FeedOutline(
+        grids={one.name: one.grid for one in series},
+        regressors={one.name: list(one.regressors) for one in series},
+        conventions=list(conventions.values()),
+    )
+
+
+def from_json(body: bytes, limits: Limits) -> Parsed:
+    """Return the observations in a JSON body, or raise the problem that refuses it."""
+    request = checks.validate(ObservationsRequest, checks.parse(body, limits))
+    checks.check_series("series", request.series, limits)
+    return Parsed(request)
+
+
+def from_file(upload: Upload, feed: FeedOutline, limits: Limits) -> list[Parsed]:
+    """Return the observations under each reading of the file, or raise the problem that refuses it."""
+    alternatives = []
+    for found in read_feed_file(upload, feed, limits):
+        if any(one.start is None for one in found.reading.series):
+            raise invalid(
+                "file", "has no dates, and a feed keeps values by time; give `start` and `frequency`"
+            )
+        series = [FeedSeriesInput(**one.model_dump(exclude_defaults=True)) for one in found.reading.series]
+        request = ObservationsRequest(series=series, nulls="skip")
+        alternatives.append(Parsed(request, found.reading.notes, found.convention))
+    return alternatives
+
+
+def deliveries(
+    alternatives: Sequence[Parsed], rows: Mapping[str, Row]
+) -> tuple[dict[str, list[Delivery]], list[str]]:
+    """Return each series' delivery under each alternative, by the series' name, and the receipt's notes."""
+    found: dict[str, list[Delivery]] = {}
+    notes = list(alternatives[0].notes)
+    for parsed in alternatives:
+        try:
+            sent = by_name(parsed.request.series, rows)
+        except ForecastError as error:
+            raise invalid("series", str(error)) from None
+        for position, (name, one) in enumerate(sent.items()):
+            before = access.held(rows[name]) if name in rows else None
+            try:
+                delivery = deliver(name, one, before, parsed.request.nulls == "skip")
+            except ForecastError as error:
+                raise invalid(f"series[{position}]", f"{name!r}: {error}") from None
+            if delivery is None:
+                notes.append(f"The new series {name!r} has only gaps, and was left out.")
+                continue
+            if parsed.convention:
+                conventions = remember(delivery.held.conventions, parsed.convention)
+                delivery = replace(delivery, held=delivery.held.having(conventions=conventions))
+            found.setdefault(name, []).append(delivery)
+    return found, notes

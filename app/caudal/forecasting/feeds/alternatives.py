@@ -1,0 +1,76 @@
+"""Choosing among the readings of a file whose times are unclear on a day when the clock changes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from caudal.forecasting.base import ForecastError
+from caudal.forecasting.feeds.blocks import REGRESSOR, VALUES, Blocks, differ
+from caudal.forecasting.feeds.delivery import Delivery
+
+
+def choose(alternatives: Mapping[str, list[Delivery]], blocks: Mapping[str, Blocks]) -> list[Delivery]:
+    """Return one delivery for each series. Both arguments are by the series' name.
+
+    A reading fits if it neither changes a value that the feed holds nor leaves a gap after the last. One
+    that only repeats what is held is the same file sent again. Otherwise exactly one must fit, or
+    `ForecastError` is raised.
+    """
+    added = {
+        name: [_count_added(one, blocks.get(name)) for one in deliveries]
+        for name, deliveries in alternatives.items()
+        if len(set(map(_content, deliveries))) > 1
+    }
+    # The columns of a row share its time, so a series that moves on settles one that repeats its value.
+    fitting = [
+        {index for index, count in enumerate(counts) if count is not None} for counts in added.values()
+    ]
+    shared = set.intersection(*fitting) if fitting else set()
+    chosen = []
+    for name, deliveries in alternatives.items():
+        if name not in added:
+            chosen.append(deliveries[0])
+            continue
+        counts = added[name]
+        indices = sorted(shared) or [index for index, count in enumerate(counts) if count is not None]
+        indices = [index for index in indices if counts[index] == 0][:1] or indices
+        if len({_content(deliveries[index]) for index in indices}) != 1:
+            starts = " or ".join(sorted(set(map(_first_time, deliveries))))
+            raise ForecastError(
+                f"The clock changes on that day, so the values of {name!r} may start at {starts}; give the "
+                "times with UTC offsets, or send the whole day."
+            )
+        delivery = deliveries[indices[0]]
+        warning = (
+            "The clock changes on that day, and the file does not show which hours it means. It was taken "
+            f"to start at {_first_time(delivery)}, which fits what the feed holds."
+        )
+        chosen.append(replace(delivery, warnings=[*delivery.warnings, warning]))
+    return chosen
+
+
+def _content(delivery: Delivery) -> bytes:
+    """Return the positions and values of all tracks, in a form that compares and hashes."""
+    return b"".join(positions.tobytes() + values.tobytes() for positions, values in delivery.tracks.values())
+
+
+def _first_time(delivery: Delivery) -> str:
+    return delivery.held.grid.label(min(int(positions[0]) for positions, _ in delivery.tracks.values()))
+
+
+def _count_added(delivery: Delivery, blocks: Blocks | None) -> int | None:
+    """Return how many values it would add, or None if it would change one or leave a gap."""
+    if delivery.before is None or blocks is None:
+        return None
+    added = 0
+    # Regressors count only in an outlook, since actual values replace those that an outlook gave.
+    for track in [VALUES] if VALUES in delivery.tracks else delivery.tracks:
+        positions, values = delivery.tracks[track]
+        _, end = delivery.before.regressors.get(track.removeprefix(REGRESSOR), (0, 0))
+        held = blocks.read(track, (int(positions[0]), int(positions[-1]) + 1))[positions - positions[0]]
+        leaves_gap = positions[0] > (delivery.before.observed if track == VALUES else end)
+        if leaves_gap or (differ(held, values) & ~np.isnan(held)).any():
+            return None
+        added += int(np.isnan(held).sum())
+    return added

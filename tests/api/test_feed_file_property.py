@@ -1,0 +1,50 @@
+"""A series cut into files of any size, in any layout, reaches a feed exactly."""
+
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.files.layouts import LAYOUTS
+from tests.support.feeds import Feed
+
+SEED = int(os.environ.get("CAUDAL_TEST_SEED", "0"))
+
+
+def cuts(rng, first_day, count):
+    """Where each file ends. The first has a day, and the smallest fall in the hours of the clock change."""
+    stops = [first_day]
+    while stops[-1] < count:
+        hour = 24 * (stops[-1] - first_day) / first_day
+        near_change = 1 - 24 / first_day <= hour < 4
+        sizes = [1, 1, 2, 1 + first_day // 24] if near_change else [1, first_day // 3, first_day]
+        stop = stops[-1] + max(1, int(rng.choice(sizes)))
+        stops.append(min(stop, count, first_day + max(1, first_day // 24) if hour == 0 else count))
+    return stops
+
+
+@pytest.mark.parametrize("season", [0, 1], ids=["spring", "autumn"])
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_a_feed_holds_exactly_the_series(client, name, season):
+    layout = LAYOUTS[name]
+    rng = np.random.default_rng([SEED, season, *name.encode()])
+    times = layout.times(season)
+    header, rows, first_day, expected = layout.table(times, rng)
+    feed = Feed(client)
+    # 2 November and 9 March could be in either order, as the first file alone cannot show.
+    order = {"date_order": "mdy"} if layout.zone.startswith("America") else {}
+    options = {"timezone": layout.zone, **order, **layout.options}
+    options["decimal"] = "comma" if name == "decimal commas" else "point"  # every value looks like 1.234
+    stops = cuts(rng, first_day, len(rows))
+    for start, stop in zip([0, *stops], stops, strict=False):
+        content = layout.save(header, rows[start:stop])
+        for attempt in range(1 + (rng.random() < 0.2)):
+            reply = feed.upload(content, **({} if start else options))
+            assert reply.is_success, (rows[start:stop], reply.text)
+            for one in reply.json()["series"]:
+                assert (one["changed"], attempt and one["added"]) == (0, 0), (rows[start:stop], one)
+    held = feed.held()
+    assert {one["name"]: one["values"] for one in held} == expected
+    for one in held:
+        assert list(pd.to_datetime(one["timestamps"], utc=True)) == list(times)
