@@ -184,3 +184,17 @@ def test_record_rain_a_rare_flag_and_a_trend_are_real_regressors():
     rain[403] = 4 * rain.max()
     regressors = {"rain": rain.tolist(), "flag": [float(day % 200 == 3) for day in range(407)]}
     assert repaired(river(400), "D", regressors=regressors | {"trend": np.arange(2000.0).tolist()}) == []
+
+
+def test_a_screen_judges_by_its_stored_rules():
+    values = daily_shape(600)
+    values[-20:] = 0
+    stored = Screen.fit(record(values[:500]), "repair").model_dump(mode="json")
+
+    def is_repaired():
+        (finding,) = Review(Screen.model_validate(stored), record([*values, *[0] * 40]), 500).findings(640)
+        return finding.repaired
+
+    assert is_repaired()
+    stored["rules"]["watch_durations"] = 1  # Sixty hours of zeros have now outlasted a dropout.
+    assert not is_repaired()

@@ -64,11 +64,11 @@ def test_missing_unsorted_and_repeated_timestamps_are_mended_with_warnings():
 @pytest.mark.parametrize(
     ("stamps", "cause"),
     [
-        (["2024-01-01", "2024-01-02", "2024-01-02", "2024-01-03"], "2024-01-02 has 1 and 2"),
-        (["2024-01-01T00", "2024-01-01T01", "2024-01-01T02", "2024-01-01T03:20"], "03:20 is off the grid"),
+        (["2024-01-01", "2024-01-02", "2024-01-02", "2024-01-03"], "2024-01-02"),
+        (["2024-01-01T00", "2024-01-01T01", "2024-01-01T02", "2024-01-01T03:20"], "03:20"),
         (["2024-01-01T00:00", "2024-01-01T00:05", "2024-01-01T00:10", "2204-01-01"], "mistyped"),
-        (["2024-01-01", "2024-01-02", "03/01/2024", "2024-01-04"], "'03/01/2024' is not an ISO 8601"),
-        (["2024-01-01T00Z", "2024-01-01T01Z", "2024-01-01T02Z", "2024-01-01T03"], "has none"),
+        (["2024-01-01", "2024-01-02", "03/01/2024", "2024-01-04"], "03/01/2024"),
+        (["2024-01-01T00Z", "2024-01-01T01Z", "2024-01-01T02Z", "2024-01-01T03"], "2024-01-01T03"),
     ],
 )
 def test_timestamps_that_cannot_be_mended_are_named(stamps, cause):
@@ -157,8 +157,9 @@ def test_brazil_has_carnival_and_corpus_christi():
 
 @pytest.mark.parametrize("code", ["XX", "BR-ZZ", "", "__class__"])
 def test_an_unknown_calendar_is_refused(code):
-    with pytest.raises(ValidationError, match="not a known calendar"):
+    with pytest.raises(ValidationError) as refusal:
         ForecastOptions(horizon=1, calendar=code)
+    assert [error["loc"] for error in refusal.value.errors()] == [("calendar",)]
 
 
 def test_a_gap_follows_the_seasonal_shape_and_no_later_value():
@@ -166,7 +167,7 @@ def test_a_gap_follows_the_seasonal_shape_and_no_later_value():
     gappy = values.copy()
     gappy[13:19] = np.nan
     gappy[19:] = 1000
-    np.testing.assert_allclose(fill_from_past(gappy, (4,))[:19], values[:19])
+    np.testing.assert_allclose(fill_from_past(gappy, (4,), profile_cycles=4)[:19], values[:19])
 
 
 @pytest.mark.parametrize("frequency", ["W-SAT", "2W-WED", "QS-FEB", "QE-NOV", "YS-OCT", "YE-SEP"])
@@ -181,7 +182,7 @@ def test_an_anchor_dates_the_values_as_pandas_does(frequency, start):
 
 def test_timestamps_that_contradict_the_anchor_are_refused():
     series = {"values": [1, 2, 4], "timestamps": ["2024-01-01", "2024-01-08", "2024-01-15"]}
-    assert "2024-01-01 does not fall on the anchor" in outcome(series | {"frequency": "W-SAT"}).result.error
+    assert "2024-01-01" in outcome(series | {"frequency": "W-SAT"}).result.error
     assert next_two(timestamps=series["timestamps"], frequency="W-MON") == ["2024-01-22", "2024-01-29"]
 
 

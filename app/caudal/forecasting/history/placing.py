@@ -15,18 +15,21 @@ from caudal.forecasting.history.timegrid import Grid, Step, Times, to_utc, to_wa
 from caudal.forecasting.schemas.series import SeriesInput
 from caudal.forecasting.timeparse import parse_stamp
 
-MOST_SLOTS = 1_000_000  # a stray timestamp must not fill the memory with gaps
-FEW_STAMPS = 50  # NumPy converts a few faster than pandas, and pandas many
+MOST_SLOTS = 1_000_000  # The longest grid, so that a mistyped timestamp cannot fill the memory with gaps.
+FEW_STAMPS = 50  # NumPy converts fewer timestamps than this faster than pandas does.
 
 
 @dataclass(frozen=True)
 class Stamps:
+    """A caller's timestamps: as they were written, on the local clock, and in UTC."""
+
     texts: list[str]
     wall_clock: Times
-    utc: Times | None  # None with neither zone nor offsets; NaT for a time that the clock skips
+    utc: Times | None  # It is None with neither a zone nor offsets, and NaT for a time that the clock skips.
 
     @classmethod
     def read(cls, texts: list[str], zone: str | None) -> Stamps:
+        """Return the parsed ISO 8601 `texts`. All must have a UTC offset, or none."""
         try:
             parsed = [parse_stamp(text) for text in texts]
         except ValueError as error:
@@ -48,29 +51,35 @@ class Stamps:
 
     @property
     def absolute(self) -> Times:
+        """The times in UTC where that is known, and otherwise on the local clock."""
         return self.wall_clock if self.utc is None else self.utc
 
     def existing(self) -> Stamps:
-        """Without the times that the clock skips."""
+        """Return the timestamps without those that the clock skips when summer time starts."""
         kept = ~np.isnat(self.absolute)
         if kept.all():
             return self
         return Stamps(np.array(self.texts)[kept].tolist(), self.wall_clock[kept], self.absolute[kept])
 
     def on(self, step: Step) -> Times:
-        """The times on the clock that a grid with this step runs on."""
+        """Return the times on the clock that a grid with this step runs on: UTC if it is under a day."""
         return self.absolute if step.unit == "second" else self.wall_clock
 
 
 @dataclass(frozen=True)
 class Placement:
+    """Where the values that a caller sent lie on a grid. A series without time has no grid."""
+
     grid: Grid | None
-    positions: Ints  # of each kept value
-    kept: Bools  # False for a time that the clock skips
+    positions: Ints  # The position [kept value] of each value that is kept.
+    kept: Bools  # Which values [sent value] are kept: all but those at times that the clock skips.
 
 
 def place(series: SeriesInput, notes: list[str], grid: Grid | None = None) -> Placement:
-    """Positions on a new grid that starts with the series, or on the `grid` of an earlier history."""
+    """Return the values' positions on a new grid that starts with them, or on an earlier history's `grid`.
+
+    A timestamp off the grid is an error. Whatever is mended is added to `notes`.
+    """
     count = len(series.values)
     texts = series.timestamps or ([series.start] if series.start else None)
     if texts is None:
@@ -107,6 +116,7 @@ def place(series: SeriesInput, notes: list[str], grid: Grid | None = None) -> Pl
 
 
 def _new_grid(series: SeriesInput, stamps: Stamps, notes: list[str]) -> Grid:
+    """Return the grid that starts at the earliest timestamp, and writes times as the caller did."""
     step = Step.of(series.frequency) if series.frequency else _shown_step(stamps, notes)
     times = stamps.on(step)
     if np.isnat(times).all():
@@ -124,6 +134,7 @@ def _new_grid(series: SeriesInput, stamps: Stamps, notes: list[str]) -> Grid:
 
 
 def _in_convention_of(grid: Grid, series: SeriesInput, stamps: Stamps) -> Stamps:
+    """Return newer timestamps with or without UTC, as the history's grid has it, or refuse them."""
     if series.frequency and Step.of(series.frequency) != grid.step:
         raise ForecastError(f"frequency is {series.frequency}, but the history has steps of {grid.step}")
     if grid.step.unit != "second" and not grid.is_aware:
@@ -137,8 +148,10 @@ def _in_convention_of(grid: Grid, series: SeriesInput, stamps: Stamps) -> Stamps
 
 
 def _with_offsets(grid: Grid, positions: Ints, offsets: Ints, notes: list[str]) -> Grid:
+    """Return the grid with the positions at which the timestamps' UTC `offsets`, in seconds, change."""
     order = np.argsort(positions, kind="stable")
-    positions, offsets = positions[order], offsets[order]
+    positions = positions[order]
+    offsets = offsets[order]
     changes = np.flatnonzero(np.diff(offsets, prepend=offsets[0] + 1))
     if len(changes) > 1 and grid.step.unit == "second":
         notes.append(
@@ -150,6 +163,7 @@ def _with_offsets(grid: Grid, positions: Ints, offsets: Ints, notes: list[str]) 
 
 
 def _shown_step(stamps: Stamps, notes: list[str]) -> Step:
+    """Return the step that the timestamps show, for a series that was sent without a frequency."""
     real = stamps.existing()
     if not len(real.texts) or (real.wall_clock == real.wall_clock[0]).all():
         raise ForecastError("one timestamp does not show the frequency; give frequency")
@@ -157,6 +171,7 @@ def _shown_step(stamps: Stamps, notes: list[str]) -> Step:
 
 
 def _off_the_grid(stray: str, stamps: Stamps, grid: Grid) -> str:
+    """Return the message for a timestamp that is off the grid, which names a change of step if any."""
     real = stamps.existing()
     if change := find_change(real.absolute):
         return describe_change(change, real.wall_clock, real.absolute, real.texts.__getitem__)
@@ -167,13 +182,16 @@ def _off_the_grid(stray: str, stamps: Stamps, grid: Grid) -> str:
 
 
 def _on_anchor(series: SeriesInput, stamps: Stamps, zone: str | None, notes: list[str]) -> Stamps:
-    """With a frequency such as W-SAT or QS-FEB, `start` moves on to the anchor, as it does in pandas."""
+    """Return the timestamps on the anchor of a frequency such as W-SAT or QS-FEB.
+
+    `start` moves forward to the anchor, as it does in pandas. `timestamps` off it are an error.
+    """
     frequency = series.frequency or ""
     if "-" not in frequency:
         return stamps
     offset = to_offset(frequency).base
     days = pd.DatetimeIndex(stamps.wall_clock).normalize()
-    if Step.of(frequency).unit == "month":  # any day of the right month will do
+    if Step.of(frequency).unit == "month":  # Any day of the right month will do.
         days = days.to_period("M").to_timestamp(how="e" if "E-" in frequency else "s").normalize()
     astray = [day for day in days.unique() if not offset.is_on_offset(day)]
     if not astray:

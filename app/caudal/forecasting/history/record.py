@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from caudal.forecasting.base import Array, Bools, Floats, ForecastError, Frozen, Ints
-from caudal.forecasting.history import regressors as drivers
+from caudal.forecasting.history import regressors as regressor_columns
 from caudal.forecasting.history.gaps import fill_from_past
 from caudal.forecasting.history.placing import MOST_SLOTS, Placement, place
 from caudal.forecasting.history.timegrid import Grid, Step
@@ -16,23 +16,38 @@ from caudal.forecasting.holidays import holiday_dates
 from caudal.forecasting.packing import Readings
 from caudal.forecasting.schemas.series import ModelObservations, SeriesInput
 from caudal.forecasting.series import Series
+from caudal.forecasting.settings.screening import GAPS
 
 
 class Record(Frozen):
-    values: Array  # NaN for a gap
+    """One series with its regressors and calendar. A *position* counts steps from its first slot."""
+
+    values: Array
+    """The values [time], with NaN for a gap."""
     grid: Grid | None
+    """The timestamps of the positions, or None if the series was sent without time."""
     seasons: tuple[int, ...]
+    """The lengths of the seasons in steps, ascending."""
     year: float | None = None
-    regressors: dict[str, Readings] = {}  # each runs on past `values`, as far as its future is known
-    regressor_paths: dict[str, Array] = {}  # [member, step], from the end of `values`
+    """The steps in a calendar year, if the frequency is known."""
+    regressors: dict[str, Readings] = {}
+    """Each regressor's values [time]. They run on past `values`, as far as their future is known."""
+    regressor_paths: dict[str, Array] = {}
+    """Ensembles [member, step] of regressors' futures, from the end of `values`."""
     power: Array | None = None
+    """The output [time] of a wind farm whose wind speed is in `values`."""
     calendar: str | None = None
+    """The ISO 3166 code of the country or region whose public holidays apply."""
     holidays: list[date] = []
+    """The caller's own holidays."""
+    gap_profile_cycles: int = 4
+    """A stored copy of `GapSettings.profile_cycles`. The default is release 0.2.0's value."""
 
     @classmethod
     def read(
         cls, sent: SeriesInput, notes: list[str], calendar: str | None = None, holidays: Sequence[date] = ()
     ) -> Record:
+        """Return the record of what a caller sent, and add to `notes` whatever had to be mended."""
         placement = place(sent, notes)
         values, regressors, power = _columns(sent, placement, notes)
         if np.isnan(values).all():
@@ -46,17 +61,19 @@ class Record(Frozen):
             seasons = tuple(sorted(set(np.atleast_1d(sent.season_length).tolist()) - {1}))
         if (calendar or holidays) and (placement.grid is None or placement.grid.step.year < 200):
             notes.append("Holidays were not used: they need a series with dates, daily or finer.")
-            calendar, holidays = None, ()
+            calendar = None
+            holidays = ()
         return cls(
             values=values,
             grid=placement.grid,
             seasons=seasons,
             year=step.year if step else None,
             regressors=regressors,
-            regressor_paths=drivers.read_paths(sent),
+            regressor_paths=regressor_columns.read_paths(sent),
             power=power,
             calendar=calendar,
             holidays=list(holidays),
+            gap_profile_cycles=GAPS.profile_cycles,
         )
 
     def __len__(self) -> int:
@@ -64,19 +81,22 @@ class Record(Frozen):
 
     @property
     def first(self) -> int:
-        """Position of the first number. A `Series` starts there."""
+        """The position of the first number, at which a `Series` starts."""
         return int(np.argmax(~np.isnan(self.values)))
 
     def labels(self, positions: Ints) -> list[str] | None:
+        """Return the ISO 8601 timestamps of these positions, or None if the record has no time."""
         return self.grid.labels(positions) if self.grid else None
 
     def where(self, position: int) -> str:
+        """Return a position as a message names it: by its timestamp, or else by its number."""
         return self.grid.label(position) if self.grid else f"position {position}"
 
     def extended(self, sent: SeriesInput, notes: list[str], horizon: int = 0) -> Record:
-        """With newer observations added, and any that overlap revised.
+        """Return the record with newer observations added, and any that overlap revised.
 
-        A regressor that is sent replaces its stored outlook, unless that still covers the `horizon`.
+        A regressor that is sent replaces its stored future, unless that still covers the `horizon`. A stored
+        ensemble is dropped once the history has moved on, or its regressor is sent again.
         """
         if self.grid is None and (sent.start or sent.timestamps):
             raise ForecastError("the model's history has no time, so send the observations without it too")
@@ -107,7 +127,7 @@ class Record(Frozen):
         length = max(len(self), start + len(values) if has_values else start)
 
         def revised(old: Floats, new: Floats | None) -> Floats:
-            """A timestamp that was not sent keeps its old value."""
+            """Return a column with the new values written in. A timestamp that was not sent keeps its own."""
             if new is None:
                 return _padded(old, length)
             merged = _padded(old, max(length, start + len(new)))
@@ -116,6 +136,7 @@ class Record(Frozen):
             return merged
 
         def with_outlook(old: Floats, new: Floats) -> Floats:
+            """Return a revised regressor, without what is left of its old future if that is too short."""
             column = revised(old, new)
             return column if len(column) >= length + horizon else column[: max(length, start + len(new))]
 
@@ -125,7 +146,7 @@ class Record(Frozen):
             regressors=self.regressors
             | {name: with_outlook(self.regressors[name], new) for name, new in regressors.items()},
             regressor_paths={name: old for name, old in self.regressor_paths.items() if name not in outdated}
-            | drivers.read_paths(sent),
+            | regressor_columns.read_paths(sent),
             power=None if self.power is None else revised(self.power, power if has_values else None),
             grid=placement.grid or self.grid,
         )
@@ -134,9 +155,12 @@ class Record(Frozen):
         return record
 
     def checked(self, needed: Collection[str], horizon: int, notes: list[str]) -> Record:
-        """The `needed` regressors must cover the values. Any other has gaps where it falls short."""
+        """Return the record with every regressor at least as long as the values.
+
+        One of the `needed` regressors that falls short is an error. Any other is padded with gaps.
+        """
         for name in needed:
-            drivers.check(name, self.regressors[name], len(self), horizon, notes)
+            regressor_columns.check(name, self.regressors[name], len(self), horizon, notes)
         padded = {
             name: _padded(column, len(self))
             for name, column in self.regressors.items()
@@ -145,30 +169,35 @@ class Record(Frozen):
         return self.having(regressors=self.regressors | padded)
 
     def head(self, length: int) -> Record:
-        """The first values. Regressors run on."""
+        """Return the record of the first `length` values. Regressors stay whole, and ensembles go."""
         return self.having(values=self.values[:length], regressor_paths={})
 
     def first_difference(self, earlier: Record) -> int:
-        """The position from which this record revises or extends an `earlier` one."""
+        """Return the first position at which this record revises or extends an `earlier` one."""
         differs = np.zeros(len(earlier), dtype=bool)
         pairs = [(self.regressors[name], old) for name, old in earlier.regressors.items()]
         for new, old in (self.values, earlier.values), *pairs:
-            new, old = new[: len(earlier)], old[: len(earlier)]
+            new = new[: len(earlier)]
+            old = old[: len(earlier)]
             differs |= (new != old) & ~(np.isnan(new) & np.isnan(old))
         return int(np.argmax(np.append(differs, True)))
 
     def clock(self, positions: Ints) -> Ints:
+        """Return the local clock's readings, in steps, at these positions; without time, the positions."""
         return self.grid.clock(positions) if self.grid else positions
 
     def series(self, horizon: int) -> Series:
-        """The values from `first` on, with gaps filled from the past."""
+        """Return the `Series` of the values from `first` on, with gaps filled from the past.
+
+        Its clock, regressors and holidays run on for `horizon` steps past the values.
+        """
         values = self.values[self.first :]
         # The eve of a holiday counts too, so the calendar runs a day past the horizon.
         margin = int((self.year or 0) / 365) + 1 if self.calendar or self.holidays else 0
         positions = np.arange(self.first, self.first + len(values) + horizon + margin)
-        columns = [drivers.filled(column, positions) for column in self.regressors.values()]
+        columns = [regressor_columns.filled(column, positions) for column in self.regressors.values()]
         return Series(
-            values=fill_from_past(values, self.seasons),
+            values=fill_from_past(values, self.seasons, self.gap_profile_cycles),
             observed=~np.isnan(values),
             seasons=self.seasons,
             clock=self.clock(positions),
@@ -177,13 +206,14 @@ class Record(Frozen):
             year=self.year,
             regressor_names=tuple(self.regressors),
             known=tuple(
-                min(horizon, drivers.known_steps(column, self.regressor_paths.get(name), len(self)))
+                min(horizon, regressor_columns.known_steps(column, self.regressor_paths.get(name), len(self)))
                 for name, column in self.regressors.items()
             ),
-            ensemble=drivers.ensemble(self.regressor_paths, list(self.regressors), horizon),
+            ensemble=regressor_columns.ensemble(self.regressor_paths, list(self.regressors), horizon),
         )
 
     def holiday_flags(self, positions: Ints) -> Bools | None:
+        """Return which of these ascending positions fall on a holiday, or None without a calendar."""
         if self.grid is None or not (self.calendar or self.holidays):
             return None
         days = self.grid.wall_clock(positions).astype("M8[D]")
@@ -194,7 +224,7 @@ class Record(Frozen):
 
 
 def _padded(column: Floats, length: int) -> Floats:
-    """A copy, with gaps added until it has that length."""
+    """Return a copy of a column, with gaps added at the end until it has at least this length."""
     return np.append(column, np.full(max(0, length - len(column)), np.nan))
 
 
@@ -206,8 +236,9 @@ def _check_paths(sent: SeriesInput, names: Collection[str]) -> None:
 def _columns(
     sent: SeriesInput, placement: Placement, notes: list[str]
 ) -> tuple[Floats, dict[str, Floats], Floats | None]:
-    """Values, regressors and power on the grid, from the first position sent."""
-    count, positions = len(sent.values), placement.positions
+    """Return the values, the regressors and the power on the grid, each from the first position sent."""
+    count = len(sent.values)
+    positions = placement.positions
     if (np.diff(positions) < 0).any():
         notes.append("The timestamps were not in order, and were sorted.")
     distinct = len(np.unique(positions))
@@ -228,10 +259,16 @@ def _columns(
 
 
 def on_grid(column: Floats, placement: Placement, name: str) -> Floats:
-    """One slot for each position from the first to the last. Repeated positions must agree."""
-    column, first = column[placement.kept], placement.positions.min()
+    """Return a column as it was sent, rearranged to one slot for each position from the first to the last.
+
+    A position that was not sent is NaN. Repeated positions must agree, or the error names the column by
+    `name`.
+    """
+    column = column[placement.kept]
+    first = placement.positions.min()
     slots = placement.positions - first
-    lowest, highest = np.full((2, slots.max() + 1), np.nan)
+    lowest = np.full(slots.max() + 1, np.nan)
+    highest = lowest.copy()
     np.fmin.at(lowest, slots, column)
     np.fmax.at(highest, slots, column)
     conflicts = np.flatnonzero(lowest < highest)

@@ -64,7 +64,7 @@ class BandSettings:
 
 @dataclass(frozen=True)
 class OwnQuantileSettings:
-    """How a method's own quantiles are calibrated on the holdout. Set with the forest that gives them."""
+    """How a method's own quantiles are calibrated on the holdout. None has been tuned on its own."""
 
     band: float = 0.9
     """The coverage of the central band that is made to hold."""
@@ -82,7 +82,7 @@ class OwnQuantileSettings:
 class ForecastSettings:
     """What a forecast needs besides its error model. A model stores a copy, as `ForecastRules`.
 
-    These were chosen by judgement, for the reasons given, and not fitted to data.
+    None has been tuned against a benchmark.
     """
 
     max_excess_ranges: float = 3.0

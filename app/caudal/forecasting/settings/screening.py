@@ -7,8 +7,8 @@ from dataclasses import dataclass
 class ScreeningSettings:
     """When a reading is flagged or repaired. A model stores a copy, as `ScreeningRules`.
 
-    All were set on flows, load, wind, solar, prices and competition series together, to catch planted faults
-    and leave real extremes alone. `python -m benchmarks.screening` measures both.
+    The thresholds on jumps were set on flows, load, wind, solar, prices and competition series together.
+    `python -m benchmarks.screening` measures how many planted faults are caught, and real values left alone.
     """
 
     min_values: int = 6
@@ -81,7 +81,7 @@ class GapSettings:
     """How gaps are filled. A model stores a copy, in its `Record`."""
 
     profile_cycles: int = 4
-    """The latest seasons whose mean shape fills a gap. It was chosen by judgement, not fitted to data."""
+    """The latest seasons whose mean shape fills a gap. It has not been tuned against a benchmark."""
 
 
 SCREENING = ScreeningSettings()
