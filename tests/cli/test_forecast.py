@@ -185,3 +185,9 @@ def test_the_manual_lists_every_flag_and_every_reader_option_is_one():
 def test_help_and_the_client_load_no_numerics(module):
     code = f"import sys, {module}; sys.exit('numpy' in sys.modules or 'pydantic' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_stamps_moves_the_ends_of_intervals_to_their_starts(run):
+    file = str(ROOT / "tests" / "data" / "cases" / "stamps_are_interval_ends.csv")
+    assert run(file, "--horizon", "1", "--method", "naive", "--stamps", "end", "-o", "a.csv").exit_code == 0
+    assert pd.read_csv("a.csv").timestamp.tolist() == ["2024-05-02T00:00:00"]
