@@ -37,7 +37,7 @@ class Series:
     ensemble: Floats | None = None  # [member, step, regressor] from the history's end; NaN where not given
     # [origin, step, regressor], set for one call of `predict`: the regressors' future that each row assumes,
     # such as an ensemble member. If it is None, every row reads `regressors`.
-    supposed: Floats | None = None
+    assumed_regressors: Floats | None = None
     # [time], set by transforms: the values before any transform, and the derivative d(original) / d(value).
     original: Floats | None = None
     slope: Floats | None = None
@@ -105,9 +105,9 @@ class Series:
         A model must read their future through this method, or it would ignore ensemble members and would see
         values that are not known at the origin.
         """
-        if self.supposed is None:
+        if self.assumed_regressors is None:
             return self.regressors[targets(origins, horizon)]
-        return self.supposed[:, :horizon]
+        return self.assumed_regressors[:, :horizon]
 
     def without_final_gap(self) -> Series:
         """Return the series up to and including its last observed value."""
@@ -173,12 +173,12 @@ def targets(origins: Ints, horizon: int) -> Ints:
     return origins[:, None] + np.arange(horizon)
 
 
-def ahead(values: Floats, origins: Ints, horizon: int) -> Floats:
+def future_values(values: Floats, origins: Ints, horizon: int) -> Floats:
     """Return `values` [time] at each forecast's time, as [origin, step], with NaN past their end."""
     return np.append(values, np.nan)[np.minimum(targets(origins, horizon), len(values))]
 
 
-def behind(values: Floats, origins: Ints, count: int, padding: float) -> Floats:
+def lagged_values(values: Floats, origins: Ints, count: int, padding: float) -> Floats:
     """Return the `count` values before each origin as [origin, lag], oldest first.
 
     Times before the history take the value `padding`.
@@ -192,7 +192,7 @@ def is_constant(values: Floats) -> bool:
     return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())
 
 
-def scattered(indices: Ints) -> Floats:
+def golden_ratio_sequence(indices: Ints) -> Floats:
     """Return a number from 0 up to 1 for each index, from the golden-ratio low-discrepancy sequence.
 
     Keeping the indices whose number is below a share thins them evenly, and favours no time of a season.
@@ -200,7 +200,7 @@ def scattered(indices: Ints) -> Floats:
     return indices * 0.6180339887 % 1
 
 
-def stride(cells: int, most_cells: int) -> int:
+def thinning_step(cells: int, most_cells: int) -> int:
     """Return the spacing that thins `cells` items to at most `most_cells`.
 
     It is a power of 5, which shares no factor with 7, 12 or 24, so thinned origins still meet every weekday,

@@ -74,7 +74,7 @@ def test_every_block_is_used_by_a_regression_and_so_checked_here():
 def test_no_block_reads_values_or_actual_regressors_from_the_origin_on(method):
     origin = 2900
     outlook = np.random.default_rng(0).uniform(3, 7, (1, HORIZON, 3))
-    before = replace(series(), supposed=outlook)
+    before = replace(series(), assumed_regressors=outlook)
     after = replace(before, values=before.values.copy(), regressors=before.regressors.copy())
     after.values[origin:] *= 3
     after.regressors[origin:] = 0
@@ -85,7 +85,7 @@ def test_no_block_reads_values_or_actual_regressors_from_the_origin_on(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_an_outlook_equal_to_what_occurred_gives_the_same_features(method):
     origins = np.array([2800, 2801, 2950])
-    with_outlook = replace(series(), supposed=series().regressors_ahead(origins, HORIZON))
+    with_outlook = replace(series(), assumed_regressors=series().regressors_ahead(origins, HORIZON))
     found = [tables(features(method), one, origins) for one in (series(), with_outlook)]
     np.testing.assert_allclose(*found, atol=1e-8)
 

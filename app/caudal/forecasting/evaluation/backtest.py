@@ -23,7 +23,7 @@ from caudal.forecasting.schemas.results import (
     Statistics,
 )
 from caudal.forecasting.schemas.series import Bounds, Screening
-from caudal.forecasting.series import ahead
+from caudal.forecasting.series import future_values
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, level_key
 from caudal.forecasting.uncertainty.fitting import fit
 from caudal.forecasting.uncertainty.forecaster import bounded
@@ -91,7 +91,7 @@ def run(
         if audits:
             audited.append(_with_look_ahead(spec, review, len(record), block, bounds, context))
 
-    actual = ahead(sent, origins, horizon)
+    actual = future_values(sent, origins, horizon)
     point = np.concatenate([row.point for row in rows])
     last = np.concatenate([row.last for row in rows])
     quantiles = np.concatenate([row.quantiles for row in rows], axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from caudal.forecasting.methods.contract import regressors_read
 from caudal.forecasting.schemas.series import Bounds
-from caudal.forecasting.series import Series, ahead
+from caudal.forecasting.series import Series, future_values
 from caudal.forecasting.settings.evaluation import EVALUATION
 from caudal.forecasting.uncertainty.fitting import Fit
 from caudal.forecasting.uncertainty.forecaster import bounded
@@ -28,7 +28,7 @@ def importance(fitted: Fit, series: Series, bounds: Bounds, horizon: int) -> dic
     wanted = max(EVALUATION.min_importance_origins, EVALUATION.importance_forecasts // horizon)
     count = min(len(origins), wanted)
     origins = origins[np.linspace(0, len(origins) - 1, count).astype(int)]
-    actual = ahead(series.actual, origins, horizon)
+    actual = future_values(series.actual, origins, horizon)
     # Shifting by whole years or days keeps a regressor's seasonal shape, and spoils only its anomalies.
     cycle = round(series.year) if series.year and len(series) >= 2 * series.year else series.day
     shift = max(1, len(series) // 2 // cycle) * cycle

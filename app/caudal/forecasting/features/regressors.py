@@ -34,8 +34,8 @@ class Trajectory:
         if self.outlook is None:
             return values
         steps = times - self.rows.origins
-        supposed = self.outlook[:, np.arange(len(steps))[:, None], np.maximum(steps, 0)]
-        return np.where(steps >= 0, supposed, values)
+        assumed = self.outlook[:, np.arange(len(steps))[:, None], np.maximum(steps, 0)]
+        return np.where(steps >= 0, assumed, values)
 
     def mean(self, first: Ints, last: Ints, running_sums: Floats) -> Floats:
         """Return [column, ...]: the mean from time `first` to `last`, given the history's `running_sums`."""

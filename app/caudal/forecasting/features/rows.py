@@ -69,11 +69,11 @@ class Inputs:
     def forecast_rows(
         self, origins: Ints, horizon: int, part: slice = slice(None), steps: Ints | None = None
     ) -> Rows:
-        """Return rows [origin, step] for `origins[part]`, which read the future that each origin supposes.
+        """Return rows [origin, step] for `origins[part]`, which read the future that each origin assumes.
 
         `steps` are all of the horizon's unless given.
         """
-        outlook = self.series.supposed
+        outlook = self.series.assumed_regressors
         if outlook is not None:
             outlook = outlook[part, :horizon]
         steps = np.arange(horizon) if steps is None else steps

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from caudal.forecasting.base import Floats, Frozen, Ints, nullable
 from caudal.forecasting.features.feature_set import FeatureSet
-from caudal.forecasting.series import Series, is_constant, stride, targets
+from caudal.forecasting.series import Series, is_constant, targets, thinning_step
 
 FEWEST_VALUES = 4
 # The normal scores at which a method may give quantiles of its own. Stored calibrations depend on them.
@@ -148,7 +148,7 @@ def regressors_read(model: Model, names: Collection[str]) -> tuple[str, ...]:
 
 def holdout_origins(series: Series, size: int, horizon: int, most_cells: int) -> Ints:
     """Return origins in the last `size` values, thinned so that they make about `most_cells` forecasts."""
-    return np.arange(len(series) - size, len(series), stride(size * horizon, most_cells))
+    return np.arange(len(series) - size, len(series), thinning_step(size * horizon, most_cells))
 
 
 def usable_season(series: Series, context: Context, cycles: float = 2) -> int:

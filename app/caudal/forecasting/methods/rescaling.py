@@ -13,7 +13,7 @@ import numpy as np
 from caudal.forecasting.base import Floats, Frozen, Ints, ratio
 from caudal.forecasting.learners.ridge import ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
-from caudal.forecasting.series import Series, behind, targets
+from caudal.forecasting.series import Series, lagged_values, targets
 from caudal.forecasting.settings.signal import TRANSFORM
 from caudal.forecasting.signal.power import POWERS, BoxCox
 from caudal.forecasting.signal.profile import Profile
@@ -191,7 +191,7 @@ def likeliest_power(series: Series, regressors: bool = False) -> float:
         box_cox = BoxCox.fit(series.values, power)
         values = _seasonally_adjusted(series, box_cox.forward(series.values))
         lagged = np.column_stack(
-            [behind(values, times, 2, values[0]), np.ones(len(times)), *regressor_columns]
+            [lagged_values(values, times, 2, values[0]), np.ones(len(times)), *regressor_columns]
         )[scored]
         residuals = values[scored] - lagged @ ridge(lagged, values[scored], 0.0)
         return float(

@@ -18,7 +18,7 @@ from scipy.special import ndtr, ndtri
 
 from caudal.forecasting.base import Array, Floats, ForecastError, Frozen
 from caudal.forecasting.learners.ridge import ridge
-from caudal.forecasting.series import ahead
+from caudal.forecasting.series import future_values
 from caudal.forecasting.settings.scenarios import WIND_POWER
 from caudal.forecasting.signal.filters import exponential_mean
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, Distribution
@@ -109,7 +109,7 @@ class PowerModel(Frozen):
         coefficients = []
         sd = []
         for step in range(horizon):
-            targets = ahead(scores, origins + step, 1)[:, 0] / scale
+            targets = future_values(scores, origins + step, 1)[:, 0] / scale
             features = means[np.isfinite(targets)]
             targets = targets[np.isfinite(targets)]
             coefficients.append(ridge(features, targets, WIND_POWER.ridge_penalty))

@@ -10,7 +10,7 @@ from statsmodels.tsa.stattools import levinson_durbin
 
 from caudal.forecasting.base import Bools, Floats, Frozen
 from caudal.forecasting.schemas.results import Diagnostics, HypothesisTest
-from caudal.forecasting.series import behind, is_constant
+from caudal.forecasting.series import is_constant, lagged_values
 from caudal.forecasting.signal.seasonality import autocorrelation
 
 MIN_VALUES = 12  # Shorter sequences are not tested.
@@ -103,7 +103,7 @@ def dickey_fuller(values: Floats) -> HypothesisTest | None:
     lags = int((len(values) - 1) ** (1 / 3))
     changes = np.diff(values)
     times = np.arange(lags, len(changes))
-    design = np.column_stack([values[times], np.ones(len(times)), behind(changes, times, lags, 0.0)])
+    design = np.column_stack([values[times], np.ones(len(times)), lagged_values(changes, times, lags, 0.0)])
     inverse = np.linalg.pinv(design.T @ design, hermitian=True)
     coefficients = inverse @ design.T @ changes[times]
     residuals = changes[times] - design @ coefficients

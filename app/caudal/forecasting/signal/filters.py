@@ -36,9 +36,6 @@ def exponential_mean(
     return np.asarray(means)
 
 
-reservoir = exponential_mean
-
-
 def recurse(past: Floats, coefficients: Floats, forcing: Floats) -> Floats:
     """Return [origin, step]: the continuation of each row of `past` by an autoregressive recursion.
 

@@ -14,7 +14,7 @@ from pydantic import AfterValidator, Field
 from scipy.special import xlogy
 
 from caudal.forecasting.base import Floats, Frozen
-from caudal.forecasting.series import behind
+from caudal.forecasting.series import lagged_values
 from caudal.forecasting.signal.wavelets import Level, check_basis, dwt_nodes, rebuild, split, window_length
 
 Rule = Literal["soft", "hard"]
@@ -86,7 +86,7 @@ class Shrinker(Frozen):
         window = window_length(self.basis, max(map(len, self.thresholds)))
         ends = np.array_split(np.arange(1, len(values) + 1), 1 + len(values) // _WINDOWS_AT_ONCE)
         return np.concatenate(
-            [self.whole(behind(values, part, window, self.padding))[:, -1] for part in ends]
+            [self.whole(lagged_values(values, part, window, self.padding))[:, -1] for part in ends]
         )
 
 

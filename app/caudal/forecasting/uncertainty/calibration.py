@@ -18,7 +18,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 from caudal.forecasting.base import Bools, Floats, Ints, ratio
 from caudal.forecasting.history.traits import Traits
 from caudal.forecasting.methods.contract import Model
-from caudal.forecasting.series import Series, ahead, targets
+from caudal.forecasting.series import Series, future_values, targets
 from caudal.forecasting.settings.bands import BANDS
 from caudal.forecasting.signal.power import POWERS, BoxCox
 from caudal.forecasting.uncertainty.dependence import lag_correlation, normal_scores, step_correlation
@@ -58,7 +58,7 @@ def calibrate(model: Model, series: Series, hindcasts: Hindcasts) -> tuple[Error
     horizon = forecasts.shape[1]
 
     # The errors, on the scale that suits them, enlarged to their out-of-sample size.
-    actual = ahead(series.actual, origins, horizon)
+    actual = future_values(series.actual, origins, horizon)
     box_cox = _error_scale(series, actual, forecasts)
     errors = box_cox.forward(actual) - box_cox.forward(forecasts)
     errors[np.abs(errors) < 1e-13] = 0

@@ -9,7 +9,7 @@ from scipy import fft, linalg, stats
 from scipy.special import ndtri
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints, ratio
-from caudal.forecasting.series import stride
+from caudal.forecasting.series import thinning_step
 from caudal.forecasting.settings.bands import BANDS
 from caudal.forecasting.uncertainty.error_model import ErrorModel, StepStructure
 
@@ -89,7 +89,7 @@ class PastScores(Frozen):
         Origins are thinned by their clock `readings`, so that all series keep the same ones.
         """
         horizon = scores.shape[1]
-        spacing *= stride(len(readings), MOST_STORED_ORIGINS)
+        spacing *= thinning_step(len(readings), MOST_STORED_ORIGINS)
         kept = readings % spacing == 0
         scores = scores[kept]
         steps = np.unique(np.linspace(0, horizon - 1, STORED_STEPS).astype(int))

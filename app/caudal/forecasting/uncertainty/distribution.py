@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from caudal.forecasting.base import Array, Floats, Ints
 from caudal.forecasting.methods.contract import OWN_SCORES
-from caudal.forecasting.series import scattered
+from caudal.forecasting.series import golden_ratio_sequence
 from caudal.forecasting.uncertainty.error_model import ErrorModel
 
 EVEN_LEVELS = (np.arange(50) + 0.5) / 50  # The quantiles at these levels stand for a whole distribution.
@@ -122,7 +122,7 @@ class Distribution:
         """
         members, *cells = self.centres.shape
         each = max(2, min(MOST_POOLED_A_STEP // members, MOST_POOLED // self.centres.size))
-        order = np.argsort(scattered(np.arange(members)))
+        order = np.argsort(golden_ratio_sequence(np.arange(members)))
         scores = ndtri((np.arange(each)[:, None] + (order + 0.5) / members) / each)[..., None, None]
         batches = np.array_split(np.arange(members), min(members, 1 + self.centres.size // 20_000))
         values = [self.at(scores[:, batch] * np.ones(cells), batch).reshape(-1, *cells) for batch in batches]

@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 
 from caudal.forecasting.base import Array, Floats, Frozen, Ints, ratio
 from caudal.forecasting.series import Series, targets
+from caudal.forecasting.signal.filters import exponential_mean
 from caudal.forecasting.signal.power import BoxCox
 
 # The normal scores at which the errors' quantiles are stored. They are part of the stored format.
@@ -156,9 +157,7 @@ class ErrorModel(Frozen):
         has_errors = counts > 0
         mean_sizes = totals[has_errors] / counts[has_errors] / self.usual_size
         decay = 0.5 ** (1 / half_life)
-        later = (
-            lfilter([1 - decay], [1, -decay], mean_sizes, zi=[decay * initial])[0] if counted.any() else []
-        )
+        later = exponential_mean(mean_sizes, 1 / (1 - decay), start=initial) if counted.any() else []
         return np.asarray(np.append(initial, later)[np.append(0, np.cumsum(has_errors))])
 
     def widening(self, gap: int, horizon: int) -> Floats:

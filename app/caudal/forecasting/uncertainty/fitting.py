@@ -9,7 +9,7 @@ import numpy as np
 from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.methods.contract import FEWEST_VALUES, OWN_SCORES, Context, Model, Spec
 from caudal.forecasting.schemas.series import Bounds
-from caudal.forecasting.series import Series, ahead, stride
+from caudal.forecasting.series import Series, future_values, thinning_step
 from caudal.forecasting.settings.bands import BANDS
 from caudal.forecasting.uncertainty.calibration import Hindcasts, calibrate
 from caudal.forecasting.uncertainty.dependence import PastScores
@@ -83,7 +83,7 @@ def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
     if has_own:
         origins = origins[-max(2 * (length - split), 10_000) :]
     most = MOST_QUANTILE_HINDCASTS if has_own else MOST_HINDCASTS
-    spacing = min(stride(len(origins) * horizon, most), stride(len(origins), 50))
+    spacing = min(thinning_step(len(origins) * horizon, most), thinning_step(len(origins), 50))
     # Origins are thinned by the clock, so that series on one time grid keep the same ones.
     readings = origins - length + series.clock[length - 1]
     kept = readings % spacing == 0
@@ -118,7 +118,7 @@ def _hindcast(
     if not len(origins):
         return np.empty((0, horizon)), np.empty((0, horizon))
     table = own_quantiles(model, series, origins, horizon, bounds)
-    return table[..., len(OWN_SCORES) // 2], own_scores(table, ahead(series.actual, origins, horizon))
+    return table[..., len(OWN_SCORES) // 2], own_scores(table, future_values(series.actual, origins, horizon))
 
 
 def _holdout_size(series: Series) -> int:

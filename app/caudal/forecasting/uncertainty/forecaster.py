@@ -12,7 +12,7 @@ from caudal.forecasting.base import Array, Floats, ForecastError, Frozen, Ints, 
 from caudal.forecasting.methods.contract import OWN_SCORES, Model, regressors_read
 from caudal.forecasting.methods.union import AnyModel
 from caudal.forecasting.schemas.series import Bounds
-from caudal.forecasting.series import Series, ahead, stride
+from caudal.forecasting.series import Series, future_values, thinning_step
 from caudal.forecasting.uncertainty.analogues import Climatology
 from caudal.forecasting.uncertainty.dependence import PastScores
 from caudal.forecasting.uncertainty.distribution import Distribution
@@ -132,7 +132,7 @@ class Forecaster(Frozen):
             return series, origins
         climatology = Climatology.of(series, self.length, horizon, rules)
         futures = climatology.futures(series, origins, horizon, members, ensemble)
-        return replace(series, supposed=np.concatenate(futures)), np.tile(origins, members)
+        return replace(series, assumed_regressors=np.concatenate(futures)), np.tile(origins, members)
 
     def _volatility_window(self, origins: Ints) -> tuple[int, int]:
         """Return the start and stop of the times whose errors count: since the fit, and not forgotten."""
@@ -149,7 +149,7 @@ class Forecaster(Frozen):
             return origins[:0]
         horizon = len(self.errors.sd)
         past = np.arange(max(start - horizon + 1, 1), stop)
-        return np.compress(past % stride(horizon, 30) == 0, past)
+        return np.compress(past % thinning_step(horizon, 30) == 0, past)
 
     def _volatility(self, series: Series, origins: Ints, past: Ints, hindcasts: Floats) -> Floats:
         """Return the factor [origin] on the spread, from the errors of `hindcasts` [past origin, step]."""
@@ -159,7 +159,7 @@ class Forecaster(Frozen):
         if stop <= start:
             return errors.volatility(np.empty((0, horizon)), origins[:0], stop, stop).repeat(len(origins))
         series = series.head(stop)
-        actual = ahead(series.actual, past, horizon)
+        actual = future_values(series.actual, past, horizon)
         residuals = errors.box_cox.forward(actual) - errors.box_cox.forward(hindcasts)
         standardised = ratio(residuals, errors.spread(series, past, horizon), np.nan)
         return np.asarray(errors.volatility(standardised, past, start, stop)[origins - start])

@@ -8,7 +8,7 @@ from caudal.forecasting.base import Floats
 from caudal.forecasting.combining.weights import Sample, convex
 from caudal.forecasting.methods.contract import Context, Spec, holdout_origins
 from caudal.forecasting.methods.wrappers.combination import Combination
-from caudal.forecasting.series import Series, ahead
+from caudal.forecasting.series import Series, future_values
 from caudal.forecasting.settings.auto import CONTEST
 
 MOST_FORECASTS = 20_000  # Origins are thinned to about this many forecasts a candidate, to bound the time.
@@ -40,7 +40,7 @@ def _holdout_errors(candidates: list[Candidate], series: Series, horizon: int) -
     training = series.head(len(series) - size)
     horizon = min(horizon, size)
     origins = holdout_origins(series, size, horizon, MOST_FORECASTS)
-    actual = ahead(series.actual, origins, horizon)
+    actual = future_values(series.actual, origins, horizon)
     observed = np.isfinite(actual)
     errors = []
     for candidate in candidates:

@@ -6,7 +6,7 @@ from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.features.week import Week
 from caudal.forecasting.learners.ridge import ridge
 from caudal.forecasting.methods.regressions.common import shows_year
-from caudal.forecasting.series import Series, behind, is_constant, scattered
+from caudal.forecasting.series import Series, golden_ratio_sequence, is_constant, lagged_values
 from caudal.forecasting.signal.filters import exponential_mean
 from caudal.forecasting.signal.seasonality import harmonics
 
@@ -24,7 +24,7 @@ def relevant(series: Series, values: Floats, horizon: int) -> dict[str, int]:
     lead = min((horizon + 1) // 2, len(series) // 4)
     times = np.arange(max(lead + min(series.season, len(series) // 4), len(series) - MOST_TIMES), len(series))
     times = times[series.observed[times] & series.observed[times - lead]]
-    times = times[scattered(np.arange(len(times))) * len(times) < MOST_ROWS]
+    times = times[golden_ratio_sequence(np.arange(len(times))) * len(times) < MOST_ROWS]
     if len(times) < FEWEST_ROWS:
         return {}
     low, high = np.quantile(values, [0.002, 0.998])  # or a few spikes would decide
@@ -106,7 +106,7 @@ def _delay(series: Series, values: Floats, column: Floats) -> int:
 def _surprises(series: Series, values: Floats) -> Floats:
     times = np.arange(len(values))
     waves = harmonics(series.angle(series.season, times), min(series.season // 2, 12, len(values) // 16))
-    rows = np.column_stack([behind(values, times, 3, values[0]), waves, np.ones(len(times))])
+    rows = np.column_stack([lagged_values(values, times, 3, values[0]), waves, np.ones(len(times))])
     return _standardised(values - rows @ ridge(rows, values, 1e-6))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from caudal.forecasting.base import Array, Floats, Frozen, Ints
 from caudal.forecasting.features.leads import interpolate, widening_leads
 from caudal.forecasting.learners.ridge import median_ridge
-from caudal.forecasting.series import Series, scattered
+from caudal.forecasting.series import Series, golden_ratio_sequence
 from caudal.forecasting.settings.regressions import WEATHER
 
 FEWEST_STEPS_IN_CYCLE = 7  # a daily or coarser series has no time of day, so seven steps stand in for a day
@@ -42,7 +42,9 @@ class ResidualCorrection(Frozen):
             coefficients=np.empty(0),
         )
         times = np.arange(first + 1, len(series))[series.observed[first + 1 :]]
-        times = times[scattered(np.arange(len(times))) * len(times) < WEATHER.most_correction_rows]
+        times = times[
+            golden_ratio_sequence(np.arange(len(times))) * len(times) < WEATHER.most_correction_rows
+        ]
         residuals = _residuals(series, values, expected)
         coefficients = []
         for lead in correction.leads:

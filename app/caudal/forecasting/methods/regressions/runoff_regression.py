@@ -20,7 +20,7 @@ from caudal.forecasting.features.week import Week
 from caudal.forecasting.learners.ridge import median_ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.methods.regressions.common import shows_year
-from caudal.forecasting.series import Series, ahead, stride
+from caudal.forecasting.series import Series, future_values, thinning_step
 from caudal.forecasting.settings.regressions import RUNOFF
 
 RAIN = "rain"  # the name of the view of the regressors
@@ -98,7 +98,7 @@ class RunoffRegression(Spec):
         at_origin = inputs.training_rows(origins, np.zeros(1, int), context.horizon).table("origin")
         rows = inputs.training_rows(origins[None, :], np.array(leads)[:, None], context.horizon)
         at_step = rows.table("step")  # [lead, origin, feature]
-        changes = rows.scaled(ahead(series.actual, origins, context.horizon).T[leads])
+        changes = rows.scaled(future_values(series.actual, origins, context.horizon).T[leads])
         coefficients = []
         for number, lead in enumerate(leads):
             is_known = np.isfinite(changes[number])
@@ -120,7 +120,9 @@ def _training_origins(series: Series, horizon: int) -> Ints:
     """Return the latest origins that follow an observed value, thinned to a bounded number."""
     first = min(len(series) // 4, RUNOFF.flow_memories[-1] * series.day) or 1
     origins = np.arange(first, len(series))[-RUNOFF.most_origins * series.day :]
-    spacing = max(stride(len(origins), RUNOFF.most_origins), stride(len(origins) * horizon, MOST_CELLS))
+    spacing = max(
+        thinning_step(len(origins), RUNOFF.most_origins), thinning_step(len(origins) * horizon, MOST_CELLS)
+    )
     origins = origins[::spacing]
     return origins[series.observed[origins - 1]]
 

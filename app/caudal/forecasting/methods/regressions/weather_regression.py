@@ -18,7 +18,7 @@ from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.methods.regressions.residual_correction import ResidualCorrection
 from caudal.forecasting.methods.regressions.weather_features import weather_features
 from caudal.forecasting.packing import Packed
-from caudal.forecasting.series import Series, scattered, targets
+from caudal.forecasting.series import Series, golden_ratio_sequence, targets
 from caudal.forecasting.settings.regressions import WEATHER
 
 
@@ -33,7 +33,9 @@ class WeatherRegression(Spec):
         features = weather_features(series, first)
         inputs = features.inputs(series)
         steps = np.arange(len(series) - first)
-        is_kept = series.observed[first:] & (scattered(first + steps) < WEATHER.most_rows / len(steps))
+        is_kept = series.observed[first:] & (
+            golden_ratio_sequence(first + steps) < WEATHER.most_rows / len(steps)
+        )
         rows = inputs.training_rows(np.array([first]), steps[is_kept], len(steps))
         split = FoldSplit(
             count=WEATHER.folds,
@@ -188,7 +190,7 @@ class WeatherRegressionModel(Model):
 
         Near the end of its horizon a row must not read the regressors beyond it, so those steps are its own.
         """
-        if series.supposed is not None:
+        if series.assumed_regressors is not None:
             return 0
         if origins.min() + horizon == len(series.regressors):
             return horizon

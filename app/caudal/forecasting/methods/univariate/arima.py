@@ -15,7 +15,7 @@ from caudal.forecasting.arma.likelihood import cholesky_band, innovations
 from caudal.forecasting.base import Floats, ForecastError, Ints
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.methods.rescaling import without_season
-from caudal.forecasting.series import Series, behind
+from caudal.forecasting.series import Series, lagged_values
 from caudal.forecasting.signal.filters import recurse
 
 # These limit the cost of a fit. It grows with the season, so a longer season is removed as a fixed profile.
@@ -157,7 +157,7 @@ class ArimaModel(Model):
             forcing[known, :steps] += (loadings[age : age + steps, times[known]] * shocks[times[known]]).T
         integrated_ar = np.convolve(ar, differencing)
         padding = series.values[0] if lost else self.mean
-        past = behind(series.values, origins, len(integrated_ar) - 1, padding)
+        past = lagged_values(series.values, origins, len(integrated_ar) - 1, padding)
         return recurse(past, -integrated_ar[1:], forcing)
 
     def _polynomials(self) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from caudal.forecasting.base import Array, Floats, Frozen, Ints
 from caudal.forecasting.learners.perceptron import Perceptron
 from caudal.forecasting.learners.ridge import ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
-from caudal.forecasting.series import Series, behind
+from caudal.forecasting.series import Series, lagged_values
 from caudal.forecasting.settings.univariate import ANN
 
 ScalingKind = Literal["max_abs", "minus_one_to_one", "z_score", "sigmoidal"]
@@ -63,7 +63,7 @@ class Network(Spec):
             if series.observed[origins + step].sum() > window:  # Filled gaps are targets only if need be.
                 origins = origins[series.observed[origins + step]]
             origins = origins[-MAX_ROWS:]
-            rows = behind(values, origins, window, 0.0)
+            rows = lagged_values(values, origins, window, 0.0)
             response = values[origins + step]
             decay = self.decay * _linear_residual_variance(rows, response)
             held_out = (
@@ -141,7 +141,7 @@ class NetworkModel(Model):
         Beyond the steps that were trained, the networks are applied again to their own forecasts.
         """
         perceptron = Perceptron(self.window, self.hidden, self.activation)
-        past = behind(self.scaling.forward(series.values), origins, self.window, self.padding)
+        past = lagged_values(self.scaling.forward(series.values), origins, self.window, self.padding)
         path = np.hstack([past, np.empty((len(origins), horizon))])
         for step in range(horizon):
             lead = step % len(self.parameters)

@@ -11,7 +11,7 @@ from caudal.forecasting.base import Array, Floats, Ints
 from caudal.forecasting.learners.ridge import ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec, usable_season
 from caudal.forecasting.methods.rescaling import without_season
-from caudal.forecasting.series import Series, behind, targets
+from caudal.forecasting.series import Series, lagged_values, targets
 from caudal.forecasting.settings.univariate import PAR
 from caudal.forecasting.signal.seasonality import mean_by_phase
 
@@ -43,7 +43,7 @@ class Par(Spec):
         values = (series.values - means[phases]) / spreads[phases]
 
         width = max(self.max_order, season if self.annual else 1)
-        lagged = behind(values, times, width, 0.0)[:, ::-1]
+        lagged = lagged_values(values, times, width, 0.0)[:, ::-1]
         coefficients = np.zeros((season, width))
         orders = []
         for phase in range(season):
@@ -76,7 +76,7 @@ class ParModel(Model):
         season, width = self.coefficients.shape
         phases = series.phase(season, np.arange(len(series)))
         future = series.phase(season, targets(origins, horizon))
-        past = behind((series.values - self.means[phases]) / self.spreads[phases], origins, width, 0.0)
+        past = lagged_values((series.values - self.means[phases]) / self.spreads[phases], origins, width, 0.0)
         path = np.hstack([past, np.empty((len(origins), horizon))])
         for step in range(horizon):
             path[:, width + step] = (

@@ -10,7 +10,7 @@ from scipy import fft
 
 from caudal.forecasting.base import Array, Floats, ForecastError, Ints
 from caudal.forecasting.methods.contract import Context, Model, NaiveModel, Spec
-from caudal.forecasting.series import Series, behind
+from caudal.forecasting.series import Series, lagged_values
 from caudal.forecasting.settings.signal import SSA
 from caudal.forecasting.signal import ssa
 from caudal.forecasting.signal.filters import causal_filter, recurse
@@ -120,7 +120,9 @@ class SsaModel(Model):
         else:
             taps = self._taps_on_raw_values(self._recurrent_taps(horizon), subset)
         parts = np.array_split(origins, 1 + len(origins) * taps.shape[1] // _CELLS_AT_ONCE)
-        return np.concatenate([behind(values, part, taps.shape[1], self.padding) @ taps.T for part in parts])
+        return np.concatenate(
+            [lagged_values(values, part, taps.shape[1], self.padding) @ taps.T for part in parts]
+        )
 
     def _recurrent_taps(self, horizon: int) -> Floats:
         """Return [step, lag]: the forecasts as filters of the last window - 1 reconstructed values."""
@@ -203,7 +205,7 @@ class SequentialSsaModel(Model):
         # A single eigentriple is an exponential, so it is continued from its last value by its growth factor.
         if len(self.trend.eigentriples) == 1:
             weights = _shift_matrix(self.trend.eigenvectors)[0]
-        past = behind(trend.values, origins, len(weights), self.trend.padding)
+        past = lagged_values(trend.values, origins, len(weights), self.trend.padding)
         return (trend.values, recurse(past, weights[::-1], np.zeros((len(origins), horizon)))), rest
 
 

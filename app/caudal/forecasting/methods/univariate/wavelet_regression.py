@@ -10,7 +10,7 @@ from pydantic import Field
 from caudal.forecasting.base import Array, Floats, Ints
 from caudal.forecasting.learners.ridge import median_ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
-from caudal.forecasting.series import Series, ahead, stride
+from caudal.forecasting.series import Series, future_values, thinning_step
 from caudal.forecasting.settings.univariate import WAVELET_REGRESSION
 from caudal.forecasting.signal.filters import exponential_mean
 from caudal.forecasting.signal.seasonality import harmonics
@@ -56,10 +56,10 @@ class WaveletRegression(Spec):
             coefficients=np.empty(0),
         )
         origins = np.arange(1, len(series))[-MAX_ORIGINS:]
-        origins = origins[:: stride(len(origins) * context.horizon, MAX_CELLS)]
+        origins = origins[:: thinning_step(len(origins) * context.horizon, MAX_CELLS)]
         origins = origins[series.observed[origins - 1]]
         features, means = model.design(series, origins, context.horizon)
-        responses = ahead((series.actual - model.mean) / model.sd, origins, context.horizon) - means
+        responses = future_values((series.actual - model.mean) / model.sd, origins, context.horizon) - means
         # The first block of features is constant through the season, and each sine or cosine adds a block.
         block_penalties = np.repeat([self.penalty, self.seasonal_penalty], [1, 2 * model.harmonics])
         penalties = block_penalties.repeat(model.levels + 2)

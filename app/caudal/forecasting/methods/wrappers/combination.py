@@ -11,7 +11,7 @@ from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.combining import weights as rules
 from caudal.forecasting.combining.minimax import Minimax, Statistic
 from caudal.forecasting.methods.contract import FEWEST_VALUES, Context, Model, Spec, holdout_origins
-from caudal.forecasting.series import Series, ahead, targets
+from caudal.forecasting.series import Series, future_values, targets
 from caudal.forecasting.settings.univariate import COMBINATION
 
 if TYPE_CHECKING:
@@ -203,7 +203,7 @@ def _forecasts(member: Model, by_component: bool, series: Series, origins: Ints,
 
 def _sample(series: Series, origins: Ints, forecasts: Floats) -> rules.Sample:
     """Return the `forecasts` [member, origin, step] of observed targets, beside those observations."""
-    actual = ahead(series.actual, origins, forecasts.shape[2])
+    actual = future_values(series.actual, origins, forecasts.shape[2])
     known = ~np.isnan(actual)
     times = targets(origins, forecasts.shape[2])[known]
     return rules.Sample(

@@ -23,7 +23,7 @@ from caudal.forecasting.history.traits import point_masses
 from caudal.forecasting.learners.quantile_forest import QuantileForest, TrainingSet
 from caudal.forecasting.methods.contract import OWN_SCORES, Context, Model, Spec
 from caudal.forecasting.methods.regressions.common import ALL, LEADING, RegressorSummary, calendar_for_trees
-from caudal.forecasting.series import Series, ahead
+from caudal.forecasting.series import Series, future_values
 from caudal.forecasting.settings.regressions import FOREST
 
 if TYPE_CHECKING:
@@ -187,7 +187,7 @@ def _past_forecasts(
     for origins, steps in _training_origins(inputs.series, first, horizon, rng):
         rows = _rows(model, inputs, origins, steps)
         assert rows.forecasts is not None
-        actual = ahead(inputs.series.actual, origins, steps)
+        actual = future_values(inputs.series.actual, origins, steps)
         is_known = np.isfinite(actual)
         columns = np.broadcast_arrays(volatility.at(rows), rows.steps, rows.times, rows.forecasts, actual)
         parts.append([column[is_known] for column in (rows.table("forest", np.float32), *columns)])

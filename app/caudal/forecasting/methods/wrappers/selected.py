@@ -64,24 +64,24 @@ def narrow(series: Series, names: list[str], delays: dict[str, int], origins: In
     """Return the series with only the named regressors, each moved later by its delay in steps.
 
     A delayed regressor is known that many steps further ahead. If the series carries assumed future
-    regressors for each origin (`series.supposed`), pass those `origins`, and they are delayed too.
+    regressors for each origin (`series.assumed_regressors`), pass those `origins`, and they are delayed too.
     """
     kept = np.array([series.regressor_names.index(name) for name in names], dtype=int)
     lags = np.array([delays.get(name, 0) for name in names], dtype=int)
     regressors = series.regressors[:, kept]
-    supposed = None
+    assumed = None
     if lags.any():
         regressors = series.regressors[np.maximum(np.arange(len(regressors))[:, None] - lags, 0), kept]
-    if series.supposed is not None and origins is not None:
+    if series.assumed_regressors is not None and origins is not None:
         # Within its delay of an origin, a regressor's value comes from before the origin, so it is known.
-        steps = np.arange(series.supposed.shape[1])[:, None] - lags
+        steps = np.arange(series.assumed_regressors.shape[1])[:, None] - lags
         before = regressors[targets(origins, len(steps))]
-        supposed = np.where(steps < 0, before, series.supposed[:, np.maximum(steps, 0), kept])
+        assumed = np.where(steps < 0, before, series.assumed_regressors[:, np.maximum(steps, 0), kept])
     return replace(
         series,
         regressors=regressors,
         regressor_names=tuple(names),
         known=tuple((np.array(series.known, dtype=int)[kept] + lags).tolist()),
-        supposed=supposed,
+        assumed_regressors=assumed,
         ensemble=None,
     )
