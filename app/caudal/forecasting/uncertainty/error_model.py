@@ -157,7 +157,7 @@ class ErrorModel(Frozen):
         has_errors = counts > 0
         mean_sizes = totals[has_errors] / counts[has_errors] / self.usual_size
         decay = 0.5 ** (1 / half_life)
-        later = exponential_mean(mean_sizes, 1 / (1 - decay), start=initial) if counted.any() else []
+        later = exponential_mean(mean_sizes, 1 / (1 - decay), start=initial) if counted.any() else np.empty(0)
         return np.asarray(np.append(initial, later)[np.append(0, np.cumsum(has_errors))])
 
     def widening(self, gap: int, horizon: int) -> Floats:
