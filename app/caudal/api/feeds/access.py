@@ -1,27 +1,25 @@
-"""Finding a caller's feed, and opening its rows."""
+"""Finding a caller's feed."""
 
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Path
 from pydantic import TypeAdapter, ValidationError
-from sqlalchemy import RowMapping, func, select
+from sqlalchemy import RowMapping
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from caudal.api.service import Owner, Service, ServiceDep
-from caudal.forecasting.feeds.blocks import TIMELESS, Span, numbers
-from caudal.forecasting.feeds.held import Held
-from caudal.forecasting.feeds.issued import Issued
+from caudal.forecasting.schemas.feeds import FeedForecastRequest
 from caudal.forecasting.schemas.series import Name
 from caudal.interface.refusals import ProblemError, invalid
+from caudal.jobs import feed_submission
+from caudal.jobs.feed_rows import Row
 from caudal.storage import feeds
+from caudal.storage.queue import Submission
 
 T = TypeVar("T")
-Row = Mapping[str, Any]  # of feed_series
-
-INLINE_SERIES, INLINE_BLOCKS = 8, 400  # up to these, the work takes less than sending it to another process
 _NAME = TypeAdapter(Name)
 
 
@@ -53,14 +51,16 @@ class _Address:
         self, connection: AsyncConnection, large: bool, function: Callable[..., T], *args: Any
     ) -> T:
         """Call the function in the midst of a transaction; in another process if its work is large."""
-        if not large:
-            return function(*args)
-        limits = self.service.limits
-        patience = f"{min(limits.max_wait_seconds + limits.max_request_seconds + 30, 86_400):.0f}s"
-        await connection.execute(
-            select(func.set_config("idle_in_transaction_session_timeout", patience, True))
-        )
-        return await self.service.offload(function, *args)
+        return await self._offloader.compute(connection, large, function, *args)
+
+    async def submission(self, connection: AsyncConnection, request: FeedForecastRequest) -> Submission:
+        """Return the job that forecasts from the feed, which is held until the transaction ends."""
+        feed = self.found(await feeds.hold(connection, self.owner, self.name))
+        return await feed_submission.submission(connection, feed, request, self._offloader)
+
+    @property
+    def _offloader(self) -> feed_submission.Offloader:
+        return feed_submission.Offloader(self.service.limits, self.service.offload)
 
 
 async def _address(
@@ -77,27 +77,9 @@ async def _address(
 Address = Annotated[_Address, Depends(_address)]
 
 
-def held(row: Row) -> Held:
-    return Held.model_validate_json(row["held"])
-
-
-def issued(stored: feeds.Stored, id: int) -> list[Issued]:
-    return [Issued.from_bytes(*pair) for pair in stored.forecasts[id]]
-
-
 def chosen(rows: Sequence[Row], names: Sequence[str]) -> list[Row]:
     """The named series in the feed's order, or all."""
     known, wanted = [row["name"] for row in rows], set(names)
     if unknown := wanted - set(known):
         raise invalid("series", f"the feed has no series {min(unknown)!r}; its names are {known[:20]}")
     return [row for row in rows if not wanted or row["name"] in wanted]
-
-
-def ranges(id: int, *spans: Span, ensembles: bool = False) -> list[feeds.Range]:
-    """The blocks that hold the spans."""
-    found = [(id, *numbers(span)) for span in spans if span[0] < span[1]]
-    return [*found, (id, TIMELESS, TIMELESS)] if ensembles else found
-
-
-def is_large(series: int, stored: feeds.Stored) -> bool:
-    return series > INLINE_SERIES or sum(map(len, stored.blocks.values())) > INLINE_BLOCKS

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from caudal.api.feeds import access
-from caudal.api.feeds.access import Row
 from caudal.api.uploads import Upload, read_feed_file
 from caudal.files.memory import FeedOutline
 from caudal.forecasting.base import ForecastError
@@ -13,6 +11,8 @@ from caudal.forecasting.feeds.delivery import Delivery, by_name, deliver
 from caudal.forecasting.schemas.feeds import FeedSeriesInput, ObservationsRequest
 from caudal.interface import checks
 from caudal.interface.refusals import invalid
+from caudal.jobs import feed_rows
+from caudal.jobs.feed_rows import Row
 from caudal.settings import Limits
 
 
@@ -32,7 +32,7 @@ class Parsed:
 
 def outline(rows: Sequence[Row]) -> FeedOutline:
     """Return what the reader needs to know of a feed with these series."""
-    series = [access.held(row) for row in rows]
+    series = [feed_rows.held(row) for row in rows]
     conventions = {each.model_dump_json(): each for one in series for each in one.conventions}
     return FeedOutline(
         grids={one.name: one.grid for one in series},
@@ -74,7 +74,7 @@ def deliveries(
         except ForecastError as error:
             raise invalid("series", str(error)) from None
         for position, (name, one) in enumerate(sent.items()):
-            before = access.held(rows[name]) if name in rows else None
+            before = feed_rows.held(rows[name]) if name in rows else None
             try:
                 delivery = deliver(name, one, before, parsed.request.nulls == "skip")
             except ForecastError as error:

@@ -9,8 +9,7 @@ from sqlalchemy import RowMapping
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from caudal.api.feeds import access
-from caudal.api.feeds.access import Address, Row
-from caudal.api.feeds.forecasting import kept
+from caudal.api.feeds.access import Address
 from caudal.api.feeds.shapes import AccuracyQuery, Feed, FeedSeries, ObservationsQuery, RangeQuery
 from caudal.api.service import Later
 from caudal.files.export.feed_observations import observations_csv
@@ -25,6 +24,9 @@ from caudal.forecasting.schemas.feeds import Accuracy, FeedOptions, Period, Seri
 from caudal.forecasting.schemas.results import BandStatistics, ForecastResult
 from caudal.forecasting.schemas.series import SeriesInput
 from caudal.interface.refusals import invalid
+from caudal.jobs import feed_rows
+from caudal.jobs.feed_rows import Row
+from caudal.jobs.feed_submission import kept
 from caudal.report.feed_page import feed_report
 from caudal.storage import feeds
 from caudal.storage.tables import unpack
@@ -67,7 +69,9 @@ async def observations(address: Address, query: ObservationsQuery) -> Holdings:
     async with address.reading() as (connection, feed):
         rows = access.chosen(await feeds.series_of(connection, feed["id"]), query.series)
         picked = [one for one in await _pick(rows, query) if one[2][0] < one[2][1]]
-        wanted = [each for id, _, span in picked for each in access.ranges(id, span, ensembles=not query.end)]
+        wanted = [
+            each for id, _, span in picked for each in feed_rows.ranges(id, span, ensembles=not query.end)
+        ]
         stored = await feeds.read(connection, wanted)
     return feed["revision"], [(held, Blocks(stored.blocks[id]), span) for id, held, span in picked]
 
@@ -119,7 +123,7 @@ async def _evidence(address: Address, picked: Sequence[Picked]) -> Evidence:
         issued = (await feeds.read(connection, origins=origins)).forecasts
         spans = {id: (issued[id][0][0], min(span[1], held.end)) for id, held, span in picked if issued[id]}
         values = await feeds.read(
-            connection, [each for pair in spans.items() for each in access.ranges(*pair)]
+            connection, [each for pair in spans.items() for each in feed_rows.ranges(*pair)]
         )
         backtests = await feeds.backtests(connection, [id for id, _, _ in picked])
     return feeds.Stored(values.blocks, issued), backtests
@@ -129,7 +133,9 @@ def _scores(picked: Sequence[Picked], evidence: Evidence, period: Period | None)
     stored, backtests = evidence
     promised = {id: BandStatistics.model_validate_json(unpack(one)) for id, one in backtests.items() if one}
     return [
-        accuracy(held, Blocks(stored.blocks[id]), access.issued(stored, id), span, period, promised.get(id))
+        accuracy(
+            held, Blocks(stored.blocks[id]), feed_rows.issued(stored, id), span, period, promised.get(id)
+        )
         for id, held, span in picked
     ]
 
@@ -149,7 +155,7 @@ async def _pick(rows: Sequence[Row], query: RangeQuery) -> list[Picked]:
     picked = []
     for row in rows:
         try:
-            picked.append((row["id"], held := access.held(row), held.between(query.start, query.end)))
+            picked.append((row["id"], held := feed_rows.held(row), held.between(query.start, query.end)))
         except ForecastError as error:
             raise invalid("start" if query.start else "end", str(error)) from None
         await asyncio.sleep(0)  # a thousand series take a second, and other requests go on

@@ -7,7 +7,7 @@ from sqlalchemy import RowMapping
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from caudal.api.feeds import access, parsing
-from caudal.api.feeds.access import Address, Row
+from caudal.api.feeds.access import Address
 from caudal.api.feeds.parsing import Parsed
 from caudal.api.feeds.shapes import RemovalQuery
 from caudal.api.jobs import INLINE_BYTES
@@ -21,6 +21,8 @@ from caudal.forecasting.feeds.held import Held
 from caudal.forecasting.feeds.planning import Mark
 from caudal.forecasting.schemas.feeds import Receipt
 from caudal.interface.refusals import ProblemError, invalid
+from caudal.jobs import feed_rows
+from caudal.jobs.feed_rows import Row
 from caudal.settings import Limits
 from caudal.storage import feeds
 
@@ -78,10 +80,10 @@ async def _write(
     revision = feed["revision"]
     deliveries, notes = await address.compute(connection, large, parsing.deliveries, alternatives, rows)
     known = [(rows[name]["id"], one) for name, some in deliveries.items() for one in some if one.before]
-    wanted = [access.ranges(id, *merging.needed(one), ensembles=bool(one.ensembles)) for id, one in known]
+    wanted = [feed_rows.ranges(id, *merging.needed(one), ensembles=bool(one.ensembles)) for id, one in known]
     watched = {(id, drift.window(one.held, one.held.observed)[0], one.held.end) for id, one in known}
     stored = await feeds.read(connection, [each for some in wanted for each in some], sorted(watched))
-    large = large or access.is_large(len(deliveries), stored)
+    large = large or feed_rows.is_large(len(deliveries), stored)
     merged = await address.compute(connection, large, _merge, deliveries, rows, stored, revision)
 
     _check_size([one.held for one in merged], rows, address.service.limits)
@@ -97,7 +99,7 @@ async def remove(address: Address, query: RemovalQuery) -> None:
     async with address.service.engine.begin() as connection:
         feed = address.found(await feeds.revise(connection, address.owner, address.name))
         for row in access.chosen(await feeds.series_of(connection, feed["id"]), query.series):
-            held, id = access.held(row), row["id"]
+            held, id = feed_rows.held(row), row["id"]
             if query.regressor and query.regressor not in held.regressors:
                 raise invalid("regressor", f"{held.name!r} has only the regressors {list(held.regressors)}")
             if not (query.start or query.end or query.regressor):
@@ -109,14 +111,14 @@ async def remove(address: Address, query: RemovalQuery) -> None:
             if span[0] >= span[1]:
                 continue
             blocks = Blocks(
-                (await feeds.read(connection, access.ranges(id, (held.earliest, held.reach)))).blocks[id]
+                (await feeds.read(connection, feed_rows.ranges(id, (held.earliest, held.reach)))).blocks[id]
             )
             if (left := merging.withdraw(held, blocks, span, query.regressor, feed["revision"])) is None:
                 raise invalid(
                     "start", f"would leave {held.name!r} no value; to remove it, give no start or end"
                 )
             watched = await feeds.read(connection, origins=[(id, *drift.window(left, left.observed))])
-            alarm = drift.judge(left, blocks, access.issued(watched, id), left.observed)
+            alarm = drift.judge(left, blocks, feed_rows.issued(watched, id), left.observed)
             await feeds.store(connection, feed["id"], [(_row(left, alarm), blocks.written)])
 
 
@@ -133,7 +135,7 @@ def _merge(
         if (row := rows.get(delivery.held.name)) is None:
             return merging.merge(delivery, Blocks(), [], revision, 0)
         id, seen = row["id"], Mark.model_validate_json(row["fit"]).revision if row["fit"] else 0
-        return merging.merge(delivery, blocks[row["name"]], access.issued(stored, id), revision, seen)
+        return merging.merge(delivery, blocks[row["name"]], feed_rows.issued(stored, id), revision, seen)
 
     return [merge(delivery) for delivery in deliveries]
 

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 from caudal.api import bodies
 from caudal.api.bodies import JsonBytes
 from caudal.api.downloads import HTML, download
-from caudal.api.feeds import examples, forecasting, reading
+from caudal.api.feeds import examples, reading
 from caudal.api.feeds.access import Address
 from caudal.api.feeds.shapes import AccuracyQuery, Feed, FeedPage, FeedPageQuery, FeedSummary
 from caudal.api.jobs import FORECASTS, Starter, job_reply
@@ -78,7 +78,7 @@ async def create_feed_forecast(address: Address, starter: Starter, request: Requ
     )
     body = b"{}" if is_empty else await bodies.json_bytes(request)
     asked = checks.validate(FeedForecastRequest, checks.parse(body, address.service.limits))
-    return await starter.start(FORECASTS, partial(forecasting.submission, address, request=asked))
+    return await starter.start(FORECASTS, partial(address.submission, request=asked))
 
 
 @router.get("/{name}/forecasts/latest", response_model=ForecastJob, responses=MISSING)

@@ -1,38 +1,70 @@
-"""Queueing a feed's forecast, from its data and its model as they stand."""
+"""This module makes the job of a feed's forecast, from its data and its model as they stand.
+
+The API calls it for a caller's request, and a worker for the feed's schedule.
+"""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
+from sqlalchemy import RowMapping, func, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from caudal.api.feeds import access
-from caudal.api.feeds.access import Address, Row
 from caudal.forecasting.feeds.blocks import Blocks
 from caudal.forecasting.feeds.order import Terms, order
 from caudal.forecasting.feeds.planning import Kept, Mark, Plan, plan
 from caudal.forecasting.schemas.feeds import FeedForecastRequest, FeedOptions
 from caudal.interface import checks
 from caudal.interface.refusals import ProblemError
+from caudal.jobs import feed_rows
+from caudal.jobs.feed_rows import Row
+from caudal.settings import Limits
 from caudal.storage import feeds
 from caudal.storage.queue import Submission
 from caudal.storage.tables import Kind, pack
 
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Offloader:
+    """The limits of an API or a worker, and its way to call `offload(function, *args)` in another process."""
+
+    limits: Limits
+    offload: Callable[..., Awaitable[Any]]
+
+    async def compute(
+        self, connection: AsyncConnection, large: bool, function: Callable[..., T], *args: Any
+    ) -> T:
+        """Return the function's result in the midst of a transaction, from another process if `large`."""
+        if not large:
+            return function(*args)
+        patience = f"{min(self.limits.max_wait_seconds + self.limits.max_request_seconds + 30, 86_400):.0f}s"
+        await connection.execute(
+            select(func.set_config("idle_in_transaction_session_timeout", patience, True))
+        )
+        result: T = await self.offload(function, *args)
+        return result
+
 
 async def submission(
-    address: Address, connection: AsyncConnection, request: FeedForecastRequest
+    connection: AsyncConnection, feed: RowMapping, request: FeedForecastRequest, offloader: Offloader
 ) -> Submission:
-    """Until the transaction ends the feed is held, so its model cannot be dropped before the job names it."""
-    feed = address.found(await feeds.hold(connection, address.owner, address.name))
+    """Return the job that forecasts from the feed, or raise a ProblemError.
+
+    The caller holds the feed's row (`feeds.hold`), so its model cannot be dropped before the job names it.
+    """
     if not (rows := await feeds.series_of(connection, feed["id"])):
         raise ProblemError(
             409, "The feed has no observations yet. Send its history to its /observations first."
         )
     options, names = FeedOptions.model_validate_json(feed["options"]), [row["name"] for row in rows]
-    checks.check_fit(options, names, address.service.limits)
+    checks.check_fit(options, names, offloader.limits)
     terms = Terms(feed=feed["name"], revision=feed["revision"], options=options)
-    plans = await address.compute(
+    plans = await offloader.compute(
         connection,
-        len(rows) > 8 * access.INLINE_SERIES,
+        len(rows) > 8 * feed_rows.INLINE_SERIES,
         _plans,
         rows,
         feed["model_id"] is not None,
@@ -40,13 +72,13 @@ async def submission(
         request,
     )
     wanted = [
-        access.ranges(one.series.id, one.span, ensembles=bool(one.series.held.ensembles)) for one in plans
+        feed_rows.ranges(one.series.id, one.span, ensembles=bool(one.series.held.ensembles)) for one in plans
     ]
     stored = await feeds.read(connection, [each for some in wanted for each in some])
     return Submission(
         kind=Kind.FEED_FIT if any(one.refit for one in plans) else Kind.FEED_FORECAST,
-        request=await address.compute(
-            connection, access.is_large(len(rows), stored), _order, terms, plans, stored
+        request=await offloader.compute(
+            connection, feed_rows.is_large(len(rows), stored), _order, terms, plans, stored
         ),
         fingerprint=hashlib.sha256(f"feed {feed['id']} {request.model_dump_json()}".encode()).digest(),
         series_names=names,
@@ -58,7 +90,7 @@ async def submission(
 
 def kept(row: Row, has_model: bool) -> Kept:
     fit, failure = (row[name] and Mark.model_validate_json(row[name]) for name in ("fit", "failure"))
-    return Kept(row["id"], access.held(row), row["drift"], fit if has_model else None, failure)
+    return Kept(row["id"], feed_rows.held(row), row["drift"], fit if has_model else None, failure)
 
 
 def _plans(rows: Sequence[Row], has_model: bool, terms: Terms, request: FeedForecastRequest) -> list[Plan]:

@@ -1,0 +1,36 @@
+"""This module opens the stored rows of a feed's series, for the API and the workers alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from caudal.forecasting.feeds.blocks import TIMELESS, Span, numbers
+from caudal.forecasting.feeds.held import Held
+from caudal.forecasting.feeds.issued import Issued
+from caudal.storage import feeds
+
+Row = Mapping[str, Any]  # of feed_series
+
+# Up to these sizes, the work takes less time than sending it to another process.
+INLINE_SERIES = 8
+INLINE_BLOCKS = 400
+
+
+def held(row: Row) -> Held:
+    """Return the series' state: its grid, its extent and its settings."""
+    return Held.model_validate_json(row["held"])
+
+
+def issued(stored: feeds.Stored, id: int) -> list[Issued]:
+    """Return the forecasts that were read for the series, oldest first."""
+    return [Issued.from_bytes(*pair) for pair in stored.forecasts[id]]
+
+
+def ranges(id: int, *spans: Span, ensembles: bool = False) -> list[feeds.Range]:
+    """Return the ranges of the series' blocks that hold the spans, and its ensembles if they are wanted."""
+    found = [(id, *numbers(span)) for span in spans if span[0] < span[1]]
+    return [*found, (id, TIMELESS, TIMELESS)] if ensembles else found
+
+
+def is_large(series: int, stored: feeds.Stored) -> bool:
+    """Return whether work on so many series, with these blocks, belongs in another process."""
+    return series > INLINE_SERIES or sum(map(len, stored.blocks.values())) > INLINE_BLOCKS
