@@ -33,6 +33,7 @@ class Series:
     holidays: Bools | None = None  # [time], True on a holiday; None if the request gave no holidays
     year: float | None = None  # steps in a calendar year, if the series has time
     regressor_names: tuple[str, ...] = ()
+    outside_forecasts: tuple[str, ...] = ()  # the regressors that are someone else's forecast of the values
     known: tuple[int, ...] = ()  # [regressor], how many steps from an origin each one's future is known
     ensemble: Floats | None = None  # [member, step, regressor] from the history's end; NaN where not given
     # [origin, step, regressor], set for one call of `predict`: the regressors' future that each row assumes,

@@ -14,7 +14,7 @@ from caudal.forecasting.history.record import on_grid
 from caudal.forecasting.history.regressors import read_paths
 from caudal.forecasting.history.timegrid import Grid
 from caudal.forecasting.schemas.feeds import FeedSeriesInput
-from caudal.forecasting.schemas.series import named
+from caudal.forecasting.schemas.series import check_roles, named
 from caudal.forecasting.timeparse import parse_stamp
 
 
@@ -118,6 +118,10 @@ def _arrange(
 
 def _with_settings(held: Held, sent: FeedSeriesInput) -> Held:
     given = sent.model_dump(mode="json", include=SETTINGS & sent.model_fields_set)
+    if sent.regressor_roles:  # Roles are kept one by one, since a call may bring a single regressor.
+        kept = held.settings.get("regressor_roles", {})
+        given["regressor_roles"] = kept | sent.regressor_roles
+        check_roles(given["regressor_roles"], sorted({*held.regressors, *sent.regressors, *kept}))
     settings = {
         key: value
         for key, value in (held.settings | given).items()

@@ -13,10 +13,11 @@ from caudal.forecasting.base import ForecastError, Frozen, nullable
 from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, VALUES, Blocks, Span
 from caudal.forecasting.feeds.conventions import Convention
 from caudal.forecasting.history.timegrid import DAY, Grid
-from caudal.forecasting.schemas.series import PowerHistory, SeriesInput
+from caudal.forecasting.schemas.series import PowerHistory, Role, SeriesInput
 from caudal.forecasting.timeparse import parse_stamp
 
-SETTINGS = {"season_length", "bounds", "screening", "unit"}  # fields of a series that hold until sent again
+# The fields of a series that hold until they are sent again.
+SETTINGS = {"season_length", "bounds", "screening", "unit", "regressor_roles", "cumulative", "location"}
 
 
 class Ensemble(Frozen):
@@ -54,6 +55,12 @@ class Held(Frozen):
         regressors = sum(max(stop, self.end) - self.first for _, stop in self.regressors.values())
         paths = sum(one.members * one.steps for one in self.ensembles.values())
         return (self.end - self.first) * (1 + self.power) + regressors + paths
+
+    @property
+    def roles(self) -> dict[str, Role]:
+        """The roles of the regressors that are held. A role outlasts its regressor's withdrawal."""
+        given = self.settings.get("regressor_roles", {})
+        return {name: role for name, role in given.items() if name in self.regressors}
 
     @property
     def reach(self) -> int:
@@ -138,5 +145,6 @@ class Held(Frozen):
             regressors={
                 name: nullable(blocks.read(REGRESSOR + name, (span[0], stop))) for name, stop in ends.items()
             },
+            regressor_roles={name: role for name, role in self.roles.items() if name in ends},
             **timing,
         )

@@ -181,7 +181,7 @@ def _suspects(held: Held, blocks: Blocks, fresh: Ints) -> list[Suspect]:
         regressors={
             name: blocks.read(REGRESSOR + name, span)
             for name, (start, stop) in held.regressors.items()
-            if start < span[1] and stop > span[0]
+            if start < span[1] and stop > span[0] and held.roles.get(name) != "benchmark"
         },
     )
     found = newly_suspect(record, int(fresh[0]) - span[0], mode)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -14,7 +14,7 @@ from caudal.forecasting.history.placing import MOST_SLOTS, Placement, place
 from caudal.forecasting.history.timegrid import Grid, Step
 from caudal.forecasting.holidays import holiday_dates
 from caudal.forecasting.packing import Readings
-from caudal.forecasting.schemas.series import ModelObservations, SeriesInput
+from caudal.forecasting.schemas.series import Location, ModelObservations, Role, SeriesInput, check_roles
 from caudal.forecasting.series import Series
 from caudal.forecasting.settings.screening import GAPS
 
@@ -32,8 +32,14 @@ class Record(Frozen):
     """The steps in a calendar year, if the frequency is known."""
     regressors: dict[str, Readings] = {}
     """Each regressor's values [time]. They run on past `values`, as far as their future is known."""
+    benchmarks: dict[str, Readings] = {}
+    """The same for the regressors whose role is `benchmark`. Kept apart, they are never read."""
+    regressor_roles: dict[str, Role] = {}
     regressor_paths: dict[str, Array] = {}
     """Ensembles [member, step] of regressors' futures, from the end of `values`."""
+    cumulative: bool = False
+    """Whether the caller sends readings of a register."""
+    location: Location | None = None
     power: Array | None = None
     """The output [time] of a wind farm whose wind speed is in `values`."""
     calendar: str | None = None
@@ -52,7 +58,9 @@ class Record(Frozen):
         values, regressors, power = _columns(sent, placement, notes)
         if np.isnan(values).all():
             raise ForecastError("every value is a gap; send at least one number")
-        _check_paths(sent, regressors)
+        check_roles(sent.regressor_roles, regressors)
+        regressors, benchmarks = _split_off_benchmarks(regressors, sent.regressor_roles)
+        _check_paths(sent, regressors.keys() | benchmarks.keys())
         step = placement.grid.step if placement.grid else None
         if step is None and sent.frequency:
             step = Step.of(sent.frequency)
@@ -69,7 +77,11 @@ class Record(Frozen):
             seasons=seasons,
             year=step.year if step else None,
             regressors=regressors,
-            regressor_paths=regressor_columns.read_paths(sent),
+            benchmarks=benchmarks,
+            regressor_roles=sent.regressor_roles,
+            regressor_paths=_paths_of(sent, regressors),
+            cumulative=sent.cumulative,
+            location=sent.location,
             power=power,
             calendar=calendar,
             holidays=list(holidays),
@@ -83,6 +95,10 @@ class Record(Frozen):
     def first(self) -> int:
         """The position of the first number, at which a `Series` starts."""
         return int(np.argmax(~np.isnan(self.values)))
+
+    def with_role(self, role: Role) -> tuple[str, ...]:
+        """Return the names of the regressors that have this role."""
+        return tuple(name for name, given in self.regressor_roles.items() if given == role)
 
     def labels(self, positions: Ints) -> list[str] | None:
         """Return the ISO 8601 timestamps of these positions, or None if the record has no time."""
@@ -100,6 +116,7 @@ class Record(Frozen):
         """
         if self.grid is None and (sent.start or sent.timestamps):
             raise ForecastError("the model's history has no time, so send the observations without it too")
+        self._check_description(sent)
         placement = place(sent, notes, self.grid)
         start = len(self) if placement.grid is None else int(placement.positions.min())
         if start < 0:
@@ -110,9 +127,10 @@ class Record(Frozen):
                 "those steps are gaps."
             )
         values, regressors, power = _columns(sent, placement, notes)
+        regressors, benchmarks = _split_off_benchmarks(regressors, self.regressor_roles)
         if unknown := sorted(regressors.keys() - self.regressors.keys()):
             raise ForecastError(f"the model was not fitted with the regressors {unknown}; leave them out")
-        _check_paths(sent, self.regressors)
+        _check_paths(sent, self.regressors.keys() | self.benchmarks.keys())
         if start + len(values) > len(self) + max(MOST_SLOTS, len(values)):
             raise ForecastError("the observations start too long after the model's history; check start")
         if power is not None and self.power is None:
@@ -140,19 +158,35 @@ class Record(Frozen):
             column = revised(old, new)
             return column if len(column) >= length + horizon else column[: max(length, start + len(new))]
 
-        outdated = self.regressor_paths.keys() if length > len(self) or sent.regressor_paths else regressors
+        paths = _paths_of(sent, self.regressors)
+        outdated = self.regressor_paths.keys() if length > len(self) or paths else regressors
         record = self.having(
             values=revised(self.values, values if has_values else None),
             regressors=self.regressors
             | {name: with_outlook(self.regressors[name], new) for name, new in regressors.items()},
             regressor_paths={name: old for name, old in self.regressor_paths.items() if name not in outdated}
-            | regressor_columns.read_paths(sent),
+            | paths,
+            benchmarks=self.benchmarks
+            | {name: revised(self.benchmarks[name], new) for name, new in benchmarks.items()},
             power=None if self.power is None else revised(self.power, power if has_values else None),
             grid=placement.grid or self.grid,
         )
         if np.isnan(record.values).all():
             raise ForecastError("the observations turn every value into a gap")
         return record
+
+    def _check_description(self, sent: SeriesInput) -> None:
+        """Refuse observations that describe the series otherwise than its fit did. They need not at all."""
+        differs = {
+            "regressor_roles": not sent.regressor_roles.items() <= self.regressor_roles.items(),
+            "cumulative": "cumulative" in sent.model_fields_set and sent.cumulative != self.cumulative,
+            "location": sent.location not in (None, self.location),
+        }
+        for field, is_different in differs.items():
+            if is_different:
+                raise ForecastError(
+                    f"{field} is not as it was when the model was fitted; leave it out, or fit a new model"
+                )
 
     def checked(self, needed: Collection[str], horizon: int, notes: list[str]) -> Record:
         """Return the record with every regressor at least as long as the values.
@@ -205,6 +239,7 @@ class Record(Frozen):
             holidays=self.holiday_flags(positions),
             year=self.year,
             regressor_names=tuple(self.regressors),
+            outside_forecasts=self.with_role("forecast"),
             known=tuple(
                 min(horizon, regressor_columns.known_steps(column, self.regressor_paths.get(name), len(self)))
                 for name, column in self.regressors.items()
@@ -226,6 +261,19 @@ class Record(Frozen):
 def _padded(column: Floats, length: int) -> Floats:
     """Return a copy of a column, with gaps added at the end until it has at least this length."""
     return np.append(column, np.full(max(0, length - len(column)), np.nan))
+
+
+def _split_off_benchmarks(
+    columns: dict[str, Floats], roles: Mapping[str, Role]
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Return the regressors that may be read, and the benchmarks."""
+    benchmarks = {name: column for name, column in columns.items() if roles.get(name) == "benchmark"}
+    return {name: column for name, column in columns.items() if name not in benchmarks}, benchmarks
+
+
+def _paths_of(sent: SeriesInput, names: Collection[str]) -> dict[str, Floats]:
+    """Return the ensembles [member, step] that were sent for these regressors, and none of a benchmark."""
+    return {name: paths for name, paths in regressor_columns.read_paths(sent).items() if name in names}
 
 
 def _check_paths(sent: SeriesInput, names: Collection[str]) -> None:

@@ -1,7 +1,7 @@
 """The schema of a time series as callers send it, and the rules for naming series."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictFloat, model_validator
@@ -42,6 +42,7 @@ Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_stora
 Number = Annotated[StrictFloat, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
 Values = Annotated[list[StrictFloat | None], Field(fail_fast=True), AfterValidator(_in_range)]
 Screening = Literal["repair", "flag", "off"]
+Role = Literal["capacity", "forecast", "benchmark"]
 SeasonLength = Annotated[int, Field(ge=1, le=500_000)]
 
 
@@ -67,6 +68,26 @@ class PowerHistory(Frozen):
     capacity: Annotated[Number, Field(gt=0)] | None = Field(
         default=None, description="Left out: the largest power in the history."
     )
+
+
+class Location(Frozen):
+    """A place on the earth, which gives the sun's position."""
+
+    latitude: StrictFloat = Field(ge=-90, le=90, description="Degrees north; south is negative.")
+    longitude: StrictFloat = Field(ge=-180, le=180, description="Degrees east; west is negative.")
+
+
+def check_roles(roles: Mapping[str, Role], regressors: Collection[str]) -> None:
+    """Raise ForecastError if a role belongs to none of the `regressors`, or if several are the capacity."""
+    if strays := [name for name in roles if name not in regressors]:
+        raise ForecastError(
+            f"regressor_roles: no regressor is named {strays[0]!r}; the names are {list(regressors)[:20]}"
+        )
+    capacities = [name for name, role in roles.items() if role == "capacity"]
+    if len(capacities) > 1:
+        raise ForecastError(
+            f"regressor_roles: {capacities} are each the capacity; send one, with their least at each step"
+        )
 
 
 class SeriesInput(Frozen):
@@ -102,6 +123,18 @@ class SeriesInput(Frozen):
         description="By regressor: several futures (a weather ensemble), each from the first forecast step. "
         "Member i of every regressor and series belongs to the same weather.",
     )
+    regressor_roles: dict[Name, Role] = Field(
+        default={},
+        max_length=50,
+        description="By regressor. `capacity`: the most that the series can be at each step, in its unit. "
+        "`forecast`: someone else's forecast of the series, which is read. `benchmark`: one that is not.",
+    )
+    cumulative: bool = Field(
+        default=False,
+        description="The values are readings of a register, such as a meter's. Results are amounts for each "
+        "step: the rise since the reading before.",
+    )
+    location: Location | None = Field(default=None, description="Where the plant or the load is.")
     screening: Screening = Field(
         default="repair", description="Suspect readings are modelled as gaps, only named, or not looked for."
     )
@@ -185,4 +218,15 @@ def matched(observations: Sequence[SeriesInput], names: Sequence[str]) -> dict[s
     return by_name
 
 
-SeriesList = Annotated[list[SeriesInput], Field(min_length=1, fail_fast=True), AfterValidator(named)]
+def _with_valid_roles(series: list[SeriesInput]) -> list[SeriesInput]:
+    for one in series:
+        check_roles(one.regressor_roles, one.regressors)
+    return series
+
+
+SeriesList = Annotated[
+    list[SeriesInput],
+    Field(min_length=1, fail_fast=True),
+    AfterValidator(named),
+    AfterValidator(_with_valid_roles),
+]
