@@ -24,6 +24,13 @@ def cuts(rng, first_day, count):
     return stops
 
 
+def check_held(feed, expected, times):
+    held = feed.held()
+    assert {one["name"]: one["values"] for one in held} == expected
+    for one in held:
+        assert list(pd.to_datetime(one["timestamps"], utc=True)) == list(times)
+
+
 @pytest.mark.parametrize("season", [0, 1], ids=["spring", "autumn"])
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_a_feed_holds_exactly_the_series(client, name, season):
@@ -32,10 +39,7 @@ def test_a_feed_holds_exactly_the_series(client, name, season):
     times = layout.times(season)
     header, rows, first_day, expected = layout.table(times, rng)
     feed = Feed(client)
-    # 2 November and 9 March could be in either order, as the first file alone cannot show.
-    order = {"date_order": "mdy"} if layout.zone.startswith("America") else {}
-    options = {"timezone": layout.zone, **order, **layout.options}
-    options["decimal"] = "comma" if name == "decimal commas" else "point"  # every value looks like 1.234
+    options = {"timezone": layout.zone, **layout.spelling, **layout.options}
     stops = cuts(rng, first_day, len(rows))
     for start, stop in zip([0, *stops], stops, strict=False):
         content = layout.save(header, rows[start:stop])
@@ -44,7 +48,20 @@ def test_a_feed_holds_exactly_the_series(client, name, season):
             assert reply.is_success, (rows[start:stop], reply.text)
             for one in reply.json()["series"]:
                 assert (one["changed"], attempt and one["added"]) == (0, 0), (rows[start:stop], one)
-    held = feed.held()
-    assert {one["name"]: one["values"] for one in held} == expected
-    for one in held:
-        assert list(pd.to_datetime(one["timestamps"], utc=True)) == list(times)
+    check_held(feed, expected, times)
+
+
+# Nothing in a few rows of these two shows that their times are ends.
+@pytest.mark.parametrize("name", sorted(LAYOUTS.keys() - {"ends by option", "unlabelled, to 24:00"}))
+def test_a_feed_that_remembers_nothing_places_a_small_file_rightly_or_refuses_it(client, name):
+    layout = LAYOUTS[name]
+    rng = np.random.default_rng([SEED, *name.encode()])
+    times = layout.times(int(rng.integers(2)))
+    header, rows, first_day, expected = layout.table(times, rng)
+    feed = Feed(client)
+    timing = {"start": times[0].isoformat(), "frequency": layout.step, "timezone": layout.zone}
+    feed.send(*({"name": name, "values": values, **timing} for name, values in expected.items()))
+    for start in (first_day - 1, int(first_day * rng.uniform(1, 1.2)), int(rng.integers(len(rows)))):
+        content = layout.save(header, rows[start : start + int(rng.integers(1, 4))])
+        assert feed.upload(content, decimal=layout.spelling["decimal"]).status_code in (200, 422)
+    check_held(feed, expected, times)

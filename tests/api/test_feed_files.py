@@ -86,12 +86,21 @@ def test_a_number_keeps_the_decimal_mark_of_the_first_file(feed):
         (hours(0, [5] * 24), ["2024-01-01"]),
         (hours(0, [5] * 24, frequency="15min"), [f"2024-01-01 0{hour}:00" for hour in range(5)]),
         (months(0, 24, "load"), ["2001-03-15"]),
+        (months(0, 24, "load", frequency="QS"), ["2001-02-01"]),
         (months(0, 24, "load"), ["2001-03-01", "2001-03-02"]),
     ],
 )
 def test_times_on_another_step_are_refused(feed, history, cells):
     feed.send(history)
     assert "`frequency`" in refusal(feed, lines([["time", "load"], *([cell, 1.5] for cell in cells)]))
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["date,slot,load\n2024-01-01,9-10,1", "date,hour,load\n2024-01-01,HE10,1", "load,at\n1,2024010109"],
+)
+def test_a_first_file_of_one_row_needs_only_its_step(feed, content):
+    assert first_hour(feed.upload(content, frequency="h")) == 9
 
 
 def test_one_time_does_not_fix_the_step_of_a_new_feed(feed):
@@ -102,6 +111,27 @@ def test_one_time_does_not_fix_the_step_of_a_new_feed(feed):
 def test_one_row_needs_no_step(feed, written):
     feed.send(AUTUMN | {"values": [1, 2]})
     assert touched(feed.upload(f"time,load\n{written},7\n"))["load"][0] == "2024-10-27T00:00:00+02:00"
+
+
+def test_a_series_without_a_zone_refuses_what_may_be_the_repeated_hour(feed):
+    feed.send(AUTUMN | {"timezone": None, "values": [1, 2, 3]})
+    assert "time zone" in refusal(feed, "time,load\n2024-10-27 02:00,4\n2024-10-27 03:00,5\n")
+    assert feed.upload("time,load\n2024-10-27 01:00,2\n2024-10-27 02:00,4\n").is_success
+    assert feed.held()[0]["values"] == [1, 2, 4]
+
+
+def test_a_transposed_file_may_have_one_date(feed):
+    feed.upload("name,2024-01-01,2024-01-02,2024-01-03\nA,1,2,3\nB,4,5,6\n")
+    assert feed.upload("name,2024-01-04\nA,7\nB,8\n").is_success
+    assert [one["values"] for one in feed.held()] == [[1, 2, 3, 7], [4, 5, 6, 8]]
+
+
+def test_a_range_is_never_taken_for_an_offset(feed):
+    feed.send(AUTUMN | {"start": "2024-03-31T00:00", "values": [1]})
+    content = "time,load\n2024-03-31 01:00-03:00,2\n2024-03-31 03:00-04:00,3\n"
+    assert "range" in refusal(feed, content)
+    assert feed.upload(content.replace(":00-", ":00 - ")).is_success
+    assert feed.held()[0]["values"] == [1, 2, 3]
 
 
 def test_the_repeated_hour_never_overwrites_the_first(feed):

@@ -17,6 +17,12 @@ def feed(client):
     return feed
 
 
+def check_forecasts(feed):
+    """The last good model would hide a fit that failed."""
+    assert feed.forecast()["result"]["series"][0]["error"] is None
+    assert feed.get()["series"][0]["refit_error"] is None
+
+
 @pytest.mark.parametrize(
     "span",
     [
@@ -30,17 +36,18 @@ def feed(client):
 )
 def test_a_feed_forecasts_after_a_regressor_is_deleted(feed, span):
     assert feed.remove(series="river", regressor="rain", **span).status_code == 204
-    for _ in range(2):
-        assert feed.forecast()["result"]["series"][0]["error"] is None
-        feed.send(months(120, 121))
-    assert feed.forecast()["result"]["series"][0]["error"] is None
+    check_forecasts(feed)
+    feed.send(months(120, 121))
+    check_forecasts(feed)
 
 
 @pytest.mark.parametrize("span", [{}, {"start": "2000-01"}, {"start": "2000-01", "end": "2009-12"}])
-def test_a_regressor_that_starts_before_the_values_can_be_deleted(feed, span):
-    feed.send({"name": "river", "start": "1999-10-01", "regressors": {"rain": RAIN[:3]}})
+def test_a_regressor_that_starts_before_the_values_can_be_deleted(client, span):
+    feed = Feed(client, method="weather_regression")
+    early = {"start": "1999-10-01", "values": [None] * 3 + FLOWS[:120]}
+    feed.send(months(0, 120, regressors={"rain": RAIN[:3] + RAIN}) | early, nulls="skip")
     assert feed.remove(series="river", regressor="rain", **span).status_code == 204
-    assert feed.forecast()["result"]["series"][0]["error"] is None
+    check_forecasts(feed)
     assert ("rain" in feed.get()["series"][0]["regressors"]) == ("end" in span)
 
 

@@ -50,6 +50,12 @@ class Layout:
     save: Callable = as_text
     options: dict = field(default_factory=dict)  # sent with the first file alone
 
+    @property
+    def spelling(self):
+        """The options that one day leaves open: every value looks like 1.234, and 11/02 is two dates."""
+        order = {} if self.zone == OSLO else {"date_order": "mdy"}
+        return {"decimal": "comma" if self.save is with_decimal_commas else "point", **order}
+
     def times(self, season):
         first = pd.Timestamp(EVES[self.zone][season])
         last = first + pd.Timedelta(days=5 if self.shape == "days" else 2, hours=3 * (self.shape != "days"))

@@ -50,6 +50,7 @@ class Memory:
     # Times near a clock change may have several equally good readings. This picks one of them by number.
     alternative: int = 0
     alternatives: int = 1  # the most that any series had
+    may_repeat_hour: bool = False  # a series without a zone starts in an hour in which some clocks change
     grid: Grid | None = None  # of the series being read, if the feed has it
     learned: dict[str, Any] = field(default_factory=dict)  # fields of a `Convention`
     same_header: list[Convention] = field(default_factory=list)

@@ -30,6 +30,7 @@ class FeedReading:
 
     reading: Reading
     convention: Convention | None
+    may_repeat_hour: bool  # it starts at a clock change, and a series has no zone to tell by
 
 
 def read(
@@ -60,7 +61,7 @@ def read_for_feed(
     while len(readings) < alternatives:
         memory = Memory(feed, alternative=len(readings))
         reading = _read(data, filename, postos, Context(options, limits, memory=memory))
-        readings.append(FeedReading(reading, memory.convention()))
+        readings.append(FeedReading(reading, memory.convention(), memory.may_repeat_hour))
         alternatives = memory.alternatives
         if alternatives > _MOST_ALTERNATIVES:
             raise FileError("The times lie scattered over an hour that the clock repeats; add UTC offsets.")

@@ -23,6 +23,7 @@ class Parsed:
     request: ObservationsRequest
     notes: list[str] = field(default_factory=list)
     convention: Convention | None = None
+    may_repeat_hour: bool = False
 
     @property
     def size(self) -> int:
@@ -58,7 +59,7 @@ def from_file(upload: Upload, feed: FeedOutline, limits: Limits) -> list[Parsed]
             )
         series = [FeedSeriesInput(**one.model_dump(exclude_defaults=True)) for one in found.reading.series]
         request = ObservationsRequest(series=series, nulls="skip")
-        alternatives.append(Parsed(request, found.reading.notes, found.convention))
+        alternatives.append(Parsed(request, found.reading.notes, found.convention, found.may_repeat_hour))
     return alternatives
 
 
@@ -85,5 +86,5 @@ def deliveries(
             if parsed.convention:
                 conventions = remember(delivery.held.conventions, parsed.convention)
                 delivery = replace(delivery, held=delivery.held.having(conventions=conventions))
-            found.setdefault(name, []).append(delivery)
+            found.setdefault(name, []).append(replace(delivery, may_repeat_hour=parsed.may_repeat_hour))
     return found, notes

@@ -30,7 +30,11 @@ def with_known_names(found: list[Found], feed: FeedOutline, context: Context) ->
     taken = {one.name for one in found}
     renamed = []
     for one in found:
-        names = [" / ".join(one.parts), " / ".join(one.keys) * one_column, one.column * one_key]
+        names = [" / ".join(one.parts)]
+        if one_column:
+            names.append(" / ".join(one.keys))
+        if one_key:
+            names.append(one.column)
         known = [name for name in names if name in feed.grids and name not in taken]
         if known and one.name not in feed.grids:
             taken.add(known[0])

@@ -86,7 +86,9 @@ def check_fit(name: str, slots: Slots, times: Times, context: Context) -> None:
         between = not np.is_busday(moments.astype("M8[D]")).all()
     elif step.unit == "month":  # any day may stand for its month, if the files have always had it so
         on_edge = ends_month(moments) or (moments.astype("M8[D]") == moments.astype("M8[M]")).all()
-        between = len(moments) == 1 and not on_edge and not context.memory.same_header
+        month = (step.count(moments) - slots.origin) % step.size
+        between = not ((month == 0) | ((month == step.size - 1) & ends_month(moments))).all()
+        between = between or (len(moments) == 1 and not on_edge and not context.memory.same_header)
     else:
         between = bool(((step.count(moments) - slots.origin) % step.size).any())
     is_coarser = len(distances) >= _STEADY and distances[0] > 1 and (distances == distances[0]).all()

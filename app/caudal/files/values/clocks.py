@@ -184,7 +184,11 @@ def _with_midnights_in_place(ends: Times, expected: int | None, context: Context
     late = midnight & (steps == step - DAY)
     if late.any() or (midnight & (steps == step)).any():
         context.memory.learn("late_midnight", bool(late.any()))
-    is_late = late.any() or context.memory.recall("late_midnight")
+    is_late = (
+        late.any()
+        or context.memory.recall("late_midnight")
+        or (expected and (steps[1:2] == step + DAY).any())
+    )
     # A file's first row has no row before it to show the habit.
     leads = midnight[0] and is_late and not (steps[1:2] == step).any()
     return np.where(np.isin(ends, ends[late]) | (leads & (ends == ends[0])), ends + _A_DAY, ends)
@@ -245,7 +249,12 @@ def _in_usual_zone(local: LocalTimes, written: Written, context: Context) -> Clo
         raise FileError(
             "The series' UTC offset has changed before, and these times have none; set `timezone`."
         )
-    return Clock(local.starts) if grid else _in_likely_zone(local, context)
+    if grid is None:
+        return _in_likely_zone(local, context)
+    first = local.starts.min().item()
+    if any(zone.utcoffset(first) != zone.utcoffset(first.replace(fold=1)) for zone in map(ZoneInfo, _ZONES)):
+        context.memory.may_repeat_hour = True
+    return Clock(local.starts)
 
 
 def _in_likely_zone(local: LocalTimes, context: Context) -> Clock:

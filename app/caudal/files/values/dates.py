@@ -23,6 +23,7 @@ Fields: TypeAlias = defaultdict[str, Floats]  # year, month, hour and so on, by 
 
 NO_TIME = np.datetime64("NaT", "s")
 _RANGE = re.compile(r":\d\d.* (?:[-\u2013]|to) |(^| )\d\d? ?[-\u2013] ?\d\d?$")
+_MOST_UNCLEAR_TIMES = 6  # with more, one odd range at a clock change cannot hide the others
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -108,15 +109,26 @@ def _offsets_end_ranges(column: Column, fields: Fields, context: Context) -> boo
     lengths = (end - start) % 1440
     if not len(end):
         return False
-    if len(np.unique(start)) > 1:
-        ranges = len(np.unique(end)) > 1 and bool(np.mean(lengths == np.median(lengths)) > 0.7)
-        context.memory.learn("ranges", ranges)
-        return ranges
-    if (recalled := context.memory.of_header("ranges")) is not None:
+    memory = context.memory
+    moves = len(np.unique(end)) > 1 and bool(np.mean(lengths == np.median(lengths)) > 0.7)
+    if len(np.unique(start)) > _MOST_UNCLEAR_TIMES:
+        memory.learn("ranges", moves)
+        return moves
+    # ISO 8601 puts a T before a time, and programs write its seconds.
+    if not np.isnan(fields["second"]).all() or re.search(r"\dT\d", column.cells.text[rows.argmax()]):
+        return moves
+    if (recalled := memory.of_header("ranges")) is not None:
         return bool(recalled)
-    # One time shows no movement. ISO 8601 puts a T before a time, and programs write its seconds.
-    is_iso = not np.isnan(fields["second"]).all() or re.search(r"\dT\d", column.cells.text[rows.argmax()])
-    return not is_iso and len(np.unique(column.cells.text)) == 1 and 0 < lengths[0] <= 60
+    # When the clock changes, a range may seem to last two hours, or to end before it starts.
+    may_be_ranges = bool(((lengths <= 120) | (lengths >= 1380)).all())
+    if may_be_ranges and (end > 12 * 60).any():  # no zone lies that far west
+        return True
+    if may_be_ranges and not moves and memory.feed:
+        raise FileError(
+            f"{column.cite(rows.argmax())}, which may be a range of times or a time with its UTC offset; "
+            "write it as 2024-01-31T04:00-05:00 if it has an offset, or as 04:00 - 05:00 if it is a range."
+        )
+    return moves
 
 
 def are_ends(column: Column, clock: Floats, context: Context) -> bool:
@@ -146,6 +158,8 @@ def are_ends(column: Column, clock: Floats, context: Context) -> bool:
             "the end of an interval; set `stamps` to start or end."
         )
     ends = bool(shows_ends or recalled == "end")
+    if recalled is None and not ends and memory.feed.grids and clock.any():
+        context.note("The times were read as the starts of intervals; if they are ends, set `stamps` to end.")
     memory.learn("stamps", "end" if ends else "start")
     return ends
 

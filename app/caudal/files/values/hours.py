@@ -26,6 +26,16 @@ def with_hours(days: Times, parts: dict[str, Column], context: Context) -> tuple
     column = parts["hour"]
     if column.kind == Kind.CLOCK and not is_hour_column(column):
         clock, offset, ends = read_clock(column, context)
+        if (
+            ends
+            and not clock.any()
+            and context.memory.feed
+            and context.memory.recall("late_midnight") is None
+        ):
+            raise FileError(
+                f"{column.cite(0)}, which may end this date or the one before; write the end of a day as "
+                "24:00, or send the row before with it."
+            )
         return Stamps(days + seconds(clock), offset, ends), None
     if column.integers is not None:
         numbers = _filled_down(column)
@@ -131,7 +141,9 @@ def _first_period(numbers: Floats, periods: int, parts: dict[str, Column], conte
         first = 1
     elif recalled is not None:
         return int(recalled)
-    elif names_periods or names_an_end(column.name):
+    elif (
+        names_periods or names_an_end(column.name) or re.match(r"he|hour ending", fold(column.cells.text[0]))
+    ):
         first = 1
     elif memory.feed is None or asked or names_a_start(column.name) or "minute" in parts:
         first = 0

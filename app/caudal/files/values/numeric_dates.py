@@ -13,10 +13,11 @@ from caudal.forecasting.history.timegrid import DAY
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
 
 
-def read_numeric_dates(column: Column, announced: bool) -> tuple[Times, str] | None:
+def read_numeric_dates(column: Column, announced: bool, needed: bool = False) -> tuple[Times, str] | None:
     """Dates written as numbers, and the name of their form.
 
-    Unless the column's name announces dates, only evenly spaced numbers are taken for them.
+    Unless the column's name announces dates, only evenly spaced numbers are taken for them. Where dates
+    are `needed`, digits such as 2024013113 are taken however few they are.
     """
     shapes = {shape for shape, _ in column.by_shape()}
     if not shapes or not all(re.fullmatch(r"9{1,14}([.,]9+([eE]\+?99?)?)?", shape) for shape in shapes):
@@ -31,7 +32,8 @@ def read_numeric_dates(column: Column, announced: bool) -> tuple[Times, str] | N
         if np.isnat(known).any() or known[0] < np.datetime64("1800") or known[-1] > np.datetime64("2200"):
             continue
         steps = np.diff(known).astype(np.int64)
-        if announced or (len(steps) >= 5 and np.mean(np.abs(steps / np.median(steps) - 1) < 0.11) > 0.9):
+        is_even = len(steps) >= 5 and np.mean(np.abs(steps / np.median(steps) - 1) < 0.11) > 0.9
+        if announced or is_even or (needed and form.startswith("YYYY")):
             return times, form
     return None
 

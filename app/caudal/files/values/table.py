@@ -40,7 +40,10 @@ def find_table(sheet: Cells, context: Context) -> Table:
             "The file holds no numbers to forecast; check that it has data rows, with no units in the cells, "
             "or set `separator`."
         )
-    if (top := _row_of_times(sheet)) is not None:
+    top = _row_of_times(sheet)
+    if top is None and context.memory.labels:
+        top = _row_of_few_dates(sheet)
+    if top is not None:
         context.note("Time runs across the columns, so each row was read as a series.")
         sheet = _without_margins(sheet, top).transposed()
     sheet = _finest_periods(sheet, context)
@@ -112,6 +115,17 @@ def _row_of_times(sheet: Cells) -> int | None:
         numbers.any(axis=1).sum() == 1 and (sheet.kind != Kind.BLANK).sum(axis=1)[:-1].max(initial=0) < 2
     )
     return int(numbers.any(axis=1).argmax()) if only_row and not dates_down and numbers.sum() > 2 else None
+
+
+def _row_of_few_dates(sheet: Cells) -> int | None:
+    """Return the only row with dates if a number stands under each, as in a feed's short transposed file."""
+    dates = sheet.kind == Kind.DATE
+    rows = np.flatnonzero(dates.any(axis=1))
+    if len(rows) != 1 or rows[0] + 1 == len(dates) or dates[:, 0].any():
+        return None
+    row = int(rows[0])
+    is_header = not (sheet.kind[row] == Kind.NUMBER).any()
+    return row if is_header and (sheet.kind[row + 1, dates[row]] == Kind.NUMBER).all() else None
 
 
 def _comments(sheet: Cells) -> Bools:

@@ -174,8 +174,16 @@ def _expected_columns(columns: list[Column], context: Context) -> list[Column]:
     if names := context.memory.recall("time_columns"):
         return [column for column in columns if fold(column.label) in names]
     if context.memory.feed and _expects_hours(context):
-        return [column for column in columns if time_role(column.name) == "interval"]
+        return [column for column in columns if time_role(column.name) == "interval" or _holds_ranges(column)]
     return []
+
+
+def _holds_ranges(column: Column) -> bool:
+    """Return whether every cell is a range of an hour or two, such as 10-11."""
+    labels = map(hour_label, pd.unique(column.cells.text))
+    return column.kind == Kind.TEXT and all(
+        one and one.length is not None and one.length <= 2 for one in labels
+    )
 
 
 def _dates_in_titles(table: Table, hours: Column, context: Context) -> dict[Column, tuple[Times, str] | None]:
@@ -220,7 +228,9 @@ def _date_columns(
             found[column] = reading
     if not found and len(columns) > 1:  # eight digits or more, such as 2024050113, may stand anywhere
         for column in columns:
-            if column.within(10**7, 10**14) and (reading := read_numeric_dates(column, False)):
+            # A feed's file must have dates, so there a few rows need not show an even spacing.
+            is_needed = context.memory.feed is not None and not context.options.start
+            if column.within(10**7, 10**14) and (reading := read_numeric_dates(column, False, is_needed)):
                 return {column: reading}
     if asked and asked not in found and not asked.within(*_RANGES["year"]):
         raise FileError(f"{asked.cite(0)}, which is not a date; set `time_column` to a column of dates.")

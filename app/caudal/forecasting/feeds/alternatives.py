@@ -30,6 +30,7 @@ def choose(alternatives: Mapping[str, list[Delivery]], blocks: Mapping[str, Bloc
     chosen = []
     for name, deliveries in alternatives.items():
         if name not in added:
+            _check_repeated_hour(deliveries[0], blocks.get(name))
             chosen.append(deliveries[0])
             continue
         counts = added[name]
@@ -48,6 +49,23 @@ def choose(alternatives: Mapping[str, list[Delivery]], blocks: Mapping[str, Bloc
         )
         chosen.append(replace(delivery, warnings=[*delivery.warnings, warning]))
     return chosen
+
+
+def _check_repeated_hour(delivery: Delivery, blocks: Blocks | None) -> None:
+    """Refuse new values for the last hour held, if they may be that hour's second pass."""
+    before = delivery.before
+    if not (delivery.may_repeat_hour and before and blocks and VALUES in delivery.tracks):
+        return
+    positions, values = delivery.tracks[VALUES]
+    first = int(positions[0])
+    held = blocks.read(VALUES, (first, first + 1))
+    in_last_hour = 0 < (before.observed - first) * before.grid.step.size <= 3600
+    if in_last_hour and not np.isnan(held[0]) and held[0] != values[0]:
+        raise ForecastError(
+            f"Clocks change at {_first_time(delivery)}, so this may be a repeated hour, which "
+            f"{before.name!r} cannot hold without a time zone; leave it out, or send a correction with the "
+            "hour before it."
+        )
 
 
 def _content(delivery: Delivery) -> bytes:

@@ -28,6 +28,7 @@ class Delivery:
     ensembles: dict[str, Floats] = field(default_factory=dict)  # [member, step] by regressor
     ensembles_start: int = 0
     warnings: list[str] = field(default_factory=list)
+    may_repeat_hour: bool = False  # a file starts at a clock change, and the series has no zone to tell by
 
 
 def by_name(series: list[FeedSeriesInput], known: Collection[str]) -> dict[str, FeedSeriesInput]:
