@@ -7,12 +7,16 @@ import pandas as pd
 import pytest
 from inewave.newave import Vazoes
 
-from caudal.files.export import forecast_csv, forecast_parquet, scenarios_csv, scenarios_parquet, vazoes
+from caudal.files.export import forecast_table, scenarios_csv, scenarios_parquet, vazoes, write
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
 from caudal.forecasting.scenarios.reduction import reduce
 from caudal.forecasting.schemas.results import ForecastResult, SeriesResult, TotalResult
 
 FORECAST = {"point": [1.5, -2.0], "mean": [1.0, 2.0], "quantiles": {"0.05": [0.1, -3.0]}}
+
+
+def forecast_csv(result, layout="long"):
+    return write(forecast_table(result, layout), "csv")
 
 
 def test_a_forecast_has_a_row_for_each_series_and_step():
@@ -79,7 +83,7 @@ def test_parquet_holds_what_the_csv_holds(layout, timestamps):
         ],
         totals=[TotalResult(name="net", timestamps=timestamps, **FORECAST)],
     )
-    text, parquet = both(forecast_csv(result, layout), forecast_parquet(result, layout))
+    text, parquet = both(forecast_csv(result, layout), write(forecast_table(result, layout), "parquet"))
     assert_same(text, parquet)
     net = parquet["net:mean"] if layout == "wide" else parquet[parquet.series == "net"]["mean"]
     assert net.tolist() == FORECAST["mean"]

@@ -34,6 +34,7 @@ SUMMARIES = {
     "add_observations_from_file": "Send values in a file",
     "create_feed_forecast": "Forecast from what a feed holds",
     "read_latest_forecast": "Get a feed's latest forecast",
+    "read_latest_forecast_table": "Download a feed's latest forecast as a table",
     "read_feed_accuracy": "See how a feed's forecasts did",
     "read_feed_report": "See a feed as a page",
     "list_feeds": "List your feeds",

@@ -25,7 +25,7 @@ class Links(BaseModel):
 
     job: str
     report: str = Field(description="An HTML page.")
-    table: str | None = Field(description="CSV; null for an analysis.")
+    table: str | None = Field(description="CSV, unless `format` is added; null for an analysis.")
 
 
 class Job(BaseModel):

@@ -46,10 +46,12 @@ def forecast(
     ] = None,
     output: Annotated[
         list[Path] | None,
-        _output("Write .json, .csv, .parquet or the .html report. Repeatable.", "FILE", "--output", "-o"),
+        _output(
+            "Write .json, .csv, .xlsx, .parquet or the .html report. Repeatable.", "FILE", "--output", "-o"
+        ),
     ] = None,
     scenarios_output: Annotated[
-        Path | None, _output("Write the sample paths as CSV, or .parquet.", "FILE")
+        Path | None, _output("Write the sample paths as CSV, .xlsx or .parquet.", "FILE")
     ] = None,
     wide: Annotated[bool, _output("Give tables a column for each series or path.", "", "--wide")] = False,
     scenarios: Annotated[int | None, _output("Sample paths to draw; by default, 1,024.", "N")] = None,
@@ -161,7 +163,7 @@ def forecast(
         for path in output or []:
             outputs.write_forecast(path, computed, shape, file.name, extra_fields)
         if scenarios_output:
-            outputs.write_scenarios(scenarios_output, computed.scenarios, shape)
+            outputs.write_scenarios(scenarios_output, computed, shape)
         if vazoes:
             try:
                 outputs.write(

@@ -9,11 +9,12 @@ from typing import Any
 import typer
 
 from caudal.files import export
+from caudal.forecasting.base import ForecastError
 from caudal.forecasting.pipeline import Forecast
-from caudal.forecasting.scenarios.paths import Scenarios
 from caudal.report import forecast_report
 
-_FORMATS = (".json", ".csv", ".html", ".parquet")
+_FORMATS = (".json", ".csv", ".html", ".parquet", ".xlsx")
+_TABLE_FORMATS: dict[str, export.Format] = {".csv": "csv", ".parquet": "parquet", ".xlsx": "xlsx"}
 
 
 def check(outputs: list[Path], others: list[Path | None], source: Path) -> None:
@@ -36,10 +37,8 @@ def write_forecast(
 ) -> None:
     """Write the forecast in the format that the path's suffix names. JSON also holds `extra_fields`."""
     match path.suffix.lower():
-        case ".csv":
-            write(path, export.forecast_csv(forecast.result, layout))
-        case ".parquet":
-            write(path, export.forecast_parquet(forecast.result, layout))
+        case suffix if suffix in _TABLE_FORMATS:
+            _write_table(path, export.forecast_table(forecast.result, layout))
         case ".html":
             write(path, [forecast_report(forecast.result, forecast.scenarios, label)])
         case _:
@@ -48,10 +47,27 @@ def write_forecast(
             )
 
 
-def write_scenarios(path: Path, scenarios: Scenarios, layout: export.Layout) -> None:
-    """Write the sample paths as Parquet if the path ends in .parquet, and otherwise as CSV."""
-    writer = export.scenarios_parquet if path.suffix.lower() == ".parquet" else export.scenarios_csv
-    write(path, writer(scenarios, layout))
+def write_scenarios(path: Path, forecast: Forecast, layout: export.Layout) -> None:
+    """Write the sample paths as Parquet or a workbook if the path's suffix says so, and otherwise as CSV."""
+    assert forecast.scenarios
+    match path.suffix.lower():
+        case ".xlsx":
+            _write_table(
+                path, export.paths_table(forecast.scenarios, layout, export.units_of(forecast.result), None)
+            )
+        case ".parquet":
+            write(path, export.scenarios_parquet(forecast.scenarios, layout))
+        case _:
+            write(path, export.scenarios_csv(forecast.scenarios, layout))
+
+
+def _write_table(path: Path, table: export.Table) -> None:
+    """Write the table in the format of the path's suffix, or exit with a message if it is too large."""
+    try:
+        chunks = export.write(table, _TABLE_FORMATS[path.suffix.lower()])
+    except ForecastError as error:
+        sys.exit(f"Cannot write {path}: {error}.")
+    write(path, chunks)
 
 
 def write(path: Path, chunks: Iterable[str | bytes]) -> None:

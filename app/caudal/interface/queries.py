@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from caudal.files.export import Layout
+from caudal.files.export import Format, FormatOrRows, Layout
 from caudal.files.export.newave import FIRST_YEAR
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.scenarios.periods import Statistic
@@ -15,6 +15,7 @@ from caudal.forecasting.schemas.series import Name
 from caudal.forecasting.timeparse import EARLIEST_YEAR, LATEST_YEAR, canonical_frequency
 
 WHOLE_NUMBERS = r"^[1-9][0-9]{0,5}(,[1-9][0-9]{0,5}){0,49}$"
+ROWS_DESCRIPTION = "`json` is a nested document. The others are a table; `rows` is JSON with flat rows."
 
 Level = Annotated[float, Field(ge=0.0001, le=0.9999)]
 
@@ -24,7 +25,7 @@ class SeriesQuery(Frozen):
 
 
 class TableQuery(SeriesQuery):
-    format: Literal["csv", "parquet"] = "csv"
+    format: Format = Field(default="csv", description="`json` gives a flat object for each row.")
     layout: Layout = Field(
         default="long", description="`wide` has a row for each step, and columns such as `load:point`."
     )
@@ -36,13 +37,17 @@ class Selection(SeriesQuery):
 
 class PathsQuery(Selection):
     reduce: int | None = Field(default=None, ge=1, le=1_000_000, description="Keep this many weighted paths.")
-    format: Literal["json", "csv", "parquet"] = "json"
-    layout: Layout = Field(
-        default="long", description="Of CSV and Parquet. `wide` has a column for each path."
+    format: FormatOrRows = Field(default="json", description=ROWS_DESCRIPTION)
+    layout: Layout = Field(default="long", description="Of a table. `wide` has a column for each path.")
+
+
+class SummaryQuery(Selection):
+    format: Format | None = Field(
+        default=None, description="Gives a table; `json` has flat rows. Left out: a nested JSON document."
     )
 
 
-class PeriodsQuery(Selection):
+class PeriodsQuery(SummaryQuery):
     period: Annotated[str, Field(max_length=32), AfterValidator(canonical_frequency)] = Field(
         description="A frequency: `D`, `W` (to Sunday), `W-FRI`, `MS`, `YS-OCT` (from October).",
         examples=["D"],
@@ -73,14 +78,14 @@ class VazoesQuery(SeriesQuery):
     )
 
 
-class TreeQuery(Selection):
+class TreeQuery(SummaryQuery):
     branching: str = Field(pattern=WHOLE_NUMBERS, description="Children of a node at each stage: `3,2,2`.")
     stage_ends: str | None = Field(
         default=None, pattern=WHOLE_NUMBERS, description="Last step of each stage: `1,6,12`."
     )
 
 
-class RiskQuery(Selection):
+class RiskQuery(SummaryQuery):
     alpha: float = Field(default=0.05, ge=0.0001, le=0.5, description="The tail's probability.")
     quantiles: list[Level] = Field(
         default=[0.05, 0.5, 0.95], max_length=199, description="Repeat it for each level."

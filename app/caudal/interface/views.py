@@ -1,8 +1,9 @@
 """These functions write a finished job as the documents that callers download.
 
-Each yields its document in chunks of text or bytes. They take the job's columns as they are stored: `result`
-is the result's JSON compressed with zlib, and `scenario_bytes` is from `Scenarios.to_bytes`. The API runs
-them in a pool process, and `caudal.forecast` in the caller's own.
+Each yields its document in chunks of text or bytes, or returns a `Table` to be written in any format. They
+take the job's columns as they are stored: `result` is the result's JSON compressed with zlib, and
+`scenario_bytes` is from `Scenarios.to_bytes`. The API runs them in a pool process, and `caudal.forecast` in
+the caller's own.
 """
 
 import zlib
@@ -13,6 +14,7 @@ import numpy as np
 import orjson
 
 from caudal.files import export
+from caudal.files.export.table import first_day
 from caudal.forecasting.evaluation.scoring import score
 from caudal.forecasting.scenarios.paths import Scenarios
 from caudal.forecasting.scenarios.periods import summarise_periods
@@ -23,6 +25,7 @@ from caudal.forecasting.scenarios.validation import validate
 from caudal.forecasting.schemas.analysis import AnalysisResult
 from caudal.forecasting.schemas.requests import ScoreRequest
 from caudal.forecasting.schemas.results import ForecastResult
+from caudal.forecasting.schemas.scenarios import PeriodSummary, RiskSummary, ScenarioTree
 from caudal.interface import checks
 from caudal.interface.queries import (
     PathsQuery,
@@ -39,10 +42,9 @@ from caudal.report import analysis_report, forecast_report
 from caudal.settings import Limits
 
 
-def table(result: bytes, query: TableQuery) -> Iterator[str | bytes]:
-    """Yield the points and quantiles of each series and total, as CSV or Parquet."""
-    write = export.forecast_csv if query.format == "csv" else export.forecast_parquet
-    return write(_forecast(result), query.layout, query.series)
+def forecast_table(result: bytes, label: str | None, query: TableQuery) -> export.Table:
+    """Return the table of the points and quantiles of each series and total."""
+    return export.forecast_table(_forecast(result), query.layout, query.series, label)
 
 
 def forecast_page(
@@ -82,6 +84,15 @@ def paths_file(scenario_bytes: bytes, query: PathsQuery) -> Iterator[str | bytes
     return write(_paths(scenario_bytes, query), query.layout)
 
 
+def paths_table(scenario_bytes: bytes, result: bytes, label: str | None, query: PathsQuery) -> export.Table:
+    """Return the table of the sample paths. For CSV and Parquet, `paths_file` is faster."""
+    forecast = _forecast(result)
+    scenarios = _paths(scenario_bytes, query)
+    return export.paths_table(
+        scenarios, query.layout, _units(forecast, query), export.subject_of(forecast, label)
+    )
+
+
 def vazoes(scenario_bytes: bytes, query: VazoesQuery) -> Iterator[bytes]:
     """Yield NEWAVE's VAZOES.DAT, with the monthly history followed by one path."""
     gauges = {name: int(number) for name, _, number in (text.rpartition(":") for text in query.gauge)}
@@ -91,30 +102,44 @@ def vazoes(scenario_bytes: bytes, query: VazoesQuery) -> Iterator[bytes]:
 
 def periods(scenario_bytes: bytes, result: bytes, query: PeriodsQuery) -> Iterator[str]:
     """Yield the JSON of a `PeriodSummary`. Unless the query gives levels, they are the forecast's own."""
-    levels = sorted(set(query.quantiles)) or [
-        float(level) for level in next(one for one in _forecast(result).series if not one.error).quantiles
-    ]
-    months = whole_numbers(query.months) if query.months else []
-    summary = summarise_periods(
-        _selected(scenario_bytes, query), query.period, query.statistic, levels, months
-    )
-    yield summary.model_dump_json()
+    yield _periods(scenario_bytes, result, query).model_dump_json()
+
+
+def periods_table(
+    scenario_bytes: bytes, result: bytes, label: str | None, query: PeriodsQuery
+) -> export.Table:
+    """Return the summary of `periods` as a table."""
+    forecast = _forecast(result)
+    summary = _periods(scenario_bytes, result, query)
+    return export.periods_table(summary, _units(forecast, query), export.subject_of(forecast, label))
 
 
 def tree(scenario_bytes: bytes, query: TreeQuery) -> Iterator[str]:
     """Yield the JSON of a `ScenarioTree`, with the query's branching."""
-    stage_ends = whole_numbers(query.stage_ends) if query.stage_ends else None
-    yield build_tree(
-        _selected(scenario_bytes, query), whole_numbers(query.branching), stage_ends
-    ).model_dump_json()
+    yield _tree(_selected(scenario_bytes, query), query).model_dump_json()
+
+
+def tree_table(scenario_bytes: bytes, result: bytes, label: str | None, query: TreeQuery) -> export.Table:
+    """Return the nodes of `tree` as a table."""
+    forecast = _forecast(result)
+    scenarios = _selected(scenario_bytes, query)
+    return export.tree_table(
+        _tree(scenarios, query), scenarios, _units(forecast, query), export.subject_of(forecast, label)
+    )
 
 
 def risk(scenario_bytes: bytes, query: RiskQuery) -> Iterator[str]:
     """Yield the JSON of a `RiskSummary`: quantiles, VaR and CVaR of the sum over the horizon."""
-    levels = sorted(set(query.quantiles))
-    yield summarise_risk(
-        _selected(scenario_bytes, query), query.alpha, levels, query.below, query.above
-    ).model_dump_json()
+    yield _risk(scenario_bytes, query).model_dump_json()
+
+
+def risk_table(scenario_bytes: bytes, result: bytes, label: str | None, query: RiskQuery) -> export.Table:
+    """Return the summary of `risk` as a table."""
+    forecast = _forecast(result)
+    day = first_day(one.timestamps for one in forecast.series)
+    return export.risk_table(
+        _risk(scenario_bytes, query), _units(forecast, query), export.subject_of(forecast, label), day
+    )
 
 
 def validation(scenario_bytes: bytes, query: ValidationQuery) -> Iterator[str]:
@@ -124,6 +149,29 @@ def validation(scenario_bytes: bytes, query: ValidationQuery) -> Iterator[str]:
 
 def _forecast(result: bytes) -> ForecastResult:
     return ForecastResult.model_validate_json(zlib.decompress(result))
+
+
+def _units(forecast: ForecastResult, query: Selection) -> dict[str, str]:
+    """Return the unit of each series and total that has one. A series does not state that of its power."""
+    return {} if query.variable == "power" else export.units_of(forecast)
+
+
+def _periods(scenario_bytes: bytes, result: bytes, query: PeriodsQuery) -> PeriodSummary:
+    levels = sorted(set(query.quantiles)) or [
+        float(level) for level in next(one for one in _forecast(result).series if not one.error).quantiles
+    ]
+    months = whole_numbers(query.months) if query.months else []
+    return summarise_periods(_selected(scenario_bytes, query), query.period, query.statistic, levels, months)
+
+
+def _tree(scenarios: Scenarios, query: TreeQuery) -> ScenarioTree:
+    stage_ends = whole_numbers(query.stage_ends) if query.stage_ends else None
+    return build_tree(scenarios, whole_numbers(query.branching), stage_ends)
+
+
+def _risk(scenario_bytes: bytes, query: RiskQuery) -> RiskSummary:
+    levels = sorted(set(query.quantiles))
+    return summarise_risk(_selected(scenario_bytes, query), query.alpha, levels, query.below, query.above)
 
 
 def _selected(scenario_bytes: bytes, query: Selection) -> Scenarios:

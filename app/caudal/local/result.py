@@ -10,6 +10,7 @@ from typing import Any, Self
 from caudal import report
 from caudal.client.errors import CaudalError, InputError
 from caudal.client.reading import Readable
+from caudal.files import export
 from caudal.forecasting.base import ForecastError, Frozen
 from caudal.forecasting.pipeline import Forecast
 from caudal.interface import queries, views
@@ -17,7 +18,8 @@ from caudal.interface.checks import validate
 from caudal.interface.refusals import ProblemError
 from caudal.local.runner import one_thread
 
-_Document = Callable[[Any], Iterable[str | bytes]]
+_Chunks = Iterable[str | bytes]
+_Document = Callable[[Any], _Chunks]
 
 
 @contextmanager
@@ -65,14 +67,11 @@ class LocalForecast(Readable):
         """Return the bytes that the service would answer for this part of a forecast's route."""
         documents: dict[str, tuple[type[Frozen], _Document]] = {
             "report": (queries.SeriesQuery, self._page),
-            "table": (queries.TableQuery, lambda q: views.table(self._result_bytes, q)),
+            "table": (queries.TableQuery, self._forecast_table),
             "scenarios": (queries.PathsQuery, self._paths),
-            "scenarios/periods": (
-                queries.PeriodsQuery,
-                lambda q: views.periods(self._scenario_bytes, self._result_bytes, q),
-            ),
-            "scenarios/risk": (queries.RiskQuery, lambda q: views.risk(self._scenario_bytes, q)),
-            "scenarios/tree": (queries.TreeQuery, lambda q: views.tree(self._scenario_bytes, q)),
+            "scenarios/periods": (queries.PeriodsQuery, self._periods),
+            "scenarios/risk": (queries.RiskQuery, self._risk),
+            "scenarios/tree": (queries.TreeQuery, self._tree),
             "scenarios/validation": (
                 queries.ValidationQuery,
                 lambda q: views.validation(self._scenario_bytes, q),
@@ -94,8 +93,31 @@ class LocalForecast(Readable):
             )
         ]
 
-    def _paths(self, query: queries.PathsQuery) -> Iterable[str | bytes]:
+    def _forecast_table(self, query: queries.TableQuery) -> _Chunks:
+        return export.write(views.forecast_table(self._result_bytes, self._label, query), query.format)
+
+    def _paths(self, query: queries.PathsQuery) -> _Chunks:
+        if query.format in ("xlsx", "rows"):
+            return self._scenario_table(views.paths_table, query)
         return (views.paths_json if query.format == "json" else views.paths_file)(self._scenario_bytes, query)
+
+    def _periods(self, query: queries.PeriodsQuery) -> _Chunks:
+        if query.format:
+            return self._scenario_table(views.periods_table, query)
+        return views.periods(self._scenario_bytes, self._result_bytes, query)
+
+    def _risk(self, query: queries.RiskQuery) -> _Chunks:
+        if query.format:
+            return self._scenario_table(views.risk_table, query)
+        return views.risk(self._scenario_bytes, query)
+
+    def _tree(self, query: queries.TreeQuery) -> _Chunks:
+        if query.format:
+            return self._scenario_table(views.tree_table, query)
+        return views.tree(self._scenario_bytes, query)
+
+    def _scenario_table(self, view: Callable[..., export.Table], query: Any) -> _Chunks:
+        return export.write(view(self._scenario_bytes, self._result_bytes, self._label, query), query.format)
 
     @cached_property
     def _result_bytes(self) -> bytes:

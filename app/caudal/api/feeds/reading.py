@@ -12,7 +12,7 @@ from caudal.api.feeds import access
 from caudal.api.feeds.access import Address
 from caudal.api.feeds.shapes import AccuracyQuery, Feed, FeedSeries, ObservationsQuery, RangeQuery
 from caudal.api.service import Later
-from caudal.files.export.feed_observations import observations_csv
+from caudal.files.export import Table, feed_observations
 from caudal.forecasting.base import ForecastError, nullable
 from caudal.forecasting.feeds import drift
 from caudal.forecasting.feeds.accuracy import accuracy
@@ -85,8 +85,9 @@ def observations_json(holdings: Holdings) -> Iterator[str]:
     yield "]}"
 
 
-def observations_table(holdings: Holdings) -> Iterator[str]:
-    return observations_csv(holdings[1])
+def observations_table(holdings: Holdings, feed: str) -> Table:
+    """Return the observations with a row for each series and time."""
+    return feed_observations.observations_table(holdings[1], feed)
 
 
 def _as_sent(held: Held, blocks: Blocks, span: Span) -> SeriesInput:

@@ -1,14 +1,15 @@
 """The queries that feeds take, and the replies about a feed itself."""
 
-from typing import Literal
 from uuid import UUID
 
 from pydantic import BaseModel, Field
 
 from caudal.api.replies import Moment, Page
+from caudal.files.export import FormatOrRows
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.schemas.feeds import FeedOptions, Period, Stamp
 from caudal.forecasting.schemas.series import Name
+from caudal.interface.queries import ROWS_DESCRIPTION
 
 
 class FeedPageQuery(Frozen):
@@ -25,7 +26,7 @@ class RangeQuery(Frozen):
 
 
 class ObservationsQuery(RangeQuery):
-    format: Literal["json", "csv"] = "json"
+    format: FormatOrRows = Field(default="json", description=ROWS_DESCRIPTION)
 
 
 class RemovalQuery(RangeQuery):

@@ -2,10 +2,11 @@ from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
+from sqlalchemy import RowMapping
 
 from caudal.api import bodies
 from caudal.api.bodies import JsonBytes
-from caudal.api.downloads import HTML, download
+from caudal.api.downloads import HTML, TABLE_REPLIES, download, download_table
 from caudal.api.feeds import examples, reading
 from caudal.api.feeds.access import Address
 from caudal.api.feeds.shapes import AccuracyQuery, Feed, FeedPage, FeedPageQuery, FeedSummary
@@ -15,7 +16,8 @@ from caudal.api.problems import documented
 from caudal.api.replies import ForecastJob
 from caudal.api.service import Later, Owner, ServiceDep
 from caudal.forecasting.schemas.feeds import Accuracy, FeedForecastRequest, FeedOptions
-from caudal.interface import checks
+from caudal.interface import checks, views
+from caudal.interface.queries import TableQuery
 from caudal.interface.refusals import ProblemError
 from caudal.storage import feed_jobs, feeds
 
@@ -84,8 +86,23 @@ async def create_feed_forecast(address: Address, starter: Starter, request: Requ
 @router.get("/{name}/forecasts/latest", response_model=ForecastJob, responses=MISSING)
 async def read_latest_forecast(address: Address) -> Response:
     """Of those that succeeded, the last to be asked for. `GET /v1/forecasts?feed=NAME` lists them all."""
-    if job := await feeds.latest(address.service.engine, (await address.get())["id"], "result"):
-        return job_reply(address.service, job)
+    return job_reply(address.service, await _latest(address, "result"))
+
+
+@router.get("/{name}/forecasts/latest/table", response_class=Response, responses=TABLE_REPLIES | MISSING)
+async def read_latest_forecast_table(address: Address, query: Annotated[TableQuery, Query()]) -> Response:
+    """The latest forecast's table, at a fixed address that a dashboard or a workbook can read."""
+    service = address.service
+    job = await FORECASTS.succeeded(service, address.owner, (await _latest(address))["id"], "result")
+    return await download_table(
+        service, query.format, views.forecast_table, job["result"], job["label"], query
+    )
+
+
+async def _latest(address: Address, *blobs: str) -> RowMapping:
+    """Return the row of the feed's latest forecast, with the large columns in `blobs`, or raise a 404."""
+    if job := await feeds.latest(address.service.engine, (await address.get())["id"], *blobs):
+        return job
     raise ProblemError(
         404, "The feed has no forecast that succeeded, or retention has deleted it. Ask for one."
     )

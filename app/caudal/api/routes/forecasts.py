@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Response
 
 from caudal.api import admission, examples
 from caudal.api.bodies import JsonBytes
-from caudal.api.downloads import FILE_TYPES, HTML, JSON, download
+from caudal.api.downloads import HTML, JSON, TABLE_REPLIES, download, download_table
 from caudal.api.jobs import FORECASTS, Starter
 from caudal.api.openapi import also_answers, json_body
 from caudal.api.problems import documented
@@ -38,15 +38,17 @@ add_lifecycle(router, FORECASTS)
 @router.get(
     "/v1/forecasts/{id}/table",
     response_class=Response,
-    responses=also_answers(*FILE_TYPES.values()) | documented(404, 409),
+    responses=TABLE_REPLIES | documented(404, 409),
 )
 async def read_forecast_table(
     service: ServiceDep, owner: Owner, id: UUID, query: Annotated[TableQuery, Query()]
 ) -> Response:
-    """The forecast of each series and total, as CSV or Parquet."""
+    """The forecast of each series and total, as CSV, Parquet, flat JSON rows or an Excel workbook."""
     job = await FORECASTS.succeeded(service, owner, id, "result")
-    name = f"forecast-{id}.{query.format}"
-    return await download(service, FILE_TYPES[query.format], views.table, job["result"], query, filename=name)
+    stored = (job["result"], job["label"], query)
+    return await download_table(
+        service, query.format, views.forecast_table, *stored, plain_stem=f"forecast-{id}"
+    )
 
 
 @router.get(

@@ -1,15 +1,17 @@
 """These routes give a forecast's sample paths, and the summaries that planners draw from them."""
 
-from typing import Annotated
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
 from uuid import UUID
 
 from fastapi import APIRouter, Depends, Query, Response
 
-from caudal.api.downloads import BINARY, FILE_TYPES, JSON, download
+from caudal.api.downloads import BINARY, FILE_TYPES, JSON, TABLE_FILE_REPLIES, download, download_table
 from caudal.api.jobs import FORECASTS, NO_SCENARIOS
 from caudal.api.openapi import also_answers
 from caudal.api.problems import documented
-from caudal.api.service import Later, Owner, ServiceDep
+from caudal.api.service import Owner, Service, ServiceDep
+from caudal.files import export
 from caudal.forecasting.schemas.scenarios import (
     PeriodSummary,
     RiskSummary,
@@ -31,64 +33,73 @@ from caudal.interface.refusals import ProblemError
 router = APIRouter(prefix="/v1/forecasts/{id}/scenarios", tags=["scenarios"], responses=documented(404, 409))
 
 
-async def _stored(service: ServiceDep, owner: Owner, id: UUID) -> Later:
-    """Return the loader of the forecast's stored scenarios, or raise a 409 if it has none."""
-    blob: Later | None = (await FORECASTS.succeeded(service, owner, id, "scenarios"))["scenarios"]
-    if blob is None:
+async def _job(service: ServiceDep, owner: Owner, id: UUID) -> Mapping[str, Any]:
+    """Return the forecast's row, with loaders of its scenarios and result. Raise a 409 if it has no paths."""
+    job = await FORECASTS.succeeded(service, owner, id, "scenarios", "result")
+    if job["scenarios"] is None:
         raise ProblemError(409, NO_SCENARIOS)
-    return blob
+    return job
 
 
-Stored = Annotated[Later, Depends(_stored)]
+Job = Annotated[Mapping[str, Any], Depends(_job)]
 
 
-@router.get("", response_model=ScenarioPaths, responses=also_answers(*FILE_TYPES.values()))
-async def read_scenarios(
-    service: ServiceDep, id: UUID, blob: Stored, query: Annotated[PathsQuery, Query()]
+async def _table(
+    service: Service, format: export.FormatOrRows, view: Callable[..., export.Table], job: Job, query: object
 ) -> Response:
-    """Sample paths with their probabilities, as JSON, CSV or Parquet."""
+    return await download_table(service, format, view, job["scenarios"], job["result"], job["label"], query)
+
+
+@router.get("", response_model=ScenarioPaths, responses=TABLE_FILE_REPLIES)
+async def read_scenarios(service: ServiceDep, job: Job, query: Annotated[PathsQuery, Query()]) -> Response:
+    """Sample paths with their probabilities, as a JSON document or a table."""
     if query.format == "json":
-        return await download(service, JSON, views.paths_json, blob, query)
-    name = f"scenarios-{id}.{query.format}"
-    return await download(service, FILE_TYPES[query.format], views.paths_file, blob, query, filename=name)
+        return await download(service, JSON, views.paths_json, job["scenarios"], query)
+    if query.format in ("xlsx", "rows"):
+        return await _table(service, query.format, views.paths_table, job, query)
+    name = f"scenarios-{job['id']}.{query.format}"
+    return await download(
+        service, FILE_TYPES[query.format], views.paths_file, job["scenarios"], query, filename=name
+    )
 
 
-@router.get("/periods", response_model=PeriodSummary)
+@router.get("/periods", response_model=PeriodSummary, responses=TABLE_FILE_REPLIES)
 async def read_scenario_periods(
-    service: ServiceDep, owner: Owner, id: UUID, blob: Stored, query: Annotated[PeriodsQuery, Query()]
+    service: ServiceDep, job: Job, query: Annotated[PeriodsQuery, Query()]
 ) -> Response:
     """The peak, least value, mean or sum of each calendar period, with its bands."""
-    job = await FORECASTS.succeeded(service, owner, id, "result")
-    return await download(service, JSON, views.periods, blob, job["result"], query)
+    if query.format:
+        return await _table(service, query.format, views.periods_table, job, query)
+    return await download(service, JSON, views.periods, job["scenarios"], job["result"], query)
 
 
 @router.get("/vazoes", response_class=Response, responses=also_answers(BINARY))
 async def read_scenario_vazoes(
-    service: ServiceDep, blob: Stored, query: Annotated[VazoesQuery, Query()]
+    service: ServiceDep, job: Job, query: Annotated[VazoesQuery, Query()]
 ) -> Response:
     """NEWAVE's VAZOES.DAT: monthly history followed by one path, with each gauge in its own position."""
-    return await download(service, BINARY, views.vazoes, blob, query, filename="VAZOES.DAT")
+    return await download(service, BINARY, views.vazoes, job["scenarios"], query, filename="VAZOES.DAT")
 
 
-@router.get("/tree", response_model=ScenarioTree)
-async def read_scenario_tree(
-    service: ServiceDep, blob: Stored, query: Annotated[TreeQuery, Query()]
-) -> Response:
+@router.get("/tree", response_model=ScenarioTree, responses=TABLE_FILE_REPLIES)
+async def read_scenario_tree(service: ServiceDep, job: Job, query: Annotated[TreeQuery, Query()]) -> Response:
     """A tree for multistage optimisation, with the given branching at each stage."""
-    return await download(service, JSON, views.tree, blob, query)
+    if query.format:
+        return await _table(service, query.format, views.tree_table, job, query)
+    return await download(service, JSON, views.tree, job["scenarios"], query)
 
 
-@router.get("/risk", response_model=RiskSummary)
-async def read_scenario_risk(
-    service: ServiceDep, blob: Stored, query: Annotated[RiskQuery, Query()]
-) -> Response:
+@router.get("/risk", response_model=RiskSummary, responses=TABLE_FILE_REPLIES)
+async def read_scenario_risk(service: ServiceDep, job: Job, query: Annotated[RiskQuery, Query()]) -> Response:
     """Quantiles, VaR and CVaR of the total over the horizon, for each series and for their sum."""
-    return await download(service, JSON, views.risk, blob, query)
+    if query.format:
+        return await _table(service, query.format, views.risk_table, job, query)
+    return await download(service, JSON, views.risk, job["scenarios"], query)
 
 
 @router.get("/validation", response_model=ValidationSummary)
 async def read_scenario_validation(
-    service: ServiceDep, blob: Stored, query: Annotated[ValidationQuery, Query()]
+    service: ServiceDep, job: Job, query: Annotated[ValidationQuery, Query()]
 ) -> Response:
     """Statistics of the scenarios beside those of the history."""
-    return await download(service, JSON, views.validation, blob, query)
+    return await download(service, JSON, views.validation, job["scenarios"], query)

@@ -1,28 +1,40 @@
-"""This module writes a feed's observations as CSV."""
+"""This module arranges a feed's observations as a table."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from caudal.files.export.text import text_cell
+from caudal.files.export.table import Block, Table, shared_zone
 from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, VALUES, Blocks, Span
 from caudal.forecasting.feeds.held import Held
 
 
-def observations_csv(series: Sequence[tuple[Held, Blocks, Span]]) -> Iterator[str]:
-    """Yield the CSV's header, and then one chunk of rows for each series.
+def observations_table(series: Sequence[tuple[Held, Blocks, Span]], feed: str) -> Table:
+    """Return a row for each series and time, with columns for the value, any power and each regressor.
 
     Each item of `series` is a series' description, its stored values, and the span of grid positions to
-    write. There is a row for each series and time, with columns for the value, any power and each regressor.
-    A gap is a blank cell.
+    write. A regressor with the name of another column is headed `regressor:NAME`. The table's day is that of
+    the last value.
     """
-    columns = {VALUES: "value"} | ({POWER: "power"} if any(held.power for held, _, _ in series) else {})
-    columns |= {REGRESSOR + name: name for held, _, _ in series for name in held.regressors}
-    yield ",".join(["series", "timestamp", *map(text_cell, columns.values())]) + "\n"
-    for held, blocks, span in series:
-        name = text_cell(held.name)
-        table = np.column_stack([blocks.read(track, span) for track in columns])
-        yield "".join(
-            f"{name},{time},{','.join(map(str, row)).replace('nan', '')}\n"
-            for time, row in zip(held.grid.labels(np.arange(*span)), table.tolist(), strict=True)
-        )
+    tracks = {"value": VALUES} | ({"power": POWER} if any(held.power for held, _, _ in series) else {})
+    taken = {"series", "timestamp", *tracks}
+    for held, _, _ in series:
+        tracks |= {
+            f"regressor:{name}" if name in taken else name: REGRESSOR + name for name in held.regressors
+        }
+
+    def blocks() -> Iterator[Block]:
+        for held, stored, span in series:
+            columns = {"series": held.name, "timestamp": held.grid.labels(np.arange(*span))}
+            values = {name: stored.read(track, span) for name, track in tracks.items()}
+            yield Block(span[1] - span[0], columns | values, held.settings.get("unit"))
+
+    return Table(
+        "observations",
+        ["series", "timestamp", *tracks],
+        blocks(),
+        length=sum(stop - start for _, _, (start, stop) in series),
+        subject=feed,
+        day=max((held.grid.label(min(span[1], held.end) - 1)[:10] for held, _, span in series), default=None),
+        timezone=shared_zone(held.grid.timezone for held, _, _ in series),
+    )

@@ -1,4 +1,4 @@
-"""This module writes forecasts and scenarios as Parquet, with the same columns as their CSV.
+"""This module writes tables and sample paths as Parquet, with the same columns as their CSV.
 
 pyarrow is slow to import, so each function imports it when it is called.
 """
@@ -13,38 +13,32 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from caudal.files.export.tables import Layout, column_names, forecast_blocks, path_names
+from caudal.files.export.forecasts import Layout
+from caudal.files.export.scenarios import path_names
+from caudal.files.export.table import Table, shared_zone
 from caudal.forecasting.base import ForecastError
 
 if TYPE_CHECKING:
     from caudal.forecasting.scenarios.paths import Scenarios
-    from caudal.forecasting.schemas.results import ForecastResult
 
 MAX_COLUMNS = 16_384  # each costs kilobytes of memory and of the file's footer
 _ROW_GROUP_SIZE = 500_000
 
 
-def forecast_parquet(
-    result: ForecastResult, layout: Layout = "long", series: Sequence[str] = ()
-) -> Iterator[bytes]:
-    """Return the chunks of a Parquet file of the forecasts named in `series`, or of all of them.
-
-    The layouts are those of `forecast_csv`.
-    """
+def table_parquet(table: Table) -> Iterator[str | bytes]:
+    """Return the chunks of a Parquet file of the table."""
     import pyarrow as pa
 
-    blocks = forecast_blocks(result, layout, series)
-    names = column_names(blocks, layout)
-    _check_width(len(names))
-    lengths = [len(block) for block in blocks]
-    zones = {forecast.timezone for forecast in result.series if forecast.error is None}
-    columns = (
-        {"series": np.repeat([str(block.name) for block in blocks], lengths)} if layout == "long" else {}
-    )
-    columns |= _time_columns([block.timestamps for block in blocks], lengths, zones)
-    for name in names:
-        parts = [block.columns.get(name) or pa.nulls(len(block), pa.float64()) for block in blocks]
-        columns[name] = pa.chunked_array(parts, pa.float64())
+    _check_width(len(set(table.columns) - {"series", "step", "timestamp"}))
+    blocks = list(table.blocks)
+    columns = {}
+    for name in table.columns:
+        parts = [block.cells(name) for block in blocks]
+        if name in table.time_columns:
+            columns[name] = _time_column(parts, table.timezone)
+        else:
+            column = pa.array([cell for part in parts for cell in part])
+            columns[name] = column.cast(pa.float64()) if pa.types.is_null(column.type) else column
     return _file_chunks([pa.table(columns)])
 
 
@@ -57,9 +51,14 @@ def scenarios_parquet(scenarios: Scenarios, layout: Layout = "long") -> Iterator
 
     sites = scenarios.series
     count, horizon = sites[0].paths.shape
-    zones = {site.time_grid.timezone if site.time_grid else None for site in sites}
-    times = _time_columns([site.timestamps for site in sites], [horizon] * len(sites), zones)
-    steps = pa.table({"series": np.repeat([site.name for site in sites], horizon), **times})
+    zone = shared_zone(site.time_grid.timezone if site.time_grid else None for site in sites)
+    steps = pa.table(
+        {
+            "series": np.repeat([site.name for site in sites], horizon),
+            "step": np.tile(np.arange(1, horizon + 1), len(sites)),
+            "timestamp": _time_column([site.timestamps or [None] * horizon for site in sites], zone),
+        }
+    )
     if layout == "wide":
         _check_width(count)
         paths = np.concatenate([site.paths for site in sites], axis=1)
@@ -85,25 +84,19 @@ def scenarios_parquet(scenarios: Scenarios, layout: Layout = "long") -> Iterator
     return _file_chunks(row_groups())
 
 
-def _time_columns(
-    timestamps: list[list[str] | None], lengths: list[int], zones: set[str | None]
-) -> dict[str, Any]:
-    """Return the `step` and `timestamp` columns of blocks with these timestamps and numbers of rows.
+def _time_column(parts: Sequence[Sequence[str | None]], zone: str | None) -> Any:
+    """Return one Arrow column of the ISO 8601 times of several series.
 
-    Times with an offset are in the zone that the series share, or else in UTC. One column cannot hold times
-    with an offset and times without, so a mixture stays text.
+    Times with an offset are in `zone`, or else in UTC. One column cannot hold times with an offset and times
+    without, so a mixture stays text.
     """
     import pyarrow as pa
 
-    texts: list[str | None] = []
-    for stamps, length in zip(timestamps, lengths, strict=True):
-        texts += stamps or [None] * length
-    has_offset = {pd.Timestamp(stamps[0]).tzinfo is not None for stamps in timestamps if stamps}
-    column = pa.array(texts, pa.string())
-    if len(has_offset) < 2:
-        zone = (next(iter(zones)) if len(zones) == 1 else None) or "UTC"
-        column = column.cast(pa.timestamp("us", zone if True in has_offset else None))
-    return {"step": [step for length in lengths for step in range(1, length + 1)], "timestamp": column}
+    column = pa.array([stamp for part in parts for stamp in part], pa.string())
+    has_offset = {pd.Timestamp(part[0]).tzinfo is not None for part in parts if part and part[0]}
+    if len(has_offset) > 1:
+        return column
+    return column.cast(pa.timestamp("us", (zone or "UTC") if True in has_offset else None))
 
 
 def _check_width(columns: int) -> None:

@@ -1,17 +1,21 @@
-"""This module writes forecasts and scenarios as CSV, in chunks so that a large file can be streamed."""
+"""This module writes tables as CSV, in chunks so that a large file can be streamed.
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+Sample paths run to tens of millions of values, so they have faster writers that read the arrays directly.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import orjson
 
-from caudal.files.export.tables import Layout, column_names, forecast_blocks, path_names
+from caudal.files.export.forecasts import Layout
+from caudal.files.export.scenarios import path_names
+from caudal.files.export.table import Table
 from caudal.forecasting.base import Floats
 
 if TYPE_CHECKING:
     from caudal.forecasting.scenarios.paths import Scenarios
-    from caudal.forecasting.schemas.results import ForecastResult
 
 _CHUNK_VALUES = 20_000
 
@@ -33,26 +37,18 @@ def _step_cells(timestamps: list[str] | None, horizon: int) -> list[str]:
     return [f"{step},{stamp}," for step, stamp in enumerate(timestamps or [""] * horizon, start=1)]
 
 
-def forecast_csv(
-    result: "ForecastResult", layout: Layout = "long", series: Sequence[str] = ()
-) -> Iterator[str]:
-    """Yield the chunks of a CSV of the forecasts named in `series`, or of all of them.
+def table_csv(table: Table) -> Iterator[str | bytes]:
+    """Yield the table's header, and then a chunk of rows for each block."""
+    yield ",".join(map(text_cell, table.columns)) + "\n"
+    for block in table.blocks:
+        columns = [_column_text(block.cells(name), name in table.time_columns) for name in table.columns]
+        yield "".join(",".join(row) + "\n" for row in zip(*columns, strict=True))
 
-    The long layout has a row for each series and step. The wide layout has a row for each step, and columns
-    such as `load:point`.
-    """
-    blocks = forecast_blocks(result, layout, series)
-    names = column_names(blocks, layout)
-    keys = ["series", "step", "timestamp"] if layout == "long" else ["step", "timestamp"]
-    yield ",".join([*keys, *map(text_cell, names)]) + "\n"
-    for block in blocks:
-        row_start = "" if block.name is None else text_cell(block.name) + ","
-        blank: Sequence[object] = [""] * len(block)
-        rows = zip(*(block.columns.get(column) or blank for column in names), strict=True)
-        yield "".join(
-            f"{row_start}{step}{','.join(map(str, row))}\n"
-            for step, row in zip(_step_cells(block.timestamps, len(block)), rows, strict=True)
-        )
+
+def _column_text(cells: list[Any], is_time: bool) -> list[str]:
+    """Return the text of each cell of a column."""
+    escaped = {} if is_time else {text: text_cell(text) for text in set(cells) if isinstance(text, str)}
+    return ["" if cell is None else escaped.get(cell) or str(cell) for cell in cells]
 
 
 def scenarios_csv(scenarios: "Scenarios", layout: Layout = "long") -> Iterator[str]:
