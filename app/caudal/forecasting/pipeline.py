@@ -43,6 +43,7 @@ from caudal.forecasting.schemas.results import (
 from caudal.forecasting.schemas.series import Bounds, Screening, SeriesInput
 from caudal.forecasting.series import Series, is_constant
 from caudal.forecasting.signal.diagnostics import diagnose
+from caudal.forecasting.uncertainty.band_factors import PastForecasts
 from caudal.forecasting.uncertainty.fitting import Fit, OneStep, fit
 
 
@@ -54,16 +55,21 @@ class Forecast:
     scenarios: Scenarios | None
 
 
-def forecast_series(series: SeriesInput, options: ForecastOptions) -> Outcome:
-    """Fit, backtest and forecast one series. If it cannot be forecast, the outcome's result says why."""
+def forecast_series(
+    series: SeriesInput, options: ForecastOptions, past: PastForecasts | None = None
+) -> Outcome:
+    """Fit, backtest and forecast one series. If it cannot be forecast, the outcome's result says why.
+
+    A feed passes its `past` forecasts of the series, which calibrate the bands.
+    """
     try:
         with np.errstate(all="ignore"):  # Overflows are caught later, where forecasts are checked.
-            return _fit_and_forecast(series, options)
+            return _fit_and_forecast(series, options, past)
     except ForecastError as error:
         return failed(series.name or "series_1", str(error))
 
 
-def _fit_and_forecast(sent: SeriesInput, options: ForecastOptions) -> Outcome:
+def _fit_and_forecast(sent: SeriesInput, options: ForecastOptions, past: PastForecasts | None) -> Outcome:
     notes: list[str] = []
 
     # 1. Put the values on a time grid, and screen them for faulty readings.
@@ -84,7 +90,7 @@ def _fit_and_forecast(sent: SeriesInput, options: ForecastOptions) -> Outcome:
 
     # 4. Forecast from the model as it will be stored, just as `update_series` does later.
     model = model.having(screen=screen, adherence=summary, backtest=latest_rows(tested))
-    outcome = issue(model, screen, view, options, notes)
+    outcome = issue(model, screen, view, options, notes, past)
     return replace(outcome, result=outcome.result.having(backtest=tested, look_ahead_audit=audit))
 
 
@@ -169,7 +175,12 @@ def _adherence(series: Series, fitted: Fit, scores: backtest.Scores | None, note
     return summary
 
 
-def update_series(model: SeriesModel, observations: SeriesInput | None, options: OutputOptions) -> Outcome:
+def update_series(
+    model: SeriesModel,
+    observations: SeriesInput | None,
+    options: OutputOptions,
+    past: PastForecasts | None = None,
+) -> Outcome:
     """Forecast one series from its stored model and any newer observations, without fitting.
 
     If it cannot be forecast, the outcome's result says why.
@@ -192,7 +203,7 @@ def update_series(model: SeriesModel, observations: SeriesInput | None, options:
                 if "screening" in observations.model_fields_set:
                     screen = screen.in_mode(observations.screening, model.history)
             view = Review(screen, record, record.first_difference(model.history)).at(len(record))
-            return issue(model, screen, view, options, notes)
+            return issue(model, screen, view, options, notes, past)
     except ForecastError as error:
         return failed(model.name, str(error))
 

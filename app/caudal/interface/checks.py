@@ -108,6 +108,8 @@ def check_output(
         check_totals(options.totals, names, histories)
     except ForecastError as error:
         raise invalid("totals", str(error)) from None
+    if unknown := sorted(options.band_factors.keys() - set(names)):
+        raise invalid("band_factors", f"no series is named {unknown[0]!r}; the names are {names[:20]}")
     series = len(names) + len(options.totals)
     check_limit("horizon", options.horizon, "steps", limits, "max_horizon")
     paths = options.scenarios.count if options.scenarios else None

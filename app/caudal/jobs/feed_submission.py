@@ -15,6 +15,7 @@ from caudal.forecasting.feeds.blocks import Blocks
 from caudal.forecasting.feeds.order import Terms, order
 from caudal.forecasting.feeds.planning import Kept, Mark, Plan, plan
 from caudal.forecasting.schemas.feeds import FeedForecastRequest, FeedOptions
+from caudal.forecasting.uncertainty.band_factors import forecasts_remembered
 from caudal.interface import checks
 from caudal.interface.refusals import ProblemError
 from caudal.jobs import feed_rows
@@ -75,6 +76,10 @@ async def submission(
         feed_rows.ranges(one.series.id, one.span, ensembles=bool(one.series.held.ensembles)) for one in plans
     ]
     stored = await feeds.read(connection, [each for some in wanted for each in some])
+    if options.calibrate_bands:
+        spaced = [(one.series.id, one.now.origin, one.series.held.day) for one in plans]
+        counted = [(*one, forecasts_remembered(one[2], options.horizon)) for one in spaced]
+        stored.forecasts.update(await feeds.spaced_forecasts(connection, counted))
     return Submission(
         kind=Kind.FEED_FIT if any(one.refit for one in plans) else Kind.FEED_FORECAST,
         request=await offloader.compute(
@@ -98,5 +103,6 @@ def _plans(rows: Sequence[Row], has_model: bool, terms: Terms, request: FeedFore
 
 
 def _order(terms: Terms, plans: Sequence[Plan], stored: feeds.Stored) -> bytes:
-    document = order(terms, plans, [Blocks(stored.blocks[one.series.id]) for one in plans])
+    blocks = [Blocks(stored.blocks[one.series.id]) for one in plans]
+    document = order(terms, plans, blocks, [feed_rows.issued(stored, one.series.id) for one in plans])
     return pack(document.model_dump_json(exclude_unset=True).encode())

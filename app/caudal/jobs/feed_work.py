@@ -6,7 +6,8 @@ Each series is either fitted again or forecast from the feed's current model, as
 from dataclasses import dataclass, replace
 
 from caudal.forecasting import pipeline
-from caudal.forecasting.feeds.issued import Issued, Yardstick
+from caudal.forecasting.feeds.expected_errors import ExpectedErrors
+from caudal.forecasting.feeds.issued import Issued, half_widths
 from caudal.forecasting.feeds.order import Item, Order, Terms
 from caudal.forecasting.schemas.feed_basis import FeedBasis, SeriesBasis
 from caudal.jobs.kinds import CompactOutcome, Part, Work, gather_forecasts, packed, stored_model
@@ -36,11 +37,11 @@ def _compute(terms: Terms, item: Item, document: bytes | None) -> Part:
     """Return one series' part: from a new fit if the item has its whole history, else from its model."""
     if item.whole is None:
         return _from_model(terms, item, document, item.failure)
-    outcome = pipeline.forecast_series(item.whole, terms.options)
+    outcome = pipeline.forecast_series(item.whole, terms.options, item.past)
     if outcome.model is None:
         return _failed(terms, item.basis.name, item, document, str(outcome.result.error))
     mark = item.now.having(
-        yardstick=item.now.yardstick or Yardstick.of(outcome.result, item.now.end, item.day)
+        yardstick=item.now.yardstick or ExpectedErrors.of(outcome.result, item.now.end, item.day)
     )
     scores = outcome.result.adherence.test if outcome.result.adherence else None
     item = item.having(
@@ -72,7 +73,7 @@ def _from_model(terms: Terms, item: Item, document: bytes | None, cause: str | N
     name = item.basis.name
     if document is None or item.since is None:
         return Part(_value(item, pipeline.failed(name, cause or DELETED), **stored))
-    outcome = pipeline.update_series(stored_model(document), item.since, terms.options)
+    outcome = pipeline.update_series(stored_model(document), item.since, terms.options, item.past)
     if cause and outcome.result.error:
         outcome = pipeline.failed(
             name, f"{cause} (The last good model could not serve: {outcome.result.error}.)"
@@ -88,7 +89,9 @@ def _value(item: Item, outcome: pipeline.Outcome, **stored: bytes | None) -> _Se
     """Return the outcome with the feed's warnings added, and with the forecast to keep for scoring."""
     result = outcome.result
     origin = item.now.origin
-    forecast = None if result.error else Issued.of(result, origin, item.yardstick).to_bytes()
+    forecast = (
+        None if result.error else Issued.of(result, origin, item.yardstick, half_widths(outcome)).to_bytes()
+    )
     outcome = replace(outcome, result=result.having(warnings=[*item.warnings, *result.warnings]))
     return _SeriesValue(
         CompactOutcome.of(outcome), item.basis, SeriesOutput(item.id, origin, forecast, **stored)

@@ -52,6 +52,21 @@ _READ = text("""
             (SELECT max(origin) FROM feed_forecasts WHERE series_id = id AND origin <= low), low
         ) OFFSET 0
     ) AS found""")
+# Each step of the recursion is one lookup in the index, however many forecasts lie between.
+_SPACED = text("""
+    WITH RECURSIVE found(id, now, spacing, remaining, origin, document) AS (
+        SELECT *, now, CAST(NULL AS bytea) FROM unnest(
+            CAST(:ids AS bigint[]), CAST(:origins AS integer[]),
+            CAST(:spacings AS integer[]), CAST(:counts AS integer[])
+        ) AS wanted(id, now, spacing, remaining)
+        UNION ALL
+        SELECT id, now, spacing, remaining - 1, earlier.* FROM found, LATERAL (
+            SELECT origin, document FROM feed_forecasts
+            WHERE series_id = id AND origin <= now - ((now - found.origin) / spacing + 1) * spacing
+            ORDER BY origin DESC, job_number DESC LIMIT 1
+        ) AS earlier WHERE remaining > 0
+    )
+    SELECT id, origin, document FROM found WHERE document IS NOT NULL ORDER BY id, origin""")
 _STORE = text("""
     WITH stored AS (
         INSERT INTO feed_series (feed_id, name, held, size, observed_at, drift)
@@ -149,6 +164,22 @@ async def read(
             forecasts.append((id, number, job, content))
     for id, origin, _, document in sorted(forecasts):
         found.forecasts[id].append((origin, document))
+    return found
+
+
+async def spaced_forecasts(
+    connection: AsyncConnection, wanted: Sequence[tuple[int, int, int, int]]
+) -> dict[int, list[tuple[int, bytes]]]:
+    """Return the origins and documents of some past forecasts, oldest first, by the series' id.
+
+    Each entry of `wanted` is (series id, origin, spacing, count). For each whole number of spacings before
+    that origin it takes the last forecast at or before then, until it has `count` different ones. With a
+    day's spacing, those are the forecasts that were issued at the same time of day.
+    """
+    found = defaultdict(list)
+    rows = await connection.execute(_SPACED, _columns(wanted, "ids", "origins", "spacings", "counts"))
+    for id, origin, document in rows:
+        found[id].append((origin, document))
     return found
 
 

@@ -7,13 +7,11 @@ from caudal.api.feeds import metrics
 from caudal.forecasting.feeds import drift
 from caudal.forecasting.feeds.blocks import VALUES, Blocks
 from caudal.forecasting.feeds.held import Held
-from caudal.forecasting.feeds.issued import HALF_NORMAL, Issued, Yardstick
+from caudal.forecasting.feeds.issued import ExpectedErrors, Issued
 from caudal.forecasting.history.timegrid import Grid, Step
 from caudal.forecasting.schemas.results import SeriesResult
 
-YARDSTICK = Yardstick(
-    end=0, mae=[0.8], level=100, usual=HALF_NORMAL[0], high=HALF_NORMAL[1], coverage={"0.9": 0.9}
-)
+YARDSTICK = ExpectedErrors(end=0, mae=[0.8], level=100, usual=0.85, high=2.06, coverage={"0.9": 0.9})
 
 
 def alarms(errors, half_band=1.645, yardstick=YARDSTICK, point=100):
@@ -24,7 +22,7 @@ def alarms(errors, half_band=1.645, yardstick=YARDSTICK, point=100):
     bands = {"0.05": [point - half_band], "0.95": [point + half_band]}
     result = SeriesResult(name="x", point=[point], quantiles=bands)
     issued = [
-        Issued.from_bytes(day, Issued.of(result, day, yardstick).to_bytes()) for day in range(len(errors))
+        Issued.from_bytes(day, Issued.of(result, day, yardstick, {}).to_bytes()) for day in range(len(errors))
     ]
     return [
         drift.judge(held, blocks, issued[max(0, day - 20) : day], day) for day in range(1, len(errors) + 1)

@@ -10,8 +10,9 @@ import numpy as np
 
 from caudal.forecasting.base import Floats
 from caudal.forecasting.feeds.blocks import VALUES, Blocks, Span
+from caudal.forecasting.feeds.expected_errors import relative_error
 from caudal.forecasting.feeds.held import Held
-from caudal.forecasting.feeds.issued import Issued, standing
+from caudal.forecasting.feeds.issued import Issued
 
 PERIODS = 14  # days, or steps where those are longer
 # Errors count from the backtest's median (0) to its 0.9 quantile (1). Chosen on the four subsystems' load
@@ -43,7 +44,7 @@ def judge(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: int) -> st
     actual = blocks.read(VALUES, (start, stop))[::-1].reshape(PERIODS, -1)
     errors, found = actual - point, []
 
-    standings = standing(np.abs(errors), expected, np.abs(point), level)
+    standings = relative_error(np.abs(errors), expected, np.abs(point), level)
     usual, unusual = np.fmax.reduce(usual, axis=1), np.fmax.reduce(unusual, axis=1)
     counted = np.clip((standings - usual) / np.maximum(unusual - usual, LEAST_SPREAD), *COUNTED_ERRORS)
     if periods := _run(counted - ERROR_ALLOWANCE, ERROR_ALARM):

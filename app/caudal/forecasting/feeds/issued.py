@@ -1,133 +1,165 @@
-"""What is kept of an issued forecast to score it, long after its job is gone."""
+"""What a feed keeps of an issued forecast, to score it and to learn from it long after its job is gone."""
 
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from caudal.forecasting.base import Array, Floats, Frozen
+from caudal.forecasting.base import Floats
+from caudal.forecasting.feeds.expected_errors import ExpectedErrors
+from caudal.forecasting.issuing.outcome import Outcome
 from caudal.forecasting.schemas.results import SeriesResult
+from caudal.forecasting.uncertainty.band_factors import BAND_LEVELS, PastForecasts
 
-FEWEST_PERIODS = 20  # in a backtest whose own spread of errors is trusted
-HALF_NORMAL = (0.85, 2.06)  # the median and the 0.9 quantile of a normal error's size, over its mean
-
-
-class Yardstick(Frozen):
-    """The errors that a backtest makes likely."""
-
-    end: int  # position after the last value that the backtest saw
-    mae: Array  # [step]
-    level: float  # mean size of the forecasts: errors may grow with it
-    usual: float  # the median and the 0.9 quantile of a period's `standing`
-    high: float
-    coverage: dict[str, float]
-
-    @classmethod
-    def of(cls, fitted: SeriesResult, end: int, period: int) -> Yardstick | None:
-        """A short backtest, or none, leans on the inner holdout and on normal errors."""
-        scores, backtest = fitted.adherence, fitted.backtest
-        holdout = scores.validation.mae if scores and scores.validation else None
-        if not (scores and scores.test and scores.test.by_step and scores.test.count and backtest):
-            if holdout is None or fitted.history is None:
-                return None
-            level = float(np.mean([abs(value) for value in fitted.history.values if value] or [0]))
-            return cls(
-                end=end, mae=[holdout], level=level, usual=HALF_NORMAL[0], high=HALF_NORMAL[1], coverage={}
-            )
-        mae, point = np.array(scores.test.by_step.mae, dtype=float), np.abs(backtest.point)
-        level = float(point.mean())
-        errors = np.abs(np.array(backtest.actual, dtype=float) - backtest.point)[:, :period]
-        standings = standing(errors, mae[:period], point[:, :period], level)
-        standings = standings[np.isfinite(standings)]
-        if len(standings) < FEWEST_PERIODS * min(period, 8):  # neighbouring origins share their errors
-            mae, (usual, high) = np.fmax(mae, holdout or 0), HALF_NORMAL
-        else:
-            usual, high = np.quantile(standings, [0.5, 0.9]).tolist()
-        return cls(end=end, mae=mae, level=level, usual=usual, high=high, coverage=scores.test.coverage)
-
-
-def standing(errors: Floats, expected: Floats, sizes: Floats, level: Floats | float) -> Floats:
-    """[period], from [period, step]: errors over those expected, allowing for forecasts above the `level`."""
-    known = np.isfinite(errors) & np.isfinite(expected)
-    error, usual, size, levels = (
-        np.where(known, part, 0).sum(axis=1) for part in (errors, expected, sizes, level)
-    )
-    growth = np.maximum(1, size / np.where(levels > 0, levels, np.inf))
-    return np.where(known.any(axis=1), error / (usual * growth + 1e-9 * size + 1e-100), np.nan)
+# The names of the extra rows that hold the distances from the point to the edges of the 90% band.
+HALF_WIDTHS = ("below", "above")
 
 
 @dataclass(frozen=True)
-class Issued:
-    """Stored as a line of JSON and then `rows`, as little-endian doubles."""
+class IssuedForecast:
+    """One forecast of one series.
+
+    It is stored as a line of JSON with the fields after `rows`, followed by `rows` as little-endian doubles.
+    So those fields keep their names, and a new one needs a default.
+    """
 
     origin: int
-    # [row, step]: the point, the yardstick's mean absolute error, each quantile and each baseline.
+    """The position of its first step on the series' grid."""
     rows: Floats
+    """[row, step]: the point, the backtest's mean absolute error, the quantiles, baselines and extra rows."""
     levels: list[float]
     baseline_names: list[str]
-    last: float | None  # the value before the origin
+    last: float | None
+    """The last value before the origin."""
     mase_scale: float | None
     level: float = 0
+    """This and the next two are copied from `ExpectedErrors`."""
     usual: float = 0
     high: float = 0
-    band: tuple[int, int] | None = None  # the two levels that drift watches, by index
-    promised: float = 0  # that band's coverage
+    band: tuple[int, int] | None = None
+    """The indices in `levels` of the band that the drift alarm watches."""
+    promised: float = 0
+    """The coverage that this band should have: its nominal one, or the backtest's if that was less."""
+    extra_names: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, result: SeriesResult, origin: int, yardstick: Yardstick | None) -> Issued:
-        levels, expected = [float(level) for level in result.quantiles], np.full(len(result.point), np.nan)
-        if yardstick:
-            expected[: len(yardstick.mae)] = yardstick.mae[: len(expected)]
-        pairs = [(low, high) for low, p in enumerate(levels) for high, q in enumerate(levels) if p < q]
-        pairs = [(low, high) for low, high in pairs if abs(levels[low] + levels[high] - 1) < 1e-8]
-        band = min(pairs, key=lambda pair: abs(levels[pair[0]] - 0.05), default=None)
+    def of(
+        cls, result: SeriesResult, origin: int, expected: ExpectedErrors | None, extras: dict[str, Floats]
+    ) -> IssuedForecast:
+        """Return what is kept of a series' forecast, which must not have failed."""
+        levels = [float(level) for level in result.quantiles]
+        expected_mae = np.full(len(result.point), np.nan)
+        if expected:
+            expected_mae[: len(expected.mae)] = expected.mae[: len(expected_mae)]
+        band = _band_nearest_90(levels)
         nominal = round(1 - 2 * levels[band[0]], 8) if band else 0
-        held = {float(key): share for key, share in yardstick.coverage.items()} if yardstick else {}
+        tested = {float(key): share for key, share in expected.coverage.items()} if expected else {}
         history = [value for value in result.history.values if value is not None] if result.history else []
+        rows = [result.point, expected_mae, *result.quantiles.values(), *result.baselines.values()]
         return cls(
             origin=origin,
-            rows=np.array([result.point, expected, *result.quantiles.values(), *result.baselines.values()]),
+            rows=np.array([*rows, *extras.values()]),
             levels=levels,
             baseline_names=list(result.baselines),
             last=history[-1] if history else None,
             mase_scale=result.adherence.mase_scale if result.adherence else None,
             band=band,
-            promised=min(nominal, held.get(nominal, 1)),
-            **(yardstick.model_dump(include={"level", "usual", "high"}) if yardstick else {}),
+            promised=min(nominal, tested.get(nominal, 1)),
+            extra_names=list(extras),
+            **(expected.model_dump(include={"level", "usual", "high"}) if expected else {}),
         )
 
     @classmethod
-    def from_bytes(cls, origin: int, document: bytes) -> Issued:
+    def from_bytes(cls, origin: int, document: bytes) -> IssuedForecast:
+        """Return the forecast in a document that `to_bytes` of any release wrote."""
         line, _, numbers = document.partition(b"\n")
         head = json.loads(line)
-        count = 2 + len(head["levels"]) + len(head["baseline_names"])
+        count = 2 + len(head["levels"]) + len(head["baseline_names"]) + len(head.get("extra_names", ()))
         return cls(origin, np.frombuffer(numbers, "<f8").reshape(count, -1), **head)
 
     def to_bytes(self) -> bytes:
+        """Return the document to store. It leaves out the origin, which is a column beside it."""
         head = {name: value for name, value in vars(self).items() if name not in ("origin", "rows")}
-        return b"%b\n%b" % (
-            json.dumps(head, separators=(",", ":")).encode(),
-            self.rows.astype("<f8").tobytes(),
-        )
+        line = json.dumps(head, separators=(",", ":")).encode()
+        return b"%b\n%b" % (line, self.rows.astype("<f8").tobytes())
 
     @property
     def stop(self) -> int:
+        """The position after its last step."""
         return self.origin + int(self.rows.shape[1])
 
     @property
     def point(self) -> Floats:
+        """The point forecast [step]."""
         return np.asarray(self.rows[0])
 
     @property
-    def expected(self) -> Floats:
+    def expected_mae(self) -> Floats:
+        """The mean absolute error [step] that the backtest led to expect, or NaN."""
         return np.asarray(self.rows[1])
 
     @property
     def quantiles(self) -> Floats:
+        """The quantiles [level, step] at `levels`."""
         return self.rows[2 : 2 + len(self.levels)]
 
     @property
     def baselines(self) -> dict[str, Floats]:
-        return dict(zip(self.baseline_names, self.rows[2 + len(self.levels) :], strict=True))
+        """Each baseline's forecast [step], by name."""
+        return dict(zip(self.baseline_names, self.rows[2 + len(self.levels) :], strict=False))
+
+    @property
+    def extras(self) -> dict[str, Floats]:
+        """The extra rows [step], by name. A forecast of release 0.2.0 has none."""
+        return dict(zip(self.extra_names, self.rows[len(self.rows) - len(self.extra_names) :], strict=True))
+
+
+def half_widths(outcome: Outcome) -> dict[str, Floats]:
+    """Return the extra rows from which later forecasts learn their band factors."""
+    assert outcome.site is not None
+    edges = outcome.site.distribution.quantiles(BAND_LEVELS)[:, 0]
+    distances = np.abs(edges - outcome.result.point) / (outcome.result.band_factors or 1.0)
+    return dict(zip(HALF_WIDTHS, distances, strict=True))
+
+
+def _band_nearest_90(levels: list[float]) -> tuple[int, int] | None:
+    """Return the indices of the two levels that bound the central band nearest to 90%, if any are paired."""
+    pairs = [
+        (low, high)
+        for low, lower in enumerate(levels)
+        for high, upper in enumerate(levels)
+        if lower < upper and abs(lower + upper - 1) < 1e-8
+    ]
+    return min(pairs, key=lambda pair: abs(levels[pair[0]] - 0.05), default=None)
+
+
+def padded(rows: Sequence[Floats], steps: int) -> Floats:
+    """Return rows of any lengths as one table [row, step], with NaN after the end of each."""
+    table = np.full((len(rows), steps), np.nan)
+    for index, row in enumerate(rows):
+        table[index, : len(row)] = row
+    return table
+
+
+def past_forecasts(issued: Sequence[IssuedForecast], origin: int, steps_a_day: int) -> PastForecasts | None:
+    """Return what calibrates the bands of a forecast from `origin`, or None if nothing can.
+
+    `issued` is oldest first, and has at most one forecast for each day or longer step before the origin.
+    """
+    usable = [one for one in reversed(issued) if HALF_WIDTHS[0] in one.extra_names]
+    if not usable:
+        return None
+    steps = max(len(one.point) for one in usable)
+    sides = [padded([one.extras[side] for one in usable], steps) for side in HALF_WIDTHS]
+    return PastForecasts(
+        ages=np.array([origin - one.origin for one in usable]),
+        point=padded([one.point for one in usable], steps),
+        half_widths=np.array(sides, dtype=np.float32),
+        steps_a_day=steps_a_day,
+    )
+
+
+Issued = IssuedForecast

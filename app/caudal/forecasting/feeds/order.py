@@ -8,11 +8,13 @@ import numpy as np
 
 from caudal.forecasting.base import Frozen, nullable
 from caudal.forecasting.feeds.blocks import REGRESSOR, Blocks
-from caudal.forecasting.feeds.issued import Yardstick
+from caudal.forecasting.feeds.expected_errors import ExpectedErrors
+from caudal.forecasting.feeds.issued import IssuedForecast, past_forecasts
 from caudal.forecasting.feeds.planning import Mark, Plan
 from caudal.forecasting.schemas.feed_basis import SeriesBasis
 from caudal.forecasting.schemas.feeds import FeedOptions
 from caudal.forecasting.schemas.series import SeriesInput
+from caudal.forecasting.uncertainty.band_factors import PastForecasts
 
 
 class Item(Frozen):
@@ -23,8 +25,9 @@ class Item(Frozen):
     day: int
     whole: SeriesInput | None = None
     since: SeriesInput | None = None
-    yardstick: Yardstick | None = None  # of the current model
+    yardstick: ExpectedErrors | None = None  # of the current model
     failure: str | None = None  # of an earlier fit, which is not tried again yet
+    past: PastForecasts | None = None
     basis: SeriesBasis
     warnings: list[str] = []
 
@@ -42,15 +45,17 @@ class Order(Frozen):
     items: list[Item]
 
 
-def order(terms: Terms, plans: Sequence[Plan], blocks: Sequence[Blocks]) -> Order:
+def order(
+    terms: Terms, plans: Sequence[Plan], blocks: Sequence[Blocks], issued: Sequence[list[IssuedForecast]]
+) -> Order:
     """Member i of every ensemble is the same weather, so only those of the newest one's size are used."""
     ensembles = [one for plan in plans for one in plan.series.held.ensembles.values()]
     members = max(ensembles, key=lambda one: one.revision).members if ensembles else 0
-    items = [_item(*pair, members, terms.options.horizon) for pair in zip(plans, blocks, strict=True)]
+    items = [_item(*each, members, terms.options.horizon) for each in zip(plans, blocks, issued, strict=True)]
     return Order(terms=terms, items=items)
 
 
-def _item(plan: Plan, blocks: Blocks, members: int, horizon: int) -> Item:
+def _item(plan: Plan, blocks: Blocks, issued: list[IssuedForecast], members: int, horizon: int) -> Item:
     held, fit, now, warnings = plan.series.held, plan.series.fit, plan.now, list(plan.warnings)
     paths = _paths(plan, blocks, members, horizon, warnings)
 
@@ -68,6 +73,7 @@ def _item(plan: Plan, blocks: Blocks, members: int, horizon: int) -> Item:
         since=sent(max(plan.since, held.first), fit) if fit and plan.since is not None else None,
         yardstick=fit.in_force(held) if fit else None,
         failure=plan.series.failure.error if plan.series.failure else None,
+        past=past_forecasts(issued, now.origin, held.day),
         basis=SeriesBasis(
             name=held.name,
             start=held.grid.label(held.first),

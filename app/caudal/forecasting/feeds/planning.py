@@ -12,13 +12,17 @@ import numpy as np
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.feeds import drift
 from caudal.forecasting.feeds.blocks import Span
+from caudal.forecasting.feeds.expected_errors import ExpectedErrors
 from caudal.forecasting.feeds.held import Held
-from caudal.forecasting.feeds.issued import Yardstick
 from caudal.forecasting.history.timegrid import Grid
 from caudal.forecasting.schemas.feeds import FeedOptions
 
 CORRECTED_SHARE = 0.1  # of the history, beyond which corrections call for a new fit
-NOT_OF_THE_FIT = {"label", "refit_after", "keep_scenarios"}
+# A change to one of these options calls for a new fit. The digest of them is stored, so an option that is
+# newer than release 0.2.0 belongs in the second set, whose members count only where they are given.
+FIT_OPTIONS = {"horizon", "quantiles", "scenarios", "totals", "components", "seed", "method", "backtest"}
+FIT_OPTIONS |= {"calendar", "holidays", "store_model"}
+NEWER_FIT_OPTIONS = {"delivery"}
 
 
 class Mark(Frozen):
@@ -36,11 +40,11 @@ class Mark(Frozen):
     for_drift: bool = False
     # A new backtest may hold the start of a fault, and so excuse it. The one before stays in force until
     # that fault would have been flagged.
-    yardstick: Yardstick | None = None
-    earlier: Yardstick | None = None
+    yardstick: ExpectedErrors | None = None
+    earlier: ExpectedErrors | None = None
     error: str | None = None
 
-    def in_force(self, held: Held) -> Yardstick | None:
+    def in_force(self, held: Held) -> ExpectedErrors | None:
         is_new = self.yardstick is None or held.end - self.yardstick.end < drift.PERIODS * held.day
         return self.earlier if is_new and self.earlier else self.yardstick
 
@@ -79,7 +83,8 @@ class Plan:
 
 def plan(feed: Sequence[Kept], options: FeedOptions, revision: int, asked: bool) -> list[Plan]:
     """Series are fitted together, so that their errors overlap. Only drift or a failure singles one out."""
-    digest = _digest(options.model_dump(mode="json", exclude=NOT_OF_THE_FIT))
+    given = {name for name in NEWER_FIT_OPTIONS if getattr(options, name, None)}
+    digest = _digest(options.model_dump(mode="json", include=FIT_OPTIONS | given))
     lates = _lateness([one.held for one in feed])
     marks = [
         _mark(one.held, late, options.horizon, revision, digest)

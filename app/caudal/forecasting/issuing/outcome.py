@@ -23,6 +23,7 @@ from caudal.forecasting.schemas.requests import OutputOptions
 from caudal.forecasting.schemas.results import Adherence, History, PowerForecast, RegressorUse, SeriesResult
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.seasonality import mean_by_phase
+from caudal.forecasting.uncertainty.band_factors import PastForecasts
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, Distribution, by_level
 from caudal.forecasting.uncertainty.screened import covering_zero, forecast_screened, never_seen
 
@@ -44,17 +45,30 @@ class Outcome:
 
 
 def issue(
-    model: SeriesModel, screen: Screen, view: ScreenedView, options: OutputOptions, notes: list[str]
+    model: SeriesModel,
+    screen: Screen,
+    view: ScreenedView,
+    options: OutputOptions,
+    notes: list[str],
+    past: PastForecasts | None = None,
 ) -> Outcome:
     """Return the forecast from the end of the screened history, with its quantiles, baselines and warnings.
 
     The result's means come from its quantiles. `pipeline.assemble` replaces them if it draws scenarios.
+    A feed passes its `past` forecasts, which calibrate the bands unless the options give factors for them.
     """
     horizon = options.horizon
     end = view.origin
     record = view.repaired
     change = view.change  # from the level that the model was fitted at to the present one
     series, distribution = forecast_screened(model.forecaster, view, horizon, model.horizon)
+    factors = None
+    if given := options.band_factors.get(model.name):
+        factors = np.array(given)[np.minimum(np.arange(horizon), len(given) - 1)]
+    elif past:
+        factors = past.band_factors(record.values[:end], horizon)
+    if factors is not None:
+        distribution = distribution.widened(factors)
     if (unseen := never_seen(series, horizon)).any() and screen.covers_doubts:
         distribution = covering_zero(distribution, unseen, model.forecaster.rules.zero_tail_share)
     point = distribution.point[0]
@@ -90,6 +104,7 @@ def issue(
         point=point.tolist(),
         mean=distribution.quantiles(EVEN_LEVELS).mean(axis=0)[0].tolist(),
         quantiles=by_level(options.quantiles, distribution.quantiles(options.quantiles)[:, 0]),
+        band_factors=None if factors is None else factors.tolist(),
         baselines={name: change.forward(rows[0]).tolist() for name, rows in baseline_rows.items()},
         regressors=_regressors(model, record, shown, horizon),
         components=parts,

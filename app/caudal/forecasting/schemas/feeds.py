@@ -20,6 +20,11 @@ class FeedOptions(ForecastOptions):
         description="Fit again after this many steps of new data. Left out: 30 days of hours or minutes, "
         "13 weeks of days or weeks, a year of months, or a quarter of the history if that is less.",
     )
+    calibrate_bands: bool = Field(
+        default=True,
+        description="Widen or narrow the bands by how the feed's own forecasts fared. false leaves them as "
+        "the model gives them.",
+    )
     keep_scenarios: int = Field(
         default=3, ge=0, le=100_000, strict=True, description="The latest forecasts that keep their paths."
     )

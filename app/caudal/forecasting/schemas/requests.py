@@ -23,6 +23,7 @@ Levels = Annotated[
     Field(max_length=199),
     AfterValidator(lambda levels: sorted(set(levels))),
 ]
+BandFactors = Annotated[list[Annotated[Number, Field(ge=0.01, le=100)]], Field(min_length=1, fail_fast=True)]
 
 
 class ScenarioOptions(Frozen):
@@ -68,6 +69,11 @@ class OutputOptions(Frozen):
     )
     components: bool = Field(
         default=False, description="Give each component of a decomposed method: history, forecast and weight."
+    )
+    band_factors: dict[Name, BandFactors] = Field(
+        default={},
+        description="By series: factors on the width of its bands and paths, for each step after its "
+        "history. The last one holds for any further steps. A feed's result gives those that it used.",
     )
     seed: int = Field(default=0, ge=0, le=2**53, strict=True)
     label: Name | None = Field(default=None, description="Free text; the lists filter by it.")

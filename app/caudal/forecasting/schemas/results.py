@@ -203,6 +203,11 @@ class SeriesResult(Frozen):
     point: list[float] = Field(default=[], description="The central (median) forecast.")
     mean: list[float] = Field(default=[], description="The expectation over the scenarios.")
     quantiles: dict[str, list[float]] = {}
+    band_factors: list[float] | None = Field(
+        default=None,
+        description="The factors on the width of the model's bands, for each step after the history: those "
+        "that a feed learned from its issued forecasts, or the request's. null if there were none.",
+    )
     baselines: dict[str, list[float]] = Field(
         default={}, description="What each baseline forecasts; scoring reports them too."
     )

@@ -111,6 +111,35 @@ class ForecastSettings:
     """That of a zero, at a time of the season for which the history has no value."""
 
 
+@dataclass(frozen=True)
+class BandFactorSettings:
+    """How a feed's bands are widened or narrowed by the record of its issued forecasts.
+
+    They were set on day-ahead desks of load and wind, with an issue every third day, for coverage and CRPS.
+    Amounts of evidence are in independent errors.
+    """
+
+    errors_per_day: int = 3
+    """The independent errors that one day of hours or minutes counts for. A longer step counts for one."""
+    min_errors: int = 8
+    """With less evidence than this, the bands are left as they are."""
+    prior: float = 4.0
+    """The prior for the factor. The default is 1."""
+    half_life: float = 45.0
+    """An error has half its weight once so many newer ones have been scored."""
+    lead_bandwidth: float = 0.3
+    """The standard deviation of the kernel that pools neighbouring leads, on the log of the lead."""
+    usual_ratio: float = 0.47
+    """The mean band ratio of a band that is right. It is 0.485 for normal errors, and less in heavy tails."""
+    narrow_share: float = 0.05
+    """A step whose band is narrower than this share of its forecast's mean width is left out."""
+    min_factor: float = 0.4
+    """The least factor that the record can imply."""
+    max_factor: float = 4.0
+    """The greatest. A larger band ratio counts as this."""
+
+
 BANDS = BandSettings()
+BAND_FACTORS = BandFactorSettings()
 OWN_QUANTILES = OwnQuantileSettings()
 FORECASTS = ForecastSettings()

@@ -61,6 +61,15 @@ class Distribution:
             upper=np.maximum(self.upper, alternative.upper),
         )
 
+    def widened(self, factors: Floats) -> Distribution:
+        """Return this distribution with its width multiplied by `factors` [step], around the same median."""
+        alternatives = tuple((share, other.widened(factors)) for share, other in self.alternatives)
+        if len(self.centres) == 1:
+            return replace(self, spread=self.spread * factors, alternatives=alternatives)
+        # The differences between a mixture's members are part of its width, so its values are stretched.
+        shift = factors * self.shift + (1 - factors) * self.point
+        return replace(self, scale=factors * self.scale, shift=shift, alternatives=alternatives)
+
     def at(self, scores: Floats, member: int | Ints = 0) -> Floats:
         """Return one member's values at normal `scores` [..., origin, step], in the same shape.
 
