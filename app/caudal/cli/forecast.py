@@ -34,6 +34,19 @@ def forecast(
         list[str] | None,
         _option("A column that explains the series. Repeatable.", "NAME", "--regressors", "--regressor"),
     ] = None,
+    role: Annotated[
+        list[str] | None,
+        _option(
+            "A column that is the series' capacity, a forecast of it or a benchmark. Repeatable.",
+            "NAME=ROLE",
+            "--regressor-roles",
+            "--role",
+        ),
+    ] = None,
+    cumulative: Annotated[
+        bool, _option("The values are a register's readings; forecast its rises.", "", "--cumulative")
+    ] = False,
+    location: Annotated[str | None, _option("Where the series is, such as -23.5,-46.6.", "LAT,LON")] = None,
     total: Annotated[
         list[str] | None, _option("Such as 'net = load - wind'; a name alone adds all. Repeatable.", "TEXT")
     ] = None,
@@ -133,7 +146,12 @@ def forecast(
     columns = {"keys": key, "series": series, "regressors": regressors}
     spelling = {"encoding": encoding, "decimal": decimal, "missing": missing, "date_order": date_order}
     timing = {"timezone": timezone, "start": start, "frequency": frequency, "duplicates": duplicates}
-    how = flags.validated(ReadOptions, **layout, **columns, **spelling, **timing, stamps=stamps)
+    plant = {
+        "regressor_roles": ",".join(role or []) or None,
+        "cumulative": cumulative or None,
+        "location": location,
+    }
+    how = flags.validated(ReadOptions, **layout, **columns, **spelling, **timing, **plant, stamps=stamps)
     reading = flags.reading(file, postos, how, limits)
     terminal.show_reading(reading, [flags.with_flags(note) for note in reading.notes])
     sent = flags.described(flags.described(reading.series, "unit", unit or []), "screening", screening or [])

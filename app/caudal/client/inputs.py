@@ -22,7 +22,7 @@ Data: TypeAlias = "pd.Series[Any] | pd.DataFrame | np.ndarray[Any, Any] | Mappin
 
 _SERIES_FIELDS = (
     "start", "frequency", "timezone", "season_length", "bounds", "screening", "unit",
-    "regressor_paths", "power",
+    "regressor_paths", "regressor_roles", "cumulative", "location", "power",
 )  # fmt: skip
 DATA_OPTIONS = ("future", "regressors", "fields", *_SERIES_FIELDS)
 # Up to so many observations of a known series are sent with a timestamp each. A few of them may look regular

@@ -19,6 +19,7 @@ class FeedOutline:
     grids: Mapping[str, Grid]  # by series
     regressors: Mapping[str, Sequence[str]]  # by series
     conventions: Sequence[Convention]
+    registers: Sequence[str] = ()  # the series that are cumulative
 
     @cached_property
     def regressor_names(self) -> set[str]:

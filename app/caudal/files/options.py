@@ -1,15 +1,16 @@
 """What the reader is told, and what it answers."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from caudal.files.memory import Memory
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.history.timegrid import Step
-from caudal.forecasting.schemas.series import Screening, SeriesInput
+from caudal.forecasting.schemas.series import Location, Role, Screening, SeriesInput
 from caudal.forecasting.timeparse import canonical_frequency, check_stamp, check_timezone
 from caudal.settings import Limits
 
@@ -18,6 +19,31 @@ Text = Annotated[str, Field(min_length=1, max_length=200)]
 
 class FileError(ValueError):
     """The file cannot be read with confidence. The message names the cause, and options in backticks."""
+
+
+def _roles_in(given: object) -> object:
+    """Return roles by name, from a text such as `available=capacity, vendor=benchmark` or from JSON."""
+    if not isinstance(given, str):
+        return given
+    if given.lstrip().startswith("{"):
+        return json.loads(given)
+    pairs = [part.rpartition("=") for part in given.split(",")]
+    if not all(name.strip() for name, _, _ in pairs):
+        raise ValueError("write it as COLUMN=ROLE, such as available=capacity")
+    return {name.strip(): role.strip() for name, _, role in pairs}
+
+
+def _location_in(given: object) -> object:
+    """Return a location's fields, from a text such as `-23.5,-46.6` or from JSON."""
+    if not isinstance(given, str):
+        return given
+    try:
+        if given.lstrip().startswith("{"):
+            return json.loads(given)
+        latitude, longitude = map(float, given.split(","))
+    except ValueError:
+        raise ValueError("write it as LATITUDE,LONGITUDE in degrees, such as -23.5,-46.6") from None
+    return {"latitude": latitude, "longitude": longitude}
 
 
 class ReadOptions(Frozen):
@@ -78,6 +104,23 @@ class ReadOptions(Frozen):
     screening: Screening = Field(
         default="repair", description=SeriesInput.model_fields["screening"].description
     )
+    regressor_roles: Annotated[dict[Text, Role], BeforeValidator(_roles_in)] = Field(
+        default={},
+        max_length=50,
+        description="Such as `available=capacity, vendor=benchmark`. A role is `capacity`, `forecast` or "
+        "`benchmark`, and makes its column a regressor.",
+    )
+    cumulative: bool | None = Field(
+        default=None,
+        description="`true` if the values are readings of a register. Results are then amounts for each step.",
+    )
+    location: Annotated[Location | None, BeforeValidator(_location_in)] = Field(
+        default=None, description="Latitude and longitude of every series, such as `-23.5,-46.6`."
+    )
+
+    def with_roles_as_regressors(self) -> Self:
+        """Return the options with every column that has a role among the `regressors`."""
+        return self.having(regressors=list(dict.fromkeys([*self.regressors, *self.regressor_roles])))
 
 
 class ReadLimits(Frozen):

@@ -1,6 +1,8 @@
 """A user's file as series: the one entry to the reader."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from caudal.files.series import newave
 from caudal.files.series.for_feed import name_known_regressors, with_known_names
 from caudal.files.series.found import Found, with_distinct_names
 from caudal.files.series.from_sheet import series_in_sheet
-from caudal.files.series.picking import pick
+from caudal.files.series.picking import matches, pick
 from caudal.files.series.regressors import attach_regressors
 from caudal.files.series.resampling import Dated, Regular, make_regular
 from caudal.forecasting.base import nullable
@@ -69,6 +71,7 @@ def read_for_feed(
 
 
 def _read(data: bytes, filename: str | None, postos: bytes | None, context: Context) -> Reading:
+    context = replace(context, options=context.options.with_roles_as_regressors())
     limits = context.limits
     if len(data) > limits.max_bytes:
         raise FileError(f"The file has {len(data):,} bytes, and the limit is {limits.max_bytes:,}; split it.")
@@ -134,11 +137,31 @@ def _load(found: list[Found], context: Context) -> list[SeriesInput]:
                 regressors={name: nullable(column) for name, column in regressors.items()},
                 unit=context.options.unit or one.unit,
                 screening=context.options.screening,
+                **_description(regressors, context.options),
             )
         )
     if not series:
         raise FileError(f"There are only gaps in {listed([one.name for one in found])}; check the export.")
     return series
+
+
+def _description(regressors: Collection[str], options: ReadOptions) -> dict[str, Any]:
+    """Return the roles, `cumulative` and `location` of a series with these regressors, where they are given.
+
+    A role may name its column in any letter case, and with wildcards, as `regressors` may.
+    """
+    roles = {
+        name: role
+        for pattern, role in options.regressor_roles.items()
+        for name in regressors
+        if matches(name, pattern)
+    }
+    fields = {
+        "regressor_roles": roles or None,
+        "cumulative": options.cumulative,
+        "location": options.location,
+    }
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def _regular(one: Found, context: Context) -> Regular | None:

@@ -9,6 +9,7 @@ from caudal.forecasting.base import ForecastError
 from caudal.forecasting.feeds.conventions import Convention, remember
 from caudal.forecasting.feeds.delivery import Delivery, by_name, deliver
 from caudal.forecasting.schemas.feeds import FeedSeriesInput, ObservationsRequest
+from caudal.forecasting.schemas.series import SeriesInput
 from caudal.interface import checks
 from caudal.interface.refusals import invalid
 from caudal.jobs import feed_rows
@@ -39,6 +40,7 @@ def outline(rows: Sequence[Row]) -> FeedOutline:
         grids={one.name: one.grid for one in series},
         regressors={one.name: list(one.regressors) for one in series},
         conventions=list(conventions.values()),
+        registers=[one.name for one in series if one.settings.get("cumulative")],
     )
 
 
@@ -57,10 +59,16 @@ def from_file(upload: Upload, feed: FeedOutline, limits: Limits) -> list[Parsed]
             raise invalid(
                 "file", "has no dates, and a feed keeps values by time; give `start` and `frequency`"
             )
-        series = [FeedSeriesInput(**one.model_dump(exclude_defaults=True)) for one in found.reading.series]
+        series = [_for_feed(one) for one in found.reading.series]
         request = ObservationsRequest(series=series, nulls="skip")
         alternatives.append(Parsed(request, found.reading.notes, found.convention, found.may_repeat_hour))
     return alternatives
+
+
+def _for_feed(series: SeriesInput) -> FeedSeriesInput:
+    """Return a file's series with only the fields that were asked for, so that the feed keeps the others."""
+    asked = series.model_dump(include={"cumulative"}, exclude_unset=True)
+    return FeedSeriesInput(**series.model_dump(exclude_defaults=True) | asked)
 
 
 def deliveries(

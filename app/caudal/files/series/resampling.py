@@ -87,7 +87,7 @@ def make_regular(
     first = slots.of(starting).min()
     values = np.array([np.nan])
     if series:
-        values = _in_slots(name, known, slots, first, context.options.duplicates, context)
+        values = _in_slots(name, known, slots, first, _rule_for_values(name, context), context)
         if (asked or context.options.duplicates == "sum") and 2 * np.sum(~np.isnan(values)) <= len(
             known.values
         ):
@@ -106,6 +106,16 @@ def make_regular(
         for label, part in zip(regressors, parts[1:] if series else parts, strict=True)
     }
     return Regular(values, start, slots.frequency, zone, columns)
+
+
+def _rule_for_values(name: str, context: Context) -> str | None:
+    """Return what is made of several values in one step. Of a register's readings, the last counts."""
+    options = context.options
+    is_register = options.cumulative
+    if is_register is None and context.memory.feed:
+        is_register = name in context.memory.feed.registers
+    is_resampled = options.frequency or context.memory.feed
+    return options.duplicates or ("last" if is_register and is_resampled else None)
 
 
 def _has_a_step_of_its_own(times: Times) -> bool:
