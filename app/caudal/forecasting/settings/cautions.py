@@ -36,5 +36,55 @@ class PlausibilityCautionSettings:
     """The roughness of a forecast from fewer values than this is not judged."""
 
 
+@dataclass(frozen=True)
+class PlantCautionSettings:
+    """When a capacity, a stoppage or the implied bound of 0 is remarked on. They are set by judgement."""
+
+    capacity_tolerance: float = 0.05
+    """Output may exceed the capacity by this share of it without remark, as it does a nameplate rating."""
+    common_excess_share: float = 0.05
+    """Old excesses are worth a caution if they are more than this share of the positive values."""
+    reduced_capacity: float = 0.95
+    """A capacity that is held at less than this share of its recent maximum is probably temporary."""
+    stopped_share: float = 0.005
+    """A series is stopped while its size is within this share of the 90% quantile of its positive values."""
+    usual_stops: float = 0.2
+    """Long stops are in a series' nature if they fill more than this share of its earlier history."""
+    newest_share: float = 0.1
+    """A regressor's first move counts as new if it lies in at most this last share of the fitted history."""
+    near_zero_share: float = 0.02
+    """A value below this share of the largest is near zero."""
+    max_resting_share: float = 0.03
+    """A series that is near zero more often than this rests there, and is not heading below it."""
+    clipped_level: float = 0.25
+    """The implied bound holds a forecast up if the quantile at this level lies on it."""
+
+
+@dataclass(frozen=True)
+class RegisterCautionSettings:
+    """When values look like an undeclared register's. Checked on load, consumption and competition series."""
+
+    max_values: int = 5000
+    """So many of the latest values are looked at."""
+    min_rises: int = 20
+    """Fewer rises than this could be chance."""
+    min_rising_share: float = 0.25
+    """A register rises in at least this share of its steps, and a tariff or an installed capacity in fewer."""
+    reset_ratio: float = 0.25
+    """A fall to less than this share of the reading before is a reset."""
+    max_reset_share: float = 0.05
+    """A register may be reset at this share of its steps, as an hourly one is each midnight."""
+    max_slip_share: float = 0.005
+    """It may fall by less than a reset at this share of its steps, as when a reading is corrected."""
+    min_variation: float = 0.02
+    """The rises must vary around their trend by this share of their mean."""
+    min_autocorrelation: float = -0.25
+    """The least autocorrelation of the rises at one step. Noise around a trend gives -0.5."""
+    min_seasonal_autocorrelation: float = 0.5
+    """Rises repeat with the season if their autocorrelation at its length is above this."""
+
+
+PLANT_CAUTION = PlantCautionSettings()
+REGISTER_CAUTION = RegisterCautionSettings()
 DRIFT_CAUTION = DriftCautionSettings()
 PLAUSIBILITY_CAUTION = PlausibilityCautionSettings()

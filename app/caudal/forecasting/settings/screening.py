@@ -48,6 +48,8 @@ class ScreeningSettings:
     """The earlier values that a jump is measured from."""
     long_run: int = 8
     """A flagged run of more values than this stays in the list of suspects after it ceases to be recent."""
+    doubts_partial_value: bool = True
+    """Whether a flagged fall in the very last value is taken for a step that is only partly reported."""
 
     watch_durations: int = 3
     """For so many shift durations a run of zeros is a dropout, and a jump is watched for its return."""

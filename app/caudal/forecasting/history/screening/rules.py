@@ -36,6 +36,7 @@ class ScreeningRules(Frozen):
     record_repair_factor: float = 3.0
     baseline_values: int = 3
     long_run: int = 8
+    doubts_partial_value: bool = False
 
     watch_durations: int = 3
     stuck_durations: int = 12
