@@ -112,7 +112,7 @@ class ReadOptions(Frozen):
     )
     cumulative: bool | None = Field(
         default=None,
-        description="`true` if the values are readings of a register. Results are then amounts for each step.",
+        description="`true` if the values are readings of a register. Results are then its rises.",
     )
     location: Annotated[Location | None, BeforeValidator(_location_in)] = Field(
         default=None, description="Latitude and longitude of every series, such as `-23.5,-46.6`."

@@ -69,7 +69,7 @@ class RegisterCautionSettings:
     min_rises: int = 20
     """Fewer rises than this could be chance."""
     min_rising_share: float = 0.25
-    """A register rises in at least this share of its steps, and a tariff or an installed capacity in fewer."""
+    """A register rises in at least this share of its steps, and an installed capacity in fewer."""
     reset_ratio: float = 0.25
     """A fall to less than this share of the reading before is a reset."""
     max_reset_share: float = 0.05
