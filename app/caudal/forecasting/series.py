@@ -21,8 +21,8 @@ MOST_BINS = 48
 class Series:
     """A regular series without gaps, with its calendar and its regressors.
 
-    `values` and `observed` cover the history. `clock`, `regressors` and `holidays` run on past it, to the end
-    of the horizon.
+    `values` and `observed` cover the history. `clock`, `regressors`, `holidays`, `sun` and `night` run on
+    past it, to the end of the horizon.
     """
 
     values: Floats  # [time], in the series' unit or a transform of it, with gaps filled from the past
@@ -31,6 +31,8 @@ class Series:
     clock: Ints  # [time], the local time in steps; it skips or repeats an hour when the clocks change
     regressors: Floats  # [time, regressor]
     holidays: Bools | None = None  # [time], True on a holiday; None if the request gave no holidays
+    sun: Floats | None = None  # [time, 2], the elevation in degrees and the clear-sky radiation in W/m2
+    night: Bools | None = None  # [time], True where a solar plant has no sun; None for any other series
     year: float | None = None  # steps in a calendar year, if the series has time
     regressor_names: tuple[str, ...] = ()
     outside_forecasts: tuple[str, ...] = ()  # the regressors that are someone else's forecast of the values
@@ -97,6 +99,8 @@ class Series:
             clock=self.clock[kept],
             regressors=self.regressors[kept],
             holidays=None if self.holidays is None else self.holidays[kept],
+            sun=None if self.sun is None else self.sun[kept],
+            night=None if self.night is None else self.night[kept],
             hindsight=None,
         )
 

@@ -77,6 +77,7 @@ def run(
     scale = None
     origins_per_fit = options.backtest.refit_every or len(origins)
     for block in np.split(positions, range(origins_per_fit, len(origins), origins_per_fit)):
+        record = record.measured(block[0], [])
         past = record.head(block[0])
         context = Context(horizon, options.seed)
         screen = Screen.fit(past, mode)

@@ -33,9 +33,9 @@ def replay(
 
     Origins at which screening makes the same repairs to the past are forecast in one call, for speed.
     """
-    for views in _batches([review.at(position) for position in positions.tolist()]):
+    for views in _batches([review.at(position) for position in positions.tolist()], horizon):
         view = views[-1]
-        if _needs_own_call(view):
+        if _needs_own_call(view, horizon):
             series, distribution = forecast_screened(forecaster, view, horizon, horizon)
             origins = np.array([len(series)])
         else:
@@ -52,12 +52,13 @@ def replay(
         )
 
 
-def _needs_own_call(view: ScreenedView) -> bool:
-    """Return whether the newest value is in doubt, or is a fault that the model must forecast across."""
-    return bool(view.doubts) or any(fault.stop == view.origin for fault in view.faults)
+def _needs_own_call(view: ScreenedView, horizon: int) -> bool:
+    """Return whether the newest value is in doubt or a fault, or an outlook ends between its values."""
+    is_suspect = bool(view.doubts) or any(fault.stop == view.origin for fault in view.faults)
+    return is_suspect or view.repaired.is_filled_from_later(view.origin, horizon)
 
 
-def _batches(views: list[ScreenedView]) -> list[list[ScreenedView]]:
+def _batches(views: list[ScreenedView], horizon: int) -> list[list[ScreenedView]]:
     """Split the views into runs that have the same repairs and level shifts."""
     groups = [[views[0]]]
     for earlier, view in pairwise(views):
@@ -65,7 +66,7 @@ def _batches(views: list[ScreenedView]) -> list[list[ScreenedView]]:
         if (
             same
             and earlier.changes == view.changes
-            and not (_needs_own_call(earlier) or _needs_own_call(view))
+            and not (_needs_own_call(earlier, horizon) or _needs_own_call(view, horizon))
         ):
             groups[-1].append(view)
         else:

@@ -9,6 +9,7 @@ import numpy as np
 from caudal.forecasting.base import Floats, ForecastError, Ints
 from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, VALUES
 from caudal.forecasting.feeds.held import SETTINGS, Held
+from caudal.forecasting.history.coarse_outlooks import at_step, superseded
 from caudal.forecasting.history.placing import Placement, place
 from caudal.forecasting.history.record import on_grid
 from caudal.forecasting.history.regressors import read_paths
@@ -56,6 +57,8 @@ def deliver(name: str, sent: FeedSeriesInput, before: Held | None, skip_nulls: b
     ):
         raise ForecastError(f"regressor_paths: {min(strays)!r} has no history; send that in regressors")
     warnings = _unit_warnings(before, sent)
+    if before and is_outlook:
+        sent = at_step(sent, before.grid.step)
     if before and not (sent.start or sent.timestamps):
         return Delivery(before, _with_settings(before, sent), {}, read_paths(sent), before.end, warnings)
 
@@ -72,6 +75,7 @@ def deliver(name: str, sent: FeedSeriesInput, before: Held | None, skip_nulls: b
         if kept.any():
             tracks[track] = positions[kept], values[kept]
     if before:
+        tracks = _without_stale_outlooks(tracks, before)
         held = before.having(grid=_joined(before, placement, warnings))
     elif VALUES in tracks:
         first = int(tracks[VALUES][0][0])
@@ -82,6 +86,23 @@ def deliver(name: str, sent: FeedSeriesInput, before: Held | None, skip_nulls: b
         _check_near(held, positions, held.end if track == VALUES else held.reach)
     after = placement.positions.min() if is_outlook else placement.positions.max() + 1
     return Delivery(before, _with_settings(held, sent), tracks, read_paths(sent), int(after), warnings)
+
+
+def _without_stale_outlooks(
+    tracks: dict[str, tuple[Ints, Floats]], held: Held
+) -> dict[str, tuple[Ints, Floats]]:
+    """Return the tracks with gaps at the coming steps that an outlook at a coarser step skips."""
+    end = max(held.end, int(tracks[VALUES][0][-1]) + 1) if VALUES in tracks else held.end
+    cleared = {}
+    for name, (_, stop) in held.regressors.items():
+        if (track := REGRESSOR + name) in tracks:
+            positions, values = tracks[track]
+            stale = superseded(positions[~np.isnan(values)], held.day)
+            all_positions = np.union1d(positions, stale[(end <= stale) & (stale < stop)])
+            all_values = np.full(len(all_positions), np.nan)
+            all_values[np.searchsorted(all_positions, positions)] = values
+            cleared[track] = all_positions, all_values
+    return tracks | cleared
 
 
 def _unit_warnings(before: Held | None, sent: FeedSeriesInput) -> list[str]:

@@ -9,6 +9,9 @@ import numpy as np
 
 from caudal.forecasting.base import Array, Bools, Floats, ForecastError, Frozen, Ints
 from caudal.forecasting.history import regressors as regressor_columns
+from caudal.forecasting.history.coarse_outlooks import at_step, superseded
+from caudal.forecasting.history.daylight import Daylight
+from caudal.forecasting.history.filling import Filling
 from caudal.forecasting.history.gaps import fill_from_past
 from caudal.forecasting.history.placing import MOST_SLOTS, Placement, place
 from caudal.forecasting.history.timegrid import Grid, Step
@@ -37,6 +40,9 @@ class Record(Frozen):
     regressor_roles: dict[str, Role] = {}
     regressor_paths: dict[str, Array] = {}
     """Ensembles [member, step] of regressors' futures, from the end of `values`."""
+    fillings: dict[str, Filling] = {}
+    """How each regressor's gaps are filled. A model of release 0.2.0 has none."""
+    daylight: Daylight = Daylight()
     cumulative: bool = False
     """Whether the caller sends readings of a register."""
     location: Location | None = None
@@ -71,7 +77,7 @@ class Record(Frozen):
             notes.append("Holidays were not used: they need a series with dates, daily or finer.")
             calendar = None
             holidays = ()
-        return cls(
+        record = cls(
             values=values,
             grid=placement.grid,
             seasons=seasons,
@@ -79,7 +85,6 @@ class Record(Frozen):
             regressors=regressors,
             benchmarks=benchmarks,
             regressor_roles=sent.regressor_roles,
-            regressor_paths=_paths_of(sent, regressors),
             cumulative=sent.cumulative,
             location=sent.location,
             power=power,
@@ -87,6 +92,29 @@ class Record(Frozen):
             holidays=list(holidays),
             gap_profile_cycles=GAPS.profile_cycles,
         )
+        record = record.measured(len(record), notes)
+        return record.having(regressor_paths=record._paths_of(sent))
+
+    def measured(self, length: int, notes: list[str]) -> Record:
+        """Return the record with the `fillings` and the `daylight` that its first `length` values show."""
+        day = self.grid.step.day if self.grid else 1
+        fillings = {}
+        for name, column in self.regressors.items():
+            known_steps = max(0, regressor_columns.length_without_final_gap(column) - len(self))
+            filling = Filling.measure(column[:length], known_steps, day)
+            fillings[name] = filling.having(method="hold") if name in self.with_role("capacity") else filling
+        daylight = Daylight.measure(self.values[:length], self.grid, self.location, notes)
+        return self.having(fillings=fillings, daylight=daylight)
+
+    def _paths_of(self, sent: SeriesInput) -> dict[str, Floats]:
+        """Return the ensembles [member, step] that were sent, without gaps, and none of a benchmark."""
+        return {
+            name: regressor_columns.filled_paths(
+                paths, self.regressors[name][: len(self)], self.filling(name)
+            )
+            for name, paths in regressor_columns.read_paths(sent).items()
+            if name in self.regressors
+        }
 
     def __len__(self) -> int:
         return len(self.values)
@@ -99,6 +127,38 @@ class Record(Frozen):
     def with_role(self, role: Role) -> tuple[str, ...]:
         """Return the names of the regressors that have this role."""
         return tuple(name for name, given in self.regressor_roles.items() if given == role)
+
+    def filling(self, name: str) -> Filling:
+        """Return how a regressor's gaps are filled."""
+        return self.fillings.get(name) or Filling()
+
+    def reach(self, name: str) -> int:
+        """Return the steps past the values that a regressor's own outlook covers."""
+        return max(0, self.filling(name).reach(self.regressors[name], len(self)) - len(self))
+
+    def known_steps(self, name: str) -> int:
+        """Return the steps past the values that a regressor's outlook or its ensemble covers."""
+        paths = self.regressor_paths.get(name)
+        return max(self.reach(name), 0 if paths is None else paths.shape[1])
+
+    def filled(self, name: str, origin: int | None = None) -> Floats:
+        """Return a regressor [time] without gaps, to the end of its outlook.
+
+        From an earlier `origin`, it is filled from the values within its `reach` of that origin alone.
+        """
+        reach = self.reach(name)
+        column = self.regressors[name] if origin is None else self.regressors[name][: origin + reach]
+        if np.isnan(column).all():  # It starts later, and takes its first value until then.
+            column = self.regressors[name]
+        return self.filling(name).fill(column, len(self), len(self) + reach)
+
+    def is_filled_from_later(self, origin: int, horizon: int) -> bool:
+        """Return whether a forecast from `origin` would read gaps that `series` fills from unknown values."""
+        return any(
+            filling.reads_past(self.regressors[name], origin + reach, origin + horizon)
+            for name, filling in self.fillings.items()
+            if name in self.regressors and (reach := self.reach(name))
+        )
 
     def labels(self, positions: Ints) -> list[str] | None:
         """Return the ISO 8601 timestamps of these positions, or None if the record has no time."""
@@ -117,15 +177,13 @@ class Record(Frozen):
         if self.grid is None and (sent.start or sent.timestamps):
             raise ForecastError("the model's history has no time, so send the observations without it too")
         self._check_description(sent)
+        has_values = not (isinstance(sent, ModelObservations) and sent.outlook_only)
+        if self.grid and not has_values:
+            sent = at_step(sent, self.grid.step)
         placement = place(sent, notes, self.grid)
         start = len(self) if placement.grid is None else int(placement.positions.min())
         if start < 0:
             raise ForecastError(f"the observations start before the model's history, at {self.where(0)}")
-        if start > len(self):
-            notes.append(
-                f"No observations were sent from {self.where(len(self))} to {self.where(start - 1)}; "
-                "those steps are gaps."
-            )
         values, regressors, power = _columns(sent, placement, notes)
         regressors, benchmarks = _split_off_benchmarks(regressors, self.regressor_roles)
         if unknown := sorted(regressors.keys() - self.regressors.keys()):
@@ -136,13 +194,27 @@ class Record(Frozen):
         if power is not None and self.power is None:
             raise ForecastError("the model was not fitted with power; leave it out")
         unsent = np.delete(np.arange(len(values)), placement.positions - placement.positions.min())
-        has_values = not (isinstance(sent, ModelObservations) and sent.outlook_only)
         if not has_values and sent.regressor_paths and start < len(self):
             raise ForecastError(
                 f"an outlook with regressor_paths must not start before {self.where(len(self))}, "
                 "the first step to forecast; drop the earlier rows"
             )
-        length = max(len(self), start + len(values) if has_values else start)
+        day = self.grid.step.day if self.grid else 1
+        skipped = {
+            name: superseded(start + np.flatnonzero(~np.isnan(new)), day)
+            for name, new in regressors.items()
+            if name in self.fillings
+        }
+        # An outlook at a coarser step may start a little after the first step to forecast.
+        within_first_span = start + 1 + np.arange(start - len(self))
+        is_on_time = any(np.isin(within_first_span, positions).all() for positions in skipped.values())
+        is_late = start > len(self) and bool(has_values or sent.regressor_paths or not is_on_time)
+        if is_late:
+            notes.append(
+                f"No observations were sent from {self.where(len(self))} to {self.where(start - 1)}; "
+                "those steps are gaps."
+            )
+        length = max(len(self), start + len(values) if has_values else start if is_late else 0)
 
         def revised(old: Floats, new: Floats | None) -> Floats:
             """Return a column with the new values written in. A timestamp that was not sent keeps its own."""
@@ -153,19 +225,16 @@ class Record(Frozen):
             merged[start + slots] = new[slots]
             return merged
 
-        def with_outlook(old: Floats, new: Floats) -> Floats:
+        def with_outlook(name: str, new: Floats) -> Floats:
             """Return a revised regressor, without what is left of its old future if that is too short."""
-            column = revised(old, new)
+            column = revised(self.regressors[name], new)
+            if (stale := skipped.get(name)) is not None:
+                column[stale[(length <= stale) & (stale < len(column))]] = np.nan
             return column if len(column) >= length + horizon else column[: max(length, start + len(new))]
 
-        paths = _paths_of(sent, self.regressors)
-        outdated = self.regressor_paths.keys() if length > len(self) or paths else regressors
         record = self.having(
             values=revised(self.values, values if has_values else None),
-            regressors=self.regressors
-            | {name: with_outlook(self.regressors[name], new) for name, new in regressors.items()},
-            regressor_paths={name: old for name, old in self.regressor_paths.items() if name not in outdated}
-            | paths,
+            regressors=self.regressors | {name: with_outlook(name, new) for name, new in regressors.items()},
             benchmarks=self.benchmarks
             | {name: revised(self.benchmarks[name], new) for name, new in benchmarks.items()},
             power=None if self.power is None else revised(self.power, power if has_values else None),
@@ -173,7 +242,10 @@ class Record(Frozen):
         )
         if np.isnan(record.values).all():
             raise ForecastError("the observations turn every value into a gap")
-        return record
+        paths = record._paths_of(sent)
+        outdated = self.regressor_paths.keys() if length > len(self) or paths else regressors
+        kept = {name: old for name, old in self.regressor_paths.items() if name not in outdated}
+        return record.having(regressor_paths=kept | paths)
 
     def _check_description(self, sent: SeriesInput) -> None:
         """Refuse observations that describe the series otherwise than its fit did. They need not at all."""
@@ -194,7 +266,9 @@ class Record(Frozen):
         One of the `needed` regressors that falls short is an error. Any other is padded with gaps.
         """
         for name in needed:
-            regressor_columns.check(name, self.regressors[name], len(self), horizon, notes)
+            regressor_columns.check(
+                name, self.regressors[name], self.filling(name), len(self), horizon, notes
+            )
         padded = {
             name: _padded(column, len(self))
             for name, column in self.regressors.items()
@@ -217,19 +291,26 @@ class Record(Frozen):
         return int(np.argmax(np.append(differs, True)))
 
     def clock(self, positions: Ints) -> Ints:
-        """Return the local clock's readings, in steps, at these positions; without time, the positions."""
+        """Return the local clock's readings, in steps, at these positions; without time, the positions.
+
+        For a series that follows the sun, the clock stays as it was at the first slot.
+        """
+        if self.grid and self.daylight.follows_sun:
+            return self.grid.clock(np.zeros(1, dtype=int)) + positions
         return self.grid.clock(positions) if self.grid else positions
 
-    def series(self, horizon: int) -> Series:
+    def series(self, horizon: int, origin: int | None = None) -> Series:
         """Return the `Series` of the values from `first` on, with gaps filled from the past.
 
-        Its clock, regressors and holidays run on for `horizon` steps past the values.
+        Its clock, regressors and holidays run on for `horizon` steps past the values. With an `origin`, the
+        regressors are as they were known there.
         """
         values = self.values[self.first :]
         # The eve of a holiday counts too, so the calendar runs a day past the horizon.
         margin = int((self.year or 0) / 365) + 1 if self.calendar or self.holidays else 0
         positions = np.arange(self.first, self.first + len(values) + horizon + margin)
-        columns = [regressor_columns.filled(column, positions) for column in self.regressors.values()]
+        columns = [self.filled(name, origin).take(positions, mode="clip") for name in self.regressors]
+        sun, night = self.daylight.sun_and_night(self.grid, self.location, positions)
         return Series(
             values=fill_from_past(values, self.seasons, self.gap_profile_cycles),
             observed=~np.isnan(values),
@@ -240,10 +321,9 @@ class Record(Frozen):
             year=self.year,
             regressor_names=tuple(self.regressors),
             outside_forecasts=self.with_role("forecast"),
-            known=tuple(
-                min(horizon, regressor_columns.known_steps(column, self.regressor_paths.get(name), len(self)))
-                for name, column in self.regressors.items()
-            ),
+            sun=sun,
+            night=night,
+            known=tuple(min(horizon, self.known_steps(name)) for name in self.regressors),
             ensemble=regressor_columns.ensemble(self.regressor_paths, list(self.regressors), horizon),
         )
 
@@ -269,11 +349,6 @@ def _split_off_benchmarks(
     """Return the regressors that may be read, and the benchmarks."""
     benchmarks = {name: column for name, column in columns.items() if roles.get(name) == "benchmark"}
     return {name: column for name, column in columns.items() if name not in benchmarks}, benchmarks
-
-
-def _paths_of(sent: SeriesInput, names: Collection[str]) -> dict[str, Floats]:
-    """Return the ensembles [member, step] that were sent for these regressors, and none of a benchmark."""
-    return {name: paths for name, paths in regressor_columns.read_paths(sent).items() if name in names}
 
 
 def _check_paths(sent: SeriesInput, names: Collection[str]) -> None:

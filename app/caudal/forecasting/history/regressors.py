@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from caudal.forecasting.base import Floats, ForecastError, Ints
+from caudal.forecasting.base import Floats, ForecastError
+from caudal.forecasting.history.filling import DESCRIPTIONS, Filling
 from caudal.forecasting.schemas.series import SeriesInput
 
 
@@ -14,29 +15,25 @@ def length_without_final_gap(column: Floats) -> int:
     return 0 if gaps.all() else len(column) - int(gaps.argmin())
 
 
-def known_steps(column: Floats, paths: Floats | None, length: int) -> int:
-    """Return the steps past a history of this `length` that a regressor's values or its ensemble cover."""
-    return max(length_without_final_gap(column) - length, 0 if paths is None else paths.shape[1], 0)
-
-
-def filled(column: Floats, positions: Ints) -> Floats:
-    """Return a regressor's values at the `positions`, with no gaps.
-
-    A gap takes the value before it, or at the start the first number. Positions past the end take the last.
-    """
-    if (gaps := np.isnan(column)).any():
-        column = column[np.maximum.accumulate(np.where(gaps, gaps.argmin(), np.arange(len(column))))]
-    return column.take(positions, mode="clip")
-
-
 def read_paths(sent: SeriesInput) -> dict[str, Floats]:
-    """Return each regressor's ensemble [member, step], with gaps filled, as far as every member runs."""
+    """Return each regressor's ensemble [member, step], gaps and all, as far as every member runs."""
     found = {}
     for name, members in sent.regressor_paths.items():
         columns = [np.array(member, dtype=float) for member in members]
         if steps := min(map(length_without_final_gap, columns)):
-            found[name] = np.array([filled(column, np.arange(steps)) for column in columns])
+            found[name] = np.array([column[:steps] for column in columns])
     return found
+
+
+def filled_paths(paths: Floats, history: Floats, filling: Filling) -> Floats:
+    """Return an ensemble [member, step] without gaps, filled as the regressor with this `history` is."""
+    if not np.isnan(paths).any():
+        return paths
+    history = history[-(filling.oldest_shape_days + 2) * filling.day :]
+    start = 0 if filling == Filling() else len(history)  # Release 0.2.0 did not join members to the history.
+    columns = [np.append(history[:start], member) for member in paths]
+    stop = max(filling.reach(column, start) for column in columns)
+    return np.array([filling.fill(column, start, stop)[start:] for column in columns])
 
 
 def ensemble(paths: Mapping[str, Floats], names: list[str], horizon: int) -> Floats | None:
@@ -52,7 +49,7 @@ def ensemble(paths: Mapping[str, Floats], names: list[str], horizon: int) -> Flo
     return members
 
 
-def check(name: str, column: Floats, length: int, horizon: int, notes: list[str]) -> None:
+def check(name: str, column: Floats, filling: Filling, length: int, horizon: int, notes: list[str]) -> None:
     """Refuse a regressor that does not cover a history of this `length`, and note any gaps in it."""
     if (short := length - len(column)) > 0:
         raise ForecastError(
@@ -64,4 +61,4 @@ def check(name: str, column: Floats, length: int, horizon: int, notes: list[str]
         notes.append(f"Regressor {name!r} starts {late} steps late; those took its first value.")
     stop = np.clip(length_without_final_gap(column), length, length + horizon)
     if gaps := int(np.isnan(column[late:stop]).sum()):
-        notes.append(f"Regressor {name!r} has {gaps} gaps; each took the value before it.")
+        notes.append(f"Regressor {name!r} has {gaps} gaps; {DESCRIPTIONS[filling.method]}.")

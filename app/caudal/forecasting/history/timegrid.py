@@ -59,6 +59,11 @@ class Step(Frozen):
         return _A_YEAR[self.unit] / self.size
 
     @property
+    def day(self) -> int:
+        """The steps in a day, or 1 if a day is not a whole number of them."""
+        return DAY // self.size if self.unit == "second" and DAY % self.size == 0 else 1
+
+    @property
     def seasons(self) -> tuple[int, ...]:
         """The steps in a day, a week and a year, ascending. A day or week counts only in whole steps."""
         whole = [cycle // self.size for cycle in _SHORT_CYCLES[self.unit] if cycle % self.size == 0]

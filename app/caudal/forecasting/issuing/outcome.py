@@ -9,7 +9,6 @@ import numpy as np
 from caudal.forecasting.base import Floats, Ints, nullable
 from caudal.forecasting.evaluation.adherence import mase_scale
 from caudal.forecasting.history.record import Record
-from caudal.forecasting.history.regressors import known_steps
 from caudal.forecasting.history.screening.screen import Screen
 from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.issuing import cautions
@@ -155,11 +154,12 @@ def _regressors(model: SeriesModel, record: Record, shown: Ints, horizon: int) -
     for name, column in record.regressors.items():
         paths = record.regressor_paths.get(name)
         share = model.importance.get(name)
+        column = np.append(column[: len(record)], record.filled(name)[len(record) :])
         values = np.append(column, np.full(horizon, np.nan))[shown[0] : len(record) + horizon]
         if paths is not None:
             values[len(shown) :][: paths.shape[1]] = paths.mean(axis=0)[:horizon]
         uses[name] = RegressorUse(
-            known_steps=min(horizon, known_steps(column, paths, len(record))),
+            known_steps=min(horizon, record.known_steps(name)),
             importance=share,
             values=nullable(values) if (share or 0) >= MIN_DRAWN_IMPORTANCE else [],
         )

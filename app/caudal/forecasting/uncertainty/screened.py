@@ -22,7 +22,7 @@ from caudal.forecasting.uncertainty.forecaster import Forecaster
 def known_at(view: ScreenedView, horizon: int, doubted: Iterable[Finding] = ()) -> Series:
     """Return the series that the model reads at the view's origin, with the `doubted` findings as gaps."""
     record = view.modelled(doubted)
-    series = record.series(horizon)
+    series = record.series(horizon, view.origin)
     if view.origin == len(record):
         return series
     return replace(series.head(view.origin - record.first), ensemble=None)
