@@ -28,7 +28,9 @@ class Series:
     values: Floats  # [time], in the series' unit or a transform of it, with gaps filled from the past
     observed: Bools  # [time], False where a gap was filled
     seasons: tuple[int, ...]  # season lengths in steps, ascending, each above 1
-    clock: Ints  # [time], the local time in steps; it skips or repeats an hour when the clocks change
+    # [time], the local time in steps. For a daily or finer series with dates it counts from Monday 5 January
+    # 1970 at 00:00, and it skips or repeats an hour when the clocks change.
+    clock: Ints
     regressors: Floats  # [time, regressor]
     holidays: Bools | None = None  # [time], True on a holiday; None if the request gave no holidays
     sun: Floats | None = None  # [time, 2], the elevation in degrees and the clear-sky radiation in W/m2

@@ -14,6 +14,7 @@ _NAMES = {
     "ets": "exponential smoothing",
     "par": "a periodic autoregression",
     "price_regression": "a regression by hour averaged with boosted trees",
+    "rolling_regression": "a regression on the last weeks, fitted again every day",
     "runoff_regression": "a rainfall-runoff regression",
     "sequential_ssa": "sequential SSA",
     "ssa": "SSA",

@@ -25,6 +25,7 @@ METHODS = {
     "calendar": {"type": "calendar_regression"},
     "weather": {"type": "weather_regression", "trees": 0},
     "price": {"type": "price_regression", "trees": 0},
+    "rolling": {"type": "rolling_regression"},
     "runoff": {"type": "runoff_regression"},
     "forest": {"type": "forest", "trees": 10, "model": {"type": "naive"}},
 }

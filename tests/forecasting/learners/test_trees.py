@@ -3,6 +3,7 @@ import pytest
 from pydantic import TypeAdapter
 from scipy.stats import norm
 from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.neural_network import MLPRegressor
 
 from caudal.forecasting.learners.boosting import BoostedTrees
 from caudal.forecasting.learners.quantile_forest import QuantileForest, TrainingSet
@@ -39,6 +40,17 @@ def test_boosting_and_the_network_learn_a_curve_with_an_interaction():
         ReluNetwork.fit(ROWS[:5000], response, rng),
     ):
         assert np.std(model.predict(ROWS[5000:]) - CURVE[5000:]) < 0.3 * CURVE.std()
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_the_network_learns_as_well_as_scikit_learns_with_the_same_training():
+    response = (CURVE + 0.2 * NOISE)[:5000].astype(np.float32)
+    ours = ReluNetwork.fit(ROWS[:5000], response, np.random.default_rng(0)).predict(ROWS[5000:])
+    peer = MLPRegressor(hidden_layer_sizes=(64,), alpha=0.6, batch_size=300, warm_start=True, random_state=0)
+    for rate, epochs in ((8e-3, 18), (1.2e-3, 6)):
+        peer.set_params(learning_rate_init=rate, max_iter=epochs).fit(ROWS[:5000] / ROWS.std(), response)
+    theirs = peer.predict(ROWS[5000:] / ROWS.std())
+    assert np.std(ours - CURVE[5000:]) == pytest.approx(np.std(theirs - CURVE[5000:]), rel=0.25)
 
 
 @pytest.mark.parametrize("numbers", [NOISE.round(2), (1e4 * NOISE).round(3), NOISE, 1e20 * NOISE.round()])

@@ -164,6 +164,7 @@ def test_a_backtest_knows_the_rain_for_as_many_steps_as_the_request_does():
     [
         "arima",
         "calendar_regression",
+        "rolling_regression",
         "runoff_regression",
         {"type": "weather_regression", "trees": 3},
         {"type": "forest", "trees": 10, "model": {"type": "price_regression", "trees": 3}},

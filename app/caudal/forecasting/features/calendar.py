@@ -9,14 +9,13 @@ import numpy as np
 from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.features.block import Block, Columns
 from caudal.forecasting.features.rows import Inputs, Rows
-from caudal.forecasting.features.week import has_every_date
+from caudal.forecasting.features.week import DAYS_IN_YEAR, has_every_date
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.seasonality import harmonics
 
 MONDAY = 0
 FRIDAY = 4
 SATURDAY = 5
-DAYS_IN_YEAR = 365.25
 CLOCK_START_DAY = 4  # of the year, from 0: a series' clock counts from Monday 5 January 1970
 # Many workplaces close from 24 December to 1 January. These are those days, counted from New Year.
 YEAR_END_FIRST_DAY = 357
@@ -131,6 +130,23 @@ class DaysOff(CalendarBlock):
 
     def _columns(self, rows: Rows) -> Columns:
         return _days_off(rows.inputs, rows.times)
+
+
+class RestDays(CalendarBlock):
+    """A flag for weekends and holidays together, and a flag of half the size for Saturdays.
+
+    So one weekend is enough to forecast a holiday that has never been seen.
+    """
+
+    is_indicator: ClassVar[bool] = True
+
+    type: Literal["rest_days"] = "rest_days"
+
+    def _columns(self, rows: Rows) -> Columns:
+        weekday = rows.week.weekday(rows.series, rows.times)
+        holidays = rows.series.holidays
+        is_holiday = np.zeros(1, bool) if holidays is None else holidays[rows.times]
+        return [(weekday >= SATURDAY) | is_holiday, 0.5 * ((weekday == SATURDAY) & ~is_holiday)]
 
 
 class EarlierDaysOff(CalendarBlock):

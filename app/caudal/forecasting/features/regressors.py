@@ -1,4 +1,8 @@
-"""Blocks that read the regressors. Each gives its columns once for every column of the view that it names."""
+"""Blocks that read the regressors.
+
+Each block names a view: a fitted transform of the regressors, such as z-scores or hinges (`views.py`). It
+gives its columns once for every column of that view, and in the view's units.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +42,10 @@ class Trajectory:
         return np.where(steps >= 0, assumed, values)
 
     def mean(self, first: Ints, last: Ints, running_sums: Floats) -> Floats:
-        """Return [column, ...]: the mean from time `first` to `last`, given the history's `running_sums`."""
+        """Return [column, ...]: the mean from time `first` to `last`, both included.
+
+        `running_sums` [column, time] is the cumulative sum of `history` along time.
+        """
         ahead = None
         if self.outlook is not None:
             ahead = running_sums.take(self.rows.last, axis=1) + np.cumsum(self.outlook, axis=2)
@@ -122,7 +129,10 @@ class RegressorRange(RegressorBlock):
 
 
 class RegressorRatios(RegressorBlock):
-    """Each regressor over one of them, at the target. Ratios give wind direction and shear, or cloudiness."""
+    """Each regressor over one of them, at the target. Ratios give wind direction and shear, or cloudiness.
+
+    Its view must be the plain z-scores of all regressors.
+    """
 
     type: Literal["regressor_ratios"] = "regressor_ratios"
     offsets: list[float]  # [regressor]: added to the z-scores, so that 0 is the regressor's own zero again

@@ -9,6 +9,7 @@ from caudal.forecasting.series import Series
 
 DAYS_IN_WEEK = 7
 HOURS_IN_DAY = 24
+DAYS_IN_YEAR = 365.25
 
 
 class Week(Frozen):
@@ -23,8 +24,9 @@ class Week(Frozen):
 
     @classmethod
     def of(cls, series: Series) -> Week:
-        """Return the calendar's own week. It has weekdays if the series has a value for every date."""
-        return cls(day=series.day, has_weekdays=has_every_date(series))
+        """Return the calendar's own week. It has weekdays if every date has the same number of steps."""
+        divides_day = abs((series.year or 0) / series.day - DAYS_IN_YEAR) < 0.5
+        return cls(day=series.day, has_weekdays=has_every_date(series) and divides_day)
 
     @property
     def steps(self) -> int:

@@ -1,14 +1,20 @@
-"""A network with one layer of rectified linear units: trained by scikit-learn's Adam, and kept as arrays."""
+"""A network with one layer of rectified linear units, trained by Adam (Kingma and Ba 2015).
+
+It is scikit-learn's `MLPRegressor` without the checks around each minibatch, which take most of the time of
+so short a training.
+"""
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
-from caudal.forecasting.base import Floats, Frozen
+from caudal.forecasting.base import Floats, Frozen, Ints
 from caudal.forecasting.packing import Packed
 from caudal.forecasting.settings.learners import RELU_NETWORK
+
+MOMENTUM = 0.9  # Adam's beta 1
+SQUARES_MOMENTUM = 0.999  # Adam's beta 2
+NEGLIGIBLE = 1e-12  # a smaller weight is set to 0, since subnormal numbers slow the arithmetic many times
 
 
 class ReluNetwork(Frozen):
@@ -23,35 +29,18 @@ class ReluNetwork(Frozen):
     @classmethod
     def fit(cls, rows: Floats, response: Floats, rng: np.random.Generator) -> ReluNetwork:
         """Return a network fitted to `rows` [row, feature] and a `response` [row] of about unit size."""
-        # scikit-learn is slow to import, and no forecast from a stored model needs it.
-        from sklearn.exceptions import ConvergenceWarning
-        from sklearn.neural_network import MLPRegressor
-
         settings = RELU_NETWORK
         centres = rows.mean(axis=0, dtype=float)
         spreads = rows.std(axis=0, dtype=float)
         scales = np.where(spreads > 1e-6, spreads, np.inf)
-        inputs = _z_scores(rows, centres, scales, settings.z_score_limit)
-        network = MLPRegressor(
-            hidden_layer_sizes=(settings.units,),
-            alpha=settings.weight_decay,
-            batch_size=min(settings.batch_rows, len(rows)),
-            warm_start=True,
-            random_state=int(rng.integers(2**31)),
-        )
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            for rate, updates in zip(settings.learning_rates, settings.updates, strict=True):
-                epochs = int(
-                    np.clip(round(updates * settings.batch_rows / len(rows)), 1, settings.most_epochs)
-                )
-                network.set_params(learning_rate_init=rate, max_iter=epochs)
-                network.fit(inputs, response.astype(np.float32))
-        hidden, output = (np.vstack(layer) for layer in zip(network.coefs_, network.intercepts_, strict=True))
+        inputs = np.ones((len(rows), rows.shape[1] + 1), np.float32)  # the last column is the bias's input
+        inputs[:, :-1] = _z_scores(rows, centres, scales, settings.z_score_limit)
+        hidden, output = _trained(inputs, response.astype(np.float32), rng)
         return cls(
             centres=centres,
             scales=scales,
             hidden=hidden,
-            output=output[:, 0],
+            output=output,
             z_score_limit=settings.z_score_limit,
         )
 
@@ -64,3 +53,45 @@ class ReluNetwork(Frozen):
 
 def _z_scores(rows: Floats, centres: Floats, scales: Floats, limit: float) -> Floats:
     return np.clip((rows - centres) / scales, -limit, limit).astype(np.float32, order="C")
+
+
+def _trained(inputs: Floats, response: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Return the weights `hidden` and `output` that minimise the squared error, with weight decay."""
+    settings = RELU_NETWORK
+    units = settings.units
+    hidden_size = inputs.shape[1] * units
+    # Glorot and Bengio's (2010) uniform start. Both layers are views of one vector, for Adam to update at
+    # once.
+    limits = np.sqrt(6 / np.repeat([inputs.shape[1] + units, units + 1], [hidden_size, units + 1]))
+    weights = rng.uniform(-limits, limits).astype(np.float32)
+    hidden = weights[:hidden_size].reshape(-1, units)
+    output = weights[hidden_size:]
+    decay = np.full(len(weights), settings.weight_decay, np.float32)
+    decay[hidden_size - units : hidden_size] = decay[-1] = 0  # the biases
+
+    def gradient(batch: Ints) -> Floats:
+        rows = inputs[batch]
+        activations = np.maximum(rows @ hidden, 0)
+        errors = activations @ output[:-1] + output[-1] - response[batch]
+        of_hidden = (rows * errors[:, None]).T @ np.sign(activations) * output[:-1]
+        summed = np.concatenate([of_hidden.ravel(), errors @ activations, errors.sum(keepdims=True)])
+        return np.asarray((summed + decay * weights) / len(batch), dtype=float)
+
+    batch_count = -(-len(inputs) // settings.batch_rows)
+    for rate, updates, fewest in zip(
+        settings.learning_rates, settings.updates, settings.fewest_epochs, strict=True
+    ):
+        epochs = int(np.clip(round(updates / batch_count), fewest, settings.most_epochs))
+        batches = (
+            b for _ in range(epochs) for b in np.array_split(rng.permutation(len(inputs)), batch_count)
+        )
+        mean = np.zeros(len(weights))
+        mean_square = np.zeros(len(weights))
+        for count, batch in enumerate(batches, start=1):
+            slope = gradient(batch)
+            mean += (1 - MOMENTUM) * (slope - mean)
+            mean_square += (1 - SQUARES_MOMENTUM) * (slope**2 - mean_square)
+            unbiased_rate = rate * np.sqrt(1 - SQUARES_MOMENTUM**count) / (1 - MOMENTUM**count)
+            weights -= unbiased_rate * mean / (np.sqrt(mean_square) + 1e-8)
+            weights[np.abs(weights) < NEGLIGIBLE] = 0
+    return hidden, output

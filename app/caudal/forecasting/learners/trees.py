@@ -66,6 +66,7 @@ def grow_tree(
 ) -> Any:
     """Return a fitted `ExtraTreeRegressor` for 32-bit `rows` [row, feature]."""
     # scikit-learn is slow to import, and no forecast from a stored model needs it.
+    from sklearn import config_context
     from sklearn.tree import ExtraTreeRegressor
 
     tree = ExtraTreeRegressor(
@@ -74,7 +75,8 @@ def grow_tree(
         min_samples_leaf=leaf_rows,
         max_features=feature_share,
     )
-    return tree.fit(np.asfortranarray(rows), response, check_input=False)
+    with config_context(skip_parameter_validation=True):
+        return tree.fit(np.asfortranarray(rows), response, check_input=False)
 
 
 def narrowest(indices: Ints) -> Ints:
@@ -83,7 +85,7 @@ def narrowest(indices: Ints) -> Ints:
 
 
 def exactly_summable(values: Floats) -> Floats:
-    """Return `values` rounded to a grid on which sums are exact.
+    """Return `values` of about unit size, rounded to multiples of 2 ** -16, whose sums are exact.
 
     Ties between splits are then broken the same way whatever the series' unit.
     """

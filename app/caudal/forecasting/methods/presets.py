@@ -154,6 +154,10 @@ _TREES: dict[str, tuple[str, Tree]] = {
         "The same learners on earlier days, scaled against spikes and shifts of level: prices.",
         {"type": "forest", "model": {"type": "price_regression"}},
     ),
+    "rolling_regression": (
+        "For load with a short history: a small regression that is fitted again every day.",
+        {"type": "transformed", "box_cox": "auto", "model": {"type": "rolling_regression"}},
+    ),
     "runoff_regression": (
         "Ridge regression on past and coming rain and the wetness of the ground, on logs: flows.",
         {"type": "transformed", "box_cox": "log", "model": {"type": "runoff_regression"}},

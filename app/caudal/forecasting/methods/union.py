@@ -16,6 +16,10 @@ from caudal.forecasting.methods.regressions.calendar_regression import (
     CalendarRegressionModel,
 )
 from caudal.forecasting.methods.regressions.price_regression import PriceRegression, PriceRegressionModel
+from caudal.forecasting.methods.regressions.rolling_regression import (
+    RollingRegression,
+    RollingRegressionModel,
+)
 from caudal.forecasting.methods.regressions.runoff_regression import RunoffRegression, RunoffRegressionModel
 from caudal.forecasting.methods.regressions.weather_regression import (
     WeatherRegression,
@@ -50,6 +54,7 @@ METHODS: dict[type[Spec], type[Model]] = {
     CalendarRegression: CalendarRegressionModel,
     WeatherRegression: WeatherRegressionModel,
     PriceRegression: PriceRegressionModel,
+    RollingRegression: RollingRegressionModel,
     RunoffRegression: RunoffRegressionModel,
     Network: NetworkModel,
     Ssa: SsaModel,

@@ -7,8 +7,14 @@ from dataclasses import dataclass
 class AutoSettings:
     """Which row of `auto`'s table a series takes, and the weights of the calendar regression."""
 
+    rolling_weeks: int = 12
+    """With fewer weeks of history than this, load is forecast by the rolling regression alone."""
+    sure_daily_share: float = 0.7
+    """A short, spiky series counts as load only if the time of day explains this share of its changes."""
     contest_weeks: int = 16
     """The weeks of history from which a sub-daily series without regressors can have a contest."""
+    load_trees: int = 20
+    """The trees of the weather regression for load, where its linear part does most of the work."""
     contest_values: int = 300
     """The values of history from which a daily or coarser series with regressors has a contest."""
     flood_values: int = 1000
@@ -71,6 +77,14 @@ class ContestSettings:
     """See `recent_days`."""
     holdout_share: float = 0.25
     """The share of those values that the candidates forecast. They are fitted on the rest."""
+    holdout_days: int = 90
+    """The holdout is at most so many days long, or `holdout_values` values if those are more."""
+    holdout_values: int = 1500
+    """See `holdout_days`."""
+    oldest_weight: float = 0.35
+    """The weight of the holdout's first origin, where its last has 1."""
+    usual_cycles: int = 14
+    """A regressor's unknown future is taken to be its mean over the last so many days, or seasons."""
     small_error_share: float = 0.3
     """This share of the mean absolute error is added to each error before it is used as a weight."""
     min_weight: float = 0.2
@@ -79,6 +93,47 @@ class ContestSettings:
     """How far the weights of the rest are shrunk toward equal ones."""
 
 
+@dataclass(frozen=True)
+class RelevanceSettings:
+    """Which regressors are kept. Set on weather, prices, climate indices and random walks."""
+
+    least_gain: float = 0.005
+    """The share of the absolute error that a regressor must save."""
+    least_gain_if_unknown: float = 0.05
+    """The same in the quick test for one whose future is unknown, since only part of the gain will be had."""
+    plain_t_statistic: float = 2.2
+    """The standard errors by which a regressor must help in the quick test."""
+    learner_t_statistic: float = 1.5
+    """The same in the learner's own test. It is lower, since wrongly dropping costs more than keeping."""
+    few_values_t_statistic: float = 2.5
+    """The same for a new load or a daily series, whose few values make a useless regressor costly."""
+    most_single_trials: int = 5
+    """With more doubtful regressors than this, the learner tries them only all together."""
+    holdout_blocks: int = 12
+    """The stretches of the holdout over which the learner's gains are compared."""
+    recent_values: int = 30_000
+    """The quick test and the search for delays read only the latest so many values."""
+    most_rows: int = 6000
+    """The most rows of the quick test's regression."""
+    fewest_rows: int = 16
+    """With fewer rows than this, no regressor passes the quick test."""
+    rows_for_smoothing: int = 100
+    """From so many rows on, that regression has the calendar and a smoothed regressor."""
+    rows_for_curves: int = 400
+    """From so many rows on, the regressor's effect may be curved."""
+    folds: int = 8
+    """The folds of its cross-validation."""
+    blocks: int = 24
+    """The stretches of time over which its gains are compared."""
+    spike_share: float = 0.002
+    """This share of the values at each end is cut off, or a few spikes would decide."""
+    longest_delay: int = 48
+    """The longest delay that is searched for, in steps."""
+    delay_t_statistic: float = 5.0
+    """The standard errors by which a cross-correlation must stand out to count as a delay."""
+
+
 AUTO = AutoSettings()
 FAMILIES = FamilySettings()
 CONTEST = ContestSettings()
+RELEVANCE = RelevanceSettings()

@@ -67,10 +67,14 @@ class WeatherSettings:
     """The length of such a block."""
     most_rows: int = 40_000
     """Only the latest so many hours are fitted, and at most so many rows of them."""
-    penalties: tuple[float, ...] = (1, 10, 100, 10_000)
+    penalties: tuple[float, ...] = (0.1, 1, 10, 100, 10_000)
     """The penalties that are tried for drawing each hour's coefficients toward those of all hours."""
     knot_quantiles: tuple[float, ...] = (0.1, 0.3, 0.5, 0.7, 0.9)
     """The quantiles of a leading regressor at which its effect may change slope."""
+    smoothing_hours: tuple[float, ...] = (3, 10)
+    """The memories of the strongest regressor's exponential means, each of which has hinges of its own."""
+    half_life_days: float = 600.0
+    """In the linear part, a row's weight halves with every so many days of age."""
     year_harmonics: int = 2
     """The harmonics of the yearly cycle in the linear part."""
     days_off_weight: float = 3.0
@@ -85,6 +89,8 @@ class WeatherSettings:
     """How far the learners' weights are drawn toward equal ones."""
     residual_days: int = 14
     """The days of recent residuals that correct a forecast."""
+    residual_weeks: int = 4
+    """The weeks over which the residual at the target's time of the week is averaged."""
     most_correction_rows: int = 8000
     """The most rows that the correction of one lead is fitted to."""
     correction_penalty: float = 2.0
@@ -113,6 +119,20 @@ class PriceSettings:
     """The weeks over which the typical value at a time of the week is taken."""
     most_regressors: int = 6
     """With more regressors than this, only the leading ones and their composite are read."""
+    response_days: int = 35
+    """The window of the daily regression on the regressors, which follows the supply curve as it moves."""
+    index_half_life_days: float = 14.0
+    """In that window, the half-life of a row's weight when the regressors are combined into one index."""
+    curve_half_life_days: float = 9.0
+    """The same when the curve of that index is fitted."""
+    index_penalty: float = 0.02
+    """The ridge penalty of the index, in squared standard deviations of a regressor."""
+    hinge_penalty: float = 0.01
+    """The ridge penalty on each bend of the curve."""
+    curve_knots: tuple[float, ...] = (-1.0, 0.0, 1.0)
+    """Where the curve may bend, in standard deviations of the index."""
+    index_z_score_limit: float = 50.0
+    """The index follows a regressor up to so many standard deviations, as a fuel price needs in a crisis."""
     indicator_weight: float = 2.0
     """The size of a weekday or holiday flag. A larger one is shrunk less."""
     most_days: int = 1500
@@ -133,6 +153,44 @@ class PriceSettings:
     """The learning rate of the boosted trees."""
     learner_weights: tuple[float, float, float] = (0.4, 0.3, 0.3)
     """The weights of the regression, the trees and the network."""
+
+
+@dataclass(frozen=True)
+class RollingSettings:
+    """The rolling regression. Set on the first 15 weeks of three loads, begun in every season."""
+
+    window_days: int = 56
+    """The days before each daily update that it is fitted to."""
+    half_life_days: float = 14.0
+    """A row's weight halves with every so many days of age."""
+    penalty: float = 1.5
+    """The ridge penalty, in hours' worth of rows."""
+    daily_shape_weight: float = 10.0
+    """The size of the features of the mean daily shape, which is hardly shrunk at all."""
+    rest_day_harmonics: int = 3
+    """The harmonics by which the shape of a weekend or a holiday differs."""
+    weekday_weight: float = 0.3
+    """The size of the features that let Monday and Friday differ from other working days."""
+    smoothing_hours: tuple[float, ...] = (2, 6, 24)
+    """The memories over which the regressors are smoothed. Buildings are slow to warm."""
+    knot_intervals: int = 6
+    """The hinges of the strongest regressor are as far apart as its range over this number."""
+    knots_each_side: int = 5
+    """The number of hinges on each side of the middle of that range. The outer ones lie beyond it."""
+    regressor_weight: float = 0.25
+    """The size of the straight line that every regressor has."""
+    interaction_weight: float = 0.5
+    """The size of the features that let the strongest regressor's effect depend on the time of day."""
+    same_time_days: int = 3
+    """The days over which the residual at the target's time of day is averaged."""
+    same_time_share: float = 0.5
+    """The share of that mean which is added to a forecast."""
+    last_day_share: float = 0.35
+    """The share of the last day's mean residual which is added too."""
+    daily_decay: float = 0.9
+    """The share of both that is left after each day ahead."""
+    hourly_decay: float = 0.88
+    """The share of the rest of the very last residual that is left after each hour."""
 
 
 @dataclass(frozen=True)
@@ -204,5 +262,6 @@ REGRESSORS = RegressorSettings()
 CALENDAR = CalendarSettings()
 WEATHER = WeatherSettings()
 PRICE = PriceSettings()
+ROLLING = RollingSettings()
 RUNOFF = RunoffSettings()
 FOREST = ForestSettings()

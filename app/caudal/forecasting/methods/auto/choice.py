@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Literal, NamedTuple
 
 from caudal.forecasting.history.traits import Traits
 from caudal.forecasting.methods.auto import families
-from caudal.forecasting.methods.auto.relevance import relevant
+from caudal.forecasting.methods.auto.delays import delays_of
+from caudal.forecasting.methods.auto.holdout import quick_form
+from caudal.forecasting.methods.auto.relevance import plainly_useful, plausible, useful_to_learner
 from caudal.forecasting.methods.contract import FEWEST_VALUES, Context, Model, Spec
 from caudal.forecasting.methods.rescaling import likeliest_power
+from caudal.forecasting.methods.wrappers.combination import Combination
 from caudal.forecasting.methods.wrappers.forest import Forest
 from caudal.forecasting.methods.wrappers.selected import Selected, narrow
 from caudal.forecasting.series import Series, is_constant
-from caudal.forecasting.settings.auto import AUTO
+from caudal.forecasting.settings.auto import AUTO, RELEVANCE
 
 
 class Auto(Spec):
@@ -33,15 +37,60 @@ class Auto(Spec):
 def choose(series: Series, horizon: int) -> Spec:
     """Return the spec tree for forecasting this series `horizon` steps ahead, chosen from its history alone.
 
-    The Box-Cox power is chosen first, then the regressors that help, and then the row of `TABLE`.
+    The Box-Cox power is chosen first, then the regressors (`relevance.py`), and then the row of `TABLE`.
     """
     traits = Traits(series, likeliest_power(series))
     if not traits.has_regressors:
         return _look_up(traits, horizon)
-    kept = relevant(series, traits.transformed, horizon)
-    delays = {name: delay for name, delay in kept.items() if delay}
-    narrowed = Traits(narrow(series, list(kept), delays), traits.power)
-    return Selected(regressors=list(kept), delays=delays, model=_look_up(narrowed, horizon))
+    delays = delays_of(series.derived(traits.transformed))
+    series = narrow(series, list(delays), delays)
+
+    @cache
+    def with_only(names: frozenset[str]) -> Spec:
+        ordered = [name for name in series.regressor_names if name in names]
+        return _look_up(Traits(narrow(series, ordered, {}), traits.power), horizon)
+
+    kept = plausible(series, horizon)
+    others = narrow(series, [name for name in delays if name not in kept], {})
+    kept += plainly_useful(others.derived(traits.transformed), horizon)
+    t_statistic = _evidence_needed(Traits(series, traits.power))
+    if len(kept) < len(delays) and t_statistic is not None:
+        learner = _heaviest_member(quick_form(with_only(frozenset(delays))))
+        kept = useful_to_learner(learner, series, horizon, kept, t_statistic)
+    return Selected(
+        regressors=[name for name in delays if name in kept],
+        delays={name: delay for name, delay in delays.items() if delay and name in kept},
+        model=with_only(frozenset(kept)),
+    )
+
+
+def _evidence_needed(traits: Traits) -> float | None:
+    """Return the t statistic that a regressor needs in the learner's own test; None if there is no such test.
+
+    The other rows of the table give regressors a linear effect, which the quick test has already tried.
+    """
+    if _is_new_load(traits) or _needs_daily_contest(traits):
+        return RELEVANCE.few_values_t_statistic
+    return RELEVANCE.learner_t_statistic if _needs_sub_daily_contest(traits) else None
+
+
+def _heaviest_member(spec: Spec) -> Spec:
+    if isinstance(spec, Combination) and spec.weights:
+        return spec.members[spec.weights.index(max(spec.weights))]
+    return spec
+
+
+def _is_new_load(traits: Traits) -> bool:
+    """Return whether this is load, or the like, with between one and a dozen weeks of history."""
+    if (
+        not traits.is_sub_daily
+        or traits.weeks >= AUTO.rolling_weeks
+        or traits.is_bounded
+        or traits.has_zero_hours
+    ):
+        return False
+    # In a few weeks, one cold front can make load look spiky.
+    return traits.daily_share > AUTO.sure_daily_share if traits.is_spiky else traits.follows_day
 
 
 def _needs_sub_daily_contest(traits: Traits) -> bool:
@@ -51,7 +100,7 @@ def _needs_sub_daily_contest(traits: Traits) -> bool:
     is_irregular = traits.is_bounded or traits.is_spiky
     is_plain_load = traits.follows_week and not is_irregular
     if traits.weeks < AUTO.contest_weeks:
-        return traits.has_regressors and not is_plain_load
+        return traits.has_regressors
     return traits.has_regressors or is_irregular or (traits.has_weekly_pattern and not is_plain_load)
 
 
@@ -90,6 +139,7 @@ class Row(NamedTuple):
 
 # A series takes the first row that applies to it.
 TABLE = (
+    Row(_is_new_load,                         families.rolling_alone,        _has_floods),
     Row(_needs_sub_daily_contest,             families.sub_daily_contest,    _has_varying_errors),
     Row(_needs_daily_contest,                 families.daily_contest,        _has_floods),
     Row(lambda traits: not traits.has_weeks,  families.time_series_models,   _has_floods),

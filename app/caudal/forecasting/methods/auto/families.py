@@ -8,10 +8,11 @@ from __future__ import annotations
 import numpy as np
 
 from caudal.forecasting.history.traits import Traits
-from caudal.forecasting.methods.auto.contest import Candidate, run_contest
+from caudal.forecasting.methods.auto.contest import run_contest
 from caudal.forecasting.methods.contract import Context, Spec
 from caudal.forecasting.methods.regressions.calendar_regression import CalendarRegression
 from caudal.forecasting.methods.regressions.price_regression import PriceRegression
+from caudal.forecasting.methods.regressions.rolling_regression import RollingRegression
 from caudal.forecasting.methods.regressions.runoff_regression import RunoffRegression
 from caudal.forecasting.methods.regressions.weather_regression import WeatherRegression
 from caudal.forecasting.methods.rescaling import Transform, likeliest_power
@@ -29,44 +30,45 @@ from caudal.forecasting.settings.auto import AUTO, FAMILIES
 
 def sub_daily_contest(traits: Traits, horizon: int) -> Spec:
     """Return the winners among the regressions that suit a series with steps shorter than a day."""
+    # A price may often stand at a floor, but unlike wind and solar power it also follows the week.
+    is_plant = traits.is_bounded and (traits.has_zero_hours or not traits.has_weekly_pattern)
+    is_load = traits.follows_week and not traits.is_bounded
     power = 1 if traits.is_bounded else traits.power
-    price = Candidate(PriceRegression(trees=0), PriceRegression())
-    weather = _candidate(power, WeatherRegression(), quick=WeatherRegression(trees=0))
-    calendar = _candidate(power, CalendarRegression())
-    runoff = _candidate(power, RunoffRegression())
-    wavelet = _wavelet_on_anomalies(power, FAMILIES.wavelet_memory)
+    trees = AUTO.load_trees if is_load else WeatherRegression().trees
+    entries: list[tuple[Spec, bool]] = [(PriceRegression(), not is_plant)]
     if traits.has_regressors:
-        entries = [
-            (price, not traits.is_bounded),
-            (weather, True),
-            (calendar, traits.follows_week and not traits.is_bounded),
-            (runoff, not (traits.has_weekly_pattern or traits.is_bounded)),
+        entries += [
+            (Transformed(box_cox=power, model=WeatherRegression(trees=trees)), True),
+            (Transformed(box_cox=power, model=CalendarRegression()), is_load),
+            (Transformed(box_cox=power, model=RollingRegression()), is_load),
+            (
+                Transformed(box_cox=power, model=RunoffRegression()),
+                not (traits.has_weekly_pattern or is_plant),
+            ),
         ]
     else:
-        entries = [
-            (price, not traits.is_bounded),
-            (calendar, traits.has_weekly_pattern),
-            (Candidate(wavelet, wavelet), not traits.follows_week),
+        entries += [
+            (Transformed(box_cox=power, model=CalendarRegression()), traits.has_weekly_pattern),
+            (_wavelet_on_anomalies(power, FAMILIES.wavelet_memory), not traits.follows_week),
         ]
     candidates = [candidate for candidate, suits in entries if suits]
     # A spiky series also shifts its level, and a member that is slow to follow would then spoil a blend.
-    best_only = traits.is_spiky and not traits.is_bounded
-    return run_contest(candidates, traits.series, horizon, best_only)
+    return run_contest(candidates, traits.series, horizon, best_only=traits.is_spiky and not is_plant)
 
 
 def daily_contest(traits: Traits, horizon: int) -> Spec:
     """Return the winners among the methods that suit a long daily or coarser series with regressors."""
     power = 1 if traits.is_bounded else traits.power
-    candidates = [
-        _candidate(power, RunoffRegression()),
-        _candidate(power, WeatherRegression(), quick=WeatherRegression(trees=0)),
-    ]
-    if traits.has_days:
-        candidates.append(_candidate(power, CalendarRegression()))
-    else:
-        models = time_series_models(traits, horizon)
-        candidates.append(Candidate(models, models))
+    regressions = [RunoffRegression(), WeatherRegression(), *[CalendarRegression()] * traits.has_days]
+    candidates: list[Spec] = [Transformed(box_cox=power, model=regression) for regression in regressions]
+    if not traits.has_days:
+        candidates.append(time_series_models(traits, horizon))
     return run_contest(candidates, traits.series, horizon)
+
+
+def rolling_alone(traits: Traits, horizon: int) -> Spec:
+    """Return the rolling regression, the only member with few enough coefficients for some weeks of load."""
+    return Transformed(box_cox=traits.power, model=RollingRegression())
 
 
 def calendar_alone(traits: Traits, horizon: int) -> Spec:
@@ -180,8 +182,3 @@ def _wavelet_on_anomalies(power: float, memory: int | None) -> Spec:
 def _on_anomalies(power: float, model: Spec) -> Transformed:
     """Return the model applied to Box-Cox values less their seasonal means."""
     return Transformed(box_cox=power, seasonal="subtract", model=model)
-
-
-def _candidate(power: float, full: Spec, quick: Spec | None = None) -> Candidate:
-    """Return a candidate that works on the Box-Cox scale. Without a `quick` form, the full one is tried."""
-    return Candidate(Transformed(box_cox=power, model=quick or full), Transformed(box_cox=power, model=full))

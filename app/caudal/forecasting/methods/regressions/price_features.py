@@ -20,12 +20,14 @@ from caudal.forecasting.features.regressors import (
     RegressorDailyChange,
     RegressorValue,
 )
+from caudal.forecasting.features.response_curve import RecentResponse
 from caudal.forecasting.features.scales import RollingAsinh
 from caudal.forecasting.features.week import Week
 from caudal.forecasting.methods.regressions.common import ALL, RegressorSummary
 from caudal.forecasting.series import Series
 from caudal.forecasting.settings.regressions import PRICE
 
+UNCLIPPED = "unclipped"  # the name of a view that follows regressors far beyond their training range
 LONGEST_CYCLE = 288  # steps; a longer season would need too long a history to stand for a day
 
 
@@ -56,6 +58,16 @@ def price_features(series: Series) -> FeatureSet:
         RegressorChanges(view=ALL, days=PRICE.typical_days),
         *(RegressorDailyChange(view=ALL, shift=summary.allowed(hours * week.hour)) for hours in (-6, -2, 3)),
         RegressorAnomaly(view=ALL, includes_last_day=True),
+        RecentResponse(
+            view=UNCLIPPED,
+            update_at=int(series.clock[len(series)] % week.day),
+            window_days=PRICE.response_days,
+            index_half_life_days=PRICE.index_half_life_days,
+            curve_half_life_days=PRICE.curve_half_life_days,
+            index_penalty=PRICE.index_penalty,
+            hinge_penalty=PRICE.hinge_penalty,
+            knots=PRICE.curve_knots,
+        ),
         Weekday(weight=PRICE.indicator_weight),
         DaysOff(weight=PRICE.indicator_weight),
         EarlierDaysOff(weight=PRICE.indicator_weight),
@@ -70,6 +82,9 @@ def price_features(series: Series) -> FeatureSet:
     return FeatureSet(
         week=week,
         scale=scale,
-        views={ALL: view.having(single_precision=True)},
+        views={
+            ALL: view.having(single_precision=True),
+            UNCLIPPED: view.having(limit=PRICE.index_z_score_limit),
+        },
         tables={"linear": linear, "extra": extra},
     )

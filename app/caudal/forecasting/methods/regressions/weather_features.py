@@ -4,7 +4,7 @@ import numpy as np
 
 from caudal.forecasting.base import ratio
 from caudal.forecasting.features.block import Block
-from caudal.forecasting.features.calendar import Constant, DaysOff, TimeOfYear, Trend, Weekday
+from caudal.forecasting.features.calendar import Constant, DaysOff, TimeOfYear, Trend, Weekday, WeekdayNumber
 from caudal.forecasting.features.derived import Elementwise, Hinges, Interaction, Subset
 from caudal.forecasting.features.feature_set import FeatureSet
 from caudal.forecasting.features.regressors import RegressorMean, RegressorRatios, RegressorValue
@@ -52,6 +52,10 @@ def _linear(series: Series, summary: RegressorSummary, first: int) -> list[Block
     knots = np.quantile(leading, WEATHER.knot_quantiles, axis=0).tolist() if summary.count else []
     year = TimeOfYear(harmonics=WEATHER.year_harmonics * shows_year(series))
     strongest = Subset(of=[RegressorValue(view=LEADING)], stop=1)
+    memories = [hours * hour for hours in WEATHER.smoothing_hours] if series.day > 1 else []
+    smoothed = [Subset(of=[RegressorValue(view=LEADING, memory=memory)], stop=1) for memory in memories]
+    weekend = Subset(of=[WeekdayNumber(weekend_flag=True)], start=1)
+    first_harmonic = TimeOfYear(harmonics=int(shows_year(series)))
     clock = series.clock
     return [
         RegressorValue(view=ALL),
@@ -61,7 +65,12 @@ def _linear(series: Series, summary: RegressorSummary, first: int) -> list[Block
         *(Hinges(of=[mean], knots=knots[1::2]) for mean in _earlier_means(series)),
         RegressorMean(view=LEADING, first=-2 * hour, last=summary.allowed(2 * hour)),
         year,
-        Interaction(of=[strongest], by=[Subset(of=[year], step=WEATHER.year_harmonics)]),
+        Interaction(of=[strongest], by=[first_harmonic]),
+        *smoothed,
+        *(Hinges(of=[mean], knots=[knot[:1] for knot in knots]) for mean in smoothed),
+        Interaction(
+            of=[weekend], by=[strongest, Elementwise(function="abs", of=[strongest]), first_harmonic]
+        ),
         Weekday(),
         DaysOff(weight=WEATHER.days_off_weight),
         Trend(start=int(clock[first]), stop=int(clock[len(series) - 1]) + 1, weight=shows_year(series)),

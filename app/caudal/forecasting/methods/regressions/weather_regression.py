@@ -58,7 +58,7 @@ class WeatherRegression(Spec):
 
         folds = []
         out_of_fold = []
-        by_fold = _cross_validated_ridge(linear, response, hours, rows.week.hours, left_out, split.count)
+        by_fold = _cross_validated_ridge(rows, linear, response, split)
         for number, coefficients in enumerate(by_fold):
             seen = left_out != number
             fold = Fold(coefficients=coefficients.astype(np.float32), trees=None, network=None)
@@ -76,13 +76,15 @@ class WeatherRegression(Spec):
         return Ensemble(split=split, folds=folds, weights=weights.tolist())
 
 
-def _cross_validated_ridge(
-    table: Floats, response: Floats, hours: Ints, hour_count: int, left_out: Ints, fold_count: int
-) -> Floats:
+def _cross_validated_ridge(rows: Rows, table: Floats, response: Floats, split: FoldSplit) -> Floats:
     """Return coefficients [fold, hour, feature], under the penalty with the least out-of-fold error."""
-    columns = np.column_stack([table, response])
-    products = np.empty((fold_count, hour_count, columns.shape[1], columns.shape[1]))
-    for fold, hour in np.ndindex(fold_count, hour_count):
+    hours = rows.week.hour_of_day(rows.series, rows.times)
+    left_out = split.leaving_out(rows.series, rows.times)
+    half_life = WEATHER.half_life_days * rows.week.day if rows.week.day > 1 else np.inf
+    recency = 0.5 ** ((len(rows.series) - rows.times) / half_life)
+    columns = np.column_stack([table, response]) * np.sqrt(recency / recency.mean())[:, None]
+    products = np.empty((split.count, rows.week.hours, columns.shape[1], columns.shape[1]))
+    for fold, hour in np.ndindex(split.count, rows.week.hours):
         cell = columns[(hours == hour) & (left_out == fold)]
         products[fold, hour] = cell.T @ cell
 
@@ -121,7 +123,8 @@ class Fold(Frozen):
     def predict(self, linear: Floats, nonlinear: Floats, hours: Ints) -> Floats:
         """Return [learner, row] from the tables "linear" and "trees", and each row's hour of the day."""
         others = [learner.predict(nonlinear) for learner in (self.trees, self.network) if learner]
-        return np.array([np.einsum("ij,ij->i", linear, self.coefficients[hours]), *others])
+        regression = np.einsum("ij,ij->i", linear, self.coefficients[hours])
+        return np.array([regression, *others])
 
 
 class Ensemble(Frozen):
