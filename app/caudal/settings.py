@@ -63,6 +63,7 @@ class Settings(Limits):
     path_prefix: str = ""
     keep_alive_seconds: PositiveInt = 75  # longer than the 60 s for which most proxies keep a connection
     cors_origins: Annotated[list[str], NoDecode] = []
+    webhook_hosts: Annotated[list[str], NoDecode] = []
     workers: PositiveInt = Field(default_factory=_usable_cores)
     api_keys: Annotated[list[tuple[str, SecretStr]], NoDecode] = []
     allow_no_keys: bool = False
@@ -136,6 +137,17 @@ class Settings(Limits):
         if not all(re.fullmatch(r"\*|https?://[^/\s*]+", origin) for origin in origins):
             raise ValueError("write it as https://HOST,https://HOST:PORT without paths, or as * for any")
         return origins
+
+    @field_validator("webhook_hosts", mode="before")
+    @classmethod
+    def _hosts(cls, text: object) -> object:
+        """Return the comma-separated hosts in lower case, each with its port if one was given."""
+        if not isinstance(text, str):
+            return text
+        hosts = [host.strip().lower() for host in text.split(",")]
+        if not all(re.fullmatch(r"([\w.-]+|\[[0-9a-f:.]+\])(:\d{1,5})?", host, re.ASCII) for host in hosts):
+            raise ValueError("write it as HOST,HOST:PORT in ASCII, without schemes, paths or wildcards")
+        return hosts
 
     @field_validator("log_level", mode="before")
     @classmethod

@@ -24,6 +24,7 @@ from caudal.api.routes import (
     models,
     operations,
     scenarios,
+    webhooks,
 )
 from caudal.api.service import Service, authenticate
 from caudal.jobs.pool import Pool
@@ -52,7 +53,7 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         exception_handlers={HTTPException: problems.respond, RequestValidationError: problems.respond},
     )
-    for module in (forecasts, scenarios, models, feeds, feed_observations, files, analyses):
+    for module in (forecasts, scenarios, models, feeds, feed_observations, webhooks, files, analyses):
         responses = problems.documented(401, 422, 503)
         app.include_router(module.router, dependencies=[Depends(authenticate)], responses=responses)
     app.include_router(operations.router)
@@ -82,6 +83,7 @@ async def connected(app: FastAPI, url: str, settings: Settings) -> AsyncIterator
                 settings.limits,
                 settings.api_keys,
                 settings.path_prefix,
+                settings.webhook_hosts,
                 engine,
                 endings,
                 metrics,

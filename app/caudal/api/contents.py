@@ -41,6 +41,8 @@ SUMMARIES = {
     "read_feed": "Get a feed's options and state",
     "read_observations": "Get the values that a feed holds",
     "delete_observations": "Remove values or series from a feed",
+    "read_webhook_attempts": "See how a feed's events were sent",
+    "replace_webhook_secret": "Replace a webhook's secret",
     "delete_feed": "Delete a feed",
     "create_model_forecast": "Forecast from a stored model",
     "list_models": "List your models",

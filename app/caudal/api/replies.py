@@ -37,6 +37,9 @@ class Job(BaseModel):
     error: str | None = Field(description="Why the job failed.")
     notes: list[str] = Field(description="What was assumed in reading an uploaded file.")
     created_at: Moment
+    scheduled_for: Moment | None = Field(
+        description="The time of its feed's schedule that it was queued for."
+    )
     started_at: Moment | None
     finished_at: Moment | None
     links: Links

@@ -40,6 +40,7 @@ class Service:
     limits: Limits
     api_keys: list[tuple[str, SecretStr]]
     path_prefix: str  # goes before any path in a reply
+    webhook_hosts: list[str]
     engine: AsyncEngine
     endings: Endings
     metrics: Metrics

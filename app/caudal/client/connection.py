@@ -85,7 +85,8 @@ class Client:
         """Return the feed of this name. With a `horizon`, it is created, or all its options are replaced."""
         feed = Feed(self, name)
         if horizon is not None or options:
-            self.request("PUT", feed.path, json=as_json({"horizon": horizon, **options}))
+            reply = self.request("PUT", feed.path, json=as_json({"horizon": horizon, **options})).json()
+            feed.webhook_secret = (reply.get("webhook") or {}).get("secret")
         return feed
 
     def get(self, forecast_id: str) -> Forecast:

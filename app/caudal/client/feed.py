@@ -29,12 +29,13 @@ class Feed:
         self._client = client
         self.name = name
         self.path = f"/v1/feeds/{quote(name, safe='')}"  # for `Client.request`
+        self.webhook_secret: str | None = None  # known only to the call that made the secret
 
     def __repr__(self) -> str:
         return f"<Feed {self.name!r}>"
 
     def info(self) -> Json:
-        """Its options, its model, and how far each series reaches."""
+        """Its options, its model, how far each series reaches, and its schedule's next and last run."""
         return self._request("GET").json()  # type: ignore[no-any-return]
 
     def append(self, data: Data, *, withdraw: bool = False, **described: Any) -> pd.DataFrame:
@@ -129,6 +130,22 @@ class Feed:
     def report(self, start: Any = None, end: Any = None, series: Names = ()) -> str:
         """One self-contained HTML page: the latest forecast, and how the earlier ones did."""
         return self._request("GET", "/report", params=_range(start, end, series)).text
+
+    def webhook_attempts(self) -> pd.DataFrame:
+        """Return the last attempts to send the feed's events, newest first, with each failure's cause."""
+        import pandas as pd
+
+        columns = ["event_id", "type", "attempt", "finished_at", "status", "error", "retry_at"]
+        frame = pd.DataFrame(self._request("GET", "/webhook/attempts").json()["items"], columns=columns)
+        for name in ("finished_at", "retry_at"):
+            frame[name] = pd.to_datetime(frame[name], utc=True, format="ISO8601")
+        return frame.astype({"status": "Int64"})
+
+    def replace_webhook_secret(self) -> str:
+        """Give the webhook a new secret, and return it. The old one stops verifying at once."""
+        secret: str = self._request("POST", "/webhook/secret").json()["secret"]
+        self.webhook_secret = secret
+        return secret
 
     def remove(self, series: Names, start: Any = None, end: Any = None, regressor: str | None = None) -> None:
         """Remove series with their scores; or only a range of their times, or one regressor."""

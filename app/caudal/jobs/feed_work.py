@@ -102,7 +102,8 @@ def _gather(terms: Terms, values: list[_SeriesValue], limits: Limits) -> Output:
     """Return the job's output, with the rows to store in the feed."""
     basis = FeedBasis(name=terms.feed, revision=terms.revision, series=[one.basis for one in values])
     output = gather_forecasts(terms.options, [one.outcome for one in values], limits, basis)
-    return replace(output, feed=[one.output for one in values])
+    failed_series = sum(bool(one.outcome.outcome.result.error) for one in values)
+    return replace(output, feed=[one.output for one in values], failed_series=failed_series)
 
 
 WORK = {

@@ -1,4 +1,8 @@
-"""A worker takes tickets from the queue's lanes, recovers the jobs of dead workers, and applies retention."""
+"""A worker takes tickets from the queue's lanes.
+
+Beside that it runs feeds' schedules, sends their events, recovers the jobs of dead workers, and applies
+retention.
+"""
 
 import asyncio
 import logging
@@ -16,16 +20,16 @@ from caudal import logs
 from caudal.jobs.connector import ReconnectingConnector
 from caudal.jobs.pool import Pool
 from caudal.jobs.runner import Runner
+from caudal.jobs.scheduler import Scheduler
+from caudal.jobs.webhook_sender import send_forever
 from caudal.settings import Settings
 from caudal.storage import retention, tickets
 from caudal.storage.attempts import Attempt, recover
 from caudal.storage.database import (
     RETRY_SECONDS,
     create_engine,
-    is_conflict,
     is_outage,
-    log_conflict,
-    log_outage,
+    log_failure,
 )
 
 logger = logging.getLogger(__name__)
@@ -35,6 +39,9 @@ STALLED_SECONDS = 8  # A worker counts as dead after so long without a heartbeat
 # At shutdown, running jobs get so long to end. It is under STALLED_SECONDS, since heartbeats stop meanwhile.
 GRACE_SECONDS = 5
 POLL_SECONDS = 0.5  # Polling is only a fallback: a notification starts a job at once.
+CLOCK_LANE = "clock"
+TICK = "* * * * * */5"  # procrastinate's cron, whose sixth field is the second
+TICKS_AT_ONCE = 4  # so that reading one large feed holds up no other feed's forecast
 
 
 @asynccontextmanager
@@ -52,12 +59,25 @@ async def running_worker(url: str, settings: Settings) -> AsyncIterator[None]:
         logs.job_id.set(job_id)
         await Runner(Attempt(engine, UUID(job_id), context.job.id), pools[context.job.queue], limits).run()
 
+    # An app's workers stop if one of its periodic tasks cannot be queued, so the tick has an app of its own.
+    clock = App(connector=app.connector)
+
+    @clock.periodic(cron=TICK)
+    @clock.task(name="tick", queue=CLOCK_LANE)
+    async def tick(timestamp: int) -> None:
+        try:
+            await Scheduler(engine, pools["predict"], limits).tick()
+        except Exception as error:
+            log_failure("The schedules' tick", error)
+
     async with AsyncExitStack() as stack:
         stack.push_async_callback(engine.dispose)
         await stack.enter_async_context(app.open_async())
         for pool in pools.values():
             await stack.enter_async_context(pool)
         tasks = [asyncio.create_task(_serve_lane(app, lane, settings.workers, stopping)) for lane in pools]
+        tasks.append(asyncio.create_task(_serve_lane(clock, CLOCK_LANE, TICKS_AT_ONCE, stopping)))
+        tasks.append(asyncio.create_task(send_forever(engine, settings.webhook_hosts)))
         tasks.append(asyncio.create_task(_recover_forever(app, engine)))
         tasks.append(asyncio.create_task(_expire_forever(engine, settings)))
         logger.info("Worker ready", extra={"fields": {"processes": settings.workers}})
@@ -106,7 +126,7 @@ async def _recover_forever(app: App, engine: AsyncEngine) -> None:
             if now >= trust_heartbeats_from:
                 await _drop_stalled_tickets(app)
         except Exception as error:
-            _log_failure("Recovery", error)
+            log_failure("Recovery", error)
         await asyncio.sleep(HEARTBEAT_SECONDS)
 
 
@@ -117,17 +137,8 @@ async def _expire_forever(engine: AsyncEngine, settings: Settings) -> None:
             await retention.expire(engine, settings)
             await tickets.rewind(engine)
         except Exception as error:
-            _log_failure("Retention", error)
+            log_failure("Retention", error)
         await asyncio.sleep(HEARTBEAT_SECONDS)
-
-
-def _log_failure(what: str, error: Exception) -> None:
-    if is_outage(error):
-        log_outage(error)
-    elif is_conflict(error):
-        log_conflict(error)
-    else:
-        logger.error("%s failed", what, exc_info=error)
 
 
 async def _drop_stalled_tickets(app: App) -> None:

@@ -27,7 +27,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
-from caudal.storage import feed_jobs, statements, tickets
+from caudal.storage import feed_endings, feed_jobs, statements, tickets
 from caudal.storage.database import execute
 from caudal.storage.queue import Output, abandon, drop_parts
 from caudal.storage.release import RELEASE
@@ -185,6 +185,8 @@ class Attempt:
                 job = await _store_model(connection, job, output)
                 if job["feed_id"]:
                     await feed_jobs.record(connection, job, starting_model_id, output.feed)
+            if job["feed_id"]:
+                await feed_endings.record(connection, job, output.failed_series)
             if job["pending"] is not None:
                 await drop_parts(connection, self.id)
         return status

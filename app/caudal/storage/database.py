@@ -181,6 +181,16 @@ def log_outage(error: BaseException) -> None:
         logger.warning("The database is away; waiting for it", extra={"fields": {"cause": cause}})
 
 
+def log_failure(what: str, error: Exception) -> None:
+    """Log the error of a background task: an outage or a conflict briefly, and any other in full."""
+    if is_outage(error):
+        log_outage(error)
+    elif is_conflict(error):
+        log_conflict(error)
+    else:
+        logger.error("%s failed", what, exc_info=error)
+
+
 async def retry_until_available(
     action: Callable[[], Awaitable[T]], is_temporary: Callable[[Exception], bool] = is_outage
 ) -> T:

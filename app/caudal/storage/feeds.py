@@ -69,13 +69,17 @@ _SPACED = text("""
     SELECT id, origin, document FROM found WHERE document IS NOT NULL ORDER BY id, origin""")
 _STORE = text("""
     WITH stored AS (
-        INSERT INTO feed_series (feed_id, name, held, size, observed_at, drift)
+        INSERT INTO feed_series (
+            feed_id, name, held, size, observed_at, drift, error_ratio, coverage, nominal_coverage
+        )
         SELECT :feed_id, * FROM unnest(
             CAST(:name AS text[]), CAST(:held AS bytea[]), CAST(:size AS bigint[]),
-            CAST(:observed_at AS timestamptz[]), CAST(:drift AS text[])
+            CAST(:observed_at AS timestamptz[]), CAST(:drift AS text[]), CAST(:error_ratio AS float8[]),
+            CAST(:coverage AS float8[]), CAST(:nominal_coverage AS float8[])
         ) ON CONFLICT (feed_id, name) DO UPDATE SET
             held = excluded.held, size = excluded.size, observed_at = excluded.observed_at,
-            drift = excluded.drift
+            drift = excluded.drift, error_ratio = excluded.error_ratio, coverage = excluded.coverage,
+            nominal_coverage = excluded.nominal_coverage
         RETURNING name, id
     )
     INSERT INTO feed_blocks (series_id, track, number, numbers)
@@ -118,6 +122,12 @@ async def find(connection: AsyncConnection, owner: str, name: str) -> RowMapping
 async def hold(connection: AsyncConnection, owner: str, name: str) -> RowMapping | None:
     """The feed, which nothing changes until the transaction ends."""
     return (await connection.execute(_HOLD, {"of_owner": owner, "of_name": name})).mappings().first()
+
+
+async def hold_by_id(connection: AsyncConnection, id: UUID) -> RowMapping | None:
+    """Return the feed as `hold` does, or None if it has been deleted."""
+    holding = select(feeds).filter_by(id=id).with_for_update(read=True)
+    return (await connection.execute(holding)).mappings().first()
 
 
 async def revise(connection: AsyncConnection, owner: str, name: str) -> RowMapping | None:
@@ -197,16 +207,6 @@ async def store(
 
 async def remove_series(connection: AsyncConnection, id: int) -> None:
     await connection.execute(delete(feed_series).where(feed_series.c.id == id))
-
-
-async def health(engine: AsyncEngine) -> Sequence[RowMapping]:
-    """For each feed with data, oldest first: its series that drift, and the age of its stalest one."""
-    age = func.extract("epoch", func.now() - func.min(feed_series.c.observed_at))
-    query = select(
-        feeds.c.id, feeds.c.name, func.count(feed_series.c.drift).label("drifting"), age.label("age")
-    )
-    query = query.join_from(feeds, feed_series).group_by(feeds.c.id).order_by(feeds.c.number)
-    return (await execute(engine, query)).mappings().all()
 
 
 def _columns(rows: Sequence[Sequence[Any]], *names: str) -> dict[str, list[Any]]:

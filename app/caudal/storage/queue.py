@@ -1,6 +1,7 @@
 """Jobs enter the queue and end through this module. `attempts` has what workers do in between."""
 
 from dataclasses import dataclass, field, fields
+from datetime import datetime
 from typing import Any
 from uuid import UUID, uuid4
 
@@ -27,7 +28,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
-from caudal.storage import tickets
+from caudal.storage import feed_endings, tickets
 from caudal.storage.database import execute, in_transaction
 from caudal.storage.feed_jobs import SeriesOutput
 from caudal.storage.tables import Kind, Status, jobs, models, parts, summary_columns
@@ -71,6 +72,7 @@ class Submission:
     model_id: UUID | None = None
     notes: list[str] = field(default_factory=list)
     feed_id: UUID | None = None
+    scheduled_for: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,7 @@ class Output:
     )  # by series name; a split job has them in its parts
     horizon: int = 0  # the number of steps that the models were fitted for
     feed: list[SeriesOutput] = field(default_factory=list)
+    failed_series: int = 0  # those without a forecast, in a job that has succeeded
 
 
 def _insert_statement() -> Executable:
@@ -178,8 +181,10 @@ async def cancel(engine: AsyncEngine, id: UUID) -> None:
 
 async def abandon(connection: AsyncConnection, which: ColumnElement[bool], **values: Any) -> None:
     """End the job that `which` selects, without an output, and set its columns in `values`."""
-    if job := (await connection.execute(END.where(which).values(values))).first():
-        await drop_parts(connection, job.id)
+    if job := (await connection.execute(END.where(which).values(values))).mappings().first():
+        await drop_parts(connection, job["id"])
+        if job["feed_id"]:
+            await feed_endings.record(connection, job)
 
 
 async def drop_parts(connection: AsyncConnection, id: UUID) -> None:

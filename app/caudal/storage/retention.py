@@ -1,13 +1,14 @@
-"""This module deletes what is older than the retention settings allow, a few rows at a time."""
+"""This module deletes what is older than the retention settings and feeds allow, a few rows at a time."""
 
 from datetime import datetime, timedelta
+from uuid import UUID
 
 from sqlalchemy import ColumnElement, Executable, Table, delete, exists, func, select, update
-from sqlalchemy.ext.asyncio import AsyncEngine
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from caudal.settings import Settings
 from caudal.storage.database import execute
-from caudal.storage.tables import feeds, jobs, models
+from caudal.storage.tables import Status, feeds, jobs, models
 
 ROWS_AT_A_TIME = 20  # a row may hold 100 MB, and a statement must end within a managed database's timeout
 
@@ -29,6 +30,26 @@ async def expire(engine: AsyncEngine, settings: Settings) -> None:
     for statement in statements:
         while (await execute(engine, statement)).rowcount == ROWS_AT_A_TIME:
             pass
+
+
+async def drop_older_results(connection: AsyncConnection, feed_id: UUID, spared: UUID | None = None) -> bool:
+    """Delete some of the ended jobs beyond the feed's `keep_results`, and return whether more may be left.
+
+    Forecasts that succeeded are counted apart from the other jobs, so that failures cannot push out the
+    latest forecast. The job `spared` stays, because its caller may be waiting for it. Scores are not in jobs.
+    """
+    keep = await connection.scalar(select(feeds.c.keep_results).filter_by(id=feed_id))
+    if keep is None:
+        return False
+    ended = select(jobs.c.id).where(jobs.c.feed_id == feed_id, jobs.c.finished_at.is_not(None))
+    succeeded = jobs.c.status == Status.SUCCEEDED
+    more = False
+    for group in (succeeded, ~succeeded):
+        older = ended.where(group).order_by(jobs.c.number.desc()).offset(keep).limit(ROWS_AT_A_TIME)
+        if ids := set(await connection.scalars(older)) - {spared}:
+            deleted = await connection.execute(delete(jobs).where(_next_rows(jobs, jobs.c.id.in_(ids))))
+            more |= deleted.rowcount == ROWS_AT_A_TIME
+    return more
 
 
 def _ago(days: float) -> ColumnElement[datetime]:

@@ -70,6 +70,7 @@ jobs = Table(
     Column("seconds", Double, nullable=False, server_default="0"),  # spent on the parts that are done
     Column("release", Text),  # the one that split the job
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("scheduled_for", DateTime(timezone=True)),  # null unless a feed's schedule queued it
     Column("started_at", DateTime(timezone=True)),
     Column("finished_at", DateTime(timezone=True)),
     Column("request", LargeBinary, nullable=False),
@@ -153,6 +154,8 @@ feeds = Table(
     Column("name", Text, nullable=False),
     Column("options", LargeBinary, nullable=False),  # as they were sent
     Column("keep_scenarios", Integer, nullable=False),
+    Column("keep_results", Integer),
+    Column("succeeded_at", DateTime(timezone=True)),  # when a forecast last did; this outlives the job
     Column("revision", BigInteger, nullable=False, server_default="0"),
     Column("model_id", ForeignKey(models.c.id, ondelete="SET NULL")),
     Column("superseded", ARRAY(Uuid), nullable=False, server_default="{}"),  # models that jobs still need
@@ -172,6 +175,9 @@ feed_series = Table(
     Column("size", BigInteger, nullable=False),
     Column("observed_at", DateTime(timezone=True), nullable=False),
     Column("drift", Text),
+    Column("error_ratio", Double),  # this and the next two are the fields of `drift.RecentAccuracy`
+    Column("coverage", Double),
+    Column("nominal_coverage", Double),
     Column("fit", LargeBinary),  # the mark of its part of the feed's model
     Column("backtest", LargeBinary),  # that fit's scores
     Column("failure", LargeBinary),  # the mark of a later fit, which failed
@@ -194,6 +200,66 @@ feed_forecasts = Table(
     Column("origin", Integer, primary_key=True),
     Column("job_number", BigInteger, primary_key=True),  # no foreign key: it outlives the job
     Column("document", LargeBinary, nullable=False),
+)
+
+schedules = Table(
+    "feed_schedules",
+    metadata,
+    Column("feed_id", ForeignKey(feeds.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("next_run_at", DateTime(timezone=True), nullable=False),
+    Column("last_scheduled_for", DateTime(timezone=True)),
+    Column("last_job_id", Uuid),  # no foreign key: the outcome outlives the job
+    Column("last_status", Text),  # null until that job ends
+    Column("last_error", Text),
+)
+
+webhooks = Table(
+    "feed_webhooks",
+    metadata,
+    Column("feed_id", ForeignKey(feeds.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("url", Text, nullable=False),
+    Column("events", ARRAY(Text), nullable=False),
+    Column("secret", Text, nullable=False),  # signing needs it as it is, so it cannot be hashed
+    Column("check_age_at", DateTime(timezone=True)),  # when a series may next become stale, or fresh
+)
+
+# The events that have neither arrived nor been given up.
+webhook_events = Table(
+    "feed_webhook_events",
+    metadata,
+    Column("id", Uuid, primary_key=True),
+    Column("feed_id", ForeignKey(webhooks.c.feed_id, ondelete="CASCADE"), nullable=False),
+    Column("type", Text, nullable=False),
+    Column("body", LargeBinary, nullable=False),  # JSON, exactly as it is signed and sent
+    Column("attempts", Integer, nullable=False, server_default="0"),
+    Column("next_attempt_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Index("feed_webhook_events_by_feed", "feed_id"),
+    Index("feed_webhook_events_by_time", "next_attempt_at"),
+)
+
+webhook_attempts = Table(
+    "feed_webhook_attempts",
+    metadata,
+    Column("number", BigInteger, Identity(), primary_key=True),
+    Column("feed_id", ForeignKey(webhooks.c.feed_id, ondelete="CASCADE"), nullable=False),
+    Column("event_id", Uuid, nullable=False),
+    Column("type", Text, nullable=False),
+    Column("attempt", Integer, nullable=False),
+    Column("finished_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("status", Integer),
+    Column("error", Text),
+    Column("retry_at", DateTime(timezone=True)),
+    Index("feed_webhook_attempts_by_feed", "feed_id", "number"),
+)
+
+# The series that are drifting or stale now, and whose event has been queued.
+webhook_episodes = Table(
+    "feed_webhook_episodes",
+    metadata,
+    Column("series_id", ForeignKey(feed_series.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("type", Text, primary_key=True),
+    Column("feed_id", ForeignKey(webhooks.c.feed_id, ondelete="CASCADE"), nullable=False),
+    Index("feed_webhook_episodes_by_feed", "feed_id"),
 )
 
 

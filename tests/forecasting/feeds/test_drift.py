@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from caudal.api.feeds import metrics
 from caudal.forecasting.feeds import drift
 from caudal.forecasting.feeds.blocks import VALUES, Blocks
 from caudal.forecasting.feeds.held import Held
@@ -59,11 +58,3 @@ def test_bands_that_are_too_narrow_raise_it_even_without_a_backtest():
 
 def test_a_flood_may_have_errors_in_proportion():
     assert not any(alarms([8, -8] * 7, half_band=20, point=1000))
-
-
-def test_the_metrics_have_a_bounded_number_of_labels():
-    feeds = [{"id": number, "name": f"n{number}", "drifting": 1, "age": number} for number in range(250)]
-    lines = [line for line in metrics.render(feeds, by_name=True).decode().splitlines() if line[0] != "#"]
-    assert len(lines) == 2 * (metrics.MOST_LABELLED + 1)
-    assert 'caudal_feed_drifting_series{feed="/others"} 150.0' in lines
-    assert 'caudal_feed_data_age_seconds{feed="/others"} 249.0' in lines

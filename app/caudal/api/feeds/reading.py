@@ -8,6 +8,7 @@ from uuid import UUID
 from sqlalchemy import RowMapping
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from caudal.api import unattended
 from caudal.api.feeds import access
 from caudal.api.feeds.access import Address
 from caudal.api.feeds.shapes import AccuracyQuery, Feed, FeedSeries, ObservationsQuery, RangeQuery
@@ -37,11 +38,12 @@ Holdings = tuple[int, list[tuple[Held, Blocks, Span]]]  # after the feed's revis
 Evidence = tuple[feeds.Stored, Mapping[int, bytes | None]]  # with the backtests' scores
 
 
-async def describe(connection: AsyncConnection, feed: RowMapping) -> Feed:
+async def describe(connection: AsyncConnection, feed: RowMapping, new_secret: str | None = None) -> Feed:
     rows = await feeds.series_of(connection, feed["id"])
     return Feed.model_validate(
         {
             **feed,
+            **await unattended.describe(connection, feed["id"], new_secret),
             "options": FeedOptions.model_validate_json(feed["options"]),
             "series_names": [row["name"] for row in rows],
             "series": [_described(kept(row, feed["model_id"] is not None)) for row in rows],

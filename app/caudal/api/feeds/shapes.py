@@ -5,6 +5,7 @@ from uuid import UUID
 from pydantic import BaseModel, Field
 
 from caudal.api.replies import Moment, Page
+from caudal.api.unattended import ScheduleState, WebhookState
 from caudal.files.export import FormatOrRows
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.schemas.feeds import FeedOptions, Period, Stamp
@@ -66,6 +67,8 @@ class FeedSeries(BaseModel):
 class Feed(FeedSummary):
     options: FeedOptions
     series: list[FeedSeries]
+    schedule: ScheduleState | None
+    webhook: WebhookState | None
 
 
 class FeedPage(Page):

@@ -1,6 +1,7 @@
 """Changing a feed's observations. Each request is one transaction, and writers of one feed take turns."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from sqlalchemy import RowMapping
@@ -24,7 +25,7 @@ from caudal.interface.refusals import ProblemError, invalid
 from caudal.jobs import feed_rows
 from caudal.jobs.feed_rows import Row
 from caudal.settings import Limits
-from caudal.storage import feeds
+from caudal.storage import feeds, webhooks
 
 MOST_REGRESSORS = 50  # of a series, as in a request
 INLINE_VALUES = 2000  # up to these, merging takes less than sending them to another process
@@ -89,8 +90,11 @@ async def _write(
     _check_size([one.held for one in merged], rows, address.service.limits)
     if changed := [one for one in merged if one.held.revision == revision]:
         await feeds.store(
-            connection, feed["id"], [(_row(one.held, one.receipt.drift), one.written) for one in changed]
+            connection,
+            feed["id"],
+            [(_row(one.held, one.receipt.drift, one.recent), one.written) for one in changed],
         )
+        await webhooks.data_changed(connection, feed["id"])
         await connection.commit()
     return Receipt(revision=revision - (not changed), series=[one.receipt for one in merged], notes=notes)
 
@@ -118,8 +122,10 @@ async def remove(address: Address, query: RemovalQuery) -> None:
                     "start", f"would leave {held.name!r} no value; to remove it, give no start or end"
                 )
             watched = await feeds.read(connection, origins=[(id, *drift.window(left, left.observed))])
-            alarm = drift.judge(left, blocks, feed_rows.issued(watched, id), left.observed)
-            await feeds.store(connection, feed["id"], [(_row(left, alarm), blocks.written)])
+            evidence = (left, blocks, feed_rows.issued(watched, id), left.observed)
+            changed = _row(left, drift.judge(*evidence), drift.recent_accuracy(*evidence))
+            await feeds.store(connection, feed["id"], [(changed, blocks.written)])
+        await webhooks.data_changed(connection, feed["id"])
 
 
 def _merge(
@@ -158,7 +164,7 @@ def _check_size(changed: Sequence[Held], rows: Mapping[str, Row], limits: Limits
         )
 
 
-def _row(held: Held, alarm: str | None) -> dict[str, Any]:
+def _row(held: Held, alarm: str | None, recent: drift.RecentAccuracy) -> dict[str, Any]:
     document = held.model_dump_json(exclude_defaults=True).encode()
     return {
         "name": held.name,
@@ -166,4 +172,5 @@ def _row(held: Held, alarm: str | None) -> dict[str, Any]:
         "size": held.size,
         "observed_at": held.observed_at,
         "drift": alarm,
+        **asdict(recent),
     }

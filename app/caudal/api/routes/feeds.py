@@ -4,7 +4,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from sqlalchemy import RowMapping
 
-from caudal.api import bodies
+from caudal.api import bodies, unattended
 from caudal.api.bodies import JsonBytes
 from caudal.api.downloads import HTML, TABLE_REPLIES, download, download_table
 from caudal.api.feeds import examples, reading
@@ -19,7 +19,8 @@ from caudal.forecasting.schemas.feeds import Accuracy, FeedForecastRequest, Feed
 from caudal.interface import checks, views
 from caudal.interface.queries import TableQuery
 from caudal.interface.refusals import ProblemError
-from caudal.storage import feed_jobs, feeds
+from caudal.storage import feed_jobs, feeds, retention
+from caudal.storage.database import in_transaction
 
 router = APIRouter(prefix="/v1/feeds", tags=["feeds"])
 MISSING = documented(404)
@@ -44,15 +45,22 @@ async def put_feed(address: Address, body: JsonBytes, response: Response) -> Fee
     limits = address.service.limits
     options = checks.validate(FeedOptions, checks.parse(body, limits))
     checks.check_fit(options.having(totals={}), [address.name], limits)  # its series may be yet to come
+    unattended.check(options, address.service.webhook_hosts)
     stored = {
         "options": options.model_dump_json(exclude_unset=True).encode(),
         "keep_scenarios": options.keep_scenarios,
+        "keep_results": options.keep_results,
     }
     async with address.service.engine.begin() as connection:
         feed, is_new = await feeds.put(connection, address.owner, address.name, **stored)
         await feed_jobs.drop_older_paths(connection, feed["id"], options.keep_scenarios)
-        response.status_code = 201 if is_new else 200
-        return await reading.describe(connection, feed)
+        new_secret = await unattended.store(connection, feed, options)
+        described = await reading.describe(connection, feed, new_secret)
+    drop_some = partial(retention.drop_older_results, feed_id=feed["id"])
+    while options.keep_results and await in_transaction(address.service.engine, drop_some):
+        pass
+    response.status_code = 201 if is_new else 200
+    return described
 
 
 @router.get("/{name}", responses=MISSING)

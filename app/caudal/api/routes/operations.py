@@ -12,7 +12,7 @@ from caudal.api.replies import Health
 from caudal.api.service import ServiceDep
 from caudal.files import ReadOptions
 from caudal.report.home import HomePage, home_page
-from caudal.storage import feeds, queue
+from caudal.storage import feed_health, queue
 from caudal.storage.database import is_outage
 
 router = APIRouter(tags=["operations"])
@@ -47,7 +47,7 @@ async def metrics(service: ServiceDep) -> PlainTextResponse:
     """Prometheus metrics."""
     try:
         depth = await queue.depth(service.engine)
-        health = await feeds.health(service.engine)
+        health = await feed_health.read(service.engine)
     except Exception as error:
         if not is_outage(error):
             raise

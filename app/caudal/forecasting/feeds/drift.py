@@ -5,10 +5,11 @@ of values outside the band. A period counts for a bounded amount, so a holiday o
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from caudal.forecasting.base import Floats
+from caudal.forecasting.base import Bools, Floats
 from caudal.forecasting.feeds.blocks import VALUES, Blocks, Span
 from caudal.forecasting.feeds.expected_errors import relative_error
 from caudal.forecasting.feeds.held import Held
@@ -22,26 +23,24 @@ LEAST_SPREAD = 0.25  # between those two quantiles, as a share of the mean error
 MISS_ALLOWANCE, MISS_ALARM = 0.2, 2.5  # beyond the share of misses that was promised
 
 
+@dataclass(frozen=True)
+class RecentAccuracy:
+    """Scores over the periods that drift is judged on. Each is None if no step has what it needs."""
+
+    error_ratio: float | None  # the mean absolute error, over the backtest's at the same leads
+    coverage: float | None  # the share of values inside the band nearest 90%
+    nominal_coverage: float | None  # the share that this band should hold
+
+
 def window(held: Held, stop: int) -> Span:
     return stop - PERIODS * held.day, stop
 
 
 def judge(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: int) -> str | None:
     """As of the position `stop`, on the latest forecast for each time. `issued` is oldest first."""
-    start, _ = window(held, stop)
-    table = np.full((9, stop - start), np.nan)
-    for one in issued:
-        if (low := max(one.origin, start)) < (high := min(one.stop, stop)):
-            steps, cells = slice(low - one.origin, high - one.origin), table[:, low - start : high - start]
-            cells[:2] = one.rows[:2, steps]
-            cells[2:4] = one.quantiles[list(one.band), steps] if one.band else np.nan
-            nominal = 1 - 2 * one.levels[one.band[0]] if one.band else np.nan
-            cells[4:] = np.array([one.level, one.usual, one.high, one.promised, nominal])[:, None]
-    # [period, step], newest first
-    point, expected, lower, upper, level, usual, unusual, promised, nominal = table[:, ::-1].reshape(
-        9, PERIODS, -1
+    actual, point, expected, lower, upper, level, usual, unusual, promised, nominal = _recent_steps(
+        held, blocks, issued, stop
     )
-    actual = blocks.read(VALUES, (start, stop))[::-1].reshape(PERIODS, -1)
     errors, found = actual - point, []
 
     standings = relative_error(np.abs(errors), expected, np.abs(point), level)
@@ -53,8 +52,8 @@ def judge(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: int) -> st
             _errors_in_words(errors[:periods][known], expected[:periods][known], _last(periods, held))
         )
 
-    known, slack = np.isfinite(errors + lower), 1e-9 * np.abs(actual)
-    missed = (actual < lower - slack) | (actual > upper + slack)
+    known = np.isfinite(errors + lower)
+    missed = _outside(actual, lower, upper)
     excess = np.where(known, missed - (1 - promised) - MISS_ALLOWANCE, 0).sum(axis=1)
     if periods := _run(excess / np.maximum(known.sum(axis=1), 1), MISS_ALARM):
         inside = 1 - missed[:periods][known[:periods]].mean()
@@ -63,6 +62,40 @@ def judge(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: int) -> st
             f"of the values, where {promised[known][0]:.0%} was expected."
         )
     return " ".join(found) or None
+
+
+def recent_accuracy(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: int) -> RecentAccuracy:
+    """Return the scores of the steps that `judge` reads. They have no unit, so series can be averaged."""
+    actual, point, expected, lower, upper, *_, nominal = _recent_steps(held, blocks, issued, stop)
+    errors = np.abs(actual - point)
+    compared = np.isfinite(errors + expected)
+    banded = np.isfinite(errors + lower)
+    expected_sum = expected[compared].sum()
+    return RecentAccuracy(
+        error_ratio=float(errors[compared].sum() / expected_sum) if expected_sum > 0 else None,
+        coverage=float(1 - _outside(actual, lower, upper)[banded].mean()) if banded.any() else None,
+        nominal_coverage=float(nominal[banded].mean()) if banded.any() else None,
+    )
+
+
+def _recent_steps(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: int) -> Floats:
+    """Return [quantity, period, step], newest first: the values, then what their latest forecasts said."""
+    start, _ = window(held, stop)
+    table = np.full((9, stop - start), np.nan)
+    for one in issued:
+        if (low := max(one.origin, start)) < (high := min(one.stop, stop)):
+            steps, cells = slice(low - one.origin, high - one.origin), table[:, low - start : high - start]
+            cells[:2] = one.rows[:2, steps]
+            cells[2:4] = one.quantiles[list(one.band), steps] if one.band else np.nan
+            nominal = 1 - 2 * one.levels[one.band[0]] if one.band else np.nan
+            cells[4:] = np.array([one.level, one.usual, one.high, one.promised, nominal])[:, None]
+    actual = blocks.read(VALUES, (start, stop))
+    return np.vstack([actual, table])[:, ::-1].reshape(1 + len(table), PERIODS, -1)
+
+
+def _outside(actual: Floats, lower: Floats, upper: Floats) -> Bools:
+    slack = 1e-9 * np.abs(actual)
+    return (actual < lower - slack) | (actual > upper + slack)
 
 
 def _run(evidence: Floats, alarm: float) -> int:

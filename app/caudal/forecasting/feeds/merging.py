@@ -23,6 +23,7 @@ class Merged:
     held: Held
     written: dict[tuple[str, int], bytes]
     receipt: SeriesReceipt
+    recent: drift.RecentAccuracy
 
 
 def needed(delivery: Delivery) -> list[Span]:
@@ -85,7 +86,7 @@ def merge(delivery: Delivery, blocks: Blocks, issued: list[Issued], revision: in
     )
     if added or changed or others or held != before_it:
         held = held.having(revision=revision)
-    return Merged(held, blocks.written, receipt)
+    return Merged(held, blocks.written, receipt, drift.recent_accuracy(held, blocks, issued, held.observed))
 
 
 def withdraw(held: Held, blocks: Blocks, span: Span, regressor: str | None, revision: int) -> Held | None:

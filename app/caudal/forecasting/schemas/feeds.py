@@ -8,6 +8,7 @@ from caudal.forecasting.base import Frozen
 from caudal.forecasting.schemas.requests import ForecastOptions, Steps
 from caudal.forecasting.schemas.results import BandStatistics, Statistics, Suspect
 from caudal.forecasting.schemas.series import Name, SeriesInput, Values
+from caudal.forecasting.schemas.unattended import Schedule, Webhook
 from caudal.forecasting.timeparse import check_stamp
 
 Stamp = Annotated[str, Field(max_length=64), AfterValidator(check_stamp)]
@@ -28,6 +29,16 @@ class FeedOptions(ForecastOptions):
     keep_scenarios: int = Field(
         default=3, ge=0, le=100_000, strict=True, description="The latest forecasts that keep their paths."
     )
+    keep_results: int | None = Field(
+        default=None,
+        ge=1,
+        le=100_000,
+        strict=True,
+        description="Keep the jobs of so many forecasts that succeeded, and as many other jobs. Older ones "
+        "are deleted, but not their scores. Left out: all are kept.",
+    )
+    schedule: Schedule | None = None
+    webhook: Webhook | None = None
 
 
 class FeedSeriesInput(SeriesInput):
