@@ -31,7 +31,7 @@ def model_forecast(body: bytes, limits: Limits, model: ModelSummary) -> Submissi
     document = parse(body, limits)
     request = validate(ModelForecastRequest, document)
     check_series("observations", request.observations, limits)
-    if request.horizon > model.horizon:
+    if request.horizon and request.horizon > model.horizon:
         remedy = "ask for no more, or fit a new model with the longer horizon"
         raise invalid(
             "horizon", f"is {request.horizon}, but the model was fitted for {model.horizon}; {remedy}"

@@ -1,8 +1,9 @@
 """The way from a request to its result.
 
 Each series is first handled alone, possibly in a process of its own: `forecast_series` fits a new model, and
-`update_series` uses a stored one. `assemble` then draws the scenarios of all series together. Throughout,
-`notes` is the list of warnings for the caller, to which each step may add.
+`update_series` uses a stored one. `assemble` then cuts each forecast down to its delivery, if there is one,
+and draws the scenarios of all series together. Throughout, `notes` is the list of warnings for the caller,
+to which each step may add.
 """
 
 from __future__ import annotations
@@ -12,15 +13,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from caudal.forecasting.base import ForecastError
-from caudal.forecasting.evaluation import adherence, backtest
-from caudal.forecasting.evaluation.comparison import compare
+from caudal.forecasting.evaluation import adherence
+from caudal.forecasting.evaluation.evidence import Evidence, gather, with_backtest
 from caudal.forecasting.evaluation.importance import importance
+from caudal.forecasting.evaluation.schedule import schedule
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Review, Screen
 from caudal.forecasting.history.screening.view import ScreenedView
+from caudal.forecasting.issuing.delivered import delivered
 from caudal.forecasting.issuing.outcome import Outcome as Outcome
 from caudal.forecasting.issuing.outcome import issue
 from caudal.forecasting.issuing.stored import SeriesModel, latest_rows
+from caudal.forecasting.issuing.timing import at_issue, horizon_after, with_spare_steps, within_reach
+from caudal.forecasting.issuing.what_if import unknown_name
 from caudal.forecasting.methods.contract import Context, Spec, reads, regressors_read
 from caudal.forecasting.methods.presets import resolve
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
@@ -40,7 +45,7 @@ from caudal.forecasting.schemas.results import (
     SeriesResult,
     Statistics,
 )
-from caudal.forecasting.schemas.series import Bounds, Screening, SeriesInput
+from caudal.forecasting.schemas.series import Bounds, SeriesInput
 from caudal.forecasting.series import Series, is_constant
 from caudal.forecasting.signal.diagnostics import diagnose
 from caudal.forecasting.uncertainty.band_factors import PastForecasts
@@ -72,51 +77,64 @@ def forecast_series(
 def _fit_and_forecast(sent: SeriesInput, options: ForecastOptions, past: PastForecasts | None) -> Outcome:
     notes: list[str] = []
 
-    # 1. Put the values on a time grid, and screen them for faulty readings.
-    record = Record.read(sent, notes, options.calendar, options.holidays)
-    record = record.checked(record.regressors, options.horizon, notes)
+    # 1. Put the values on a time grid, drop what came after the issue, and screen them for faulty readings.
+    whole = Record.read(sent, notes, options.calendar, options.holidays)
+    record, timing = at_issue(whole, options, notes)
+    if len(record) < len(whole):
+        record = record.measured(len(record), [])
+    record = record.checked(record.regressors, timing.window.horizon, notes)
+    horizon = timing.fitted_horizon
     screen = Screen.fit(record, sent.screening)
     view = screen.view(record)
-    series = view.modelled().series(options.horizon)
+    series = with_spare_steps(view.modelled(), timing).series(horizon)
 
     # 2. Fit the method, and the model of its errors, to the whole history.
-    model, fitted = _fit(sent, view, series, options, notes)
+    model, fitted = _fit(sent, view, series, horizon, options, notes)
 
     # 3. Score the method. The backtest starts again from the unscreened record, and makes its own fits.
-    scores = _backtest(record, model.forecaster.bounds, screen.mode, options, notes)
-    tested = scores.backtest if scores else None
-    audit = scores.audit if scores else None
-    summary = _adherence(series, fitted, scores, notes)
+    evidence = Evidence()
+    if plan := schedule(record, options, horizon, timing.issue, notes):
+        tested = with_spare_steps(record, timing)
+        evidence = gather(sent, tested, model.forecaster.bounds, screen.mode, options, plan, notes)
+    summary = _adherence(series, fitted, evidence, notes)
 
     # 4. Forecast from the model as it will be stored, just as `update_series` does later.
-    model = model.having(screen=screen, adherence=summary, backtest=latest_rows(tested))
-    outcome = issue(model, screen, view, options, notes, past)
-    return replace(outcome, result=outcome.result.having(backtest=tested, look_ahead_audit=audit))
+    model = model.having(screen=screen, adherence=summary, backtest=latest_rows(evidence.backtest))
+    outcome = issue(model, screen, view, timing.window, options, notes, past)
+    power = outcome.result.power and outcome.result.power.having(adherence=evidence.power)
+    result = outcome.result.having(backtest=evidence.backtest, look_ahead_audit=evidence.audit, power=power)
+    return replace(outcome, result=result, trials=evidence.for_totals)
 
 
 def _fit(
-    sent: SeriesInput, view: ScreenedView, series: Series, options: ForecastOptions, notes: list[str]
+    sent: SeriesInput,
+    view: ScreenedView,
+    series: Series,
+    horizon: int,
+    options: ForecastOptions,
+    notes: list[str],
 ) -> tuple[SeriesModel, Fit]:
     """Return the model to store, still without its screen and scores, and the fit that it came from."""
     record = view.repaired
     power = None
     if sent.power and record.power is not None:
-        power = PowerModel.fit(record.values, record.power, sent.power.capacity, options.horizon)
+        power = PowerModel.fit(record.values, record.power, sent.power.capacity, horizon)
     if len(series) > 1 and is_constant(series.values):
         notes.append("The history is constant, so the forecast is too.")
     spec = resolve(options.method)
-    fitted = fit(spec, series, sent.bounds or Bounds(), Context(options.horizon, options.seed, notes))
+    fitted = fit(spec, series, sent.bounds or Bounds(), Context(horizon, options.seed, notes))
     notes += _unused_inputs(spec, fitted, series)
     model = SeriesModel(
         name=sent.name or "series_1",
-        horizon=options.horizon,
+        horizon=horizon,
+        delivery=options.delivery,
         history=view.sent,
         unit=sent.unit,
         spec=fitted.spec.model_dump(mode="json"),
         forecaster=fitted.forecaster,
         diagnostics=diagnose(fitted.train.residuals, series.season),
         power=power,
-        importance=importance(fitted, series, fitted.forecaster.bounds, options.horizon),
+        importance=importance(fitted, series, fitted.forecaster.bounds, horizon),
         sampler="hybrid" if options.method == "ssa_wavelet_minimax" else "sobol",
     )
     return model, fitted
@@ -139,21 +157,7 @@ def _unused_inputs(requested: Spec, fitted: Fit, series: Series) -> list[str]:
     return notes
 
 
-def _backtest(
-    record: Record, bounds: Bounds, mode: Screening, options: ForecastOptions, notes: list[str]
-) -> backtest.Scores | None:
-    """Return the backtest of the request's method, with those of any compared methods at the same origins."""
-    scores = backtest.run(resolve(options.method), record, bounds, mode, options, notes)
-    if not (scores and options.backtest and (others := options.backtest.compare)):
-        return scores
-    causal = options.having(backtest=options.backtest.having(protocol="causal"))
-    compared = compare(
-        others, scores, lambda spec: backtest.run(spec, record, bounds, mode, causal, []), notes
-    )
-    return replace(scores, compared=compared)
-
-
-def _adherence(series: Series, fitted: Fit, scores: backtest.Scores | None, notes: list[str]) -> Adherence:
+def _adherence(series: Series, fitted: Fit, evidence: Evidence, notes: list[str]) -> Adherence:
     """Return the error statistics on the training values, on the inner holdout and in the backtest."""
     actual = series.actual
     scale = adherence.mase_scale(actual, series.season)
@@ -163,15 +167,9 @@ def _adherence(series: Series, fitted: Fit, scores: backtest.Scores | None, note
             actual[trial.origins], trial.forecasts, series.values[trial.origins - 1], scale
         )
 
-    summary = Adherence(
-        train=score(fitted.train),
-        validation=score(fitted.validation),
-        test=scores.test if scores else None,
-        baselines=scores.baselines if scores else {},
-        compared=scores.compared if scores else {},
-    )
+    summary = evidence.adherence.having(train=score(fitted.train), validation=score(fitted.validation))
     notes += adherence.undefined(summary.train, summary.validation, summary.test)
-    notes += scores.backtest.notes if scores else []
+    notes += evidence.backtest.notes if evidence.backtest else []
     return summary
 
 
@@ -187,15 +185,18 @@ def update_series(
     """
     notes: list[str] = []
     try:
-        if options.horizon > model.horizon:
-            raise ForecastError(
-                f"horizon is {options.horizon}, but the model was fitted for {model.horizon} steps"
-            )
         record = model.history
         if observations:
-            record = record.extended(observations, notes, options.horizon)
+            record = record.extended(observations, notes, horizon_after(record, observations, options))
+        record, timing = at_issue(record, options, notes)
+        if len(record) < len(model.history):
+            raise ForecastError(
+                f"the model was fitted on values up to {record.where(len(model.history) - 1)}, which came "
+                "after issued_at; give a later time, or fit a model with that issued_at"
+            )
         needed = regressors_read(model.forecaster.model, record.regressors)
-        record = record.checked(needed, options.horizon, notes)
+        record = record.checked(needed, timing.window.horizon, notes)
+        record, window = within_reach(record, timing, model.horizon)
         with np.errstate(all="ignore"):
             screen = model.screen or Screen.of_slips(model.history, model.plausible_limit)
             if observations:
@@ -203,7 +204,7 @@ def update_series(
                 if "screening" in observations.model_fields_set:
                     screen = screen.in_mode(observations.screening, model.history)
             view = Review(screen, record, record.first_difference(model.history)).at(len(record))
-            return issue(model, screen, view, options, notes, past)
+            return issue(model, screen, view, window, options, notes, past)
     except ForecastError as error:
         return failed(model.name, str(error))
 
@@ -230,13 +231,20 @@ def assemble(outcomes: list[Outcome], options: OutputOptions, max_scenario_value
     The scenarios of all series are drawn together, and each mean and total is taken from them. Fewer paths
     are drawn than were asked for if paths times series times steps would pass `max_scenario_values`.
     """
+    outcomes = [delivered(outcome) for outcome in outcomes]
+    # A name in a what-if may be that of a series that failed, whose regressors are not listed.
+    if all(one.site for one in outcomes) and (
+        error := unknown_name(options.what_if, [one.result.regressors for one in outcomes])
+    ):
+        outcomes = [failed(one.result.name, f"what_if: {error}") for one in outcomes]
     sites = [outcome.site for outcome in outcomes if outcome.site]
     if not (sites and (options.scenarios or options.totals)):
         return Forecast(ForecastResult(series=[outcome.result for outcome in outcomes]), None)
 
     notes: list[str] = []
     asked = options.scenarios or ScenarioOptions()
-    values_per_path = (len(sites) + len(options.totals)) * options.horizon
+    horizon = max(site.distribution.centres.shape[2] for site in sites)
+    values_per_path = (len(sites) + len(options.totals)) * horizon
     count = _path_count(asked.count or DEFAULT_SCENARIOS, values_per_path, max_scenario_values, notes)
     sampler = asked.sampler or next((one.model.sampler for one in outcomes if one.model), "sobol")
     scenarios = simulate(sites, count, sampler, np.random.default_rng(options.seed))
@@ -245,6 +253,8 @@ def assemble(outcomes: list[Outcome], options: OutputOptions, max_scenario_value
     results = [_with_path_means(one.result, next(drawn)) if one.site else one.result for one in outcomes]
     total_paths, totals, refusals = add_up(options.totals, scenarios.series, results, options.quantiles)
     notes += refusals
+    trials = {one.result.name: one.trials for one in outcomes if one.trials}
+    totals = [with_backtest(total, options.totals[total.name], trials, notes) for total in totals]
     if options.scenarios is None:  # The paths were drawn only for the totals, and are not kept.
         return Forecast(ForecastResult(series=results, totals=totals, warnings=notes), None)
 
@@ -282,7 +292,7 @@ def _joint_groups(scenarios: Scenarios, notes: list[str]) -> list[list[str]]:
         groups.setdefault(drawn.group, []).append(drawn.name)
     if len(groups) > 1:
         notes.append(
-            "Not all series share a time grid (the same frequency and last slot), so the scenarios of "
+            "Not all series share a time grid (the same frequency and forecast times), so the scenarios of "
             "different groups are independent; see scenarios.joint_groups."
         )
     return list(groups.values())

@@ -10,6 +10,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 
 from caudal.forecasting.base import ForecastError
+from caudal.forecasting.history.placing import place
+from caudal.forecasting.issuing.timing import Timing
+from caudal.forecasting.issuing.what_if import unknown_name
 from caudal.forecasting.methods.presets import spec_size
 from caudal.forecasting.scenarios.totals import check_totals
 from caudal.forecasting.schemas.requests import (
@@ -105,17 +108,38 @@ def check_output(
 ) -> None:
     """Refuse totals that cannot be formed, and a horizon, scenarios or quantiles that pass a limit."""
     try:
-        check_totals(options.totals, names, histories)
+        # Histories that end at different times can still share a delivery or an issue.
+        check_totals(options.totals, names, () if options.delivery or options.issued_at else histories)
     except ForecastError as error:
         raise invalid("totals", str(error)) from None
     if unknown := sorted(options.band_factors.keys() - set(names)):
         raise invalid("band_factors", f"no series is named {unknown[0]!r}; the names are {names[:20]}")
     series = len(names) + len(options.totals)
-    check_limit("horizon", options.horizon, "steps", limits, "max_horizon")
+    horizon = options.horizon or 1
+    check_limit("horizon", horizon, "steps", limits, "max_horizon")
+    if options.delivery or options.issued_at:
+        horizon = max([horizon, *(_checked_horizon(one, options, limits) for one in histories)])
+    if histories and (cause := unknown_name(options.what_if, [one.regressors for one in histories])):
+        raise invalid("what_if", cause)
     paths = options.scenarios.count if options.scenarios else None
     for field, count in (("scenarios.count", paths or 0), ("quantiles", len(options.quantiles))):
-        unit = f"values ({count:,} for each of {series:,} series and {options.horizon:,} steps)"
-        check_limit(field, count * series * options.horizon, unit, limits, "max_scenario_values")
+        unit = f"values ({count:,} for each of {series:,} series and {horizon:,} steps)"
+        check_limit(field, count * series * horizon, unit, limits, "max_scenario_values")
+
+
+def _checked_horizon(series: SeriesInput, options: OutputOptions, limits: Limits) -> int:
+    """Return the steps from a history's end to its forecast's. An impossible delivery is refused."""
+    field = "delivery" if options.delivery else "issued_at"
+    try:
+        placement = place(series, [])
+    except ForecastError:  # The series' own result will say why.
+        return 1
+    try:
+        horizon = Timing.of(placement.grid, int(placement.positions.max()) + 1, options).window.horizon
+    except ForecastError as error:
+        raise invalid(field, f"for {series.name!r}, {error}") from None
+    check_limit(field, horizon, f"steps after the last value of {series.name!r}", limits, "max_horizon")
+    return horizon
 
 
 def check_limit(field: str, amount: int, unit: str, limits: Limits, setting: str) -> None:

@@ -62,7 +62,7 @@ class Work:
 
 @dataclass(frozen=True)
 class CompactOutcome:
-    """An outcome whose backtest is compressed, and whose model is cut down to its sampler.
+    """An outcome whose backtest is compressed, and whose model is cut down to its sampler and horizon.
 
     As Python objects, those two would not fit in memory for a thousand series.
     """
@@ -74,8 +74,8 @@ class CompactOutcome:
     def of(cls, outcome: pipeline.Outcome) -> "CompactOutcome":
         """Return the compact form of an outcome."""
         backtest = outcome.result.backtest
-        # The sampler is all that `assemble` reads of a model.
-        read: dict[str, Any] = {"sampler": outcome.model.sampler} if outcome.model else {}
+        # These are all that gathering reads of a model.
+        read = {name: getattr(outcome.model, name) for name in ("sampler", "horizon") if outcome.model}
         model = SeriesModel.model_construct(set(read), **read) if read else None
         stripped = replace(outcome, result=outcome.result.having(backtest=None), model=model)
         return cls(stripped, _packed_backtest(backtest) if backtest else None)
@@ -109,10 +109,10 @@ def gather_forecasts(
     options: OutputOptions, values: list[CompactOutcome], limits: Limits, feed: FeedBasis | None = None
 ) -> Output:
     """Draw the joint scenarios and totals, and return the job's output. It fails only if every series did."""
-    results = [one.outcome.result for one in values]
-    if error := _error_if_all_failed(results):
-        return Output(error, packed(ForecastResult(series=results)))
-    forecast = pipeline.assemble([one.outcome for one in values], options, limits.max_scenario_values)
+    outcomes = [one.outcome for one in values]
+    forecast = pipeline.assemble(outcomes, options, limits.max_scenario_values)
+    if error := _error_if_all_failed(forecast.result.series):
+        return Output(error, packed(forecast.result))
     packer = zlib.compressobj(level=1)
     pieces = map(
         packer.compress, _result_json(forecast.result.having(feed=feed), [one.backtest for one in values])
@@ -120,7 +120,7 @@ def gather_forecasts(
     return Output(
         result=b"".join([*pieces, packer.flush()]),
         scenarios=forecast.scenarios.to_bytes() if forecast.scenarios else None,
-        horizon=options.horizon,
+        horizon=options.horizon or max(one.model.horizon for one in outcomes if one.model),
     )
 
 

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from scipy import stats
 from statsmodels.tsa.stattools import diebold_mariano_test
 
-from caudal.forecasting.evaluation.comparison import diebold_mariano
+from caudal.forecasting.evaluation.verdict import diebold_mariano
 from tests.forecasting.support import monthly, result, river, warned
 
 
@@ -54,7 +54,10 @@ def test_a_compared_method_scores_as_its_own_backtest_does(step, overlap):
     series, plan = monthly(river(240)), {"test_size": 60, "step": step}
     ours = result(series, method="par", backtest=plan | {"compare": ["theta"]})
     theirs, compared = result(series, method="theta", backtest=plan), ours.adherence.compared["theta"]
-    assert compared.model_dump(exclude={"error", "p_value"}) == theirs.adherence.test.model_dump()
+    assert (
+        compared.model_dump(exclude={"error", "p_value", "own_mae", "verdict"})
+        == theirs.adherence.test.model_dump()
+    )
     losses = [np.abs(np.subtract(r.backtest.actual, r.backtest.point)).mean(axis=1) for r in (ours, theirs)]
     assert compared.p_value == pytest.approx(by_statsmodels(losses[0] - losses[1], overlap))
 

@@ -2,35 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from math import ceil, gcd
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from caudal.forecasting.base import Floats, Ints, nullable
+from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.evaluation import adherence
 from caudal.forecasting.evaluation.replay import Rows, replay
+from caudal.forecasting.evaluation.schedule import Schedule
+from caudal.forecasting.evaluation.trials import Trials
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Review, Screen
 from caudal.forecasting.methods.contract import Context, Spec
-from caudal.forecasting.schemas.requests import BacktestOptions, ForecastOptions
-from caudal.forecasting.schemas.results import (
-    Backtest,
-    BandStatistics,
-    Compared,
-    Label,
-    LookAheadAudit,
-    Statistics,
-)
+from caudal.forecasting.methods.univariate.naive import baselines
+from caudal.forecasting.scenarios.wind_power import PowerModel
+from caudal.forecasting.schemas.requests import ForecastOptions
+from caudal.forecasting.schemas.results import Adherence, Backtest, LookAheadAudit
 from caudal.forecasting.schemas.series import Bounds, Screening
-from caudal.forecasting.series import future_values
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, level_key
 from caudal.forecasting.uncertainty.fitting import fit
 from caudal.forecasting.uncertainty.forecaster import bounded
 from caudal.forecasting.uncertainty.screened import known_at
 
-DEFAULT_ORIGINS = 200
-MAX_FORECASTS = 400_000  # origins times steps
 ALWAYS_SCORED = (0.005, 0.05, 0.1, 0.9, 0.95, 0.995)  # the 99%, 90% and 80% bands
 
 REGRESSORS_NOTE = (
@@ -46,37 +39,33 @@ AUDIT_WARNING = (
 
 @dataclass(frozen=True)
 class Scores:
-    """All that a backtest gives: the method's scores, the baselines' scores and the forecasts themselves."""
+    """All that a backtest gives: the forecasts, and their scores beside those of baselines and benchmarks."""
 
-    test: BandStatistics
-    baselines: dict[str, Statistics]
+    trials: Trials
+    adherence: Adherence
     backtest: Backtest
     audit: LookAheadAudit | None
-    step: int  # the distance between origins
-    compared: dict[str, Compared] = field(default_factory=dict)
+    speed_quantiles: Floats | None
+    """For a wind speed with power, the quantiles [level, origin, step] at `EVEN_LEVELS`, from each origin."""
 
 
 def run(
-    spec: Spec, record: Record, bounds: Bounds, mode: Screening, options: ForecastOptions, notes: list[str]
-) -> Scores | None:
-    """Backtest `spec` on the end of the record. Return None if that was not asked for or cannot be done.
+    spec: Spec, record: Record, bounds: Bounds, mode: Screening, options: ForecastOptions, plan: Schedule
+) -> Scores:
+    """Backtest `spec` on the end of the record, at the origins and steps of the `plan`.
 
     Every choice, from repairs and bounds to the widths of bands, is made from values before its origin. The
     forecasts are scored against the values as they were sent, faults included.
     """
-    if options.backtest is None or not (plan := _schedule(options.backtest, record, options.horizon, notes)):
-        return None
-    origins, horizon = plan
-    sent = record.values[record.first :]
-    levels = sorted({*options.quantiles, *ALWAYS_SCORED, *EVEN_LEVELS.round(8).tolist()})
+    assert options.backtest
+    horizon = plan.horizon
+    levels = _levels(options)
     audits = options.backtest.protocol == "whole_series"
 
-    positions = origins + record.first
     rows: list[Rows] = []
     audited: list[Floats] = []
     scale = None
-    origins_per_fit = options.backtest.refit_every or len(origins)
-    for block in np.split(positions, range(origins_per_fit, len(origins), origins_per_fit)):
+    for block in _blocks(plan, options):
         record = record.measured(block[0], [])
         past = record.head(block[0])
         context = Context(horizon, options.seed)
@@ -87,36 +76,88 @@ def run(
         whole = replace(known, sent=record, levelled=screen.levelled(record))
         training = known_at(whole, horizon)
         rows += replay(fit(spec, training, bounds, context).forecaster, review, block, horizon, levels)
-        if block[0] == positions[0]:
+        if block[0] == plan.origins[0]:
             scale = adherence.mase_scale(known.repaired.values[record.first :], training.season)
         if audits:
             audited.append(_with_look_ahead(spec, review, len(record), block, bounds, context))
 
-    actual = future_values(sent, origins, horizon)
-    point = np.concatenate([row.point for row in rows])
-    last = np.concatenate([row.last for row in rows])
+    trials = _trials(
+        record,
+        plan,
+        point=np.concatenate([row.point for row in rows]),
+        last=np.concatenate([row.last for row in rows]),
+        naive={name: np.concatenate([row.baselines[name] for row in rows]) for name in rows[0].baselines},
+    )
     quantiles = np.concatenate([row.quantiles for row in rows], axis=1)
-    has_faults = any(fault.stop > positions[0] for fault in review.at(len(record)).faults)
-
-    def score(forecast: Floats) -> Statistics:
-        return adherence.statistics(actual, forecast, last, scale)
-
-    test = adherence.with_bands(score(point), actual, point, levels, quantiles)
-    labels: list[Label] = [*(record.labels(positions) or positions.tolist())]
-    audit = LookAheadAudit(**dict(score(np.concatenate(audited))), warning=AUDIT_WARNING) if audits else None
+    has_faults = any(fault.stop > plan.origins[0] for fault in review.at(len(record)).faults)
+    audit = None
+    if audits:
+        leaky = adherence.statistics(trials.actual, plan.scored(np.concatenate(audited)), trials.last, scale)
+        audit = LookAheadAudit(**dict(leaky), warning=AUDIT_WARNING)
     return Scores(
-        test=_only_bands_of(test, [*options.quantiles, *ALWAYS_SCORED]),
-        baselines={
-            name: score(np.concatenate([row.baselines[name] for row in rows])) for name in rows[0].baselines
-        },
-        backtest=Backtest(
-            origins=labels,
-            point=point.tolist(),
-            actual=nullable(actual),
-            notes=[REGRESSORS_NOTE] * any(training.known) + [REPAIRED_NOTE] * has_faults,
-        ),
+        trials=trials,
+        adherence=_only_bands_of(trials.scores(scale, levels, plan.scored(quantiles)), options),
+        backtest=trials.listed([REGRESSORS_NOTE] * any(training.known) + [REPAIRED_NOTE] * has_faults),
         audit=audit,
-        step=int(origins[1] - origins[0]) if len(origins) > 1 else 1,
+        speed_quantiles=None if record.power is None else quantiles[np.isin(levels, EVEN_LEVELS.round(8))],
+    )
+
+
+def of_power(
+    record: Record, capacity: float | None, speeds: Floats, options: ForecastOptions, plan: Schedule
+) -> tuple[Trials, Adherence]:
+    """Return the backtest of a wind farm's power, from the `speeds` that are `Scores.speed_quantiles`.
+
+    The power curve is fitted whenever the method is, on the values before that origin. If those are too few,
+    it raises ForecastError.
+    """
+    assert record.power is not None
+    levels = _levels(options)
+    tables = []
+    for block in _blocks(plan, options):
+        model = PowerModel.fit(record.values[: block[0]], record.power[: block[0]], capacity, plan.horizon)
+        outlooks = model.outlooks(record.values, record.power, block, plan.horizon)
+        for row, outlook in zip(np.searchsorted(plan.origins, block), outlooks, strict=True):
+            tables.append(outlook.quick_quantiles(speeds[:, row], [0.5, *levels]))
+    quantiles = np.stack(tables, axis=1)
+
+    power = record.having(
+        values=record.power, regressors={}, benchmarks={}, regressor_roles={}, regressor_paths={}
+    )
+    series = power.series(plan.horizon)
+    origins = plan.origins - power.first
+    naive = baselines(series, origins, plan.horizon)
+    trials = _trials(power, plan, quantiles[0], series.values[origins - 1, None], naive)
+    scale = adherence.mase_scale(series.actual[: origins[0]], series.season)
+    return trials, _only_bands_of(trials.scores(scale, levels, plan.scored(quantiles[1:])), options)
+
+
+def _levels(options: ForecastOptions) -> list[float]:
+    """Return the levels of the quantiles to forecast: those of the bands, and those that give the CRPS."""
+    return sorted({*options.quantiles, *ALWAYS_SCORED, *EVEN_LEVELS.round(8).tolist()})
+
+
+def _blocks(plan: Schedule, options: ForecastOptions) -> list[Ints]:
+    """Return the origins that each fit serves."""
+    count = len(plan.origins)
+    origins_per_fit = (options.backtest and options.backtest.refit_every) or count
+    return np.split(plan.origins, range(origins_per_fit, count, origins_per_fit))
+
+
+def _trials(record: Record, plan: Schedule, point: Floats, last: Floats, naive: dict[str, Floats]) -> Trials:
+    """Return the trials of the method's and the baselines' forecasts, [origin, step from the origin]."""
+    columns = record.regressors | record.benchmarks
+    outside = [*record.with_role("forecast"), *record.with_role("benchmark")]
+    return Trials(
+        labels=[*(record.labels(plan.starts) or plan.starts.tolist())],
+        moments=record.grid.times(plan.starts).astype(np.int64) if record.grid else plan.starts,
+        steps=plan.steps,
+        overlap=plan.overlap,
+        point=plan.scored(point),
+        actual=plan.at_steps(record.values),
+        last=last,
+        baselines={name: plan.scored(rows) for name, rows in naive.items()},
+        benchmarks={name: plan.at_steps(columns[name]) for name in outside},
     )
 
 
@@ -131,48 +172,11 @@ def _with_look_ahead(
     return bounded(model, leaky, origins, context.horizon, bounds)
 
 
-def _only_bands_of(scores: BandStatistics, levels: list[float]) -> BandStatistics:
-    """Return the scores without the bands of other levels, which were forecast only for the CRPS."""
-    bands = {level_key(round(abs(1 - 2 * level), 8)) for level in levels}
-    return scores.having(
-        coverage={band: share for band, share in scores.coverage.items() if band in bands},
-        mean_interval_width={
-            band: width for band, width in scores.mean_interval_width.items() if band in bands
-        },
-    )
-
-
-def _schedule(
-    options: BacktestOptions, record: Record, horizon: int, notes: list[str]
-) -> tuple[Ints, int] | None:
-    """Return the backtest's origins and its horizon, or None if the history is too short.
-
-    The origins count from the record's first value that is not a gap.
-    """
-    length = len(record) - record.first
-    size = options.test_size or length // 10
-    if not 0 < size < length:
-        notes.append(
-            f"The backtest was skipped: test_size is {size}, but the history has only {length} values."
-            if size
-            else "The backtest was skipped: the history has fewer than 10 values."
-        )
-        return None
-    horizon = options.horizon or horizon
-    if horizon > size:
-        notes.append(
-            f"The backtest covers only {size} of the {horizon} steps, the length of its test window."
-        )
-        horizon = size
-    count = size - horizon + 1
-    step = options.step or ceil(count / DEFAULT_ORIGINS)
-    if not options.step:
-        # A step that shares a factor with the season would skip some hours or months altogether.
-        while record.seasons and gcd(step, record.seasons[0]) > 1:
-            step += 1
-    if (least := ceil(count * horizon / MAX_FORECASTS)) > step:
-        notes.append(
-            f"The backtest's step was raised to {least}, to stay within {MAX_FORECASTS:,} forecasts."
-        )
-        step = least
-    return np.arange(length - size, length - horizon + 1, step), horizon
+def _only_bands_of(scores: Adherence, options: ForecastOptions) -> Adherence:
+    """Return the scores without the bands of the levels that were forecast only for the CRPS."""
+    test = scores.test
+    assert test
+    bands = {level_key(round(abs(1 - 2 * level), 8)) for level in [*options.quantiles, *ALWAYS_SCORED]}
+    coverage = {band: share for band, share in test.coverage.items() if band in bands}
+    widths = {band: width for band, width in test.mean_interval_width.items() if band in bands}
+    return scores.having(test=test.having(coverage=coverage, mean_interval_width=widths))

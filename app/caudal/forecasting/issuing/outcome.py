@@ -8,13 +8,17 @@ import numpy as np
 
 from caudal.forecasting.base import Floats, Ints, nullable
 from caudal.forecasting.evaluation.adherence import mase_scale
+from caudal.forecasting.evaluation.trials import Trials
+from caudal.forecasting.history.delivery import Window
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Screen
 from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.issuing import cautions
 from caudal.forecasting.issuing.components import components
+from caudal.forecasting.issuing.contributions import contributions
 from caudal.forecasting.issuing.stored import SeriesModel
-from caudal.forecasting.methods.contract import describe
+from caudal.forecasting.issuing.what_if import adjusted, described
+from caudal.forecasting.methods.contract import describe, regressors_read
 from caudal.forecasting.methods.univariate.naive import baselines
 from caudal.forecasting.scenarios.simulation import Site
 from caudal.forecasting.scenarios.wind_power import PowerOutlook
@@ -35,18 +39,22 @@ MIN_DRAWN_IMPORTANCE = 0.05  # A result holds the values of the regressors that 
 class Outcome:
     """The result of one series, with its model to store and its part in the joint scenarios.
 
-    `model` and `site` are None if the result holds an error.
+    The result and the site cover every step from the end of the history, until `delivered` cuts them down to
+    the `window`. All but the result are None if it holds an error.
     """
 
     result: SeriesResult
     model: SeriesModel | None = None
     site: Site | None = None
+    window: Window | None = None
+    trials: Trials | None = None  # its backtest, if a total needs that
 
 
 def issue(
     model: SeriesModel,
     screen: Screen,
     view: ScreenedView,
+    window: Window,
     options: OutputOptions,
     notes: list[str],
     past: PastForecasts | None = None,
@@ -56,7 +64,13 @@ def issue(
     The result's means come from its quantiles. `pipeline.assemble` replaces them if it draws scenarios.
     A feed passes its `past` forecasts, which calibrate the bands unless the options give factors for them.
     """
-    horizon = options.horizon
+    horizon = window.horizon
+    read = regressors_read(model.forecaster.model, view.sent.regressors)
+    cautioned, older_suspects = cautions.of_suspects(view, screen.mode)
+    if options.what_if:
+        view, unchanged = adjusted(view, options.what_if, read, window)
+        cautioned += unchanged
+        notes.append(described(options.what_if))
     end = view.origin
     record = view.repaired
     change = view.change  # from the level that the model was fitted at to the present one
@@ -72,7 +86,6 @@ def issue(
         distribution = covering_zero(distribution, unseen, model.forecaster.rules.zero_tail_share)
     point = distribution.point[0]
 
-    cautioned, older_suspects = cautions.of_suspects(view, screen.mode)
     cautioned += cautions.of_unseen(record, series, unseen)
     cautioned += cautions.of_implausible_forecast(series, change.back(point))
     cautioned += cautions.of_drift(series, model.forecaster.length, view.watch_steps)
@@ -92,6 +105,9 @@ def issue(
     if parts and view.changes:
         parts = parts.having(scale=f"{parts.scale}, at the level before the lasting change")
 
+    def point_from(other: ScreenedView) -> Floats:
+        return np.asarray(forecast_screened(model.forecaster, other, horizon, model.horizon)[1].point[0])
+
     result = SeriesResult(
         name=model.name,
         warnings=list(dict.fromkeys(cautioned + _history_warnings(view, model) + older_suspects + notes)),
@@ -107,6 +123,7 @@ def issue(
         baselines={name: change.forward(rows[0]).tolist() for name, rows in baseline_rows.items()},
         regressors=_regressors(model, record, shown, horizon),
         components=parts,
+        contributions=contributions(view, read, point, point_from) if options.contributions else None,
         power=_power(outlook, distribution, options.quantiles) if outlook else None,
         history=History(timestamps=record.labels(shown), values=nullable(view.sent.values[shown])),
         adherence=(model.adherence or Adherence()).having(
@@ -116,7 +133,7 @@ def issue(
         diagnostics=model.diagnostics,
         model=describe(model.forecaster.model) | {"spec": model.spec},
     )
-    return Outcome(result, model, _site(model, view, series, distribution, outlook, result))
+    return Outcome(result, model, _site(model, view, series, distribution, outlook, result), window)
 
 
 def _site(

@@ -10,6 +10,7 @@ from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Screen
 from caudal.forecasting.methods.regressions import format_1
 from caudal.forecasting.scenarios.wind_power import PowerModel
+from caudal.forecasting.schemas.delivery import Delivery
 from caudal.forecasting.schemas.results import Adherence, Backtest, Diagnostics
 from caudal.forecasting.schemas.scenarios import Sampler
 from caudal.forecasting.uncertainty.forecaster import Forecaster
@@ -31,6 +32,7 @@ class SeriesModel(Frozen):
     format_version: Literal[2] = 2
     name: str
     horizon: int  # the most steps that it can forecast
+    delivery: Delivery | None = None  # what it was fitted for, if that was not a plain horizon
     history: Record
     screen: Screen | None = None  # None in a model of 0.1.0, which has `plausible_limit` instead
     plausible_limit: float | None = None

@@ -87,8 +87,14 @@ class Scenarios:
 
     @property
     def cube(self) -> Floats:
-        """Return the paths of the `distinct` series as one array, [path, series, step]."""
-        return np.stack([site.paths for site in self.distinct], axis=1)
+        """Return the paths of the `distinct` series as one array, [path, series, step].
+
+        Deliveries on different clocks or steps may differ in length. The shorter ones are padded with zeros,
+        which add nothing to a distance between paths.
+        """
+        horizon = max(site.paths.shape[1] for site in self.distinct)
+        padded = [np.pad(site.paths, ((0, 0), (0, horizon - site.paths.shape[1]))) for site in self.distinct]
+        return np.stack(padded, axis=1)
 
     def select(self, names: list[str] | None, variable: Literal["value", "power"] = "value") -> Scenarios:
         """Return the scenarios of the named series and totals, in that order, or of all of them.

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from caudal.forecasting.base import Bools, Floats, ForecastError, Ints
-from caudal.forecasting.history.timegrid import Grid, Step, Times
+from caudal.forecasting.history.calendar_periods import is_shorter_than, period_length, period_starts
+from caudal.forecasting.history.timegrid import Grid, Times
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
 from caudal.forecasting.schemas.scenarios import PeriodSummary, SeriesPeriods
 from caudal.forecasting.timeparse import canonical_frequency
@@ -19,8 +20,6 @@ from caudal.forecasting.uncertainty.distribution import by_level
 
 Statistic = Literal["max", "min", "mean", "sum", "integral"]
 
-_WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _HOUR = np.timedelta64(1, "h")
 
 
@@ -43,10 +42,8 @@ class Periods:
         is kept.
         """
         grid, positions = site.slots()
-        length = _period_length(period)
-        # `Step.year` is the number of steps in a year. A business day lasts as long as any other day.
-        step = Step.of("D") if grid.step == Step.of("B") else grid.step
-        too_short = length.year > step.year
+        length = period_length(period)
+        too_short = is_shorter_than(period, grid.step)
         if too_short or (months and grid.step.year < 12):
             interval = f"the period {period}" if too_short else "a month"
             raise ForecastError(
@@ -55,7 +52,8 @@ class Periods:
             )
         # The slots on either side of the horizon show whether its first and last periods are whole.
         times = grid.wall_clock(np.r_[positions[0] - 1, positions, positions[-1] + 1])
-        starts, ends = _period_bounds(times, times[1], period)
+        starts = period_starts(times, times[1], period)
+        ends = period_starts(times, times[1], period, later=1)
         changes = starts[1:] != starts[:-1]
         if length.unit == "second" and length.size <= 3600:
             changes |= times[1:] <= times[:-1]  # the hour that a clock change repeats is a new period
@@ -129,35 +127,6 @@ def summarise_periods(
             )
         )
     return PeriodSummary(period=period, statistic=statistic, series=summaries)
-
-
-def _period_length(period: str) -> Step:
-    """Return the length of a period that is given as a frequency."""
-    length = Step.of(period)
-    if length.unit == "business_day":
-        raise ForecastError("business days are not calendar periods; use D or W")
-    return length
-
-
-def _period_bounds(times: Times, first: np.datetime64, period: str) -> tuple[Times, Times]:
-    """Return the start of the period that holds each of `times`, and the start of the next, both [time].
-
-    A multiple such as "10D" is counted from the day or month that holds `first`.
-    """
-    length = _period_length(period)
-    alias, _, anchor = period.partition("-")
-    origin = first.astype("M8[M]" if length.unit == "month" else "M8[D]")
-    if alias.endswith("W"):  # as in pandas, a week is named for its last day
-        origin -= np.timedelta64((origin.item().weekday() - _WEEKDAYS.index(anchor or "SUN") - 1) % 7, "D")
-    elif alias[-2:-1] in ("Q", "Y"):
-        # "YS-DEC" names the period's first month and "YE-NOV" its last, so both start in December.
-        first_month = _MONTHS.index(anchor) + alias.endswith("E") if anchor else 0
-        cycle = 3 if alias[-2] == "Q" and not anchor else 12
-        origin -= np.timedelta64((origin.item().month - 1 - first_month) % cycle, "M")
-    unit = {"second": "s", "day": "D", "month": "M"}[length.unit]
-    size = np.array(length.size, f"m8[{unit}]")
-    starts = origin + (times.astype(f"M8[{unit}]") - origin) // size * size
-    return starts.astype("M8[s]"), (starts + size).astype("M8[s]")
 
 
 def _in_months(times: Times, months: Collection[int]) -> Bools:

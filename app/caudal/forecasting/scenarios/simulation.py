@@ -34,6 +34,9 @@ class Site:
     readings: Floats | None = None
     time_grid: Grid | None = None
     origin: int = 0
+    lead: int = (
+        0  # the distribution's first steps, which come before a delivery and are left out of the paths
+    )
 
 
 def simulate(sites: Sequence[Site], count: int, sampler: Sampler, rng: np.random.Generator) -> Scenarios:
@@ -43,7 +46,9 @@ def simulate(sites: Sequence[Site], count: int, sampler: Sampler, rng: np.random
     Cholesky factor of the correlation between steps. The resulting normal scores go through the site's
     forecast distribution. Using two factors avoids a matrix with a row and a column for every site and step.
     """
-    horizon = sites[0].distribution.centres.shape[2]
+    # Deliveries may start from histories that end at different times, so the sites' last steps are aligned.
+    horizons = [site.distribution.centres.shape[2] for site in sites]
+    horizon = max(horizons)
     shocks = normal_shocks(sampler, count, horizon * len(sites), rng).reshape(count, horizon, len(sites))
     groups: dict[Hashable, list[int]] = {}
     for index, site in enumerate(sites):
@@ -53,8 +58,9 @@ def simulate(sites: Sequence[Site], count: int, sampler: Sampler, rng: np.random
             trails = [sites[index].trail for index in members]
             errors = [sites[index].distribution.errors for index in members]
             first_step_factor, later_factor = site_factors(trails, errors)
-            for step in range(horizon):
-                factor = later_factor if step else first_step_factor
+            first_step = horizon - max(horizons[index] for index in members)
+            for step in range(first_step, horizon):
+                factor = later_factor if step > first_step else first_step_factor
                 shocks[:, step, members] = shocks[:, step, members] @ factor.T
 
     # Each path takes one member of a weather ensemble, the same at every site. They are dealt in random
@@ -65,17 +71,18 @@ def simulate(sites: Sequence[Site], count: int, sampler: Sampler, rng: np.random
     group_numbers = {grid: number for number, grid in enumerate(groups)}
     for index, site in enumerate(sites):
         distribution = site.distribution
-        scores = np.ascontiguousarray(shocks[:, :, index]) @ distribution.errors.cholesky(horizon).T
+        own_shocks = np.ascontiguousarray(shocks[:, -horizons[index] :, index])
+        scores = own_shocks @ distribution.errors.cholesky(horizons[index]).T
         paths = distribution.paths(scores, member_choices)
         power = None
         if site.power:
-            power = _to_float32(site.power.paths(paths, rng), 0.0, site.power.curve.capacity)
+            power = _to_float32(site.power.paths(paths, rng), 0.0, site.power.curve.capacity)[:, site.lead :]
         drawn.append(
             SitePaths(
                 name=site.name,
                 timestamps=site.timestamps,
                 group=group_numbers[site.grid],
-                paths=_to_float32(paths, distribution.lower, distribution.upper),
+                paths=_to_float32(paths, distribution.lower, distribution.upper)[:, site.lead :],
                 history=site.history,
                 phases=site.phases,
                 power=power,

@@ -20,6 +20,8 @@ def build_tree(scenarios: Scenarios, branching: list[int], stage_ends: list[int]
     node's paths are split among its children by their values over the next stage alone, so no node depends on
     a later stage. A node with fewer paths than branches has one child for each path.
     """
+    if len({site.paths.shape[1] for site in scenarios.series}) > 1:
+        raise ForecastError("these series' deliveries differ in length, so they share no stages; pick fewer")
     cube = scenarios.cube
     probabilities = scenarios.probabilities
     ends = _stage_ends(branching, stage_ends, cube.shape[2])

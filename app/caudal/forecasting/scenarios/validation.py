@@ -34,7 +34,7 @@ def validate(scenarios: Scenarios, first_step: int) -> ValidationSummary:
     Only the steps from `first_step` on count, where 1 is the first. Early steps depend on the latest
     observations, and so are not expected to match the history's statistics.
     """
-    horizon = scenarios.series[0].paths.shape[1]
+    horizon = min(site.paths.shape[1] for site in scenarios.series)
     if not 1 <= first_step <= horizon:
         raise ForecastError(f"first_step must be from 1 to the horizon, {horizon}")
     summaries = []
@@ -42,7 +42,7 @@ def validate(scenarios: Scenarios, first_step: int) -> ValidationSummary:
     for site in scenarios.series:
         past, future = _history_and_paths(site, first_step)
         season_length = int(site.phases.max()) + 1
-        path_length = horizon - first_step + 1
+        path_length = site.paths.shape[1] - first_step + 1
         summaries.append(
             SeriesValidation(
                 name=site.name,

@@ -16,14 +16,15 @@ from scipy.ndimage import map_coordinates
 from scipy.signal import lfilter
 from scipy.special import ndtr, ndtri
 
-from caudal.forecasting.base import Array, Floats, ForecastError, Frozen
+from caudal.forecasting.base import Array, Floats, ForecastError, Frozen, Ints
 from caudal.forecasting.learners.ridge import ridge
-from caudal.forecasting.series import future_values
+from caudal.forecasting.series import future_values, golden_ratio_sequence
 from caudal.forecasting.settings.scenarios import WIND_POWER
 from caudal.forecasting.signal.filters import exponential_mean
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, Distribution
 
 MIN_PAIRS = 30
+QUICK_SCORES = 10  # In a backtest, each quantile of the speed is paired with so many quantiles of the score.
 
 
 class PowerCurve(Frozen):
@@ -126,10 +127,16 @@ class PowerModel(Frozen):
 
     def outlook(self, speed: Floats, power: Floats, horizon: int) -> PowerOutlook:
         """Return the forecast of the score for `horizon` steps after `speed` and `power`, both [time]."""
-        latest = slice(-self.max_scores, None)
-        scores = self.curve.scores(speed[latest], power[latest])
-        centre = self.coefficients[:horizon] @ _exponential_means(scores, self.memories)[-1]
-        return PowerOutlook(self.curve, centre, self.sd[:horizon], self.persistence)
+        return self.outlooks(speed, power, np.array([len(speed)]), horizon)[0]
+
+    def outlooks(self, speed: Floats, power: Floats, origins: Ints, horizon: int) -> list[PowerOutlook]:
+        """Return the same from each of the ascending `origins`. Each reads only the values before it."""
+        read = slice(max(0, origins[0] - self.max_scores), origins[-1])
+        means = _exponential_means(self.curve.scores(speed[read], power[read]), self.memories)
+        return [
+            PowerOutlook(self.curve, self.coefficients[:horizon] @ row, self.sd[:horizon], self.persistence)
+            for row in means[origins - read.start - 1]
+        ]
 
 
 @dataclass(frozen=True)
@@ -148,6 +155,16 @@ class PowerOutlook:
         """
         scores = self.centre + self.sd * ndtri(EVEN_LEVELS)[:, None]
         powers = self.curve.power(speed.quantiles(EVEN_LEVELS), scores)
+        return np.asarray(np.quantile(powers, levels, axis=(0, 1)))
+
+    def quick_quantiles(self, speeds: Floats, levels: Sequence[float]) -> Floats:
+        """Return nearly the same from the speed's quantiles [level, step] at `EVEN_LEVELS`, for a backtest.
+
+        They are taken over an evenly spread fifth of those pairs.
+        """
+        order = np.argsort(np.argsort(golden_ratio_sequence(np.arange(len(speeds)))))
+        score_levels = (np.arange(QUICK_SCORES)[:, None] + (order + 0.5) / len(speeds)) / QUICK_SCORES
+        powers = self.curve.power(speeds, self.centre + self.sd * ndtri(score_levels)[..., None])
         return np.asarray(np.quantile(powers, levels, axis=(0, 1)))
 
     def paths(self, speeds: Floats, rng: np.random.Generator) -> Floats:

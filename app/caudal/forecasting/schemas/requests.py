@@ -7,13 +7,16 @@ only the one series that it works on.
 from datetime import date
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
+from pydantic_core import PydanticCustomError
 
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.holidays import check_calendar
 from caudal.forecasting.methods.presets import Method
+from caudal.forecasting.schemas.delivery import Adjustment, Delivery
 from caudal.forecasting.schemas.scenarios import Sampler
 from caudal.forecasting.schemas.series import ModelObservations, Name, Number, SeriesInput, SeriesList
+from caudal.forecasting.timeparse import check_stamp
 
 DEFAULT_SCENARIOS = 1024
 
@@ -43,7 +46,9 @@ class BacktestOptions(Frozen):
     test_size: Steps | None = Field(default=None, description="Left out: the last 10% of the history.")
     horizon: Steps | None = Field(default=None, description="Left out: the request's horizon.")
     step: Steps | None = Field(
-        default=None, description="Distance between origins. Left out: enough for at most 200 origins."
+        default=None,
+        description="Distance between origins; for a delivery, rounded to whole periods. Left out: "
+        "enough for at most 200 origins, or 400 deliveries.",
     )
     refit_every: Steps | None = Field(
         default=None, description="Fit again after this many origins. Left out: fit once."
@@ -59,7 +64,22 @@ class BacktestOptions(Frozen):
 class OutputOptions(Frozen):
     """The outputs that a forecast is asked for, whether it comes from a new fit or a stored model."""
 
-    horizon: Steps = Field(description="Steps to forecast.")
+    delivery: Delivery | None = Field(
+        default=None, description='Calendar periods to forecast, in place of `horizon`: `{"period": "D"}`.'
+    )
+    horizon: Steps | None = Field(
+        default=None, validate_default=True, description="Steps to forecast. Give this or `delivery`."
+    )
+    issued_at: Annotated[str, Field(max_length=64), AfterValidator(check_stamp)] | None = Field(
+        default=None,
+        description="ISO 8601 time of the issue; without an offset, on each series' clock. No value whose "
+        "step ends later is read. Left out: the end of each history.",
+    )
+    what_if: dict[Name, Adjustment] = Field(
+        default={},
+        max_length=50,
+        description='By regressor: a change to its outlook for this forecast alone, such as `{"add": 3}`.',
+    )
     quantiles: Levels = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
     scenarios: ScenarioOptions | None = Field(default=ScenarioOptions(), description="null keeps no paths.")
     totals: dict[Name, Annotated[dict[Name, Number], Field(min_length=1)]] = Field(
@@ -70,6 +90,9 @@ class OutputOptions(Frozen):
     components: bool = Field(
         default=False, description="Give each component of a decomposed method: history, forecast and weight."
     )
+    contributions: bool = Field(
+        default=False, description="Split each point forecast into a base and a part for each regressor."
+    )
     band_factors: dict[Name, BandFactors] = Field(
         default={},
         description="By series: factors on the width of its bands and paths, for each step after its "
@@ -77,6 +100,17 @@ class OutputOptions(Frozen):
     )
     seed: int = Field(default=0, ge=0, le=2**53, strict=True)
     label: Name | None = Field(default=None, description="Free text; the lists filter by it.")
+
+    @field_validator("horizon")
+    @classmethod
+    def _horizon_or_delivery(cls, horizon: int | None, info: ValidationInfo) -> int | None:
+        if "delivery" not in info.data:  # It was refused, with an error of its own.
+            return horizon
+        if horizon is None and info.data["delivery"] is None:
+            raise PydanticCustomError("missing", "is required, unless a delivery is given")
+        if horizon and info.data["delivery"]:
+            raise ValueError("give horizon or delivery, not both")
+        return horizon
 
 
 class ForecastOptions(OutputOptions):
@@ -89,6 +123,15 @@ class ForecastOptions(OutputOptions):
     )
     holidays: list[date] = Field(default=[], max_length=10_000, description="Further holidays.")
     store_model: bool = Field(default=True, description="false keeps no model, so the job has no `model_id`.")
+
+    @field_validator("backtest")
+    @classmethod
+    def _tests_the_delivery(
+        cls, backtest: BacktestOptions | None, info: ValidationInfo
+    ) -> BacktestOptions | None:
+        if backtest and backtest.horizon and info.data.get("delivery"):
+            raise ValueError("the backtest of a delivery scores that delivery; leave out backtest.horizon")
+        return backtest
 
 
 class ForecastRequest(ForecastOptions):

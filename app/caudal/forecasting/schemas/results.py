@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from caudal.forecasting.base import Frozen
+from caudal.forecasting.schemas.delivery import DeliveryTimes
 from caudal.forecasting.schemas.feed_basis import FeedBasis
 
 Label = str | int  # a timestamp, or a position from 0 in a series without time
@@ -44,12 +45,18 @@ class BandStatistics(Statistics):
 
 
 class Compared(BandStatistics):
-    """The scores of another method at the backtest's origins."""
+    """The scores of another method, or of someone else's forecast, at the same steps as Caudal's own."""
 
     error: str | None = Field(default=None, description="Why this method has no scores.")
     p_value: float | None = Field(
         default=None,
         description="Diebold-Mariano, on absolute errors. Null hypothesis: as accurate as the request's.",
+    )
+    own_mae: float | None = Field(
+        default=None, description="Caudal's own MAE over the steps for which both have a forecast."
+    )
+    verdict: str | None = Field(
+        default=None, description="In a sentence: which erred less, and whether that could be chance."
     )
 
 
@@ -67,13 +74,19 @@ class Adherence(Frozen):
         "for steps finer than a day, `last_week`.",
     )
     compared: dict[str, Compared] = Field(default={}, description="The methods in `backtest.compare`.")
+    benchmarks: dict[str, Compared] = Field(
+        default={}, description="The regressors whose role is `forecast` or `benchmark`, in the backtest."
+    )
     mase_scale: float | None = Field(
         default=None, description="The whole history's seasonal naive MAE, used to score this forecast later."
     )
 
 
 class Backtest(Frozen):
-    """The backtest's forecasts and outcomes, with a row for each origin and a column for each step."""
+    """The backtest's forecasts and outcomes, with a row for each origin and a column for each step.
+
+    The rows of a delivery hold its steps alone, so they differ in length as days and months do.
+    """
 
     origins: list[Label] = Field(description="Time of each row's first step; a position if there is no time.")
     point: list[list[float]]
@@ -127,6 +140,7 @@ class PowerForecast(Frozen):
     point: list[float]
     mean: list[float]
     quantiles: dict[str, list[float]]
+    adherence: Adherence | None = Field(default=None, description="The power's scores in the backtest.")
 
 
 class Suspect(Frozen):
@@ -175,6 +189,16 @@ class Components(Frozen):
     parts: list[Component]
 
 
+class Contributions(Frozen):
+    """A point forecast as a sum, in the series' unit: `base` and all `parts` add up to it at every step."""
+
+    base: list[float] = Field(description="The forecast with every regressor at its usual values.")
+    parts: dict[str, list[float]] = Field(
+        description="By regressor: what its outlook adds to that. It is 0 if the model does not read it."
+    )
+    usual: dict[str, list[float]] = Field(description="Those usual values, each in its regressor's unit.")
+
+
 class TotalResult(Frozen):
     """A weighted sum of series, taken path by path."""
 
@@ -184,6 +208,10 @@ class TotalResult(Frozen):
     mean: list[float]
     quantiles: dict[str, list[float]]
     unit: str | None = Field(default=None, description="That of its series, if they share one.")
+    adherence: Adherence | None = Field(
+        default=None, description="The backtest's scores for the weighted sum of its series' points."
+    )
+    backtest: Backtest | None = None
 
 
 class SeriesResult(Frozen):
@@ -200,6 +228,7 @@ class SeriesResult(Frozen):
     unit: str | None = None
     timestamps: list[str] | None = Field(default=None, description="null for a series without time.")
     timezone: str | None = Field(default=None, description="The series' IANA zone, if it was sent with one.")
+    delivery: DeliveryTimes | None = Field(default=None, description="Given if a delivery was asked for.")
     point: list[float] = Field(default=[], description="The central (median) forecast.")
     mean: list[float] = Field(default=[], description="The expectation over the scenarios.")
     quantiles: dict[str, list[float]] = {}
@@ -213,6 +242,7 @@ class SeriesResult(Frozen):
     )
     regressors: dict[str, RegressorUse] = {}
     components: Components | None = Field(default=None, description="Given if the request asks for them.")
+    contributions: Contributions | None = Field(default=None, description="Given if asked for.")
     power: PowerForecast | None = None
     history: History | None = None
     adherence: Adherence | None = None

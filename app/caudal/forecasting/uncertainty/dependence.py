@@ -120,7 +120,8 @@ def site_factors(pasts: Sequence[PastScores], models: Sequence[ErrorModel]) -> t
     hold the weather that the sites share.
     """
     site_count = len(pasts)
-    loadings = np.array([_loadings(past, model) for past, model in zip(pasts, models, strict=True)])
+    horizon = max(len(model.sd) for model in models)
+    loadings = np.array([_loadings(past, model, horizon) for past, model in zip(pasts, models, strict=True)])
     tables = [
         past.scores if past.sums is None else np.column_stack([past.scores, past.sums]) for past in pasts
     ]
@@ -159,9 +160,9 @@ def site_factors(pasts: Sequence[PastScores], models: Sequence[ErrorModel]) -> t
     return _factor(first), _factor(shock_correlation(range(1, stored + 1), first))
 
 
-def _loadings(past: PastScores, model: ErrorModel) -> Floats:
-    """Return the weights [column, shock] of a site's shocks in each stored step, and last in their sum."""
-    cholesky = model.cholesky(len(model.sd))
+def _loadings(past: PastScores, model: ErrorModel, horizon: int) -> Floats:
+    """Return the weights [column, shock] of `horizon` shocks in each stored step, and last in their sum."""
+    cholesky = np.pad(model.cholesky(len(model.sd)), ((0, 0), (0, horizon - len(model.sd))))
     summed = cholesky.sum(axis=0)
     return np.vstack([cholesky[past.steps], summed / np.linalg.norm(summed)])
 
