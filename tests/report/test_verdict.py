@@ -1,5 +1,6 @@
 import re
 
+import pandas as pd
 import pytest
 
 from caudal.forecasting.schemas.results import SeriesResult
@@ -57,3 +58,18 @@ def test_a_caution_takes_the_green_away_and_never_lifts_a_verdict(mae, tone):
     assert verdict.tone == tone
     assert "The last value is 0." in verdict.sentence
     assert "12.3%" in verdict.sentence
+
+
+@pytest.mark.parametrize(
+    ("frequency", "season", "words"),
+    [
+        ("h", 24, "hour yesterday"),
+        ("15min", 96, "time yesterday"),
+        ("D", 7, "day last week"),
+        ("MS", 12, "month last year"),
+        ("h", 12, "12 hours earlier"),
+    ],
+)
+def test_the_seasonal_baseline_is_named_by_its_lag(frequency, season, words):
+    stamps = [time.isoformat() for time in pd.date_range("2024-01-01", periods=6, freq=frequency)]
+    assert words in judge(backtested(7).having(timestamps=stamps, season_length=season)).sentence

@@ -18,6 +18,7 @@ from caudal.storage.embedded import embedded_postgres
 from tests.support.processes import Command
 from tests.support.requests import quick, river, submit, succeed
 from tests.upgrades.replies import record_replies
+from tests.upgrades.saved_models import record_saved_model
 from tests.upgrades.stored_models import MODEL_FILES, RELEASES, record_models
 from tests.upgrades.surface import OPENAPI, current_openapi, removed
 
@@ -128,6 +129,7 @@ def record_release():
     release = RELEASES / version("caudal")
     release.mkdir(parents=True, exist_ok=True)
     record_database(release)
+    record_saved_model(release)
     for name in MODEL_FILES:
         record_models(release / name)
 

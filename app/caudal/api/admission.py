@@ -8,12 +8,15 @@ from uuid import UUID
 from caudal.api.replies import ModelSummary
 from caudal.forecasting.evaluation.analysis import DEFAULT_SSA_RANK
 from caudal.forecasting.schemas.analysis import AnalysisRequest
-from caudal.forecasting.schemas.requests import (
-    ModelForecastRequest,
+from caudal.forecasting.schemas.series import SeriesInput
+from caudal.interface.checks import (
+    check_limit,
+    check_series,
+    forecast_request,
+    model_request,
+    parse,
+    validate,
 )
-from caudal.forecasting.schemas.series import SeriesInput, matched
-from caudal.interface.checks import check_limit, check_output, check_series, forecast_request, parse, validate
-from caudal.interface.refusals import invalid
 from caudal.settings import Limits
 from caudal.storage.queue import Submission
 from caudal.storage.tables import Kind, pack
@@ -29,15 +32,7 @@ def forecast(body: bytes, limits: Limits) -> Submission:
 def model_forecast(body: bytes, limits: Limits, model: ModelSummary) -> Submission:
     """Return the job that forecasts from this stored model, with the body's newer observations."""
     document = parse(body, limits)
-    request = validate(ModelForecastRequest, document)
-    check_series("observations", request.observations, limits)
-    if request.horizon and request.horizon > model.horizon:
-        remedy = "ask for no more, or fit a new model with the longer horizon"
-        raise invalid(
-            "horizon", f"is {request.horizon}, but the model was fitted for {model.horizon}; {remedy}"
-        )
-    names = _to_forecast(request.observations, model.series_names)
-    check_output(request, names, limits)
+    request, names = model_request(document, limits, model.horizon, model.series_names)
     return _submission(Kind.MODEL_FORECAST, body, document, names, request.label or model.label, model.id)
 
 
@@ -50,14 +45,6 @@ def analysis(body: bytes, limits: Limits) -> Submission:
         size = (request.ssa.rank or DEFAULT_SSA_RANK) * sum(len(one.values) for one in request.series)
         check_limit("ssa.rank", size, "values of components", limits, "max_scenario_values")
     return _submission(Kind.ANALYSIS, body, document, _names(request.series), request.label)
-
-
-def _to_forecast(observations: Sequence[SeriesInput], known: list[str]) -> list[str]:
-    """Return the names of the series to forecast: those observed, in their order, or else all the model's."""
-    try:
-        return list(matched(observations, known)) or known
-    except ValueError as error:
-        raise invalid("observations", str(error).removeprefix("observations: ")) from None
 
 
 def _names(series: Sequence[SeriesInput]) -> list[str]:

@@ -65,7 +65,7 @@ def paths(series: list[Json], zones: Zones | None) -> pd.DataFrame:
 
     return _stacked(
         {
-            one["name"]: pd.DataFrame(one["paths"], columns=_times(one, len(one["paths"][0]), zones)).T
+            one["name"]: pd.DataFrame(one["paths"], columns=times_of(one, len(one["paths"][0]), zones)).T
             for one in series
         }
     )
@@ -85,6 +85,40 @@ def scores(series: list[Json]) -> pd.DataFrame:
                     if k not in ("by_step", "error") and not isinstance(v, dict)
                 }
     return _frame_of_rows(rows, "forecaster").astype(float)
+
+
+def backtests(series: list[Json], zones: Zones | None) -> pd.DataFrame:
+    """Return a frame indexed by (series, origin, time), with a row for each forecast of the backtests."""
+    return _stacked({one["name"]: _backtest(one["name"], one["backtest"], zones) for one in series})
+
+
+def _backtest(name: str, backtest: Json, zones: Zones | None) -> pd.DataFrame:
+    """Return one series' backtest. Quantiles and times that the result does not hold are left missing."""
+    import numpy as np
+    import pandas as pd
+
+    def as_index(labels: list[Any]) -> pd.Index[Any]:
+        is_dated = isinstance(labels[0], str)
+        return times_of({"name": name, "timestamps": labels}, 0, zones) if is_dated else pd.Index(labels)
+
+    lengths = [len(row) for row in backtest["point"]]  # Deliveries differ in length.
+    steps = np.concatenate([np.arange(1, length + 1) for length in lengths])
+    labels = backtest.get("times") or backtest["origins"]
+    index = as_index(labels)
+    first_steps = np.repeat(pd.Index(labels).get_indexer(backtest["origins"]), lengths)  # places in `index`
+    origins = index[first_steps]
+    columns: Json = {"step": steps}
+    if backtest.get("times"):
+        times = index[first_steps + steps - 1]
+        columns["cutoff"] = as_index(backtest["cutoffs"]).repeat(lengths)
+    else:
+        times = origins.where(steps == 1)
+
+    quantiles = {f"q{level}": rows for level, rows in backtest.get("quantiles", {}).items()}
+    for column, rows in {"actual": backtest["actual"], "point": backtest["point"], **quantiles}.items():
+        values = np.concatenate([np.array(row, float) for row in rows])
+        columns[column] = np.append(np.full(len(steps) - len(values), np.nan), values)
+    return pd.DataFrame(columns, pd.MultiIndex.from_arrays([origins, times], names=["origin", "time"]))
 
 
 def risk(summary: Json) -> pd.DataFrame:
@@ -111,7 +145,7 @@ def suspects(series: list[Json], zones: Zones | None) -> pd.DataFrame:
         for suspect in one.get("suspects", []):
             time = suspect["timestamp"]
             if isinstance(time, str):
-                time = _times({"name": one["name"], "timestamps": [time]}, 1, zones)[0]
+                time = times_of({"name": one["name"], "timestamps": [time]}, 1, zones)[0]
             rows.append(((one["name"], time), suspect))
     return _frame_of_rows(rows, "time", ["steps", "value", "expected", "reason", "repaired", "regressor"])
 
@@ -128,7 +162,7 @@ def components(series: list[Json], zones: Zones | None) -> pd.DataFrame:
             index: pd.Index[Any] = pd.RangeIndex(1 - past, horizon + 1, name="time")
             if one["timestamps"]:
                 stamps = one["history"]["timestamps"][-past:] + one["timestamps"]
-                index = _times({"name": one["name"], "timestamps": stamps}, len(stamps), zones)
+                index = times_of({"name": one["name"], "timestamps": stamps}, len(stamps), zones)
             columns = {
                 "history": part["history"] + [None] * horizon,
                 "forecast": [None] * past + part["forecast"],
@@ -144,7 +178,8 @@ def _distribution_columns(one: Json, *first: str) -> Json:
     return {name: one[name] for name in (*first, "mean")} | quantiles
 
 
-def _times(one: Json, count: int, zones: Zones | None) -> pd.Index[Any]:
+def times_of(one: Json, count: int, zones: Zones | None) -> pd.Index[Any]:
+    """Return the index of a series' `timestamps`, or of `count` steps from 1 if it has none."""
     import pandas as pd
 
     index = time_index(one["timestamps"], count)
@@ -156,7 +191,7 @@ def _times(one: Json, count: int, zones: Zones | None) -> pd.Index[Any]:
 def _frame_by_time(one: Json, columns: Json, zones: Zones | None) -> pd.DataFrame:
     import pandas as pd
 
-    return pd.DataFrame(columns, _times(one, len(columns["mean"]), zones))
+    return pd.DataFrame(columns, times_of(one, len(columns["mean"]), zones))
 
 
 def _stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -61,6 +61,8 @@ def as_series(
     """
     if not all(isinstance(one, Mapping) for one in (fields or {}).values()):
         raise InputError('fields goes by the name of the series: fields={"load": {"unit": "MW"}}.')
+    future = _as_pandas(future)
+    regressors = _as_pandas(regressors)
     fields_by_name = {str(name): one for name, one in (fields or {}).items()}
     shared = {name: value for name, value in shared.items() if value is not None}
     series: list[dict[str, Any]] = []
@@ -77,6 +79,11 @@ def as_series(
     return series
 
 
+def _as_pandas(data: Any) -> Any:
+    """Return a frame or series of Polars or Arrow as pandas' own, and anything else as it is."""
+    return data.to_pandas() if hasattr(data, "to_pandas") else data
+
+
 def _pieces(data: Any) -> list[Any]:
     """Return the data as a list of dicts in the API's shape, pandas Series and frames."""
     if isinstance(data, Mapping) and ("values" in data or "name" in data):
@@ -88,8 +95,7 @@ def _pieces(data: Any) -> list[Any]:
     import numpy as np
     import pandas as pd
 
-    if hasattr(data, "to_pandas"):  # polars, Arrow
-        data = data.to_pandas()
+    data = _as_pandas(data)
     if isinstance(data, pd.Series | pd.DataFrame):
         return [data]
     if isinstance(data, Mapping) and all(isinstance(one, pd.Series) for one in data.values()):

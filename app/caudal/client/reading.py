@@ -7,12 +7,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
-from caudal.client import alerts, frames
+from caudal.client import alerts, frames, plots
 from caudal.client.errors import CaudalError
 from caudal.client.values import as_json
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 Names: TypeAlias = str | Sequence[str] | None
 Variable: TypeAlias = Literal["value", "power"]
@@ -59,6 +60,27 @@ class Readable(ABC):
         method.
         """
         return frames.scores(self._series())
+
+    def backtest_frame(self, *, local: bool = False) -> pd.DataFrame:
+        """Return the backtest's forecasts, with a row for each series, origin and time.
+
+        An origin is the time of a forecast's first step. The columns are `step` (from 1), `cutoff` (the last
+        time that the forecast could read), `actual`, `point`, and `q0.05` and so on for the quantiles.
+        """
+        if not (tested := [one for one in self._series() if one["backtest"]]):
+            raise CaudalError("There is no backtest: it was turned off, or the history is too short for one.")
+        alerts.warn((one["name"], text) for one in tested if (text := _missing_from_backtest(one)))
+        return frames.backtests(tested, self._zones(local))
+
+    def plot(self, series: Names = None, *, ax: Axes | None = None) -> Any:
+        """Draw the recent history and the forecast with its bands, on each series' own clock.
+
+        Return matplotlib's `Axes` for one series or total, and an array of them for several. Without
+        `series`, the first eight are drawn. `ax` draws one on axes of your own.
+        """
+        names = [series] if isinstance(series, str) else [] if series is None else list(map(str, series))
+        forecasts = self._series() + self.result.get("totals", [])
+        return plots.plot(forecasts, frames.zones_of(self.result), names, ax)
 
     def scenarios(
         self,
@@ -158,6 +180,24 @@ class Readable(ABC):
 
     def _zones(self, local: bool) -> frames.Zones | None:
         return frames.zones_of(self.result) if local else None
+
+
+def _missing_from_backtest(series: frames.Json) -> str | None:
+    """Return a warning if the result does not hold all of the series' backtest."""
+    backtest = series["backtest"]
+    if not backtest.get("times"):
+        return (
+            "A stored model, or a result of release 0.2.0, does not keep its backtest's quantiles and times; "
+            "read those from the result of a new fit."
+        )
+    origins = len(backtest["origins"])
+    kept = len(next(iter(backtest["quantiles"].values()), []))
+    if series["quantiles"] and kept < origins:
+        return (
+            f"Only the last {kept} of {origins} origins have quantiles; "
+            "raise the backtest's max_quantile_values, or ask for fewer levels or origins."
+        )
+    return None
 
 
 def _warnings_by_priority(result: dict[str, Any]) -> list[tuple[str | None, str]]:

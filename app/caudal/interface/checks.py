@@ -18,9 +18,10 @@ from caudal.forecasting.scenarios.totals import check_totals
 from caudal.forecasting.schemas.requests import (
     ForecastOptions,
     ForecastRequest,
+    ModelForecastRequest,
     OutputOptions,
 )
-from caudal.forecasting.schemas.series import SeriesInput
+from caudal.forecasting.schemas.series import SeriesInput, matched
 from caudal.interface.refusals import from_validation, invalid
 from caudal.settings import Limits
 
@@ -63,6 +64,26 @@ def forecast_request(document: object, limits: Limits) -> ForecastRequest:
     check_series("series", request.series, limits)
     check_fit(request, [str(one.name) for one in request.series], limits, request.series)
     return request
+
+
+def model_request(
+    document: object, limits: Limits, horizon: int, series_names: list[str]
+) -> tuple[ModelForecastRequest, list[str]]:
+    """Return the parsed JSON as a valid request to a model of these series, fitted for `horizon` steps.
+
+    With it come the names of the series to forecast: those observed, in their order, or else all of them.
+    """
+    request = validate(ModelForecastRequest, document)
+    check_series("observations", request.observations, limits)
+    if request.horizon and request.horizon > horizon:
+        remedy = "ask for no more, or fit a new model with the longer horizon"
+        raise invalid("horizon", f"is {request.horizon}, but the model was fitted for {horizon}; {remedy}")
+    try:
+        names = list(matched(request.observations, series_names)) or series_names
+    except ValueError as error:
+        raise invalid("observations", str(error).removeprefix("observations: ")) from None
+    check_output(request, names, limits)
+    return request, names
 
 
 def check_series(field: str, series: Sequence[SeriesInput], limits: Limits) -> None:

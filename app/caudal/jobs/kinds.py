@@ -159,7 +159,7 @@ def _result_json(result: ForecastResult, backtests: list[bytes | None]) -> Itera
 
 def _split_fit(body: bytes, _names: list[str]) -> tuple[ForecastOptions, list[SeriesInput]]:
     request = ForecastRequest.model_validate_json(body)
-    return options_of(request, ForecastOptions), request.series
+    return options_of(request.sharing_backtest_quantiles(), ForecastOptions), request.series
 
 
 def _split_update(body: bytes, names: list[str]) -> tuple[OutputOptions, Sequence[SeriesInput | None]]:

@@ -44,8 +44,19 @@ def run(
 ) -> Forecast:
     """Fit and forecast every series, and return the result with its joint scenarios.
 
-    A series that fails has an `error` in the result. `workers` is how many are fitted at a time; with None,
-    every core is used once that saves time.
+    A series that fails has an `error` in the result. The other arguments are those of `fit_each`.
+    """
+    outcomes = fit_each(series, options, workers, progress)
+    with one_thread():
+        return assemble(outcomes, options, max_scenario_values)
+
+
+def fit_each(
+    series: Sequence[SeriesInput], options: ForecastOptions, workers: int | None, progress: bool | None
+) -> list[Outcome]:
+    """Return each series' own forecast and fitted model, in their order.
+
+    `workers` is how many are fitted at a time; with None, every core is used once that saves time.
     """
     outcomes: dict[int, Outcome] = {}
     with Progress(progress) as display:
@@ -54,8 +65,7 @@ def run(
             outcomes[position] = outcome
             display.share = len(outcomes) / len(series)
             display.detail = f"{len(outcomes):,} of {len(series):,} series"
-        with one_thread():
-            return assemble([outcomes[n] for n in range(len(series))], options, max_scenario_values)
+    return [outcomes[position] for position in range(len(series))]
 
 
 def _outcomes(

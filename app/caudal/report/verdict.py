@@ -5,10 +5,12 @@ The thresholds are rules of thumb, not significance tests. docs/report.md has th
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from math import isclose
 from typing import Literal
 
 from caudal.forecasting.schemas.results import BandStatistics, SeriesResult
 from caudal.report.formats import number, percent, share
+from caudal.report.times import DAY, YEAR, Resolution
 
 Tone = Literal["good", "fair", "poor", "unknown"]
 
@@ -18,10 +20,10 @@ COVERAGE_SLACK = 0.1  # a band is too narrow if its coverage falls short of its 
 _MAX_USEFUL_MAPE = 100  # in percent; a larger MAPE comes from values near zero, so the MAE is given instead
 _BASELINES = {
     "naive": "repeating the last value",
-    "seasonal_naive": "repeating the last season",
-    "last_week": "repeating last week",
-    "climatology": "the long-term mean for the season",
+    "last_week": "the same time last week",
+    "climatology": "the long-term mean for that time",
 }
+_ONE_SEASON_AGO = {"yesterday": DAY, "last week": 7 * DAY, "last year": YEAR}  # the seasons are in seconds
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,11 @@ def _by_backtest(series: SeriesResult) -> Verdict:
     }
     best = min(baselines, key=baselines.__getitem__, default=None)
     skill = 1 - test.mae / baselines[best] if best and baselines[best] else None
-    baseline_words = _BASELINES.get(best or "", "a naive baseline")
+    baseline_words = (
+        _season_in_words(series)
+        if best == "seasonal_naive"
+        else _BASELINES.get(best or "", "a naive baseline")
+    )
     coverage_clause, narrow = _coverage_clause(test)
     origins = len(series.backtest.origins) if series.backtest else MIN_ORIGINS
     if origins < MIN_ORIGINS:
@@ -95,6 +101,22 @@ def _by_backtest(series: SeriesResult) -> Verdict:
             "fair", "Narrow bands", f"Use this forecast, but allow a wider margin: {evidence}", skill
         )
     return Verdict("good", "Beats naive", f"This forecast is worth using: {evidence}", skill)
+
+
+def _season_in_words(series: SeriesResult) -> str:
+    """Return what the seasonal naive forecast repeats, such as "the same hour yesterday"."""
+    if series.season_length is None:  # Results of 0.2.0 do not state it.
+        return "the same time in the last cycle"
+    if series.season_length == 1:
+        return _BASELINES["naive"]
+    past = series.history.timestamps if series.history else None
+    step = Resolution.of([*(past or []), *(series.timestamps or [])])
+    noun = "time" if step.noun in ("step", "minute") else step.noun
+    for ago, seconds in _ONE_SEASON_AGO.items():
+        # Months differ in length, so a year of them is matched only roughly.
+        if isclose(series.season_length * step.seconds, seconds, rel_tol=0.03 if seconds == YEAR else 0):
+            return f"the same {noun} {ago}"
+    return f"the value {step.span(series.season_length)} earlier"
 
 
 def _coverage_clause(test: BandStatistics) -> tuple[str, bool]:

@@ -36,7 +36,7 @@ def test_undefined_statistics_are_null_with_a_reason():
         None,
         1,
     )
-    assert len(adherence.undefined(found)) == 4
+    assert len(adherence.undefined(found)) == 2  # A zero is no cause for a warning.
 
 
 def test_crps_of_a_normal_forecast():

@@ -121,11 +121,14 @@ def _values(block: Block, name: str) -> _Column:
 def _write_sheet(workbook: Any, table: Table, sheet: _Sheet) -> None:
     """Add the sheet to an XlsxWriter workbook, with a header that stays in view and can filter the rows."""
     worksheet = workbook.add_worksheet(table.title)
-    bold = workbook.add_format({"bold": True, "bottom": 1})
+    over_text = workbook.add_format({"bold": True, "bottom": 1})
+    # The indent keeps a heading clear of its filter button.
+    over_numbers = workbook.add_format({"bold": True, "bottom": 1, "align": "right", "indent": 2})
     for position, (heading, parts) in enumerate(zip(sheet.headings, sheet.columns, strict=True)):
         width = max([len(heading) + _FILTER_BUTTON_WIDTH, *(part.width for part in parts)])
         worksheet.set_column(position, position, min(width + 1, _MAX_WIDTH))
-        worksheet.write_string(0, position, heading, bold)
+        is_text = any(isinstance(cell, str) for part in parts for cell in part.cells[:1])
+        worksheet.write_string(0, position, heading, over_text if is_text else over_numbers)
     worksheet.freeze_panes(1, 0)
     worksheet.autofilter(0, 0, table.length, len(sheet.headings) - 1)
 

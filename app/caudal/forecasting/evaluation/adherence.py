@@ -12,10 +12,10 @@ from caudal.forecasting.schemas.results import BandStatistics, Statistics, StepE
 from caudal.forecasting.series import is_constant
 from caudal.forecasting.uncertainty.distribution import level_key
 
+# MPE, MAPE and Theil's U are not here. They are undefined wherever a series touches zero, as solar output
+# does every night, which is no cause for a warning.
 _WHY_UNDEFINED = {
-    "mape": "MPE and MAPE are undefined because an actual value is zero.",
     "mase": "MASE is undefined because the seasonal naive forecast makes no error on the history.",
-    "theil_u": "Theil's U is undefined because a value before an origin is zero, or nothing changes.",
     "correlation": "Correlation is undefined because the forecasts or the actual values do not vary.",
 }
 
@@ -132,7 +132,7 @@ def crps(actual: Floats, levels: Floats, quantiles: Floats) -> float:
 
 
 def undefined(*scored: Statistics | None) -> list[str]:
-    """Return a warning for each statistic that is undefined although there were values to score."""
+    """Return a warning for MASE and for the correlation, if undefined although there were values to score."""
     return [
         why
         for name, why in _WHY_UNDEFINED.items()

@@ -8,6 +8,7 @@ import numpy as np
 
 from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.evaluation import adherence
+from caudal.forecasting.evaluation.listing import in_detail
 from caudal.forecasting.evaluation.replay import Rows, replay
 from caudal.forecasting.evaluation.schedule import Schedule
 from caudal.forecasting.evaluation.trials import Trials
@@ -94,10 +95,12 @@ def run(
     if audits:
         leaky = adherence.statistics(trials.actual, plan.scored(np.concatenate(audited)), trials.last, scale)
         audit = LookAheadAudit(**dict(leaky), warning=AUDIT_WARNING)
+    listed = trials.listed([REGRESSORS_NOTE] * any(training.known) + [REPAIRED_NOTE] * has_faults)
+    asked = {level: quantiles[levels.index(level)] for level in options.quantiles}
     return Scores(
         trials=trials,
         adherence=_only_bands_of(trials.scores(scale, levels, plan.scored(quantiles)), options),
-        backtest=trials.listed([REGRESSORS_NOTE] * any(training.known) + [REPAIRED_NOTE] * has_faults),
+        backtest=in_detail(listed, record, plan, asked, options.backtest.max_quantile_values or 0),
         audit=audit,
         speed_quantiles=None if record.power is None else quantiles[np.isin(levels, EVEN_LEVELS.round(8))],
     )

@@ -116,6 +116,7 @@ def issue(
         unit=model.unit,
         timestamps=record.labels(np.arange(end, end + horizon)),
         timezone=record.grid.timezone if record.grid else None,
+        season_length=series.season,
         point=point.tolist(),
         mean=distribution.quantiles(EVEN_LEVELS).mean(axis=0)[0].tolist(),
         quantiles=by_level(options.quantiles, distribution.quantiles(options.quantiles)[:, 0]),

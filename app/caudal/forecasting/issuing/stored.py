@@ -59,11 +59,14 @@ class SeriesModel(Frozen):
 
 
 def latest_rows(backtest: Backtest | None) -> Backtest | None:
-    """Return the backtest cut to its last origins, small enough to repeat in each forecast from a model."""
+    """Return the backtest cut to its last origins, small enough to repeat in each forecast from a model.
+
+    The quantiles and the steps' times are left out, since they would make it several times as large.
+    """
     if backtest is None:
         return None
     kept = max(MIN_KEPT_ORIGINS, KEPT_BACKTEST_FORECASTS // len(backtest.point[0]))
     note = f"This is the backtest of the model's fit, from {len(backtest.origins)} origins"
     note += f"; the last {kept} are shown." if kept < len(backtest.origins) else "."
     rows = {name: getattr(backtest, name)[-kept:] for name in ("origins", "point", "actual")}
-    return backtest.having(**rows, notes=[*backtest.notes, note])
+    return backtest.having(**rows, quantiles={}, cutoffs=[], times=[], notes=[*backtest.notes, note])

@@ -5,7 +5,7 @@ only the one series that it works on.
 """
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 from pydantic_core import PydanticCustomError
@@ -19,6 +19,7 @@ from caudal.forecasting.schemas.series import ModelObservations, Name, Number, S
 from caudal.forecasting.timeparse import check_stamp
 
 DEFAULT_SCENARIOS = 1024
+BACKTEST_QUANTILE_VALUES = 1_000_000  # by default in a whole result, where they take about 9 MB
 
 Steps = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
 Levels = Annotated[
@@ -58,6 +59,15 @@ class BacktestOptions(Frozen):
     )
     compare: list[Method] = Field(
         default=[], max_length=20, description="Further methods to score at the same origins."
+    )
+    max_quantile_values: int | None = Field(
+        default=None,
+        ge=0,
+        le=BACKTEST_QUANTILE_VALUES,
+        strict=True,
+        exclude_if=lambda value: value is None,  # so that the digest of a stored feed's options holds
+        description="The result gives each series' quantiles from as many of the last origins as fit in this "
+        "many values. Left out: the series share 1,000,000; a feed gives none.",
     )
 
 
@@ -138,6 +148,13 @@ class ForecastRequest(ForecastOptions):
     """A request to fit, backtest and forecast one or more series."""
 
     series: SeriesList
+
+    def sharing_backtest_quantiles(self) -> Self:
+        """Return the request with each series' share of the backtest's quantiles, unless it states one."""
+        if self.backtest is None or self.backtest.max_quantile_values is not None:
+            return self
+        share = BACKTEST_QUANTILE_VALUES // len(self.series)
+        return self.having(backtest=self.backtest.having(max_quantile_values=share))
 
 
 class ModelForecastRequest(OutputOptions):

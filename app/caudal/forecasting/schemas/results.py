@@ -20,10 +20,10 @@ class Statistics(Frozen):
     mse: float | None = None
     rmse: float | None = None
     mpe: float | None = Field(default=None, description="Percent.")
-    mape: float | None = Field(default=None, description="Percent.")
+    mape: float | None = Field(default=None, description="Percent; null if an actual value is zero.")
     smape: float | None = Field(default=None, description="Percent.")
     mase: float | None = None
-    theil_u: float | None = None
+    theil_u: float | None = Field(default=None, description="null if a value before an origin is zero.")
     correlation: float | None = None
 
 
@@ -91,6 +91,19 @@ class Backtest(Frozen):
     origins: list[Label] = Field(description="Time of each row's first step; a position if there is no time.")
     point: list[list[float]]
     actual: list[list[float | None]]
+    quantiles: dict[str, list[list[float]]] = Field(
+        default={},
+        description="By level, to six digits. Their rows are those of the last origins, which are all of "
+        "them unless `backtest.max_quantile_values` is reached. A stored model does not keep them.",
+    )
+    cutoffs: list[Label] = Field(
+        default=[], description="The last time that each row could read. A stored model does not keep them."
+    )
+    times: list[Label] = Field(
+        default=[],
+        description="In order and once each: the times of all steps. A row's run on from its origin's place "
+        "in this list. A stored model does not keep them.",
+    )
     notes: list[str] = []
 
 
@@ -229,6 +242,9 @@ class SeriesResult(Frozen):
     timestamps: list[str] | None = Field(default=None, description="null for a series without time.")
     timezone: str | None = Field(default=None, description="The series' IANA zone, if it was sent with one.")
     delivery: DeliveryTimes | None = Field(default=None, description="Given if a delivery was asked for.")
+    season_length: int | None = Field(
+        default=None, description="Steps in the shortest season, which `seasonal_naive` repeats; 1 for none."
+    )
     point: list[float] = Field(default=[], description="The central (median) forecast.")
     mean: list[float] = Field(default=[], description="The expectation over the scenarios.")
     quantiles: dict[str, list[float]] = {}
