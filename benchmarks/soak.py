@@ -1,9 +1,12 @@
-"""Mixed jobs through two workers, with random kills and one restart of the database.
+"""Mixed jobs and scheduled feeds through three workers, with kills and restarts of the database.
 
-    python -m benchmarks.soak [--jobs 500]
+    python -m benchmarks.soak [--jobs 500] [--minutes 3]
 
-Exits with 1 if a job or a series was lost or doubled, or if a killed worker's work waited over 15 s to be
-queued again.
+The feeds forecast every minute throughout. After the jobs come `--minutes` more, in each of which a fault
+strikes just as the feeds are being queued or their events sent.
+
+Exits with 1 if a job, a series or a scheduled forecast was lost or doubled, if an event was lost or failed
+its signature, or if a killed worker's work waited over 15 s to be queued again.
 """
 
 import argparse
@@ -14,22 +17,26 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import ExitStack
-from datetime import datetime
-from itertools import cycle
+from datetime import UTC, datetime, timedelta
+from itertools import cycle, islice
 from pathlib import Path
 
 import httpx
 
+from benchmarks.soak_feeds import ScheduledFeeds
 from caudal.storage.embedded import embedded_postgres
 from caudal.storage.schema import migrate
 from tests.support.processes import Command, eventually, postmaster, send, sql
+from tests.support.receiver import Receiver
 from tests.support.requests import quick, river, succeed
 
 RESTART_LIMIT_SECONDS = 15
+WORKERS = 3
 IN_FLIGHT = 12
 JOBS_PER_KILL = 30
 MANY = 40  # series in the largest jobs
 VICTIMS = ("worker", "pool", "worker", "api")  # in turn; which worker, and when, is random
+AIMED_FAULTS = ("queueing worker", "database", "sending worker")  # one a minute, in turn
 
 
 def mixed_job(rng, model_id):
@@ -51,10 +58,12 @@ class Soak:
         self.url = stack.enter_context(embedded_postgres(folder / "data"))
         migrate(self.url)
         settings = {"database_url": self.url, "workers": 1, "log_level": "debug"}
+        self.receiver = stack.enter_context(Receiver())
+        settings["webhook_hosts"] = self.receiver.host
         self.start = lambda name: stack.enter_context(Command(folder, name, **settings))
         self.api = self.start("api")
         self.client = self.api.client()
-        self.workers = [self.start("worker") for _ in range(2)]
+        self.workers = [self.start("worker") for _ in range(WORKERS)]
         self.killed = []  # (worker, when)
         self.faults = Counter()
         self.sent = {}  # the names of each job's series
@@ -73,20 +82,52 @@ class Soak:
 
     def kill(self, victim):
         time.sleep(self.rng.random() / 2)
-        self.faults[victim] += 1
         if victim == "api":
+            self.faults[victim] += 1
             self.api.kill()
             self.api = self.start("api")
             self.client = self.api.client()
             return
-        worker = self.workers[position := self.rng.randrange(2)]
+        worker = self.rng.choice(self.workers)
         worker.logged("Worker ready")
         if victim == "pool":
+            self.faults[victim] += 1
             send(worker.pool_processes(), signal.SIGKILL)
         else:
-            self.killed.append((worker, time.time()))
-            worker.kill()
-            self.workers[position] = self.start("worker")
+            self.replace(worker)
+
+    def replace(self, worker):
+        self.faults["worker"] += 1
+        self.killed.append((worker, time.time()))
+        worker.kill()
+        self.workers[self.workers.index(worker)] = self.start("worker")
+
+    def crash_database(self):
+        """Its keeper restarts it."""
+        self.faults["database"] += 1
+        postmaster(self.folder / "data").send_signal(signal.SIGQUIT)
+
+    def strike_next_minute(self, fault):
+        """Cause the fault in the midst of the feeds' next run, and return that run's time."""
+        minute = datetime.now(UTC).replace(second=0, microsecond=0) + timedelta(minutes=1)
+        queued = f'"scheduled_for": "{minute}"'
+        queueing = eventually(lambda: [worker for worker in self.workers if queued in worker.output])[0]
+        if fault == "database":
+            self.crash_database()
+        elif fault == "queueing worker":
+            self.replace(queueing)
+        else:
+            port = self.receiver.server_port
+
+            def sending():
+                return [
+                    worker
+                    for worker in self.workers
+                    if any(one.raddr and one.raddr.port == port for one in worker.process.net_connections())
+                ]
+
+            self.replace(eventually(sending)[0])
+        return minute
 
     def run(self, count):
         model_id = succeed(self.client, quick(series=[river(f"r{n}") for n in range(MANY)]))["model_id"]
@@ -109,10 +150,7 @@ class Soak:
                 one["name"] for one in body.get("series") or body["observations"]
             ]
             if number == count // 2:
-                postmaster(self.folder / "data").send_signal(
-                    signal.SIGQUIT
-                )  # a crash; its keeper restarts it
-                self.faults["database"] += 1
+                self.crash_database()
             if number in kills:
                 self.kill(kills[number])
             if len(pending) >= IN_FLIGHT:
@@ -155,15 +193,24 @@ class Soak:
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--jobs", type=int, default=500)
+    parser.add_argument("--minutes", type=int, choices=range(1, 1441), default=3, metavar="MINUTES")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     started = time.monotonic()
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         soak = Soak(Path(folder), stack, args.seed)
+        for worker in soak.workers:
+            worker.logged("Worker ready")
+        feeds = ScheduledFeeds(soak.call, soak.receiver, soak.url, args.seed)
         ended = soak.run(args.jobs)
+        struck = [soak.strike_next_minute(fault) for fault in islice(cycle(AIMED_FAULTS), args.minutes)]
+        soak.call("GET", "/health/ready")
+        feed_faults = feeds.check(last_time=struck[-1])
         [(rows,)] = sql(soak.url, "SELECT count(*) FROM jobs WHERE idempotency_key IS NOT NULL")
         [(twice,)] = sql(soak.url, "SELECT count(*) - count(DISTINCT forecast_id) FROM models")
-        [(left,)] = sql(soak.url, "SELECT count(*) FROM parts")
+        [(left,)] = sql(
+            soak.url, "SELECT count(*) FROM parts JOIN jobs ON id = job_id WHERE finished_at IS NOT NULL"
+        )
         delays, spoilt = soak.recovery_delays(), soak.spoilt(ended)
 
     lost, doubled, slowest = args.jobs - len(ended), rows - len(ended) + twice, max(delays, default=0)
@@ -173,7 +220,7 @@ def main():
     series = sum(map(len, soak.sent.values()))
     print(f"{series} series; jobs with one lost, failed or doubled {spoilt}; parts left behind {left}")
     print(f"{len(delays)} jobs of killed workers were queued again, the slowest after {slowest:.1f} s")
-    sys.exit(bool(lost or doubled or spoilt or left or slowest > RESTART_LIMIT_SECONDS))
+    sys.exit(bool(lost or doubled or spoilt or left or feed_faults or slowest > RESTART_LIMIT_SECONDS))
 
 
 if __name__ == "__main__":

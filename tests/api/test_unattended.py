@@ -16,6 +16,7 @@ from tests.support.processes import Command, eventually, new_database, sql
 from tests.support.receiver import Receiver
 
 YEARLY = {"cron": "0 10 1 1 *", "timezone": "Europe/Paris"}
+SEASONAL = {"type": "arima", "order": [1, 0, 0], "seasonal_order": [0, 1, 0]}  # it fails without a season
 KEY = {"Authorization": "Bearer one"}
 
 
@@ -113,10 +114,10 @@ def test_after_downtime_each_feed_catches_up_once_and_tells_its_receiver(site):
 
 def test_a_run_that_cannot_be_queued_or_that_fails_is_shown_and_sent(site):
     empty = site.hooked("forecast.failed", schedule=YEARLY)
-    short = site.hooked("forecast.failed", schedule=YEARLY, method="par")
-    short.send(months(0, 2))
-    site.miss_years(empty, short)
-    for feed, was_queued in ((empty, False), (short, True)):
+    unfit = site.hooked("forecast.failed", schedule=YEARLY, method=SEASONAL)
+    unfit.send(months(0, 60, season_length=1))
+    site.miss_years(empty, unfit)
+    for feed, was_queued in ((empty, False), (unfit, True)):
         run = last_run(feed)
         assert (run["status"], bool(run["forecast_id"])) == ("failed", was_queued)
         assert [(one["forecast_id"], one["error"]) for one in site.events(feed)] == [
@@ -179,7 +180,7 @@ def test_a_bad_option_is_refused_and_makes_no_feed(site, options, field):
 
 
 def test_the_secret_is_shown_once_and_can_be_replaced(site):
-    with Client(site.server.url, key="one") as client:
+    with Client(site.server.url, api_key="one") as client:
         options = {"method": "theta", "webhook": {"url": site.receiver.url("/secret")}}
         options["webhook"]["events"] = ["forecast.succeeded"]
         feed = client.feed("secret", 6, **options)
@@ -270,7 +271,8 @@ def test_drift_is_told_once_for_each_episode_and_shows_in_the_metrics(site):
         assert gauges["recent_coverage"] == pytest.approx(scores["adherence"]["coverage"]["0.9"])
         assert gauges["nominal_coverage"] == pytest.approx(0.9)
         ratio = scores["adherence"]["mae"] / scores["backtest"]["mae"]
-        assert gauges["recent_error_ratio"] == pytest.approx(ratio, rel=0.05)
+        # At each lead, a short backtest's error is raised to the inner holdout's.
+        assert 0.7 * ratio < gauges["recent_error_ratio"] <= ratio
     site.settle(feed)
     assert [[one["name"] for one in event["series"]] for event in site.events(feed)] == [["load"]] * 2
 
@@ -290,9 +292,9 @@ def test_keep_results_bounds_the_jobs_and_leaves_the_scores(site):
     ids.insert(0, feed.forecast()["id"])
     assert [job["id"] for job in site.jobs(feed)] == ids[:2]
 
-    feed.put(method="par", keep_results=1)
+    feed.put(method=SEASONAL, keep_results=1)
     feed.remove(series="river").raise_for_status()
-    feed.send(months(0, 2))
+    feed.send(months(0, 60, season_length=1))
     for _ in range(2):
         site.client.post(f"{feed.path}/forecasts", params={"wait": 60})
     assert [job["status"] for job in site.jobs(feed)] == ["failed", "succeeded"]

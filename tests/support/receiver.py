@@ -58,7 +58,8 @@ class _Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(length := int(self.headers["content-length"]))
         if len(body) < length:
             return  # the sender was killed
-        self.server.received.append(Received(self.path, dict(self.headers), body))
+        self.received = Received(self.path, dict(self.headers), body)
+        self.server.received.append(self.received)
         with suppress(ConnectionError):
             self.server.replies.get(self.path, lambda handler: handler.answer(204))(self)
 

@@ -1,6 +1,6 @@
 """This module checks and stores a feed's schedule and webhook, and has the replies that describe them."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 from uuid import UUID
 
@@ -102,7 +102,7 @@ def _served_until(earlier: RowMapping | None, now: datetime) -> datetime:
     """
     if earlier is None:
         return now
-    until: datetime = min(now, earlier["next_run_at"] - timedelta(seconds=1))
+    until: datetime = min(now.astimezone(UTC), earlier["next_run_at"].astimezone(UTC) - timedelta(seconds=1))
     return max(until, earlier["last_scheduled_for"] or until)
 
 

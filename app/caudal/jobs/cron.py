@@ -52,10 +52,11 @@ def latest_time(schedule: Schedule, due: datetime, now: datetime) -> datetime:
 
     The search looks back over doubling spans, so a long downtime does not make it slow.
     """
+    now = now.astimezone(UTC)
     span = timedelta(minutes=1)
     while now - span > due and next_time(schedule, now - span) > now:
         span *= 2
-    latest = max(due, now - span)
+    latest = max(due.astimezone(UTC), now - span)
     while (following := next_time(schedule, latest)) <= now:
         latest = following
     return latest

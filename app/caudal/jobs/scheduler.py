@@ -10,7 +10,7 @@ import logging
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Any, TypeVar
 from uuid import UUID
@@ -54,7 +54,8 @@ _UNIT_LENGTHS = {
 }
 _LOCK_CLASS = 1  # the first key of the advisory locks that are taken here; any constant would do
 
-# Work on a feed whose row is held. It is given the database's present time.
+# Work on a feed whose row is held. It is given the database's present time in UTC, because
+# Python adds and subtracts times of one zone on its wall clock.
 Duty = Callable[[AsyncConnection, RowMapping, datetime], Awaitable[None]]
 
 
@@ -147,7 +148,7 @@ async def _on_feed(feed_id: UUID, duty: Duty, connection: AsyncConnection) -> No
     lock = func.pg_try_advisory_xact_lock(_LOCK_CLASS, func.hashtext(str(feed_id)))
     is_ours, now = (await connection.execute(select(lock, func.now()))).one()
     if is_ours and (feed := await feeds.hold_by_id(connection, feed_id)):
-        await duty(connection, feed, now)
+        await duty(connection, feed, now.astimezone(UTC))
 
 
 def usual_stale_age(held: Held) -> timedelta:
