@@ -73,7 +73,7 @@ def _draw(ax: Axes, forecast: frames.Json, zones: frames.Zones) -> None:
         edges = (forecast["quantiles"][low], forecast["quantiles"][high])
         label = f"{100 * float(low):g}% to {100 * float(high):g}%"
         # A band of one step has no area, so it is drawn as a thick line.
-        shade = {"color": _COLOUR, "linewidth": 8 if horizon == 1 else 0}
+        shade: dict[str, Any] = {"color": _COLOUR, "linewidth": 8 if horizon == 1 else 0}
         ax.fill_between(ahead, *edges, alpha=_BAND_OPACITY, **shade)
         # The bands overlap, so each one's key in the legend has the shade of all those beneath it.
         ax.fill([], [], alpha=1 - (1 - _BAND_OPACITY) ** depth, label=label, **shade)

@@ -22,7 +22,6 @@ from caudal.settings import Limits
 
 # A model's forecasts take these options of its fit. The others, such as `what_if`, are for one forecast.
 _LASTING_OUTPUTS = (
-    "delivery",
     "quantiles",
     "scenarios",
     "totals",

@@ -49,11 +49,10 @@ class FittedModel:
         that describe the data (`future`, `regressors` ...). Raise `CaudalError` if any of these is refused.
         """
         check_options(options, OutputOptions)
-        if horizon is not None:
-            options = {"delivery": None, **options, "horizon": horizon}
-        options = self._saved.options | options
-        if not options.get("delivery"):
-            options.setdefault("horizon", self.horizon)
+        options = self._saved.options | options | {"horizon": horizon}
+        if horizon is None:
+            options.setdefault("delivery", self._saved.series[0].delivery)
+            options["horizon"] = None if options["delivery"] else self.horizon
         limits = Limits()
         with refusals():
             if observations is None:
