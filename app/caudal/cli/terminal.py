@@ -13,10 +13,11 @@ from caudal.forecasting.scenarios.paths import Scenarios
 from caudal.forecasting.schemas.results import ForecastResult, SeriesResult
 from caudal.forecasting.schemas.scenarios import PeriodSummary
 from caudal.report import tables
+from caudal.report.contributions import contribution_table
 from caudal.report.formats import formatter, share, short_times
 from caudal.report.outlook import Outlook, outlooks, summary
 from caudal.report.tables import TextTable
-from caudal.report.verdict import judge, judge_all
+from caudal.report.verdict import against_rivals, judge, judge_all, on_power, rivals
 
 _MOST_IN_FULL = 4  # With more series than this, only an overview is printed.
 _MOST_STEPS = 24
@@ -105,9 +106,9 @@ def _show_in_full(console: Console, outlook: Outlook) -> None:
     console.print(one.name + (f" ({one.unit})" if one.unit else ""), style="bold")
     if outlook.sentence:
         console.print(outlook.sentence)
-    if not outlook.subject.is_total:
-        verdict = judge(one)
-        console.print(verdict.sentence, style=_COLOURS[verdict.tone])
+    if one.adherence or not outlook.subject.is_total:
+        for verdict in filter(None, [judge(one), on_power(one), *against_rivals(one)]):
+            console.print(verdict.sentence, style=_COLOURS[verdict.tone])
     if one.error:
         return
     table = tables.forecast_table(one, one.timestamps, most_bands=2)
@@ -116,6 +117,7 @@ def _show_in_full(console: Console, outlook: Outlook) -> None:
     if suspects := tables.suspect_table(one):
         _show(console, TextTable(["Suspect from", *suspects.header[1:]], suspects.rows[:_MOST_SUSPECTS]))
     _show(console, _regressor_table(one))
+    _show(console, contribution_table(outlook.subject))
     _show(console, _component_table(one))
     if one.look_ahead_audit:
         console.print(one.look_ahead_audit.warning, style="yellow")
@@ -140,17 +142,17 @@ def _component_table(one: SeriesResult) -> TextTable | None:
 
 
 def _comparison_table(series: list[SeriesResult]) -> TextTable:
-    """Return a table with a row for each compared method.
+    """Return a table with a row for each benchmark and compared method.
 
     It has the median change in MAE against the request's method, and the number of series on which the
     Diebold-Mariano test finds it better or worse.
     """
     found: dict[str, list[tuple[float, bool]]] = {}
     for adherence in (one.adherence for one in series if one.adherence):
-        for name, other in adherence.compared.items():
-            if adherence.test and adherence.test.mae and other.mae is not None:
+        for name, other in rivals(adherence).items():
+            if other.own_mae and other.mae is not None:
                 is_clear = other.p_value is not None and other.p_value < tables.SIGNIFICANCE
-                found.setdefault(name, []).append((other.mae / adherence.test.mae - 1, is_clear))
+                found.setdefault(name, []).append((other.mae / other.own_mae - 1, is_clear))
     rows = [
         [
             name,

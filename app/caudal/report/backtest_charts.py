@@ -3,16 +3,18 @@
 import math
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
 import numpy as np
 
 from caudal.forecasting.base import Floats
-from caudal.forecasting.schemas.results import Compared, Label, SeriesResult, Statistics
+from caudal.forecasting.schemas.results import Backtest, Compared, Label, SeriesResult, Statistics
 from caudal.report.charts import HALF, WIDE, Chart, Mark, draw, time_ticks
 from caudal.report.formats import formatter, p_value
 from caudal.report.tables import SIGNIFICANCE, baseline_name
 
 _BACKTEST_STEPS_SHOWN = 400
+_MAX_RULES = 32  # a chart of more deliveries has no lines between them
 
 
 def _mean_spacing(labels: list[Label] | list[str]) -> float:
@@ -33,6 +35,8 @@ def backtest_chart(series: SeriesResult) -> Chart | None:
     """
     if series.backtest is None or not series.backtest.origins:
         return None
+    if series.delivery or len(set(map(len, series.backtest.point))) > 1:
+        return _deliveries_chart(series, series.backtest)
     stamps = [*((series.history and series.history.timestamps) or []), *(series.timestamps or [])]
     step_length = _mean_spacing(stamps) if stamps else 1
     # The stride is the number of steps from one origin to the next.
@@ -44,10 +48,7 @@ def backtest_chart(series: SeriesResult) -> Chart | None:
     point = np.array(series.backtest.point[-count:])
     actual = _on_one_axis(np.array(series.backtest.actual[-count:], dtype=float), stride)
     actual = actual[: np.flatnonzero(np.isfinite(actual)).max(initial=0) + 1]
-    # A repaired reading far from the forecasts, such as the code -9999, would flatten the chart.
-    codes = [suspect.value for suspect in series.suspects if suspect.repaired and not suspect.regressor]
-    repaired = np.isin(actual, codes)
-    actual[repaired & (np.abs(actual - point.mean()) > 2 * np.ptp(point))] = np.nan
+    actual = _without_codes(series, actual, point)
     if horizon == 1:
         actual = actual[::stride]
         stride = 1
@@ -73,6 +74,30 @@ def backtest_chart(series: SeriesResult) -> Chart | None:
     return draw("Backtest against what happened", marks, WIDE, ticks)
 
 
+def _deliveries_chart(series: SeriesResult, backtest: Backtest) -> Chart | None:
+    """Return a chart of the backtest's latest deliveries, one after another, beside the actual values."""
+    count = max(1, _BACKTEST_STEPS_SHOWN // len(backtest.point[-1]))
+    starts = np.cumsum([0, *map(len, backtest.point[-count:])])[:-1].tolist()
+    point = np.concatenate(backtest.point[-count:])
+    actual = np.array([value for row in backtest.actual[-count:] for value in row], dtype=float)
+    x = np.arange(len(point))
+    kind: Literal["line", "dots"] = "line" if len(x) > 1 else "dots"
+    marks = [
+        Mark("rules", "midnight", starts if len(starts) <= _MAX_RULES else starts[:1]),
+        Mark(kind, "actual", x, _without_codes(series, actual, point), label="What happened"),
+        Mark(kind, "forecast", x, point, label="Forecast, with the same notice"),
+    ]
+    ticks = time_ticks(dict(zip(starts, map(str, backtest.origins[-count:]), strict=True)))
+    return draw("Backtest of past deliveries", marks, WIDE, ticks)
+
+
+def _without_codes(series: SeriesResult, actual: Floats, point: Floats) -> Floats:
+    """Return `actual` with NaN for a repaired reading, such as -9999, that would flatten the chart."""
+    codes = [suspect.value for suspect in series.suspects if suspect.repaired and not suspect.regressor]
+    is_far = np.abs(actual - point.mean()) > 2 * np.ptp(point)
+    return np.where(np.isin(actual, codes) & is_far, np.nan, actual)
+
+
 def _on_one_axis(rows: Floats, stride: int) -> Floats:
     """Return the values of `rows`, [origin, step], as one array over time, with NaN where no row reaches.
 
@@ -90,7 +115,9 @@ def step_error_chart(series: SeriesResult) -> Chart | None:
         return None
     errors = test.by_step.mae
     mark = Mark("bars" if len(errors) <= 72 else "line", "accent", np.arange(1, len(errors) + 1), errors)
-    return draw("Mean absolute error by step ahead", [mark], HALF)
+    return draw(
+        f"Mean absolute error by step {'of the delivery' if series.delivery else 'ahead'}", [mark], HALF
+    )
 
 
 @dataclass(frozen=True)
@@ -105,7 +132,7 @@ class Bar:
 
 
 def ranking(series: SeriesResult) -> list[Bar]:
-    """Return bars for the method, the methods compared with it and the baselines, lowest error first.
+    """Return bars for the method, its rivals and the baselines, lowest error first.
 
     The error is the backtest's mean absolute error. Without a backtest the list is empty.
     """
@@ -117,6 +144,7 @@ def ranking(series: SeriesResult) -> list[Bar]:
         return []
     rows: list[tuple[str, str, Statistics]] = [("This method", "own", series.adherence.test)]
     rows += [(name, "rival", scores) for name, scores in series.adherence.compared.items()]
+    rows += [(name, "rival", scores) for name, scores in series.adherence.benchmarks.items()]
     rows += [(baseline_name(name), "baseline", scores) for name, scores in series.adherence.baselines.items()]
     errors = [scores.mae for _, _, scores in rows]
     format_error = formatter(errors)
@@ -133,6 +161,8 @@ def _comparison(scores: Statistics, own_error: float, style: str) -> str:
     """Return a note on how a rival's error differs from the method's, and whether that is significant."""
     if isinstance(scores, Compared) and scores.error:
         return scores.error
+    if isinstance(scores, Compared) and scores.own_mae is not None:
+        own_error = scores.own_mae  # A benchmark may cover only some of the steps.
     if style == "own" or scores.mae is None or not own_error:
         return ""
     change = f"{scores.mae / own_error - 1:+z,.0%}"

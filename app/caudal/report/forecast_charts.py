@@ -56,7 +56,7 @@ def _fan(forecast: SeriesResult | PowerForecast, history: Floats, most_bands: in
     return [*marks, Mark("line" if len(steps) > 1 else "dots", "forecast", steps, point, label="Forecast")]
 
 
-def _over_time(
+def over_time(
     title: str,
     subject: Subject,
     history_steps: int,
@@ -67,7 +67,9 @@ def _over_time(
 ) -> Chart | None:
     """Return a chart of the marks over the last `history_steps` of the history and the shaded horizon."""
     stamps = {x: stamp for x, stamp in subject.stamps.items() if x > -history_steps}
-    background = [Mark("shade", "ahead", [0 if history_steps else 0.5, subject.horizon + 0.5])]
+    background = [
+        Mark("shade", "ahead", [0 if history_steps and not subject.lead else 0.5, subject.horizon + 0.5])
+    ]
     if subject.resolution.is_subdaily and len(days := midnights(stamps)) <= _MAX_MIDNIGHT_RULES:
         background.append(Mark("rules", "midnight", days))
     ticks = time_ticks(stamps) if stamps else None
@@ -92,7 +94,7 @@ def fan_chart(outlook: Outlook, title: str = "Forecast") -> Chart | None:
     title += f", {series.unit}" if series.unit else ""
     title += "" if subject.stamps else ", by steps from the last value"
     marks += _suspect_marks(subject, marks)
-    return _over_time(
+    return over_time(
         title, subject, subject.history_shown, marks, WIDE, outlook.top_ticks, _tooltips(subject)
     )
 
@@ -103,7 +105,7 @@ def _suspect_marks(subject: Subject, drawn: list[Mark]) -> list[Mark]:
     A reading far outside their range, such as the code -9999, is put at the edge so that it does not flatten
     the chart.
     """
-    readings = subject.result.history.values if subject.result.history else []
+    readings = subject.readings
     marks = []
     for repaired, label in ((True, "Suspect, left out"), (False, "Suspect, kept")):
         x = [
@@ -152,7 +154,7 @@ def power_chart(subject: Subject) -> Chart | None:
     if (power := subject.result.power) is None:
         return None
     capacity = Mark("line", "limit", [0.5, subject.horizon + 0.5], [power.capacity] * 2, label="Capacity")
-    return _over_time("Power", subject, 0, [*_fan(power, np.zeros(0)), capacity])
+    return over_time("Power", subject, 0, [*_fan(power, np.zeros(0)), capacity])
 
 
 def paths_chart(subject: Subject) -> Chart | None:
@@ -160,14 +162,14 @@ def paths_chart(subject: Subject) -> Chart | None:
     if subject.site is None:
         return None
     paths = subject.site.paths
-    history_steps = min(max(subject.horizon // 3, 4), len(subject.history))
+    history_steps = min(subject.lead + max(subject.horizon // 3, 4), len(subject.history))
     shown = paths[: _PATHS_SHOWN if subject.horizon <= 100 else _PATHS_SHOWN // 4]
     marks = [
         Mark("line", "path", *_forecast_points(path, subject.history), label="" if i else "Sample path")
         for i, path in enumerate(shown)
     ]
     marks += [_history_line(subject, history_steps), *_fan(subject.result, subject.history, 0)]
-    return _over_time(f"{len(shown)} of {len(paths):,} sample paths", subject, history_steps, marks)
+    return over_time(f"{len(shown)} of {len(paths):,} sample paths", subject, history_steps, marks)
 
 
 def _by_importance(subject: Subject) -> list[tuple[str, RegressorUse]]:
@@ -180,6 +182,8 @@ def regressor_bars(subject: Subject) -> list[Bar]:
     bars = []
     for name, use in _by_importance(subject):
         known = f"known for {subject.resolution.next(use.known_steps)}" if use.known_steps else "past only"
+        if use.known_steps and subject.lead:
+            known = f"known until {subject.time_name(use.known_steps)}"
         note = "known throughout" if use.known_steps >= subject.horizon else known
         length = round(100 * min(max(use.importance or 0, 0), 1), 1)
         value = DASH if use.importance is None else f"{use.importance:.0%}"
@@ -191,12 +195,12 @@ def regressor_charts(subject: Subject) -> list[Chart | None]:
     """Return a chart of each of the most important regressors, on the forecast's time axis."""
     used = [(name, use) for name, use in _by_importance(subject) if use.importance != 0 and use.values]
     charts = []
-    history_length = len(subject.history)
+    history_length = len(subject.history) - subject.lead
     for name, use in used[:_MAX_REGRESSORS]:
-        x, past = _history_points(use.values[:history_length], subject.history_shown)
+        x, past = _history_points(subject.up_to_forecast(use.values[:history_length]), subject.history_shown)
         future = np.array(use.values[history_length:][: use.known_steps], dtype=float)
         marks = [Mark("line", "actual", x, past), Mark("line", "accent", *_forecast_points(future, past))]
-        charts.append(_over_time(name, subject, subject.history_shown, marks, STRIP))
+        charts.append(over_time(name, subject, subject.history_shown, marks, STRIP))
     return charts
 
 
@@ -206,10 +210,12 @@ def component_charts(subject: Subject) -> list[Chart | None]:
         return []
     charts = []
     for part in components.parts[:_MAX_COMPONENTS]:
-        x, past = _history_points(part.history, max(2 * subject.horizon, 24))
+        x, past = _history_points(
+            subject.up_to_forecast(part.history), subject.lead + max(2 * subject.horizon, 24)
+        )
         marks = [
             Mark("line", "actual", x, past),
             Mark("line", "forecast", *_forecast_points(part.forecast, past)),
         ]
-        charts.append(_over_time(f"{part.name}, weight {part.weight:z.3f}", subject, len(x), marks, STRIP))
+        charts.append(over_time(f"{part.name}, weight {part.weight:z.3f}", subject, len(x), marks, STRIP))
     return charts

@@ -137,7 +137,7 @@ def _outlook_against_normal(subject: Subject, normal: Floats) -> Outlook:
     river = ""
     if not subject.result.unit and _category(overall) != "even":
         river = f" ({_WATER_WORDS[_category(overall)]}, for a river)"
-    sentence = f"{word}{river}: {overall}% of the long-term mean over {resolution.next(subject.horizon)}"
+    sentence = f"{word}{river}: {overall}% of the long-term mean over {subject.period}"
     figures = [(subject.time_name(1), f"{first}%", f"{subject.with_unit(expected[0])} expected")]
     if subject.horizon > 1:
         sentence += (
@@ -192,7 +192,7 @@ def _daily_outlook(subject: Subject) -> Outlook:
     return Outlook(
         subject,
         sentence=f"Peaks at {subject.with_unit(peak)} on {peak_day}, around {hour}. "
-        f"{noun} over {subject.resolution.next(subject.horizon)} is {overall}{_change_clause(subject)}.",
+        f"{noun} over {subject.period} is {overall}{_change_clause(subject)}.",
         brief=f"Peak {subject.with_unit(peak)}, {peak_day}",
         figures=[
             (f"Peak, {peak_day}", subject.with_unit(peak), peak_band),
@@ -220,10 +220,11 @@ def _mean_outlook(subject: Subject) -> Outlook:
         (f"Mean, {resolution.span(subject.horizon)}", subject.with_unit(mean), _band_note(subject, low, high))
     ]
     if subject.horizon > 1:
-        figures.insert(0, ("Next", subject.with_unit(point[0]), subject.time_name(1)))
+        figures.insert(
+            0, ("First" if subject.lead else "Next", subject.with_unit(point[0]), subject.time_name(1))
+        )
         figures.append(("Highest", subject.with_unit(point[highest]), subject.time_name(highest + 1)))
-    period = resolution.next(subject.horizon)
-    sentence = f"Averages {subject.with_unit(mean)} over {period}{_change_clause(subject)}."
+    sentence = f"Averages {subject.with_unit(mean)} over {subject.period}{_change_clause(subject)}."
     return Outlook(subject, sentence, f"Mean {subject.with_unit(mean)}", figures)
 
 
@@ -242,7 +243,7 @@ def _power_outlook(subject: Subject, power: PowerForecast) -> Outlook:
     lowest = int(shares.argmin())
     return Outlook(
         subject,
-        f"Power averages {shares.mean():.0%} of capacity over {resolution.next(subject.horizon)}, "
+        f"Power averages {shares.mean():.0%} of capacity over {subject.period}, "
         f"in a mean wind of {subject.with_unit(_expected(subject.result).mean())}.",
         f"{shares.mean():.0%} of capacity",
         [
@@ -309,7 +310,7 @@ def summary(all_outlooks: list[Outlook]) -> str:
         clauses.append(f"{subject} {words[category]}{for_a_river}")
     listing = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
     low, *_, high = sorted(compared, key=lambda outlook: outlook.percent or 0)
-    spans = {outlook.subject.resolution.next(outlook.subject.horizon) for outlook in compared}
+    spans = {outlook.subject.period for outlook in compared}
     return (
         f"Over {spans.pop() if len(spans) == 1 else 'the horizon'}, {listing}. They run from {low.percent}% "
         f"of the long-term mean ({low.name}) to {high.percent}% ({high.name})."

@@ -13,6 +13,7 @@ from caudal.report import (
     analysis_charts,
     backtest_charts,
     charts,
+    contributions,
     forecast_charts,
     formats,
     model_tree,
@@ -42,6 +43,7 @@ _TEMPLATES.globals.update(
     ahead=forecast_charts,
     backtests=backtest_charts,
     validations=validation_charts,
+    contributions=contributions,
     tables=tables,
     verdicts=verdict,
     to_node=model_tree.to_node,
@@ -74,7 +76,7 @@ def forecast_report(
         summary=summary(shown),
         heads=shared_labels(shown),
         validation=validation_charts.validation([outlook.subject for outlook in shown[:MAX_IN_FULL]]),
-        facts=[f"Issued {times.moment(issued or datetime.now(UTC))}", *_covered_period(shown)],
+        facts=[*_issue(shown, issued or datetime.now(UTC)), *_covered_period(shown)],
         notes=result.warnings,
         label=label,
     )
@@ -94,6 +96,19 @@ def forecast_fragment(
 def analysis_report(result: AnalysisResult, label: str | None) -> str:
     """Return the HTML page of an analysis. `label` is the caller's title for it."""
     return render("analysis.html", result=result, label=label, charts=analysis_charts)
+
+
+def _issue(shown: list[Outlook], computed: datetime) -> list[str]:
+    """Return phrases for the time of issue: a delivery's own if all share it, or else `computed`."""
+    deliveries = {one.having(lead_steps=0) for outlook in shown if (one := outlook.result.delivery)}
+    if len(deliveries) != 1:
+        return [f"Issued {times.moment(computed)}"]
+    delivery = deliveries.pop()
+    phrases = [f"Issued {times.day_name(delivery.issued_at)} {delivery.issued_at[11:16]}"]
+    if gate := delivery.gate_closure:
+        closes = "After the gate closed," if delivery.after_gate else "Gate closes"
+        phrases.append(f"{closes} {times.day_name(gate)} {gate[11:16]}")
+    return phrases
 
 
 def _covered_period(shown: list[Outlook]) -> list[str]:

@@ -10,7 +10,7 @@ from caudal.forecasting.base import Floats, ForecastError, nullable
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
 from caudal.forecasting.schemas.results import ForecastResult, History, SeriesResult, Suspect, TotalResult
 from caudal.report.formats import number
-from caudal.report.times import Resolution
+from caudal.report.times import HOUR, Resolution, day_name
 
 _MIN_SHOWN = 4  # values of the history beside a forecast
 
@@ -19,7 +19,8 @@ _MIN_SHOWN = 4  # values of the history beside a forecast
 class Subject:
     """One series or total, with its paths if any were kept.
 
-    A position counts steps from the last value of the history, which is at 0. The forecast starts at 1.
+    The forecast starts at position 1, and the history ends at 0. The steps between a history and its delivery
+    count as gaps in the history.
     """
 
     result: SeriesResult
@@ -38,15 +39,31 @@ class Subject:
         return len(self.result.point)
 
     @property
+    def lead(self) -> int:
+        """Return the number of steps between the history's last value and a delivery."""
+        return self.result.delivery.lead_steps if self.result.delivery else 0
+
+    @property
+    def period(self) -> str:
+        """Return the time that the forecast covers in words: "the next 12 months", or a delivery's dates."""
+        if not self.result.delivery:
+            return self.resolution.next(self.horizon)
+        ends = [self.time_name(1), self.time_name(self.horizon)]
+        if self.resolution.is_subdaily and self.horizon * self.resolution.seconds >= 22 * HOUR:
+            ends = [day_name(self.stamps[1]), day_name(self.stamps[self.horizon])]
+        return " to ".join(dict.fromkeys(ends))
+
+    @property
     def history_shown(self) -> int:
         """Return how many values of the history are drawn: enough to give the forecast half of the chart."""
-        return min(max(self.horizon, _MIN_SHOWN), len(self.history))
+        return min(self.lead + max(self.horizon, _MIN_SHOWN), len(self.history))
 
     @cached_property
     def stamps(self) -> dict[int, str]:
         """Return the ISO 8601 time of each position of the history and horizon; empty without dates."""
         earlier = (self.result.history.timestamps or []) if self.result.history else []
-        return dict(enumerate([*earlier, *(self.result.timestamps or [])], start=1 - len(earlier)))
+        past = dict(enumerate(earlier, start=1 - self.lead - len(earlier)))
+        return past | dict(enumerate(self.result.timestamps or [], start=1))
 
     @cached_property
     def resolution(self) -> Resolution:
@@ -54,9 +71,18 @@ class Subject:
         return Resolution.of(list(self.stamps.values()))
 
     @cached_property
+    def readings(self) -> Floats:
+        """Return the recent history as it was sent, [time], with NaN for gaps."""
+        return self.up_to_forecast(self.result.history.values if self.result.history else [])
+
+    def up_to_forecast(self, values: Sequence[float | None]) -> Floats:
+        """Return values [time] that end with the history, followed by NaN until the forecast starts."""
+        return np.array([*values, *[None] * self.lead], dtype=float)
+
+    @cached_property
     def history(self) -> Floats:
         """Return the recent history, [time], with NaN for gaps and for readings that were left out."""
-        values = np.array(self.result.history.values if self.result.history else [], dtype=float)
+        values = self.readings.copy()
         for suspect in self.result.suspects:
             if suspect.repaired and not suspect.regressor:
                 values[[len(values) - 1 + x for x in self.positions(suspect)]] = np.nan
@@ -71,8 +97,7 @@ class Subject:
             first = suspect.timestamp + 1 - self.site.origin if self.site and self.site.origin else None
         if first is None:
             return range(0)
-        history_length = len(self.result.history.values) if self.result.history else 0
-        return range(max(first, 1 - history_length), min(first + suspect.steps, 1))
+        return range(max(first, 1 - len(self.readings)), min(first + suspect.steps, 1))
 
     def time_name(self, position: int) -> str:
         """Return the time of a position in words, such as "Mar 2024", or "step 3" without dates."""
@@ -101,9 +126,13 @@ def _total_subject(total: TotalResult, site: SitePaths | None, series: list[Seri
     """Return a total in the form of a series, whose history is the weighted sum of its members' histories."""
     history = None
     members = [member for member in series if site and member.name in site.members]
-    if site and members and (first := members[0].history):
-        count = min(len(first.values), len(site.history))
+    # The total's history ends with that of the member whose meter is furthest behind.
+    latest = max(members, key=lambda member: Subject(member).lead, default=None)
+    if site and latest and (first := latest.history):
+        values = site.history[: len(site.history) - Subject(latest).lead]
+        count = min(len(first.values), len(values))
         stamps = first.timestamps and first.timestamps[len(first.values) - count :]
-        history = History(timestamps=stamps, values=nullable(site.history[len(site.history) - count :]))
+        history = History(timestamps=stamps, values=nullable(values[len(values) - count :]))
     fields = {name: value for name, value in total if name in SeriesResult.model_fields}
-    return Subject(SeriesResult(**fields | {"history": history}), site, is_total=True, members=members)
+    fields |= {"history": history, "delivery": latest and latest.delivery}
+    return Subject(SeriesResult(**fields), site, is_total=True, members=members)

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from caudal.forecasting.evaluation.verdict import SIGNIFICANCE as SIGNIFICANCE
 from caudal.forecasting.schemas.results import Diagnostics, PowerForecast, SeriesResult, Statistics
 from caudal.report.formats import DASH, formatter, p_value, percent, share, shared_formatter, short_times
-from caudal.report.verdict import judge, main_band
+from caudal.report.verdict import judge, main_band, rivals
 
-SIGNIFICANCE = 0.05  # a p-value below this counts as significant
 _BASELINES = {"climatology": "Long-term mean"}
 _REASONS = {
     "missing_code": "Missing-value code",
@@ -61,7 +61,8 @@ def score_table(series: SeriesResult, brief: bool = False) -> TextTable | None:
     if series.adherence is None:
         return None
     scored: dict[str, Statistics | None] = {"This method": series.adherence.test}
-    scored |= series.adherence.compared
+    compared = rivals(series.adherence)
+    scored |= compared
     scored |= {baseline_name(name): scores for name, scores in series.adherence.baselines.items()}
     scored["Audit (sees the future)"] = series.look_ahead_audit
     if not brief:
@@ -83,7 +84,7 @@ def score_table(series: SeriesResult, brief: bool = False) -> TextTable | None:
     ]
     title = "Backtest" if series.adherence.test else "Errors"
     header = [title, "MAPE", "MAE", "RMSE", "MASE", "Bias", "Pairs"]
-    if compared := series.adherence.compared:
+    if compared:
         header.append("p-value")
         rows = [[*row, p_value(compared[row[0]].p_value if row[0] in compared else None)] for row in rows]
     return TextTable(header, rows) if rows else None

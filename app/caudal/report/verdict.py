@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from math import isclose
 from typing import Literal
 
-from caudal.forecasting.schemas.results import BandStatistics, SeriesResult
+from caudal.forecasting.evaluation.verdict import SIGNIFICANCE
+from caudal.forecasting.schemas.results import Adherence, BandStatistics, Compared, SeriesResult
 from caudal.report.formats import number, percent, share
 from caudal.report.times import DAY, YEAR, Resolution
 
@@ -127,6 +128,43 @@ def _coverage_clause(test: BandStatistics) -> tuple[str, bool]:
     narrow = test.coverage[band] < float(band) - COVERAGE_SLACK
     held = ("only " if narrow else "") + share(test.coverage[band])
     return f", and its {share(float(band))} band held {held} of what happened", narrow
+
+
+def rivals(adherence: Adherence) -> dict[str, Compared]:
+    """Return the scores of the benchmarks and the compared methods, by the names that are shown."""
+    benchmarks = {
+        f"{name} (benchmark)" if name in adherence.compared else name: scores
+        for name, scores in adherence.benchmarks.items()
+    }
+    return benchmarks | adherence.compared
+
+
+def against(scores: Compared) -> Verdict | None:
+    """Return the verdict on a benchmark or a compared method, or None if its scores hold no sentence."""
+    if not scores.verdict:
+        return None
+    if scores.p_value is None or scores.own_mae is None or scores.mae is None:
+        return Verdict("unknown", "", scores.verdict)
+    if scores.p_value >= SIGNIFICANCE:
+        return Verdict("fair", "", scores.verdict)
+    return Verdict("good" if scores.own_mae < scores.mae else "poor", "", scores.verdict)
+
+
+def against_rivals(series: SeriesResult) -> list[Verdict]:
+    """Return the verdict on each of a series' benchmarks and compared methods."""
+    found = map(against, rivals(series.adherence).values() if series.adherence else [])
+    return [verdict for verdict in found if verdict]
+
+
+def on_power(series: SeriesResult) -> Verdict | None:
+    """Return the verdict on the backtest of a wind farm's power, or None if there was none."""
+    power = series.power
+    if not (power and power.adherence and power.adherence.test and power.adherence.test.mae is not None):
+        return None
+    # Percentages of an output that is often near zero mean little, so the error is set against capacity.
+    test = power.adherence.test.having(mape=100 * power.adherence.test.mae / power.capacity)
+    verdict = _by_backtest(series.having(adherence=power.adherence.having(test=test)))
+    return replace(verdict, sentence=f"For power, with errors in percent of capacity. {verdict.sentence}")
 
 
 def judge_all(all_series: list[SeriesResult]) -> Verdict:

@@ -50,13 +50,16 @@ def scenarios_parquet(scenarios: Scenarios, layout: Layout = "long") -> Iterator
     import pyarrow as pa
 
     sites = scenarios.series
-    count, horizon = sites[0].paths.shape
+    count = len(scenarios.probabilities)
+    horizons = [site.paths.shape[1] for site in sites]  # Deliveries differ in length from clock to clock.
     zone = shared_zone(site.time_grid.timezone if site.time_grid else None for site in sites)
     steps = pa.table(
         {
-            "series": np.repeat([site.name for site in sites], horizon),
-            "step": np.tile(np.arange(1, horizon + 1), len(sites)),
-            "timestamp": _time_column([site.timestamps or [None] * horizon for site in sites], zone),
+            "series": np.repeat([site.name for site in sites], horizons),
+            "step": np.concatenate([np.arange(1, horizon + 1) for horizon in horizons]),
+            "timestamp": _time_column(
+                [site.timestamps or [None] * site.paths.shape[1] for site in sites], zone
+            ),
         }
     )
     if layout == "wide":
@@ -68,14 +71,14 @@ def scenarios_parquet(scenarios: Scenarios, layout: Layout = "long") -> Iterator
         return _file_chunks([pa.table(columns, names=names, metadata={"PANDAS_ATTRS": attrs})])
 
     def row_groups() -> Iterator[Any]:
-        paths_per_group = max(1, _ROW_GROUP_SIZE // horizon)
-        for index, site in enumerate(sites):
+        for site, horizon, stop in zip(sites, horizons, np.cumsum(horizons), strict=True):
+            paths_per_group = max(1, _ROW_GROUP_SIZE // horizon)
             for first in range(0, count, paths_per_group):
                 path, step = np.divmod(
                     np.arange(first * horizon, min(first + paths_per_group, count) * horizon), horizon
                 )
                 yield (
-                    steps.take(index * horizon + step)
+                    steps.take(stop - horizon + step)
                     .add_column(1, "path", [path])
                     .add_column(2, "probability", [scenarios.probabilities[path]])
                     .append_column("value", [site.paths[path, step]])

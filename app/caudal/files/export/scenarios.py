@@ -28,8 +28,8 @@ def path_names(count: int) -> list[str]:
 
 def paths_table(scenarios: Scenarios, layout: Layout, units: Units, subject: str | None) -> Table:
     """Return the sample paths with the rows and columns of `text.scenarios_csv`."""
-    count, horizon = scenarios.series[0].paths.shape
-    steps = len(scenarios.series) * horizon
+    count = len(scenarios.probabilities)
+    steps = sum(site.paths.shape[1] for site in scenarios.series)
     day = first_day(site.timestamps for site in scenarios.series)
     if layout == "long":
         columns = ["series", "path", "probability", "step", "timestamp", "value"]
