@@ -44,17 +44,22 @@ class Client:
         self._http.close()
 
     def submit(
-        self, series: Data, horizon: int, *, idempotency_key: str | None = None, **options: Any
+        self, series: Data, horizon: int | None = None, *, idempotency_key: str | None = None, **options: Any
     ) -> Forecast:
         """Start a forecast, and return its job at once.
 
-        The data and options are those of `caudal.forecast`.
+        The data and options are those of `caudal.forecast`, where a `delivery` may replace the horizon.
         """
         body = as_body("series", series, {"horizon": horizon, **options})
         return self._start("/v1/forecasts", idempotency_key, json=body)
 
     def submit_file(
-        self, path: str | PathLike[str], horizon: int, *, idempotency_key: str | None = None, **options: Any
+        self,
+        path: str | PathLike[str],
+        horizon: int | None = None,
+        *,
+        idempotency_key: str | None = None,
+        **options: Any,
     ) -> Forecast:
         """Start a forecast of a file's series, and return its job.
 
@@ -67,7 +72,7 @@ class Client:
         self,
         model_id: str,
         observations: Data,
-        horizon: int,
+        horizon: int | None = None,
         *,
         idempotency_key: str | None = None,
         **options: Any,

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 Json: TypeAlias = dict[str, Any]
 Zones: TypeAlias = Mapping[str, str | None]  # by series name; None keeps the timestamps' last offset
+_NOT_NUMBERS = ("by_step", "error", "verdict")  # of the fields of a forecaster's scores
 
 
 def time_index(timestamps: list[str] | None, horizon: int) -> pd.Index[Any]:
@@ -73,18 +74,58 @@ def paths(series: list[Json], zones: Zones | None) -> pd.DataFrame:
 
 def scores(series: list[Json]) -> pd.DataFrame:
     """Return the backtest's scores, indexed by (series, forecaster), with a column for each statistic."""
-    rows = {}
-    for one in series:
-        adherence = one["adherence"] or {"test": None, "baselines": {}}
-        scored = {"method": adherence["test"], **adherence["baselines"], **adherence.get("compared", {})}
-        for name, statistics in scored.items():
-            if statistics:
-                rows[one["name"], name] = {
-                    k: v
-                    for k, v in statistics.items()
-                    if k not in ("by_step", "error") and not isinstance(v, dict)
-                }
+    rows = {
+        (name, forecaster): {
+            k: v for k, v in statistics.items() if k not in _NOT_NUMBERS and not isinstance(v, dict)
+        }
+        for name, adherence in _adherences(series).items()
+        for forecaster, statistics in (
+            {"method": adherence["test"], **adherence["baselines"]} | _rivals(adherence)
+        ).items()
+        if statistics
+    }
     return _frame_of_rows(rows, "forecaster").astype(float)
+
+
+def verdicts(series: list[Json]) -> list[str]:
+    """Return the sentence on each benchmark and compared method, after the name of its series or total."""
+    return [
+        f"{name}: {rival['verdict']}"
+        for name, adherence in _adherences(series).items()
+        for rival in _rivals(adherence).values()
+        if rival.get("verdict")
+    ]
+
+
+def _adherences(series: list[Json]) -> dict[str, Json]:
+    """Return the scores of each series or total that has any, and those of its power as `NAME:power`."""
+    found = {}
+    for one in series:
+        found[one["name"]] = one.get("adherence")
+        found[f"{one['name']}:power"] = (one.get("power") or {}).get("adherence")
+    return {name: adherence for name, adherence in found.items() if adherence}
+
+
+def _rivals(adherence: Json) -> Json:
+    """Return the scores of the compared methods and of the benchmarks, each under a distinct name."""
+    compared: Json = adherence.get("compared", {})
+    taken = {"method", *adherence["baselines"], *compared}
+    benchmarks = adherence.get("benchmarks", {}).items()
+    return compared | {f"{name} (benchmark)" if name in taken else name: one for name, one in benchmarks}
+
+
+def contributions(series: list[Json], zones: Zones | None) -> pd.DataFrame:
+    """Return a frame indexed by (series, time), with `base` and a column for each regressor's part."""
+    import pandas as pd
+
+    frames = {}
+    for one in series:
+        split = one["contributions"]
+        parts = {f"{name} (part)" if name == "base" else name: part for name, part in split["parts"].items()}
+        frames[one["name"]] = pd.DataFrame(
+            {"base": split["base"]} | parts, times_of(one, len(one["point"]), zones)
+        )
+    return _stacked(frames).fillna(0.0)
 
 
 def backtests(series: list[Json], zones: Zones | None) -> pd.DataFrame:

@@ -56,10 +56,21 @@ class Readable(ABC):
         return frames.forecasts(self._series() + self.result.get("totals", []), self._zones(local))
 
     def scores(self) -> pd.DataFrame:
-        """Return the backtest's statistics, with a row for the `method`, each baseline and each compared
-        method.
+        """Return the backtest's statistics, for each series, each total, and wind power as `NAME:power`.
+
+        There is a row for the `method`, each baseline, each compared method and each benchmark.
         """
-        return frames.scores(self._series())
+        return frames.scores(self._series() + self.result.get("totals", []))
+
+    def verdicts(self) -> list[str]:
+        """Return a sentence on how Caudal did in the backtest against each benchmark and compared method."""
+        return frames.verdicts(self._series() + self.result.get("totals", []))
+
+    def contributions(self, *, local: bool = False) -> pd.DataFrame:
+        """Return `base` and a column for each regressor, by series and time. Each row adds up to `point`."""
+        if not (explained := [one for one in self._series() if one.get("contributions")]):
+            raise CaudalError("There are no contributions; give contributions=True.")
+        return frames.contributions(explained, self._zones(local))
 
     def backtest_frame(self, *, local: bool = False) -> pd.DataFrame:
         """Return the backtest's forecasts, with a row for each series, origin and time.

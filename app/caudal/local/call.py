@@ -40,7 +40,7 @@ def forecast(
     progress: bool | None = None,
     **options: Any,
 ) -> LocalForecast:
-    """Forecast `horizon` steps in this process, with the numbers that the service would give.
+    """Forecast `horizon` steps, or a `delivery`, in this process, with the numbers of the service.
 
     `data` is a Series, a frame with a column for each series (dated by its index or by a column), or a frame
     of `unique_id`, `ds`, `y` and regressors. `options` are the fields of `POST /v1/forecasts` (`method`,
