@@ -1,6 +1,7 @@
 """The replies of feeds, to the example requests of /docs."""
 
 from caudal.api.feeds import examples
+from tests.support.processes import eventually
 from tests.support.requests import succeed
 
 FEED = "/v1/feeds/rivers"
@@ -26,3 +27,11 @@ def feed_replies(client):
     return {"Receipt": receipt} | {
         name: client.get(path).raise_for_status().json() for name, path in read.items()
     }
+
+
+def webhook_replies(client, receiver):
+    """The example river ended long ago, so a new webhook is sent `data.stale`. No real secret is recorded."""
+    options = client.get(FEED).json()["options"] | {"webhook": {"url": receiver.url("/caudal")}}
+    client.put(FEED, json=options).raise_for_status()
+    attempts = eventually(lambda: client.get(f"{FEED}/webhook/attempts").json()["items"])
+    return {"WebhookAttempts": {"items": attempts}, "WebhookSecret": {"secret": "whsec_..."}}

@@ -8,8 +8,9 @@ from caudal.api import examples
 from caudal.api.openapi import EXAMPLE_REPLIES
 from caudal.storage.embedded import embedded_postgres
 from tests.support.processes import Command
+from tests.support.receiver import Receiver
 from tests.support.requests import succeed
-from tests.upgrades.feed_replies import feed_replies
+from tests.upgrades.feed_replies import feed_replies, webhook_replies
 
 ITEMS = 2  # of each list
 
@@ -22,7 +23,7 @@ def shortened(value):
     return float(f"{value:.5g}") if isinstance(value, float) else value
 
 
-def replies(client):
+def replies(client, receiver):
     job = succeed(client, {**examples.FORECASTS["A year ahead"], "method": "theta"})
     forecast, (score,) = f"/v1/forecasts/{job['id']}", examples.SCORES.values()
     read = {
@@ -43,6 +44,7 @@ def replies(client):
     return (
         found
         | feed_replies(client)
+        | webhook_replies(client, receiver)
         | {
             "ForecastJob": job,
             "AnalysisJob": succeed(client, *examples.ANALYSES.values(), "/v1/analyses"),
@@ -57,6 +59,7 @@ def record_replies():
     with (
         tempfile.TemporaryDirectory() as folder,
         embedded_postgres(Path(folder)) as url,
-        Command(Path(folder), "serve", database_url=url) as server,
+        Receiver() as receiver,
+        Command(Path(folder), "serve", database_url=url, webhook_hosts=receiver.host) as server,
     ):
-        EXAMPLE_REPLIES.write_text(json.dumps(shortened(replies(server.client())), indent=1) + "\n")
+        EXAMPLE_REPLIES.write_text(json.dumps(shortened(replies(server.client(), receiver)), indent=1) + "\n")

@@ -10,6 +10,10 @@ _RIVER = {"name": "synthetic_river"}
 OPTIONS: dict[str, Any] = {
     "A year ahead": {"horizon": 12},
     "Fitted every half year": {"horizon": 12, "refit_after": 6, "keep_scenarios": 1},
+    "On the 5th of each month": {
+        "horizon": 12,
+        "schedule": {"cron": "0 10 5 * *", "timezone": "Europe/Paris"},
+    },
 }
 OBSERVATIONS: dict[str, Any] = {
     "The history": {"series": PLAIN["A year ahead"]["series"]},
