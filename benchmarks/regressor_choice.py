@@ -39,7 +39,7 @@ ORIGINS = 30  # after each cut, one horizon apart
 
 
 def all_series() -> Iterator[tuple[str, Series, int]]:
-    """Yield a name, each series with its regressors known ahead, and its horizon: a day, or a week of days."""
+    """Yield a name, each series with its regressors known ahead, and its horizon: a day or a week."""
     for file in FILES:
         rows = pd.read_csv(data(file), index_col="time", parse_dates=True)
         for name, site in rows.groupby("series", sort=False):

@@ -13,8 +13,10 @@ class AutoSettings:
     """A short, spiky series counts as load only if the time of day explains this share of its changes."""
     contest_weeks: int = 16
     """The weeks of history from which a sub-daily series without regressors can have a contest."""
+    seasoned_years: float = 1.5
+    """The years of load from which the weather regression knows every season, and needs no rolling one."""
     load_trees: int = 20
-    """The trees of the weather regression for load, where its linear part does most of the work."""
+    """The trees of the weather regression on less load than that, where further trees gain nothing."""
     contest_values: int = 300
     """The values of history from which a daily or coarser series with regressors has a contest."""
     flood_values: int = 1000
@@ -71,13 +73,13 @@ class FamilySettings:
 class ContestSettings:
     """How candidate methods are compared on the end of the history."""
 
-    recent_days: int = 500
+    recent_days: int = 850
     """The contest reads the latest so many days, or `recent_values` values if those are more."""
     recent_values: int = 6000
     """See `recent_days`."""
     holdout_share: float = 0.25
     """The share of those values that the candidates forecast. They are fitted on the rest."""
-    holdout_days: int = 90
+    holdout_days: int = 120
     """The holdout is at most so many days long, or `holdout_values` values if those are more."""
     holdout_values: int = 1500
     """See `holdout_days`."""

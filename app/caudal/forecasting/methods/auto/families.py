@@ -27,6 +27,8 @@ from caudal.forecasting.methods.wrappers.transformed import Transformed
 from caudal.forecasting.series import Series
 from caudal.forecasting.settings.auto import AUTO, FAMILIES
 
+WEEKS_IN_YEAR = 52.18
+
 
 def sub_daily_contest(traits: Traits, horizon: int) -> Spec:
     """Return the winners among the regressions that suit a series with steps shorter than a day."""
@@ -34,13 +36,14 @@ def sub_daily_contest(traits: Traits, horizon: int) -> Spec:
     is_plant = traits.is_bounded and (traits.has_zero_hours or not traits.has_weekly_pattern)
     is_load = traits.follows_week and not traits.is_bounded
     power = 1 if traits.is_bounded else traits.power
-    trees = AUTO.load_trees if is_load else WeatherRegression().trees
+    years = traits.weeks / WEEKS_IN_YEAR
+    trees = AUTO.load_trees if is_load and years < AUTO.seasoned_years else WeatherRegression().trees
     entries: list[tuple[Spec, bool]] = [(PriceRegression(), not is_plant)]
     if traits.has_regressors:
         entries += [
             (Transformed(box_cox=power, model=WeatherRegression(trees=trees)), True),
             (Transformed(box_cox=power, model=CalendarRegression()), is_load),
-            (Transformed(box_cox=power, model=RollingRegression()), is_load),
+            (Transformed(box_cox=power, model=RollingRegression()), is_load and years < AUTO.seasoned_years),
             (
                 Transformed(box_cox=power, model=RunoffRegression()),
                 not (traits.has_weekly_pattern or is_plant),
