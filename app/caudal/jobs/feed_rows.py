@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from caudal.forecasting.feeds.blocks import TIMELESS, Span, numbers
-from caudal.forecasting.feeds.held import Held
-from caudal.forecasting.feeds.issued import Issued
+from caudal.forecasting.feeds.issued import IssuedForecast
+from caudal.forecasting.feeds.state import SeriesState
 from caudal.storage import feeds
 
 Row = Mapping[str, Any]  # of feed_series
@@ -15,14 +15,14 @@ INLINE_SERIES = 8
 INLINE_BLOCKS = 400
 
 
-def held(row: Row) -> Held:
+def state(row: Row) -> SeriesState:
     """Return the series' state: its grid, its extent and its settings."""
-    return Held.model_validate_json(row["held"])
+    return SeriesState.model_validate_json(row["held"])
 
 
-def issued(stored: feeds.Stored, id: int) -> list[Issued]:
+def issued(stored: feeds.Stored, id: int) -> list[IssuedForecast]:
     """Return the forecasts that were read for the series, oldest first."""
-    return [Issued.from_bytes(*pair) for pair in stored.forecasts[id]]
+    return [IssuedForecast.from_bytes(*pair) for pair in stored.forecasts[id]]
 
 
 def ranges(id: int, *spans: Span, ensembles: bool = False) -> list[feeds.Range]:

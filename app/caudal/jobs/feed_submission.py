@@ -73,11 +73,11 @@ async def submission(
         request,
     )
     wanted = [
-        feed_rows.ranges(one.series.id, one.span, ensembles=bool(one.series.held.ensembles)) for one in plans
+        feed_rows.ranges(one.series.id, one.span, ensembles=bool(one.series.state.ensembles)) for one in plans
     ]
     stored = await feeds.read(connection, [each for some in wanted for each in some])
     if options.calibrate_bands:
-        spaced = [(one.series.id, one.now.origin, one.series.held.day) for one in plans]
+        spaced = [(one.series.id, one.now.origin, one.series.state.day) for one in plans]
         counted = [(*one, forecasts_remembered(one[2], options.horizon)) for one in spaced]
         stored.forecasts.update(await feeds.spaced_forecasts(connection, counted))
     return Submission(
@@ -95,7 +95,7 @@ async def submission(
 
 def kept(row: Row, has_model: bool) -> Kept:
     fit, failure = (row[name] and Mark.model_validate_json(row[name]) for name in ("fit", "failure"))
-    return Kept(row["id"], feed_rows.held(row), row["drift"], fit if has_model else None, failure)
+    return Kept(row["id"], feed_rows.state(row), row["drift"], fit if has_model else None, failure)
 
 
 def _plans(rows: Sequence[Row], has_model: bool, terms: Terms, request: FeedForecastRequest) -> list[Plan]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from caudal.forecasting import pipeline
 from caudal.forecasting.feeds.expected_errors import ExpectedErrors
-from caudal.forecasting.feeds.issued import Issued, half_widths
+from caudal.forecasting.feeds.issued import IssuedForecast, half_widths
 from caudal.forecasting.feeds.order import Item, Order, Terms
 from caudal.forecasting.schemas.feed_basis import FeedBasis, SeriesBasis
 from caudal.jobs.kinds import CompactOutcome, Part, Work, gather_forecasts, packed, stored_model
@@ -90,7 +90,9 @@ def _value(item: Item, outcome: pipeline.Outcome, **stored: bytes | None) -> _Se
     result = outcome.result
     origin = item.now.origin
     forecast = (
-        None if result.error else Issued.of(result, origin, item.yardstick, half_widths(outcome)).to_bytes()
+        None
+        if result.error
+        else IssuedForecast.of(result, origin, item.yardstick, half_widths(outcome)).to_bytes()
     )
     outcome = replace(outcome, result=result.having(warnings=[*item.warnings, *result.warnings]))
     return _SeriesValue(

@@ -19,7 +19,7 @@ from sqlalchemy import RowMapping, func, select
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from caudal.forecasting.base import ForecastError
-from caudal.forecasting.feeds.held import Held
+from caudal.forecasting.feeds.state import SeriesState
 from caudal.forecasting.schemas.feeds import FeedForecastRequest, FeedOptions
 from caudal.interface.refusals import ProblemError
 from caudal.jobs import cron, feed_rows, feed_submission
@@ -151,14 +151,14 @@ async def _on_feed(feed_id: UUID, duty: Duty, connection: AsyncConnection) -> No
         await duty(connection, feed, now.astimezone(UTC))
 
 
-def usual_stale_age(held: Held) -> timedelta:
+def usual_stale_age(state: SeriesState) -> timedelta:
     """Return the age of its last value at which a series is stale, unless its webhook sets `stale_after`."""
-    step = held.grid.step
+    step = state.grid.step
     return max(STALE_STEPS * step.size * _UNIT_LENGTHS[step.unit], LEAST_STALE_AGE)
 
 
 def _stale_ages(rows: Sequence[Row], stale_after: timedelta | None) -> list[timedelta]:
-    return [stale_after or usual_stale_age(feed_rows.held(row)) for row in rows]
+    return [stale_after or usual_stale_age(feed_rows.state(row)) for row in rows]
 
 
 def _is_temporary(error: Exception) -> bool:

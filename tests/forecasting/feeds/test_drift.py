@@ -5,8 +5,8 @@ import pytest
 
 from caudal.forecasting.feeds import drift
 from caudal.forecasting.feeds.blocks import VALUES, Blocks
-from caudal.forecasting.feeds.held import Held
-from caudal.forecasting.feeds.issued import ExpectedErrors, Issued
+from caudal.forecasting.feeds.issued import ExpectedErrors, IssuedForecast
+from caudal.forecasting.feeds.state import SeriesState
 from caudal.forecasting.history.timegrid import Grid, Step
 from caudal.forecasting.schemas.results import SeriesResult
 
@@ -16,15 +16,16 @@ YARDSTICK = ExpectedErrors(end=0, mae=[0.8], level=100, usual=0.85, high=2.06, c
 def alarms(errors, half_band=1.645, yardstick=YARDSTICK, point=100):
     """What is said after each day."""
     grid = Grid(step=Step.of("D"), start="2024-01-01")
-    held, blocks = Held(name="x", grid=grid, first=0, end=len(errors), observed=len(errors)), Blocks()
+    state, blocks = SeriesState(name="x", grid=grid, first=0, end=len(errors), observed=len(errors)), Blocks()
     blocks.write(VALUES, np.arange(len(errors)), point + np.asarray(errors, dtype=float))
     bands = {"0.05": [point - half_band], "0.95": [point + half_band]}
     result = SeriesResult(name="x", point=[point], quantiles=bands)
     issued = [
-        Issued.from_bytes(day, Issued.of(result, day, yardstick, {}).to_bytes()) for day in range(len(errors))
+        IssuedForecast.from_bytes(day, IssuedForecast.of(result, day, yardstick, {}).to_bytes())
+        for day in range(len(errors))
     ]
     return [
-        drift.judge(held, blocks, issued[max(0, day - 20) : day], day) for day in range(1, len(errors) + 1)
+        drift.judge(state, blocks, issued[max(0, day - 20) : day], day) for day in range(1, len(errors) + 1)
     ]
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from caudal.api.uploads import Upload, read_feed_file
 from caudal.files.memory import FeedOutline
 from caudal.forecasting.base import ForecastError
+from caudal.forecasting.feeds.arrival import Arrival, by_name, receive
 from caudal.forecasting.feeds.conventions import Convention, remember
-from caudal.forecasting.feeds.delivery import Delivery, by_name, deliver
 from caudal.forecasting.schemas.feeds import FeedSeriesInput, ObservationsRequest
 from caudal.forecasting.schemas.series import SeriesInput
 from caudal.interface import checks
@@ -34,7 +34,7 @@ class Parsed:
 
 def outline(rows: Sequence[Row]) -> FeedOutline:
     """Return what the reader needs to know of a feed with these series."""
-    series = [feed_rows.held(row) for row in rows]
+    series = [feed_rows.state(row) for row in rows]
     conventions = {each.model_dump_json(): each for one in series for each in one.conventions}
     return FeedOutline(
         grids={one.name: one.grid for one in series},
@@ -71,11 +71,11 @@ def _for_feed(series: SeriesInput) -> FeedSeriesInput:
     return FeedSeriesInput(**series.model_dump(exclude_defaults=True) | asked)
 
 
-def deliveries(
+def arrivals(
     alternatives: Sequence[Parsed], rows: Mapping[str, Row]
-) -> tuple[dict[str, list[Delivery]], list[str]]:
+) -> tuple[dict[str, list[Arrival]], list[str]]:
     """Return each series' delivery under each alternative, by the series' name, and the receipt's notes."""
-    found: dict[str, list[Delivery]] = {}
+    found: dict[str, list[Arrival]] = {}
     notes = list(alternatives[0].notes)
     for parsed in alternatives:
         try:
@@ -83,16 +83,16 @@ def deliveries(
         except ForecastError as error:
             raise invalid("series", str(error)) from None
         for position, (name, one) in enumerate(sent.items()):
-            before = feed_rows.held(rows[name]) if name in rows else None
+            before = feed_rows.state(rows[name]) if name in rows else None
             try:
-                delivery = deliver(name, one, before, parsed.request.nulls == "skip")
+                arrival = receive(name, one, before, parsed.request.nulls == "skip")
             except ForecastError as error:
                 raise invalid(f"series[{position}]", f"{name!r}: {error}") from None
-            if delivery is None:
+            if arrival is None:
                 notes.append(f"The new series {name!r} has only gaps, and was left out.")
                 continue
             if parsed.convention:
-                conventions = remember(delivery.held.conventions, parsed.convention)
-                delivery = replace(delivery, held=delivery.held.having(conventions=conventions))
-            found.setdefault(name, []).append(replace(delivery, may_repeat_hour=parsed.may_repeat_hour))
+                conventions = remember(arrival.state.conventions, parsed.convention)
+                arrival = replace(arrival, state=arrival.state.having(conventions=conventions))
+            found.setdefault(name, []).append(replace(arrival, may_repeat_hour=parsed.may_repeat_hour))
     return found, notes

@@ -18,8 +18,8 @@ from caudal.forecasting.base import ForecastError, nullable
 from caudal.forecasting.feeds import drift
 from caudal.forecasting.feeds.accuracy import accuracy
 from caudal.forecasting.feeds.blocks import Blocks, Span
-from caudal.forecasting.feeds.held import Held
 from caudal.forecasting.feeds.planning import Kept
+from caudal.forecasting.feeds.state import SeriesState
 from caudal.forecasting.scenarios.paths import Scenarios
 from caudal.forecasting.schemas.feeds import Accuracy, FeedOptions, Period, SeriesAccuracy
 from caudal.forecasting.schemas.results import BandStatistics, ForecastResult
@@ -33,8 +33,8 @@ from caudal.storage import feeds
 from caudal.storage.tables import unpack
 
 SERIES_AT_ONCE = 16  # whose forecasts are in memory together
-Picked = tuple[int, Held, Span]  # a series' id and state, and its positions in the range asked for
-Holdings = tuple[int, list[tuple[Held, Blocks, Span]]]  # after the feed's revision
+Picked = tuple[int, SeriesState, Span]  # a series' id and state, and its positions in the range asked for
+Holdings = tuple[int, list[tuple[SeriesState, Blocks, Span]]]  # after the feed's revision
 Evidence = tuple[feeds.Stored, Mapping[int, bytes | None]]  # with the backtests' scores
 
 
@@ -52,15 +52,15 @@ async def describe(connection: AsyncConnection, feed: RowMapping, new_secret: st
 
 
 def _described(series: Kept) -> FeedSeries:
-    held, label = series.held, series.held.grid.label
+    state, label = series.state, series.state.grid.label
     return FeedSeries(
-        name=held.name,
-        start=label(held.first),
-        end=label(held.end - 1),
-        frequency=held.frequency,
-        timezone=held.grid.timezone,
-        unit=held.settings.get("unit"),
-        regressors={name: label(stop - 1) for name, (_, stop) in held.regressors.items()},
+        name=state.name,
+        start=label(state.first),
+        end=label(state.end - 1),
+        frequency=state.frequency,
+        timezone=state.grid.timezone,
+        unit=state.settings.get("unit"),
+        regressors={name: label(stop - 1) for name, (_, stop) in state.regressors.items()},
         fitted_until=label(series.fit.end - 1) if series.fit else None,
         refit_error=series.failure.error if series.failure else None,
         drift=series.drift,
@@ -75,7 +75,7 @@ async def observations(address: Address, query: ObservationsQuery) -> Holdings:
             each for id, _, span in picked for each in feed_rows.ranges(id, span, ensembles=not query.end)
         ]
         stored = await feeds.read(connection, wanted)
-    return feed["revision"], [(held, Blocks(stored.blocks[id]), span) for id, held, span in picked]
+    return feed["revision"], [(state, Blocks(stored.blocks[id]), span) for id, state, span in picked]
 
 
 def observations_json(holdings: Holdings) -> Iterator[str]:
@@ -92,15 +92,17 @@ def observations_table(holdings: Holdings, feed: str) -> Table:
     return feed_observations.observations_table(holdings[1], feed)
 
 
-def _as_sent(held: Held, blocks: Blocks, span: Span) -> SeriesInput:
+def _as_sent(state: SeriesState, blocks: Blocks, span: Span) -> SeriesInput:
     """A range that lies wholly past the values comes as an outlook."""
-    timed = (span[0], min(span[1], held.end)) if span[0] < held.end else span
+    timed = (span[0], min(span[1], state.end)) if span[0] < state.end else span
     paths = {
-        name: nullable(blocks.ensemble(name, one.members)[:, held.end - one.start :])
-        for name, one in held.ensembles.items()
-        if blocks.has_ensemble(name) and span[0] < held.end and one.start <= held.end < one.start + one.steps
+        name: nullable(blocks.ensemble(name, one.members)[:, state.end - one.start :])
+        for name, one in state.ensembles.items()
+        if blocks.has_ensemble(name)
+        and span[0] < state.end
+        and one.start <= state.end < one.start + one.steps
     }
-    return held.sent(blocks, timed, held.regressors, span[1], dated=True).having(regressor_paths=paths)
+    return state.sent(blocks, timed, state.regressors, span[1], dated=True).having(regressor_paths=paths)
 
 
 async def scores(address: Address, query: AccuracyQuery) -> tuple[RowMapping, Accuracy]:
@@ -119,12 +121,12 @@ async def _evidence(address: Address, picked: Sequence[Picked]) -> Evidence:
     """A forecast for a time in the range may have been issued a whole horizon before it."""
     longest = address.service.limits.max_horizon
     origins = [
-        (id, min(span[0] - longest, drift.window(held, min(span[1], held.observed))[0]), span[1])
-        for id, held, span in picked
+        (id, min(span[0] - longest, drift.window(state, min(span[1], state.observed))[0]), span[1])
+        for id, state, span in picked
     ]
     async with address.reading() as (connection, _):
         issued = (await feeds.read(connection, origins=origins)).forecasts
-        spans = {id: (issued[id][0][0], min(span[1], held.end)) for id, held, span in picked if issued[id]}
+        spans = {id: (issued[id][0][0], min(span[1], state.end)) for id, state, span in picked if issued[id]}
         values = await feeds.read(
             connection, [each for pair in spans.items() for each in feed_rows.ranges(*pair)]
         )
@@ -137,9 +139,9 @@ def _scores(picked: Sequence[Picked], evidence: Evidence, period: Period | None)
     promised = {id: BandStatistics.model_validate_json(unpack(one)) for id, one in backtests.items() if one}
     return [
         accuracy(
-            held, Blocks(stored.blocks[id]), feed_rows.issued(stored, id), span, period, promised.get(id)
+            state, Blocks(stored.blocks[id]), feed_rows.issued(stored, id), span, period, promised.get(id)
         )
-        for id, held, span in picked
+        for id, state, span in picked
     ]
 
 
@@ -158,7 +160,7 @@ async def _pick(rows: Sequence[Row], query: RangeQuery) -> list[Picked]:
     picked = []
     for row in rows:
         try:
-            picked.append((row["id"], held := feed_rows.held(row), held.between(query.start, query.end)))
+            picked.append((row["id"], state := feed_rows.state(row), state.between(query.start, query.end)))
         except ForecastError as error:
             raise invalid("start" if query.start else "end", str(error)) from None
         await asyncio.sleep(0)  # a thousand series take a second, and other requests go on

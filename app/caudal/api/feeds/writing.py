@@ -16,10 +16,10 @@ from caudal.api.uploads import Upload
 from caudal.forecasting.base import ForecastError
 from caudal.forecasting.feeds import drift, merging
 from caudal.forecasting.feeds.alternatives import choose
+from caudal.forecasting.feeds.arrival import Arrival
 from caudal.forecasting.feeds.blocks import Blocks
-from caudal.forecasting.feeds.delivery import Delivery
-from caudal.forecasting.feeds.held import Held
 from caudal.forecasting.feeds.planning import Mark
+from caudal.forecasting.feeds.state import SeriesState
 from caudal.forecasting.schemas.feeds import Receipt
 from caudal.interface.refusals import ProblemError, invalid
 from caudal.jobs import feed_rows
@@ -79,20 +79,20 @@ async def _write(
     large: bool,
 ) -> Receipt:
     revision = feed["revision"]
-    deliveries, notes = await address.compute(connection, large, parsing.deliveries, alternatives, rows)
-    known = [(rows[name]["id"], one) for name, some in deliveries.items() for one in some if one.before]
+    arrivals, notes = await address.compute(connection, large, parsing.arrivals, alternatives, rows)
+    known = [(rows[name]["id"], one) for name, some in arrivals.items() for one in some if one.before]
     wanted = [feed_rows.ranges(id, *merging.needed(one), ensembles=bool(one.ensembles)) for id, one in known]
-    watched = {(id, drift.window(one.held, one.held.observed)[0], one.held.end) for id, one in known}
+    watched = {(id, drift.window(one.state, one.state.observed)[0], one.state.end) for id, one in known}
     stored = await feeds.read(connection, [each for some in wanted for each in some], sorted(watched))
-    large = large or feed_rows.is_large(len(deliveries), stored)
-    merged = await address.compute(connection, large, _merge, deliveries, rows, stored, revision)
+    large = large or feed_rows.is_large(len(arrivals), stored)
+    merged = await address.compute(connection, large, _merge, arrivals, rows, stored, revision)
 
-    _check_size([one.held for one in merged], rows, address.service.limits)
-    if changed := [one for one in merged if one.held.revision == revision]:
+    _check_size([one.state for one in merged], rows, address.service.limits)
+    if changed := [one for one in merged if one.state.revision == revision]:
         await feeds.store(
             connection,
             feed["id"],
-            [(_row(one.held, one.receipt.drift, one.recent), one.written) for one in changed],
+            [(_row(one.state, one.receipt.drift, one.recent), one.written) for one in changed],
         )
         await webhooks.data_changed(connection, feed["id"])
         await connection.commit()
@@ -103,23 +103,23 @@ async def remove(address: Address, query: RemovalQuery) -> None:
     async with address.service.engine.begin() as connection:
         feed = address.found(await feeds.revise(connection, address.owner, address.name))
         for row in access.chosen(await feeds.series_of(connection, feed["id"]), query.series):
-            held, id = feed_rows.held(row), row["id"]
-            if query.regressor and query.regressor not in held.regressors:
-                raise invalid("regressor", f"{held.name!r} has only the regressors {list(held.regressors)}")
+            state, id = feed_rows.state(row), row["id"]
+            if query.regressor and query.regressor not in state.regressors:
+                raise invalid("regressor", f"{state.name!r} has only the regressors {list(state.regressors)}")
             if not (query.start or query.end or query.regressor):
                 await feeds.remove_series(connection, id)
                 continue
-            span = held.between(query.start, query.end)
+            span = state.between(query.start, query.end)
             if query.start is None:
-                span = (held.earliest, span[1])
+                span = (state.earliest, span[1])
             if span[0] >= span[1]:
                 continue
             blocks = Blocks(
-                (await feeds.read(connection, feed_rows.ranges(id, (held.earliest, held.reach)))).blocks[id]
+                (await feeds.read(connection, feed_rows.ranges(id, (state.earliest, state.reach)))).blocks[id]
             )
-            if (left := merging.withdraw(held, blocks, span, query.regressor, feed["revision"])) is None:
+            if (left := merging.withdraw(state, blocks, span, query.regressor, feed["revision"])) is None:
                 raise invalid(
-                    "start", f"would leave {held.name!r} no value; to remove it, give no start or end"
+                    "start", f"would leave {state.name!r} no value; to remove it, give no start or end"
                 )
             watched = await feeds.read(connection, origins=[(id, *drift.window(left, left.observed))])
             evidence = (left, blocks, feed_rows.issued(watched, id), left.observed)
@@ -129,24 +129,24 @@ async def remove(address: Address, query: RemovalQuery) -> None:
 
 
 def _merge(
-    alternatives: Mapping[str, list[Delivery]], rows: Mapping[str, Row], stored: feeds.Stored, revision: int
+    alternatives: Mapping[str, list[Arrival]], rows: Mapping[str, Row], stored: feeds.Stored, revision: int
 ) -> list[merging.Merged]:
     blocks = {name: Blocks(stored.blocks[rows[name]["id"]]) for name in alternatives if name in rows}
     try:
-        deliveries = choose(alternatives, blocks)
+        arrivals = choose(alternatives, blocks)
     except ForecastError as error:
         raise invalid("file", str(error)) from None
 
-    def merge(delivery: Delivery) -> merging.Merged:
-        if (row := rows.get(delivery.held.name)) is None:
-            return merging.merge(delivery, Blocks(), [], revision, 0)
+    def merge(arrival: Arrival) -> merging.Merged:
+        if (row := rows.get(arrival.state.name)) is None:
+            return merging.merge(arrival, Blocks(), [], revision, 0)
         id, seen = row["id"], Mark.model_validate_json(row["fit"]).revision if row["fit"] else 0
-        return merging.merge(delivery, blocks[row["name"]], feed_rows.issued(stored, id), revision, seen)
+        return merging.merge(arrival, blocks[row["name"]], feed_rows.issued(stored, id), revision, seen)
 
-    return [merge(delivery) for delivery in deliveries]
+    return [merge(arrival) for arrival in arrivals]
 
 
-def _check_size(changed: Sequence[Held], rows: Mapping[str, Row], limits: Limits) -> None:
+def _check_size(changed: Sequence[SeriesState], rows: Mapping[str, Row], limits: Limits) -> None:
     """A feed is fitted in one job, so it holds no more than one request may."""
     sizes = {name: row["size"] for name, row in rows.items()} | {one.name: one.size for one in changed}
     amounts = [(len(sizes), "the feed", "series", "max_series")]
@@ -164,13 +164,13 @@ def _check_size(changed: Sequence[Held], rows: Mapping[str, Row], limits: Limits
         )
 
 
-def _row(held: Held, alarm: str | None, recent: drift.RecentAccuracy) -> dict[str, Any]:
-    document = held.model_dump_json(exclude_defaults=True).encode()
+def _row(state: SeriesState, alarm: str | None, recent: drift.RecentAccuracy) -> dict[str, Any]:
+    document = state.model_dump_json(exclude_defaults=True).encode()
     return {
-        "name": held.name,
+        "name": state.name,
         "held": document,
-        "size": held.size,
-        "observed_at": held.observed_at,
+        "size": state.size,
+        "observed_at": state.observed_at,
         "drift": alarm,
         **asdict(recent),
     }

@@ -6,28 +6,28 @@ import numpy as np
 
 from caudal.files.export.table import Block, Table, shared_zone
 from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, VALUES, Blocks, Span
-from caudal.forecasting.feeds.held import Held
+from caudal.forecasting.feeds.state import SeriesState
 
 
-def observations_table(series: Sequence[tuple[Held, Blocks, Span]], feed: str) -> Table:
+def observations_table(series: Sequence[tuple[SeriesState, Blocks, Span]], feed: str) -> Table:
     """Return a row for each series and time, with columns for the value, any power and each regressor.
 
     Each item of `series` is a series' description, its stored values, and the span of grid positions to
     write. A regressor with the name of another column is headed `regressor:NAME`. The table's day is that of
     the last value.
     """
-    tracks = {"value": VALUES} | ({"power": POWER} if any(held.power for held, _, _ in series) else {})
+    tracks = {"value": VALUES} | ({"power": POWER} if any(state.power for state, _, _ in series) else {})
     taken = {"series", "timestamp", *tracks}
-    for held, _, _ in series:
+    for state, _, _ in series:
         tracks |= {
-            f"regressor:{name}" if name in taken else name: REGRESSOR + name for name in held.regressors
+            f"regressor:{name}" if name in taken else name: REGRESSOR + name for name in state.regressors
         }
 
     def blocks() -> Iterator[Block]:
-        for held, stored, span in series:
-            columns = {"series": held.name, "timestamp": held.grid.labels(np.arange(*span))}
+        for state, stored, span in series:
+            columns = {"series": state.name, "timestamp": state.grid.labels(np.arange(*span))}
             values = {name: stored.read(track, span) for name, track in tracks.items()}
-            yield Block(span[1] - span[0], columns | values, held.settings.get("unit"))
+            yield Block(span[1] - span[0], columns | values, state.settings.get("unit"))
 
     return Table(
         "observations",
@@ -35,6 +35,8 @@ def observations_table(series: Sequence[tuple[Held, Blocks, Span]], feed: str) -
         blocks(),
         length=sum(stop - start for _, _, (start, stop) in series),
         subject=feed,
-        day=max((held.grid.label(min(span[1], held.end) - 1)[:10] for held, _, span in series), default=None),
-        timezone=shared_zone(held.grid.timezone for held, _, _ in series),
+        day=max(
+            (state.grid.label(min(span[1], state.end) - 1)[:10] for state, _, span in series), default=None
+        ),
+        timezone=shared_zone(state.grid.timezone for state, _, _ in series),
     )

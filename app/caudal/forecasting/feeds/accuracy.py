@@ -11,9 +11,9 @@ import numpy as np
 from caudal.forecasting.base import Bools, Floats
 from caudal.forecasting.evaluation import adherence
 from caudal.forecasting.feeds import drift
-from caudal.forecasting.feeds.blocks import VALUES, Blocks, Span
-from caudal.forecasting.feeds.held import Held
-from caudal.forecasting.feeds.issued import Issued
+from caudal.forecasting.feeds.blocks import Blocks, Span
+from caudal.forecasting.feeds.issued import IssuedForecast
+from caudal.forecasting.feeds.state import SeriesState
 from caudal.forecasting.history.timegrid import Times
 from caudal.forecasting.schemas.feeds import Period, PeriodAccuracy, SeriesAccuracy
 from caudal.forecasting.schemas.results import BandStatistics, Statistics
@@ -62,16 +62,16 @@ class _Cases:
 
 
 def accuracy(
-    held: Held,
+    state: SeriesState,
     blocks: Blocks,
-    issued: Sequence[Issued],
+    issued: Sequence[IssuedForecast],
     span: Span,
     period: Period | None,
     backtest: BandStatistics | None,
 ) -> SeriesAccuracy:
     """Of the forecasts for the times in the span. `issued` is oldest first."""
-    alarm = drift.judge(held, blocks, issued, min(span[1], held.observed))
-    issued = [one for one in issued if one.origin < min(span[1], held.end) and one.stop > span[0]]
+    alarm = drift.judge(state, blocks, issued, min(span[1], state.observed))
+    issued = [one for one in issued if one.origin < min(span[1], state.end) and one.stop > span[0]]
     horizon = max((len(one.point) for one in issued), default=0)
 
     def table(rows: list[Floats]) -> Floats:
@@ -82,7 +82,7 @@ def accuracy(
         return cells
 
     positions = np.array([one.origin for one in issued], dtype=int)[:, None] + np.arange(horizon)
-    actual = table([blocks.read(VALUES, (one.origin, one.stop)) for one in issued])
+    actual = table([state.actual(blocks, (one.origin, one.stop)) for one in issued])
     actual[(positions < span[0]) | (positions >= span[1])] = np.nan
     point, known = table([one.point for one in issued]), np.isfinite(actual)
     rows, steps = np.nonzero(known)
@@ -101,11 +101,11 @@ def accuracy(
         for name in dict.fromkeys(name for one in issued for name in one.baseline_names)
     }
     period, starts = _periods(
-        held.grid.wall_clock(positions[known]) if len(rows) else np.empty(0, "M8[s]"), period
+        state.grid.wall_clock(positions[known]) if len(rows) else np.empty(0, "M8[s]"), period
     )
     return SeriesAccuracy(
-        name=held.name,
-        unit=held.settings.get("unit"),
+        name=state.name,
+        unit=state.settings.get("unit"),
         forecasts=int(known.any(axis=1).sum()),
         adherence=scores.having(**cases.band_scores(every)),
         baselines=baselines,

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from caudal.forecasting.base import Bools, Floats
-from caudal.forecasting.feeds.blocks import VALUES, Blocks, Span
+from caudal.forecasting.feeds.blocks import Blocks, Span
 from caudal.forecasting.feeds.expected_errors import relative_error
-from caudal.forecasting.feeds.held import Held
-from caudal.forecasting.feeds.issued import Issued
+from caudal.forecasting.feeds.issued import IssuedForecast
+from caudal.forecasting.feeds.state import SeriesState
 
 PERIODS = 14  # days, or steps where those are longer
 # Errors count from the backtest's median (0) to its 0.9 quantile (1). Chosen on the four subsystems' load
@@ -32,14 +32,14 @@ class RecentAccuracy:
     nominal_coverage: float | None  # the share that this band should hold
 
 
-def window(held: Held, stop: int) -> Span:
-    return stop - PERIODS * held.day, stop
+def window(state: SeriesState, stop: int) -> Span:
+    return stop - PERIODS * state.day, stop
 
 
-def judge(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: int) -> str | None:
+def judge(state: SeriesState, blocks: Blocks, issued: Sequence[IssuedForecast], stop: int) -> str | None:
     """As of the position `stop`, on the latest forecast for each time. `issued` is oldest first."""
     actual, point, expected, lower, upper, level, usual, unusual, promised, nominal = _recent_steps(
-        held, blocks, issued, stop
+        state, blocks, issued, stop
     )
     errors, found = actual - point, []
 
@@ -49,7 +49,7 @@ def judge(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: int) -> st
     if periods := _run(counted - ERROR_ALLOWANCE, ERROR_ALARM):
         known = np.isfinite(errors[:periods] + expected[:periods])
         found.append(
-            _errors_in_words(errors[:periods][known], expected[:periods][known], _last(periods, held))
+            _errors_in_words(errors[:periods][known], expected[:periods][known], _last(periods, state))
         )
 
     known = np.isfinite(errors + lower)
@@ -58,15 +58,17 @@ def judge(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: int) -> st
     if periods := _run(excess / np.maximum(known.sum(axis=1), 1), MISS_ALARM):
         inside = 1 - missed[:periods][known[:periods]].mean()
         found.append(
-            f"In {_last(periods, held)}, the {100 * nominal[known][0]:.4g}% band held {inside:.0%} "
+            f"In {_last(periods, state)}, the {100 * nominal[known][0]:.4g}% band held {inside:.0%} "
             f"of the values, where {promised[known][0]:.0%} was expected."
         )
     return " ".join(found) or None
 
 
-def recent_accuracy(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: int) -> RecentAccuracy:
+def recent_accuracy(
+    state: SeriesState, blocks: Blocks, issued: Sequence[IssuedForecast], stop: int
+) -> RecentAccuracy:
     """Return the scores of the steps that `judge` reads. They have no unit, so series can be averaged."""
-    actual, point, expected, lower, upper, *_, nominal = _recent_steps(held, blocks, issued, stop)
+    actual, point, expected, lower, upper, *_, nominal = _recent_steps(state, blocks, issued, stop)
     errors = np.abs(actual - point)
     compared = np.isfinite(errors + expected)
     banded = np.isfinite(errors + lower)
@@ -78,9 +80,9 @@ def recent_accuracy(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: 
     )
 
 
-def _recent_steps(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: int) -> Floats:
+def _recent_steps(state: SeriesState, blocks: Blocks, issued: Sequence[IssuedForecast], stop: int) -> Floats:
     """Return [quantity, period, step], newest first: the values, then what their latest forecasts said."""
-    start, _ = window(held, stop)
+    start, _ = window(state, stop)
     table = np.full((9, stop - start), np.nan)
     for one in issued:
         if (low := max(one.origin, start)) < (high := min(one.stop, stop)):
@@ -89,7 +91,7 @@ def _recent_steps(held: Held, blocks: Blocks, issued: Sequence[Issued], stop: in
             cells[2:4] = one.quantiles[list(one.band), steps] if one.band else np.nan
             nominal = 1 - 2 * one.levels[one.band[0]] if one.band else np.nan
             cells[4:] = np.array([one.level, one.usual, one.high, one.promised, nominal])[:, None]
-    actual = blocks.read(VALUES, (start, stop))
+    actual = state.actual(blocks, (start, stop))
     return np.vstack([actual, table])[:, ::-1].reshape(1 + len(table), PERIODS, -1)
 
 
@@ -104,15 +106,15 @@ def _run(evidence: Floats, alarm: float) -> int:
     return int(sums.argmax()) + 1 if sums.max() > alarm else 0
 
 
-def _last(periods: int, held: Held) -> str:
-    step = held.grid.step
+def _last(periods: int, state: SeriesState) -> str:
+    step = state.grid.step
     units = {
         ("day", 1): "days",
         ("day", 7): "weeks",
         ("month", 1): "months",
         ("business_day", 1): "working days",
     }
-    return f"the last {periods} {'days' if held.day > 1 else units.get((step.unit, step.size), 'steps')}"
+    return f"the last {periods} {'days' if state.day > 1 else units.get((step.unit, step.size), 'steps')}"
 
 
 def _errors_in_words(errors: Floats, expected: Floats, when: str) -> str:

@@ -49,37 +49,37 @@ def order(
     terms: Terms, plans: Sequence[Plan], blocks: Sequence[Blocks], issued: Sequence[list[IssuedForecast]]
 ) -> Order:
     """Member i of every ensemble is the same weather, so only those of the newest one's size are used."""
-    ensembles = [one for plan in plans for one in plan.series.held.ensembles.values()]
+    ensembles = [one for plan in plans for one in plan.series.state.ensembles.values()]
     members = max(ensembles, key=lambda one: one.revision).members if ensembles else 0
     items = [_item(*each, members, terms.options.horizon) for each in zip(plans, blocks, issued, strict=True)]
     return Order(terms=terms, items=items)
 
 
 def _item(plan: Plan, blocks: Blocks, issued: list[IssuedForecast], members: int, horizon: int) -> Item:
-    held, fit, now, warnings = plan.series.held, plan.series.fit, plan.now, list(plan.warnings)
+    state, fit, now, warnings = plan.series.state, plan.series.fit, plan.now, list(plan.warnings)
     paths = _paths(plan, blocks, members, horizon, warnings)
 
     def sent(start: int, given: Mark) -> SeriesInput:
-        regressors = [name for name in given.known if name in held.regressors]
-        series = held.sent(blocks, (start, now.origin), regressors, held.reach)
+        regressors = [name for name in given.known if name in state.regressors]
+        series = state.sent(blocks, (start, now.origin), regressors, state.reach)
         futures = {name: paths[name] for name in regressors if name in paths}
         return series.having(regressor_paths=futures, power=series.power if given.power else None)
 
     return Item(
         id=plan.series.id,
         now=now if plan.refit else now.having(yardstick=None, earlier=None),
-        day=held.day,
-        whole=sent(held.first, now) if plan.refit else None,
-        since=sent(max(plan.since, held.first), fit) if fit and plan.since is not None else None,
-        yardstick=fit.in_force(held) if fit else None,
+        day=state.day,
+        whole=sent(state.first, now) if plan.refit else None,
+        since=sent(max(plan.since, state.first), fit) if fit and plan.since is not None else None,
+        yardstick=fit.in_force(state) if fit else None,
         failure=plan.series.failure.error if plan.series.failure else None,
-        past=past_forecasts(issued, now.origin, held.day),
+        past=past_forecasts(issued, now.origin, state.day),
         basis=SeriesBasis(
-            name=held.name,
-            start=held.grid.label(held.first),
-            end=held.grid.label(held.end - 1),
-            late_steps=now.origin - held.end,
-            fitted_until=held.grid.label(fit.end - 1) if fit else None,
+            name=state.name,
+            start=state.grid.label(state.first),
+            end=state.grid.label(state.end - 1),
+            late_steps=now.origin - state.end,
+            fitted_until=state.grid.label(fit.end - 1) if fit else None,
             refit=plan.refit,
         ),
         warnings=warnings,
@@ -91,7 +91,7 @@ def _paths(
 ) -> dict[str, list[list[float | None]]]:
     """From the origin on. Steps before an ensemble starts take the regressor's own values."""
     found, origin = {}, plan.now.origin
-    for name, ensemble in plan.series.held.ensembles.items():
+    for name, ensemble in plan.series.state.ensembles.items():
         if ensemble.start + ensemble.steps <= origin or ensemble.start >= origin + horizon:
             continue
         lead = blocks.read(REGRESSOR + name, (origin, max(origin, ensemble.start)))

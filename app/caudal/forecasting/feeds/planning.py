@@ -13,7 +13,7 @@ from caudal.forecasting.base import Frozen
 from caudal.forecasting.feeds import drift
 from caudal.forecasting.feeds.blocks import Span
 from caudal.forecasting.feeds.expected_errors import ExpectedErrors
-from caudal.forecasting.feeds.held import Held
+from caudal.forecasting.feeds.state import SeriesState
 from caudal.forecasting.history.timegrid import Grid
 from caudal.forecasting.schemas.feeds import FeedOptions
 
@@ -44,8 +44,8 @@ class Mark(Frozen):
     earlier: ExpectedErrors | None = None
     error: str | None = None
 
-    def in_force(self, held: Held) -> ExpectedErrors | None:
-        is_new = self.yardstick is None or held.end - self.yardstick.end < drift.PERIODS * held.day
+    def in_force(self, state: SeriesState) -> ExpectedErrors | None:
+        is_new = self.yardstick is None or state.end - self.yardstick.end < drift.PERIODS * state.day
         return self.earlier if is_new and self.earlier else self.yardstick
 
     @property
@@ -58,7 +58,7 @@ class Kept:
     """One series of a feed, as the database has it."""
 
     id: int
-    held: Held
+    state: SeriesState
     drift: str | None
     fit: Mark | None  # behind its part of the current model
     failure: Mark | None  # a later fit, which failed
@@ -75,9 +75,9 @@ class Plan:
     @property
     def span(self) -> Span:
         """All that is read of the series."""
-        held = self.series.held
-        return held.first if self.refit or self.since is None else self.since, max(
-            held.reach, self.now.origin
+        state = self.series.state
+        return state.first if self.refit or self.since is None else self.since, max(
+            state.reach, self.now.origin
         )
 
 
@@ -85,9 +85,9 @@ def plan(feed: Sequence[Kept], options: FeedOptions, revision: int, asked: bool)
     """Series are fitted together, so that their errors overlap. Only drift or a failure singles one out."""
     given = {name for name in NEWER_FIT_OPTIONS if getattr(options, name, None)}
     digest = _digest(options.model_dump(mode="json", include=FIT_OPTIONS | given))
-    lates = _lateness([one.held for one in feed])
+    lates = _lateness([one.state for one in feed])
     marks = [
-        _mark(one.held, late, options.horizon, revision, digest)
+        _mark(one.state, late, options.horizon, revision, digest)
         for one, late in zip(feed, lates, strict=True)
     ]
     reasons = (_due(one, now, options) for one, now in zip(feed, marks, strict=True))
@@ -97,99 +97,101 @@ def plan(feed: Sequence[Kept], options: FeedOptions, revision: int, asked: bool)
     return [_plan(*each, shared) for each in zip(feed, marks, lates, strict=True)]
 
 
-def usual_refit(held: Held, length: int) -> int:
+def usual_refit(state: SeriesState, length: int) -> int:
     """Steps of new data after which a model fitted to `length` values is fitted again."""
-    year = held.grid.step.year
-    steps = 30 * held.day if held.day > 1 else round(year / 4) if year > 12 else round(year)
+    year = state.grid.step.year
+    steps = 30 * state.day if state.day > 1 else round(year / 4) if year > 12 else round(year)
     return max(1, min(steps, length // 4))
 
 
 def _plan(series: Kept, now: Mark, late: int, refit: str | None) -> Plan:
-    held, fit, failure = series.held, series.fit, series.failure
+    state, fit, failure = series.state, series.fit, series.failure
     since = None
     if fit and fit.origin <= now.origin:
-        since = max(fit.first, min(fit.end - 1, held.end - 1, held.changed_since(fit.revision)))
-    if not refit and (since is None or (failure and held.revision > failure.revision)):
+        since = max(fit.first, min(fit.end - 1, state.end - 1, state.changed_since(fit.revision)))
+    if not refit and (since is None or (failure and state.revision > failure.revision)):
         refit = "Its last fit failed." if failure else "Values that it was fitted to were removed."
     # After a fit for drift, the alarm rests on the old model's errors for a while.
-    rest = drift.PERIODS * held.day if fit and fit.for_drift else 1
-    if not refit and series.drift and fit and not failure and held.end - fit.end >= rest:
+    rest = drift.PERIODS * state.day if fit and fit.for_drift else 1
+    if not refit and series.drift and fit and not failure and state.end - fit.end >= rest:
         refit, now = "Its accuracy had drifted.", now.having(for_drift=True)
     if fit and (fit.options, fit.shape) == (now.options, now.shape):
-        in_force = fit.in_force(held)
+        in_force = fit.in_force(state)
         now = now.having(earlier=in_force, yardstick=None if in_force is fit.yardstick else fit.yardstick)
     warnings = [f"Accuracy has drifted. {series.drift}"] if series.drift else []
     if late:
         times = (
-            "for the same times as they are" if now.origin > held.end else "from its own end, apart from them"
+            "for the same times as they are"
+            if now.origin > state.end
+            else "from its own end, apart from them"
         )
         warnings.append(
-            f"This series is late: it ends at {held.grid.label(held.end - 1)}, {_counted(late, 'step')} "
+            f"This series is late: it ends at {state.grid.label(state.end - 1)}, {_counted(late, 'step')} "
             f"before the others. It is forecast {times}."
         )
-    if unused := sorted(held.regressors.keys() - now.known.keys()):
+    if unused := sorted(state.regressors.keys() - now.known.keys()):
         warnings.append(f"The regressors {unused} have no values beside the history, and were left out.")
     return Plan(series, now, refit, since, warnings)
 
 
 def _due(series: Kept, now: Mark, options: FeedOptions) -> str | None:
     """Why this series calls for a fit of them all."""
-    held, then = series.held, series.failure or series.fit
+    state, then = series.state, series.failure or series.fit
     if then is None:
-        return f"The series {held.name!r} is new."
+        return f"The series {state.name!r} is new."
     if then.options != now.options:
         return "The feed's options changed."
     if then.shape != now.shape:
-        return f"The start, the settings or the regressors of {held.name!r} changed."
-    if held.removed > then.revision:
-        return f"Values of {held.name!r} were deleted."
+        return f"The start, the settings or the regressors of {state.name!r} changed."
+    if state.removed > then.revision:
+        return f"Values of {state.name!r} were deleted."
     if any(steps > 2 * then.known[name] for name, steps in now.known.items()):
-        return f"A regressor of {held.name!r} is now known much further ahead."
-    enough = options.refit_after or usual_refit(held, then.end - then.first)
+        return f"A regressor of {state.name!r} is now known much further ahead."
+    enough = options.refit_after or usual_refit(state, then.end - then.first)
     if now.end - then.end >= enough:
-        return f"{held.name!r} has {_counted(now.end - then.end, 'new value')}."
+        return f"{state.name!r} has {_counted(now.end - then.end, 'new value')}."
     if now.corrected - then.corrected >= max(enough, CORRECTED_SHARE * (then.end - then.first)):
-        return f"{held.name!r} has had {_counted(now.corrected - then.corrected, 'correction')}."
+        return f"{state.name!r} has had {_counted(now.corrected - then.corrected, 'correction')}."
     return None
 
 
-def _mark(held: Held, late: int, horizon: int, revision: int, options: str) -> Mark:
+def _mark(state: SeriesState, late: int, horizon: int, revision: int, options: str) -> Mark:
     """A late series is padded with gaps up to the others, unless that would more than double it."""
-    origin = held.end + (late if late <= held.end - held.first else 0)
+    origin = state.end + (late if late <= state.end - state.first else 0)
     reach = {
         name: stop
-        for name, (start, stop) in held.regressors.items()
-        if start < held.end and stop > held.first
+        for name, (start, stop) in state.regressors.items()
+        if start < state.end and stop > state.first
     }
-    for name, ensemble in held.ensembles.items():
+    for name, ensemble in state.ensembles.items():
         if name in reach:
             reach[name] = max(reach[name], ensemble.start + ensemble.steps)
     return Mark(
         revision=revision,
-        first=held.first,
-        end=held.end,
+        first=state.first,
+        end=state.end,
         origin=origin,
-        corrected=held.corrected,
+        corrected=state.corrected,
         options=options,
-        settings=_digest([held.settings, held.capacity]),
-        power=held.power,
+        settings=_digest([state.settings, state.capacity]),
+        power=state.power,
         known={name: min(max(stop - origin, 0), horizon) for name, stop in reach.items()},
     )
 
 
-def _lateness(feed: Sequence[Held]) -> list[int]:
+def _lateness(feed: Sequence[SeriesState]) -> list[int]:
     """The steps by which each series ends before the latest one on its grid."""
-    nexts = [held.grid.times(np.array([held.end])) for held in feed]
-    counts = [int(held.grid.step.count(time)[0]) for held, time in zip(feed, nexts, strict=True)]
+    nexts = [state.grid.times(np.array([state.end])) for state in feed]
+    counts = [int(state.grid.step.count(time)[0]) for state, time in zip(feed, nexts, strict=True)]
     keys = [
-        (_clock(held.grid), count % held.grid.step.size) for held, count in zip(feed, counts, strict=True)
+        (_clock(state.grid), count % state.grid.step.size) for state, count in zip(feed, counts, strict=True)
     ]
     latest: dict[object, int] = {}
     for key, count in zip(keys, counts, strict=True):
         latest[key] = max(count, latest.get(key, count))
     return [
-        (latest[key] - count) // held.grid.step.size
-        for held, key, count in zip(feed, keys, counts, strict=True)
+        (latest[key] - count) // state.grid.step.size
+        for state, key, count in zip(feed, keys, counts, strict=True)
     ]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from caudal.forecasting.base import ForecastError, Frozen, nullable
+from caudal.forecasting.base import Floats, ForecastError, Frozen, nullable
 from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, VALUES, Blocks, Span
 from caudal.forecasting.feeds.conventions import Convention
 from caudal.forecasting.history.timegrid import DAY, Grid
@@ -29,7 +29,7 @@ class Ensemble(Frozen):
     revision: int
 
 
-class Held(Frozen):
+class SeriesState(Frozen):
     """Positions are on `grid`, which starts with the first value ever sent: earlier ones are negative."""
 
     name: str
@@ -95,6 +95,10 @@ class Held(Frozen):
             case unit:
                 count, alias = size, "D" if unit == "day" else "B"
         return None if count % 1 or count > 9999 else f"{count:g}{alias}" if count > 1 else alias
+
+    def actual(self, blocks: Blocks, span: Span) -> Floats:
+        """Return the values [time] over the span that forecasts are scored against, with NaN for a gap."""
+        return blocks.read(VALUES, span)
 
     def changed_since(self, revision: int) -> int:
         """The earliest position that a later revision corrected; `end` if there is none."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from caudal.forecasting.base import Floats, ForecastError, Ints
 from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, VALUES
-from caudal.forecasting.feeds.held import SETTINGS, Held
+from caudal.forecasting.feeds.state import SETTINGS, SeriesState
 from caudal.forecasting.history.coarse_outlooks import at_step, superseded
 from caudal.forecasting.history.placing import Placement, place
 from caudal.forecasting.history.record import on_grid
@@ -20,11 +20,11 @@ from caudal.forecasting.timeparse import parse_stamp
 
 
 @dataclass(frozen=True)
-class Delivery:
+class Arrival:
     """One series' part of a request."""
 
-    before: Held | None
-    held: Held  # with the grid and the settings that the request leaves, but none of its numbers yet
+    before: SeriesState | None
+    state: SeriesState  # with the grid and the settings that the request leaves, but none of its numbers yet
     tracks: dict[str, tuple[Ints, Floats]] = field(default_factory=dict)  # rising positions; never empty
     ensembles: dict[str, Floats] = field(default_factory=dict)  # [member, step] by regressor
     ensembles_start: int = 0
@@ -42,7 +42,7 @@ def by_name(series: list[FeedSeriesInput], known: Collection[str]) -> dict[str, 
     return dict(zip(names, series, strict=True))
 
 
-def deliver(name: str, sent: FeedSeriesInput, before: Held | None, skip_nulls: bool) -> Delivery | None:
+def receive(name: str, sent: FeedSeriesInput, before: SeriesState | None, skip_nulls: bool) -> Arrival | None:
     """None for a new series that has only gaps."""
     has_numbers = any(value is not None for value in sent.values)
     is_outlook = not has_numbers and bool(sent.regressors or sent.regressor_paths)
@@ -60,7 +60,7 @@ def deliver(name: str, sent: FeedSeriesInput, before: Held | None, skip_nulls: b
     if before and is_outlook:
         sent = at_step(sent, before.grid.step)
     if before and not (sent.start or sent.timestamps):
-        return Delivery(before, _with_settings(before, sent), {}, read_paths(sent), before.end, warnings)
+        return Arrival(before, _with_settings(before, sent), {}, read_paths(sent), before.end, warnings)
 
     columns = {REGRESSOR + key: column for key, column in sent.regressors.items()}
     if sent.values and not is_outlook:
@@ -76,28 +76,28 @@ def deliver(name: str, sent: FeedSeriesInput, before: Held | None, skip_nulls: b
             tracks[track] = positions[kept], values[kept]
     if before:
         tracks = _without_stale_outlooks(tracks, before)
-        held = before.having(grid=_joined(before, placement, warnings))
+        state = before.having(grid=_joined(before, placement, warnings))
     elif VALUES in tracks:
         first = int(tracks[VALUES][0][0])
-        held = Held(name=name, grid=placement.grid, first=first, end=first, observed=first)
+        state = SeriesState(name=name, grid=placement.grid, first=first, end=first, observed=first)
     else:
         return None
     for track, (positions, _) in tracks.items() if before else ():
-        _check_near(held, positions, held.end if track == VALUES else held.reach)
+        _check_near(state, positions, state.end if track == VALUES else state.reach)
     after = placement.positions.min() if is_outlook else placement.positions.max() + 1
-    return Delivery(before, _with_settings(held, sent), tracks, read_paths(sent), int(after), warnings)
+    return Arrival(before, _with_settings(state, sent), tracks, read_paths(sent), int(after), warnings)
 
 
 def _without_stale_outlooks(
-    tracks: dict[str, tuple[Ints, Floats]], held: Held
+    tracks: dict[str, tuple[Ints, Floats]], state: SeriesState
 ) -> dict[str, tuple[Ints, Floats]]:
     """Return the tracks with gaps at the coming steps that an outlook at a coarser step skips."""
-    end = max(held.end, int(tracks[VALUES][0][-1]) + 1) if VALUES in tracks else held.end
+    end = max(state.end, int(tracks[VALUES][0][-1]) + 1) if VALUES in tracks else state.end
     cleared = {}
-    for name, (_, stop) in held.regressors.items():
+    for name, (_, stop) in state.regressors.items():
         if (track := REGRESSOR + name) in tracks:
             positions, values = tracks[track]
-            stale = superseded(positions[~np.isnan(values)], held.day)
+            stale = superseded(positions[~np.isnan(values)], state.day)
             all_positions = np.union1d(positions, stale[(end <= stale) & (stale < stop)])
             all_values = np.full(len(all_positions), np.nan)
             all_values[np.searchsorted(all_positions, positions)] = values
@@ -105,7 +105,7 @@ def _without_stale_outlooks(
     return tracks | cleared
 
 
-def _unit_warnings(before: Held | None, sent: FeedSeriesInput) -> list[str]:
+def _unit_warnings(before: SeriesState | None, sent: FeedSeriesInput) -> list[str]:
     unit = before.settings.get("unit") if before else None
     if not unit or sent.unit in (None, unit):
         return []
@@ -115,7 +115,7 @@ def _unit_warnings(before: Held | None, sent: FeedSeriesInput) -> list[str]:
     ]
 
 
-def _place(sent: FeedSeriesInput, before: Held | None, warnings: list[str]) -> Placement:
+def _place(sent: FeedSeriesInput, before: SeriesState | None, warnings: list[str]) -> Placement:
     if before is None and sent.start and not sent.frequency:
         raise ForecastError("a new series' start needs a frequency, such as 'monthly' or 'h'")
     zone = before.grid.timezone if before else None
@@ -138,33 +138,33 @@ def _arrange(
     )
 
 
-def _with_settings(held: Held, sent: FeedSeriesInput) -> Held:
+def _with_settings(state: SeriesState, sent: FeedSeriesInput) -> SeriesState:
     given = sent.model_dump(mode="json", include=SETTINGS & sent.model_fields_set)
     if sent.regressor_roles:  # Roles are kept one by one, since a call may bring a single regressor.
-        kept = held.settings.get("regressor_roles", {})
+        kept = state.settings.get("regressor_roles", {})
         given["regressor_roles"] = kept | sent.regressor_roles
-        check_roles(given["regressor_roles"], sorted({*held.regressors, *sent.regressors, *kept}))
+        check_roles(given["regressor_roles"], sorted({*state.regressors, *sent.regressors, *kept}))
     settings = {
         key: value
-        for key, value in (held.settings | given).items()
+        for key, value in (state.settings | given).items()
         if value != FeedSeriesInput.model_fields[key].default
     }
     capacity = (
-        sent.power.capacity if sent.power and "capacity" in sent.power.model_fields_set else held.capacity
+        sent.power.capacity if sent.power and "capacity" in sent.power.model_fields_set else state.capacity
     )
-    return held.having(settings=settings, power=held.power or bool(sent.power), capacity=capacity)
+    return state.having(settings=settings, power=state.power or bool(sent.power), capacity=capacity)
 
 
-def _joined(held: Held, placement: Placement, warnings: list[str]) -> Grid:
+def _joined(state: SeriesState, placement: Placement, warnings: list[str]) -> Grid:
     """A clock without a zone follows the offsets of new times, as far as summer time could move it."""
-    grid, positions = held.grid, placement.positions
+    grid, positions = state.grid, placement.positions
     if not grid.offsets or placement.grid is None:
         return grid
     latest = grid.offsets[-1][1]
     given = [
         one for one in placement.grid.offsets if one[0] >= positions.min() and abs(one[1] - latest) <= 3600
     ]
-    later = {max(position, held.end): offset for position, offset in given if positions.max() >= held.end}
+    later = {max(position, state.end): offset for position, offset in given if positions.max() >= state.end}
     changes = [one for one in given if one[0] < grid.offsets[0][0]]
     changes += [one for one in grid.offsets if not later or one[0] < min(later)] + list(later.items())
     kept = [one for index, one in enumerate(changes) if not index or one[1] != changes[index - 1][1]]
@@ -173,13 +173,13 @@ def _joined(held: Held, placement: Placement, warnings: list[str]) -> Grid:
     return grid.having(offsets=kept)
 
 
-def _check_near(held: Held, positions: Ints, end: int) -> None:
+def _check_near(state: SeriesState, positions: Ints, end: int) -> None:
     """A mistyped year would make every other series late, or this one nearly all gaps."""
-    marks = np.sort(np.append(positions, [held.first, end - 1]))
-    outside = (marks[1:] >= end) | (marks[:-1] < held.first)
+    marks = np.sort(np.append(positions, [state.first, end - 1]))
+    outside = (marks[1:] >= end) | (marks[:-1] < state.first)
     jumps = np.where(outside, np.diff(marks), 0)
-    if jumps.max() > max(held.end - held.first, len(positions), held.grid.step.year) + 1:
-        before, after = held.grid.labels(marks[[jumps.argmax(), jumps.argmax() + 1]])
+    if jumps.max() > max(state.end - state.first, len(positions), state.grid.step.year) + 1:
+        before, after = state.grid.labels(marks[[jumps.argmax(), jumps.argmax() + 1]])
         raise ForecastError(
             f"nothing would lie between {before} and {after}, which is longer than the history; "
             "correct the date, or send nulls for the gap"
