@@ -17,6 +17,7 @@ from caudal.forecasting.evaluation import adherence
 from caudal.forecasting.evaluation.evidence import Evidence, gather, with_backtest
 from caudal.forecasting.evaluation.importance import importance
 from caudal.forecasting.evaluation.schedule import schedule
+from caudal.forecasting.history.capacity import capacity_at, check_capacity, in_shares
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Review, Screen
 from caudal.forecasting.history.screening.view import ScreenedView
@@ -49,7 +50,8 @@ from caudal.forecasting.schemas.series import Bounds, SeriesInput
 from caudal.forecasting.series import Series, is_constant
 from caudal.forecasting.signal.diagnostics import diagnose
 from caudal.forecasting.uncertainty.band_factors import PastForecasts
-from caudal.forecasting.uncertainty.fitting import Fit, OneStep, fit
+from caudal.forecasting.uncertainty.capacity import fit_to_shares, for_shares
+from caudal.forecasting.uncertainty.fitting import Fit, OneStep
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,8 @@ def _fit_and_forecast(sent: SeriesInput, options: ForecastOptions, past: PastFor
     record, timing = at_issue(whole, options, notes)
     if len(record) < len(whole):
         record = record.measured(len(record), [])
-    record = record.checked(record.regressors, timing.window.horizon, notes)
+    check_capacity(record)
+    record = record.checked(in_shares(record).regressors, timing.window.horizon, notes)
     horizon = timing.fitted_horizon
     screen = Screen.fit(record, sent.screening)
     view = screen.view(record)
@@ -93,10 +96,10 @@ def _fit_and_forecast(sent: SeriesInput, options: ForecastOptions, past: PastFor
 
     # 3. Score the method. The backtest starts again from the unscreened record, and makes its own fits.
     evidence = Evidence()
-    if plan := schedule(record, options, horizon, timing.issue, notes):
+    if plan := schedule(in_shares(record), options, horizon, timing.issue, notes):
         tested = with_spare_steps(record, timing)
         evidence = gather(sent, tested, model.forecaster.bounds, screen.mode, options, plan, notes)
-    summary = _adherence(series, fitted, evidence, notes)
+    summary = _adherence(record, series, fitted, evidence, notes)
 
     # 4. Forecast from the model as it will be stored, just as `update_series` does later.
     model = model.having(screen=screen, adherence=summary, backtest=latest_rows(evidence.backtest))
@@ -122,7 +125,9 @@ def _fit(
     if len(series) > 1 and is_constant(series.values):
         notes.append("The history is constant, so the forecast is too.")
     spec = resolve(options.method)
-    fitted = fit(spec, series, sent.bounds or Bounds(), Context(horizon, options.seed, notes))
+    fitted = fit_to_shares(
+        spec, series, record, sent.bounds or Bounds(), Context(horizon, options.seed, notes)
+    )
     notes += _unused_inputs(spec, fitted, series)
     model = SeriesModel(
         name=sent.name or "series_1",
@@ -134,7 +139,7 @@ def _fit(
         forecaster=fitted.forecaster,
         diagnostics=diagnose(fitted.train.residuals, series.season),
         power=power,
-        importance=importance(fitted, series, fitted.forecaster.bounds, horizon),
+        importance=importance(fitted, series, for_shares(fitted.forecaster, record).bounds, horizon),
         sampler="hybrid" if options.method == "ssa_wavelet_minimax" else "sobol",
     )
     return model, fitted
@@ -157,15 +162,18 @@ def _unused_inputs(requested: Spec, fitted: Fit, series: Series) -> list[str]:
     return notes
 
 
-def _adherence(series: Series, fitted: Fit, evidence: Evidence, notes: list[str]) -> Adherence:
+def _adherence(
+    record: Record, series: Series, fitted: Fit, evidence: Evidence, notes: list[str]
+) -> Adherence:
     """Return the error statistics on the training values, on the inner holdout and in the backtest."""
-    actual = series.actual
+    capacity = capacity_at(record, np.arange(len(record) - len(series), len(record)))
+    actual = series.actual * capacity
+    filled = series.values * capacity
     scale = adherence.mase_scale(actual, series.season)
 
     def score(trial: OneStep) -> Statistics:
-        return adherence.statistics(
-            actual[trial.origins], trial.forecasts, series.values[trial.origins - 1], scale
-        )
+        forecasts = trial.forecasts * capacity[trial.origins]
+        return adherence.statistics(actual[trial.origins], forecasts, filled[trial.origins - 1], scale)
 
     summary = evidence.adherence.having(train=score(fitted.train), validation=score(fitted.validation))
     notes += adherence.undefined(summary.train, summary.validation, summary.test)
@@ -194,7 +202,8 @@ def update_series(
                 f"the model was fitted on values up to {record.where(len(model.history) - 1)}, which came "
                 "after issued_at; give a later time, or fit a model with that issued_at"
             )
-        needed = regressors_read(model.forecaster.model, record.regressors)
+        check_capacity(record)
+        needed = regressors_read(model.forecaster.model, in_shares(record).regressors)
         record = record.checked(needed, timing.window.horizon, notes)
         record, window = within_reach(record, timing, model.horizon)
         with np.errstate(all="ignore"):

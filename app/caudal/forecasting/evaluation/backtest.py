@@ -12,6 +12,7 @@ from caudal.forecasting.evaluation.listing import in_detail
 from caudal.forecasting.evaluation.replay import Rows, replay
 from caudal.forecasting.evaluation.schedule import Schedule
 from caudal.forecasting.evaluation.trials import Trials
+from caudal.forecasting.history.capacity import capacity_at
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Review, Screen
 from caudal.forecasting.methods.contract import Context, Spec
@@ -20,8 +21,9 @@ from caudal.forecasting.scenarios.wind_power import PowerModel
 from caudal.forecasting.schemas.requests import ForecastOptions
 from caudal.forecasting.schemas.results import Adherence, Backtest, LookAheadAudit
 from caudal.forecasting.schemas.series import Bounds, Screening
+from caudal.forecasting.series import targets
+from caudal.forecasting.uncertainty.capacity import fit_to_shares, share_bounds
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, level_key
-from caudal.forecasting.uncertainty.fitting import fit
 from caudal.forecasting.uncertainty.forecaster import bounded
 from caudal.forecasting.uncertainty.screened import known_at
 
@@ -76,12 +78,14 @@ def run(
         # The whole record supplies the regressors' known future. `known_at` cuts the values at the origin.
         whole = replace(known, sent=record, levelled=screen.levelled(record))
         training = known_at(whole, horizon)
-        rows += replay(fit(spec, training, bounds, context).forecaster, review, block, horizon, levels)
+        forecaster = fit_to_shares(spec, training, record, bounds, context).forecaster
+        rows += replay(forecaster, review, block, horizon, levels)
         if block[0] == plan.origins[0]:
             scale = adherence.mase_scale(known.repaired.values[record.first :], training.season)
         if audits:
             audited.append(_with_look_ahead(spec, review, len(record), block, bounds, context))
 
+    knows_future = any(record.known_steps(name) for name in record.regressors)
     trials = _trials(
         record,
         plan,
@@ -95,7 +99,7 @@ def run(
     if audits:
         leaky = adherence.statistics(trials.actual, plan.scored(np.concatenate(audited)), trials.last, scale)
         audit = LookAheadAudit(**dict(leaky), warning=AUDIT_WARNING)
-    listed = trials.listed([REGRESSORS_NOTE] * any(training.known) + [REPAIRED_NOTE] * has_faults)
+    listed = trials.listed([REGRESSORS_NOTE] * knows_future + [REPAIRED_NOTE] * has_faults)
     asked = {level: quantiles[levels.index(level)] for level in options.quantiles}
     return Scores(
         trials=trials,
@@ -172,7 +176,8 @@ def _with_look_ahead(
     leaky = replace(series, hindsight=series.values)
     origins = positions - length + len(series)
     model = spec.fit(leaky.head(origins[0]), context)
-    return bounded(model, leaky, origins, context.horizon, bounds)
+    forecasts = bounded(model, leaky, origins, context.horizon, share_bounds(review.record, bounds))
+    return forecasts * capacity_at(review.record, targets(positions, context.horizon))
 
 
 def _only_bands_of(scores: Adherence, options: ForecastOptions) -> Adherence:

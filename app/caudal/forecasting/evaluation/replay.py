@@ -9,9 +9,12 @@ from itertools import pairwise
 import numpy as np
 
 from caudal.forecasting.base import Floats, Ints
+from caudal.forecasting.history.capacity import capacity_at
 from caudal.forecasting.history.screening.screen import Review
 from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.methods.univariate.naive import baselines
+from caudal.forecasting.series import targets
+from caudal.forecasting.uncertainty.capacity import for_shares, times_capacity
 from caudal.forecasting.uncertainty.forecaster import Forecaster
 from caudal.forecasting.uncertainty.screened import forecast_screened, in_present_regime, known_at, unbounded
 
@@ -33,38 +36,47 @@ def replay(
 
     Origins at which screening makes the same repairs to the past are forecast in one call, for speed.
     """
+    of_shares = for_shares(forecaster, review.record)
     for views in _batches([review.at(position) for position in positions.tolist()], horizon):
         view = views[-1]
+        starts = np.array([one.origin for one in views])
         if _needs_own_call(view, horizon):
             series, distribution = forecast_screened(forecaster, view, horizon, horizon)
             origins = np.array([len(series)])
         else:
             series = known_at(view, horizon)
-            origins = np.array([one.origin for one in views]) - view.origin + len(series)
-            distribution = unbounded(forecaster, view).distribution(series, origins, horizon)
-            distribution = in_present_regime(distribution, forecaster, view)
+            origins = starts - view.origin + len(series)
+            distribution = unbounded(of_shares, view).distribution(series, origins, horizon)
+            distribution = in_present_regime(distribution, of_shares, view)
+        distribution = times_capacity(distribution, view, starts, forecaster.bounds)
+        steps = targets(starts, horizon)
         baseline_rows = baselines(series, origins, horizon)
         yield Rows(
             point=distribution.point,
             quantiles=distribution.quantiles(levels),
-            baselines={name: view.change.forward(rows) for name, rows in baseline_rows.items()},
-            last=view.change.forward(series.values[origins - 1, None]),
+            baselines={name: view.in_series_unit(rows, steps) for name, rows in baseline_rows.items()},
+            last=view.in_series_unit(series.values[origins - 1, None], starts[:, None] - 1),
         )
 
 
 def _needs_own_call(view: ScreenedView, horizon: int) -> bool:
-    """Return whether the newest value is in doubt or a fault, or an outlook ends between its values."""
+    """Return whether the newest value is suspect or in an outage, or an outlook ends between values."""
     is_suspect = bool(view.doubts) or any(fault.stop == view.origin for fault in view.faults)
-    return is_suspect or view.repaired.is_filled_from_later(view.origin, horizon)
+    last_and_next = capacity_at(view.sent, view.origin + np.arange(-1, horizon), view.origin)
+    is_returning = last_and_next[0] == 0 and bool(last_and_next.any())
+    return is_suspect or is_returning or view.repaired.is_filled_from_later(view.origin, horizon)
 
 
 def _batches(views: list[ScreenedView], horizon: int) -> list[list[ScreenedView]]:
-    """Split the views into runs that have the same repairs and level shifts."""
+    """Split the views into runs that have the same repairs and level shifts, and expect the same capacity."""
     groups = [[views[0]]]
     for earlier, view in pairwise(views):
         same = earlier.faults == [fault for fault in view.faults if fault.start < earlier.origin]
+        steps = earlier.origin + np.arange(horizon)
+        expected, learned = (capacity_at(view.sent, steps, one.origin) for one in (earlier, view))
         if (
             same
+            and np.array_equal(expected, learned)
             and earlier.changes == view.changes
             and not (_needs_own_call(earlier, horizon) or _needs_own_call(view, horizon))
         ):

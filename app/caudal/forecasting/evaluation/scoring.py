@@ -5,6 +5,7 @@ import numpy as np
 from caudal.forecasting.base import Floats, ForecastError
 from caudal.forecasting.evaluation import adherence
 from caudal.forecasting.history.record import Record
+from caudal.forecasting.history.registers import amounts
 from caudal.forecasting.schemas.requests import ScoreRequest
 from caudal.forecasting.schemas.results import ForecastResult, ScoreResult, SeriesResult, SeriesScore
 from caudal.forecasting.schemas.series import SeriesInput, matched
@@ -53,13 +54,17 @@ def _score(issued: SeriesResult, sent: SeriesInput) -> SeriesScore:
 def _aligned(issued: SeriesResult, sent: SeriesInput, notes: list[str]) -> Floats:
     """Return the observation [step] at each of the forecast's times, with NaN where there is none.
 
-    Observations without dates are taken to start at the forecast's first step.
+    Observations without dates are taken to start at the forecast's first step. A register's readings are
+    turned into amounts, so the first of them is not scored.
     """
+    if issued.cumulative and "cumulative" not in sent.model_fields_set:
+        sent = sent.having(cumulative=True)
     actual = np.full(len(issued.point), np.nan)
     values = np.array(sent.values, dtype=float)
+    if sent.cumulative:
+        values = amounts(values)
     if issued.timestamps is None or not (sent.start or sent.timestamps):
-        values = values[: len(actual)]
-        actual[: len(values)] = values
+        actual[: len(values)] = values[: len(actual)]
     else:
         texts = sent.timestamps
         if texts is None or len(texts) > 1:
@@ -74,6 +79,6 @@ def _aligned(issued: SeriesResult, sent: SeriesInput, notes: list[str]) -> Float
             given = [stamp.replace(tzinfo=None) for stamp in given]
         by_time = dict(zip(given, values, strict=True))
         actual[:] = [by_time.get(stamp, np.nan) for stamp in due]
-    if unused := sum(value is not None for value in sent.values) - int(np.isfinite(actual).sum()):
+    if unused := int(np.isfinite(values).sum()) - int(np.isfinite(actual).sum()):
         notes.append(f"{unused} observations fall outside the forecast and were not scored.")
     return actual

@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 
 from caudal.forecasting.base import Array, Bools, Floats, ForecastError, Frozen, Ints
+from caudal.forecasting.history import registers
 from caudal.forecasting.history import regressors as regressor_columns
 from caudal.forecasting.history.coarse_outlooks import at_step, superseded
 from caudal.forecasting.history.daylight import Daylight
@@ -26,7 +27,7 @@ class Record(Frozen):
     """One series with its regressors and calendar. A *position* counts steps from its first slot."""
 
     values: Array
-    """The values [time], with NaN for a gap."""
+    """The values [time], with NaN for a gap. Of a register they are the amounts in each step."""
     grid: Grid | None
     """The timestamps of the positions, or None if the series was sent without time."""
     seasons: tuple[int, ...]
@@ -43,8 +44,8 @@ class Record(Frozen):
     fillings: dict[str, Filling] = {}
     """How each regressor's gaps are filled. A model of release 0.2.0 has none."""
     daylight: Daylight = Daylight()
-    cumulative: bool = False
-    """Whether the caller sends readings of a register."""
+    readings: Readings | None = None
+    """A register's readings [time] as they were sent, or None if the series is not cumulative."""
     location: Location | None = None
     power: Array | None = None
     """The output [time] of a wind farm whose wind speed is in `values`."""
@@ -61,9 +62,15 @@ class Record(Frozen):
     ) -> Record:
         """Return the record of what a caller sent, and add to `notes` whatever had to be mended."""
         placement = place(sent, notes)
-        values, regressors, power = _columns(sent, placement, notes)
+        values, regressors, power = _columns(sent, placement, sent.regressor_roles, notes)
         if np.isnan(values).all():
             raise ForecastError("every value is a gap; send at least one number")
+        readings = values if sent.cumulative else None
+        if readings is not None:
+            registers.check_readings(readings)
+            values = registers.amounts(readings)
+            if np.isnan(values).all():
+                raise ForecastError("a cumulative series needs readings at two neighbouring steps, at least")
         check_roles(sent.regressor_roles, regressors)
         regressors, benchmarks = _split_off_benchmarks(regressors, sent.regressor_roles)
         _check_paths(sent, regressors.keys() | benchmarks.keys())
@@ -85,7 +92,7 @@ class Record(Frozen):
             regressors=regressors,
             benchmarks=benchmarks,
             regressor_roles=sent.regressor_roles,
-            cumulative=sent.cumulative,
+            readings=readings,
             location=sent.location,
             power=power,
             calendar=calendar,
@@ -103,7 +110,10 @@ class Record(Frozen):
             known_steps = max(0, regressor_columns.length_without_final_gap(column) - len(self))
             filling = Filling.measure(column[:length], known_steps, day)
             fillings[name] = filling.having(method="hold") if name in self.with_role("capacity") else filling
-        daylight = Daylight.measure(self.values[:length], self.grid, self.location, notes)
+        values = self.values[:length]
+        for name in self.with_role("capacity"):  # An outage is no night.
+            values = np.where(self.filled(name)[:length] == 0, np.nan, values)
+        daylight = Daylight.measure(values, self.grid, self.location, notes)
         return self.having(fillings=fillings, daylight=daylight)
 
     def _paths_of(self, sent: SeriesInput) -> dict[str, Floats]:
@@ -123,6 +133,11 @@ class Record(Frozen):
     def first(self) -> int:
         """The position of the first number, at which a `Series` starts."""
         return int(np.argmax(~np.isnan(self.values)))
+
+    @property
+    def cumulative(self) -> bool:
+        """Whether the caller sends the readings of a register."""
+        return self.readings is not None
 
     def with_role(self, role: Role) -> tuple[str, ...]:
         """Return the names of the regressors that have this role."""
@@ -184,7 +199,7 @@ class Record(Frozen):
         start = len(self) if placement.grid is None else int(placement.positions.min())
         if start < 0:
             raise ForecastError(f"the observations start before the model's history, at {self.where(0)}")
-        values, regressors, power = _columns(sent, placement, notes)
+        values, regressors, power = _columns(sent, placement, self.regressor_roles, notes)
         regressors, benchmarks = _split_off_benchmarks(regressors, self.regressor_roles)
         if unknown := sorted(regressors.keys() - self.regressors.keys()):
             raise ForecastError(f"the model was not fitted with the regressors {unknown}; leave them out")
@@ -232,8 +247,15 @@ class Record(Frozen):
                 column[stale[(length <= stale) & (stale < len(column))]] = np.nan
             return column if len(column) >= length + horizon else column[: max(length, start + len(new))]
 
+        readings = None
+        if self.readings is not None:
+            registers.check_readings(values)
+            readings = revised(self.readings, values if has_values else None)
         record = self.having(
-            values=revised(self.values, values if has_values else None),
+            values=revised(self.values, values if has_values else None)
+            if readings is None
+            else registers.amounts(readings),
+            readings=readings,
             regressors=self.regressors | {name: with_outlook(name, new) for name, new in regressors.items()},
             benchmarks=self.benchmarks
             | {name: revised(self.benchmarks[name], new) for name, new in benchmarks.items()},
@@ -278,7 +300,8 @@ class Record(Frozen):
 
     def head(self, length: int) -> Record:
         """Return the record of the first `length` values. Regressors stay whole, and ensembles go."""
-        return self.having(values=self.values[:length], regressor_paths={})
+        readings = None if self.readings is None else self.readings[:length]
+        return self.having(values=self.values[:length], readings=readings, regressor_paths={})
 
     def first_difference(self, earlier: Record) -> int:
         """Return the first position at which this record revises or extends an `earlier` one."""
@@ -357,9 +380,12 @@ def _check_paths(sent: SeriesInput, names: Collection[str]) -> None:
 
 
 def _columns(
-    sent: SeriesInput, placement: Placement, notes: list[str]
+    sent: SeriesInput, placement: Placement, roles: Mapping[str, Role], notes: list[str]
 ) -> tuple[Floats, dict[str, Floats], Floats | None]:
-    """Return the values, the regressors and the power on the grid, each from the first position sent."""
+    """Return the values, the regressors and the power on the grid, each from the first position sent.
+
+    Only a capacity or a benchmark may stop before the values do.
+    """
     count = len(sent.values)
     positions = placement.positions
     if (np.diff(positions) < 0).any():
@@ -376,7 +402,10 @@ def _columns(
         column = np.array(numbers, dtype=float)
         return np.append(on_grid(column[:count], placement, name), column[count:])
 
-    regressors = {name: arrange(f"regressor {name!r}", column) for name, column in sent.regressors.items()}
+    regressors = {}
+    for name, column in sent.regressors.items():
+        missing = count - len(column) if roles.get(name) in ("capacity", "benchmark") else 0
+        regressors[name] = arrange(f"regressor {name!r}", column + [None] * missing)
     power = arrange("power", sent.power.values) if sent.power else None
     return arrange("values", sent.values), regressors, power
 

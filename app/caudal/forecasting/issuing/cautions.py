@@ -12,7 +12,7 @@ import numpy as np
 from caudal.forecasting.base import Bools, Floats
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.findings import Finding
-from caudal.forecasting.history.screening.view import ScreenedView
+from caudal.forecasting.history.screening.view import ScreenedView, expected_reading
 from caudal.forecasting.schemas.series import Screening
 from caudal.forecasting.series import Series
 from caudal.forecasting.settings.cautions import DRIFT_CAUTION, PLAUSIBILITY_CAUTION
@@ -58,7 +58,8 @@ def _sentence(view: ScreenedView, one: Finding, mode: Screening) -> str:
     where = view.sent.where(one.start)
     value = view.value(one)
     steps = one.stop - one.start
-    expected = "" if one.expected is None else f", where about {_rounded(one.expected)} was expected"
+    usual = expected_reading(view.sent, one)
+    expected = "" if usual is None else f", where about {_rounded(usual)} was expected"
     if one.reason == "level_shift":
         found = f"The level changed for good at {where}, to {value:g}{expected}."
         if mode != "repair":
@@ -80,7 +81,7 @@ def _sentence(view: ScreenedView, one: Finding, mode: Screening) -> str:
         return f'{found} It was taken for a mistake and {done}; if it is real, set screening to "flag".'
     if one not in view.doubts:
         return f"{found} It was kept."
-    if view.is_transient(one):
+    if view.is_left_out(one):
         return f"{found} It may be real, so it was kept: the bands allow for it, the point does not."
     return f"{found} It may be real, so it was kept; the bands also cover its being a mistake."
 

@@ -9,11 +9,12 @@ import numpy as np
 from caudal.forecasting.base import Floats, Ints, nullable
 from caudal.forecasting.evaluation.adherence import mase_scale
 from caudal.forecasting.evaluation.trials import Trials
+from caudal.forecasting.history.capacity import capacity_at, capacity_name, in_shares
 from caudal.forecasting.history.delivery import Window
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Screen
 from caudal.forecasting.history.screening.view import ScreenedView
-from caudal.forecasting.issuing import cautions
+from caudal.forecasting.issuing import cautions, plant_cautions
 from caudal.forecasting.issuing.components import components
 from caudal.forecasting.issuing.contributions import contributions
 from caudal.forecasting.issuing.stored import SeriesModel
@@ -27,6 +28,7 @@ from caudal.forecasting.schemas.results import Adherence, History, PowerForecast
 from caudal.forecasting.series import Series
 from caudal.forecasting.signal.seasonality import mean_by_phase
 from caudal.forecasting.uncertainty.band_factors import PastForecasts
+from caudal.forecasting.uncertainty.capacity import for_shares, times_capacity
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, Distribution, by_level
 from caudal.forecasting.uncertainty.screened import covering_zero, forecast_screened, never_seen
 
@@ -65,12 +67,14 @@ def issue(
     A feed passes its `past` forecasts, which calibrate the bands unless the options give factors for them.
     """
     horizon = window.horizon
-    read = regressors_read(model.forecaster.model, view.sent.regressors)
+    read = regressors_read(model.forecaster.model, in_shares(view.sent).regressors)
     cautioned, older_suspects = cautions.of_suspects(view, screen.mode)
     if options.what_if:
-        view, unchanged = adjusted(view, options.what_if, read, window)
+        changeable = [*read, *view.sent.with_role("capacity")]
+        view, unchanged = adjusted(view, options.what_if, changeable, window)
         cautioned += unchanged
         notes.append(described(options.what_if))
+    cautioned += plant_cautions.of_history(view, len(model.history), horizon, notes)
     end = view.origin
     record = view.repaired
     change = view.change  # from the level that the model was fitted at to the present one
@@ -82,16 +86,23 @@ def issue(
         factors = past.band_factors(record.values[:end], horizon)
     if factors is not None:
         distribution = distribution.widened(factors)
-    if (unseen := never_seen(series, horizon)).any() and screen.covers_doubts:
+    steps = np.arange(end, end + horizon)
+    unseen = never_seen(series, horizon) & (capacity_at(record, steps) > 0)
+    if unseen.any() and screen.covers_doubts:
         distribution = covering_zero(distribution, unseen, model.forecaster.rules.zero_tail_share)
-    point = distribution.point[0]
 
     cautioned += cautions.of_unseen(record, series, unseen)
-    cautioned += cautions.of_implausible_forecast(series, change.back(point))
+    cautioned += cautions.of_implausible_forecast(series, change.back(distribution.point[0]))
+    cautioned += plant_cautions.of_implied_bound(series, distribution, model.forecaster.bounds)
     cautioned += cautions.of_drift(series, model.forecaster.length, view.watch_steps)
     if not model.forecaster.errors.sd.any():
         notes.append("The history that was fitted shows no forecast error, so the bands have no width.")
 
+    def in_series_unit(modelled: Distribution) -> Distribution:
+        return times_capacity(modelled, view, steps[:1], model.forecaster.bounds)
+
+    distribution = in_series_unit(distribution)
+    point = distribution.point[0]
     outlook = None
     if model.power and record.power is not None:
         outlook = model.power.outlook(record.values, record.power, horizon)
@@ -99,14 +110,16 @@ def issue(
     baseline_rows = baselines(series, np.array([len(series)]), horizon)
     parts = None
     if options.components:
-        parts = components(
-            model.forecaster.model, model.forecaster.bridged(series), horizon, len(shown), notes
-        )
+        bridged = for_shares(model.forecaster, record).bridged(series)
+        parts = components(model.forecaster.model, bridged, horizon, len(shown), notes)
+    if parts and capacity_name(record):
+        parts = parts.having(scale=f"{parts.scale}, as a share of capacity")
     if parts and view.changes:
         parts = parts.having(scale=f"{parts.scale}, at the level before the lasting change")
 
     def point_from(other: ScreenedView) -> Floats:
-        return np.asarray(forecast_screened(model.forecaster, other, horizon, model.horizon)[1].point[0])
+        _, modelled = forecast_screened(model.forecaster, other, horizon, model.horizon)
+        return np.asarray(in_series_unit(modelled).point[0])
 
     result = SeriesResult(
         name=model.name,
@@ -114,14 +127,17 @@ def issue(
         cautions=cautioned,
         suspects=view.suspects(),
         unit=model.unit,
-        timestamps=record.labels(np.arange(end, end + horizon)),
+        cumulative=record.cumulative,
+        timestamps=record.labels(steps),
         timezone=record.grid.timezone if record.grid else None,
         season_length=series.season,
         point=point.tolist(),
         mean=distribution.quantiles(EVEN_LEVELS).mean(axis=0)[0].tolist(),
         quantiles=by_level(options.quantiles, distribution.quantiles(options.quantiles)[:, 0]),
         band_factors=None if factors is None else factors.tolist(),
-        baselines={name: change.forward(rows[0]).tolist() for name, rows in baseline_rows.items()},
+        baselines={
+            name: view.in_series_unit(rows[0], steps).tolist() for name, rows in baseline_rows.items()
+        },
         regressors=_regressors(model, record, shown, horizon),
         components=parts,
         contributions=contributions(view, read, point, point_from) if options.contributions else None,
@@ -148,7 +164,8 @@ def _site(
     """Return what the joint scenarios need of this series."""
     record = view.repaired
     end = view.origin
-    history = view.change.forward(series.actual[-MAX_SCENARIO_HISTORY:])
+    modelled = series.actual[-MAX_SCENARIO_HISTORY:]
+    history = view.in_series_unit(modelled, np.arange(end - len(modelled), end))
     readings = view.sent.values[-len(history) :]
     return Site(
         name=model.name,
@@ -172,6 +189,7 @@ def _regressors(model: SeriesModel, record: Record, shown: Ints, horizon: int) -
     for name, column in record.regressors.items():
         paths = record.regressor_paths.get(name)
         share = model.importance.get(name)
+        is_drawn = (share or 0) >= MIN_DRAWN_IMPORTANCE or name == capacity_name(record)
         column = np.append(column[: len(record)], record.filled(name)[len(record) :])
         values = np.append(column, np.full(horizon, np.nan))[shown[0] : len(record) + horizon]
         if paths is not None:
@@ -179,7 +197,7 @@ def _regressors(model: SeriesModel, record: Record, shown: Ints, horizon: int) -
         uses[name] = RegressorUse(
             known_steps=min(horizon, record.known_steps(name)),
             importance=share,
-            values=nullable(values) if (share or 0) >= MIN_DRAWN_IMPORTANCE else [],
+            values=nullable(values) if is_drawn else [],
         )
     return uses
 
@@ -202,7 +220,7 @@ def _history_warnings(view: ScreenedView, model: SeriesModel) -> list[str]:
     gaps = np.isnan(record.values)
     first = record.first
     trailing = int(np.argmin(gaps[::-1]))
-    if first:
+    if first > record.cumulative:  # A register's first reading never has an amount.
         notes.append(f"The first {first} values are gaps, so the history starts at {record.where(first)}.")
     if inner := int(gaps.sum()) - first - trailing:
         notes.append(f"{inner} gaps were filled from earlier values; they are not scored.")

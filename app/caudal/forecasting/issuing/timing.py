@@ -163,4 +163,4 @@ def _cut(record: Record, window: Window, notes: list[str]) -> Record:
                 "holds what occurred. To give its outlook, end the values at the issue."
             )
     power = None if record.power is None else record.power[:origin]
-    return record.having(values=record.values[:origin], regressors=regressors, power=power)
+    return record.head(origin).having(regressors=regressors, power=power)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from caudal.forecasting.base import ForecastError
+from caudal.forecasting.history.capacity import capacity_name, with_capacity_changed
 from caudal.forecasting.history.delivery import Window
 from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.schemas.delivery import Adjustment
@@ -42,7 +43,10 @@ def adjusted(
         regressors[name] = np.append(past, change.multiply * coming + change.add)
         if name in paths:
             paths[name] = change.multiply * paths[name] + change.add
-    return replace(view, sent=record.having(regressors=regressors, regressor_paths=paths)), cautions
+    changed = record.having(regressors=regressors, regressor_paths=paths)
+    if capacity_name(record) in what_if:
+        changed = with_capacity_changed(record, changed)
+    return replace(view, sent=changed), cautions
 
 
 def described(what_if: Mapping[str, Adjustment]) -> str:

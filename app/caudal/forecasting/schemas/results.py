@@ -239,6 +239,10 @@ class SeriesResult(Frozen):
     )
     suspects: list[Suspect] = Field(default=[], description="Newest first.")
     unit: str | None = None
+    cumulative: bool = Field(
+        default=False,
+        description="A register's readings were sent, and all values here are amounts in a step.",
+    )
     timestamps: list[str] | None = Field(default=None, description="null for a series without time.")
     timezone: str | None = Field(default=None, description="The series' IANA zone, if it was sent with one.")
     delivery: DeliveryTimes | None = Field(default=None, description="Given if a delivery was asked for.")

@@ -11,10 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from caudal.forecasting.base import Bools, Floats
+from caudal.forecasting.history.capacity import in_shares
 from caudal.forecasting.history.screening.findings import Finding
 from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.schemas.series import Bounds
 from caudal.forecasting.series import Series
+from caudal.forecasting.uncertainty.capacity import for_shares
 from caudal.forecasting.uncertainty.distribution import Distribution
 from caudal.forecasting.uncertainty.forecaster import Forecaster
 
@@ -33,18 +35,19 @@ def forecast_screened(
 ) -> tuple[Series, Distribution]:
     """Return the series behind the point forecast, and the distribution over `horizon` steps.
 
-    The point forecast leaves out the doubts that are transient, and follows the others. For each kind, a
-    second forecast takes the opposite view, and the tails of the distribution cover it.
+    The point forecast leaves out some doubts, and follows the others. For each kind, a second forecast takes
+    the opposite view, and the tails of the distribution cover it. With a capacity, both are in shares of it.
     """
+    forecaster = for_shares(forecaster, view.sent)
     rules = forecaster.rules
 
     def forecast(series: Series) -> Distribution:
         return in_present_regime(unbounded(forecaster, view).forecast(series, horizon), forecaster, view)
 
-    transient = [doubt for doubt in view.doubts if view.is_transient(doubt)]
-    series = known_at(view, fitted_horizon, transient)
+    left_out = [doubt for doubt in view.doubts if view.is_left_out(doubt)]
+    series = known_at(view, fitted_horizon, left_out)
     distribution = forecast(series)
-    if transient:
+    if any(view.is_transient(doubt) for doubt in left_out):
         # A real spike halves each hour, whatever a model that was fitted to calmer hours makes of it.
         steps_an_hour = max(1, view.shift_duration / 48)
         remaining = 0.5 ** (np.arange(horizon) / steps_an_hour)
@@ -55,13 +58,15 @@ def forecast_screened(
             shift=remaining * if_real.shift + (1 - remaining) * distribution.point,
         )
         distribution = distribution.covering(fading, rules.transient_tail_share)
-    if len(transient) < len(view.doubts):
+    elif left_out:
+        distribution = distribution.covering(forecast(known_at(view, fitted_horizon)), rules.fault_tail_share)
+    if len(left_out) < len(view.doubts):
         if_fault = forecast(known_at(view, fitted_horizon, view.doubts))
         distribution = distribution.covering(if_fault, rules.fault_tail_share)
         for doubt in view.doubts:
             if doubt.may_last and doubt.expected:
                 # It may also be a level shift, which a model that reverts to its mean would never forecast.
-                shift = view.value(doubt) - doubt.expected
+                shift = float(in_shares(view.sent).values[doubt.start]) - doubt.expected
                 upper = _within_upper_bound(if_fault.upper + abs(shift), forecaster)
                 if_shifted = replace(if_fault, shift=if_fault.shift + shift, upper=upper)
                 distribution = distribution.covering(if_shifted, rules.fault_tail_share)

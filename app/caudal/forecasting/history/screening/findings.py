@@ -16,7 +16,7 @@ class Finding(Frozen):
     stop: int
     reason: Reason
     expected: float | None
-    """The value that was expected at `start`, in the unit of the readings."""
+    """The value that was expected at `start`, in the unit of the readings or as a share of capacity."""
     repaired: bool
     regressor: str | None = None
     """The regressor that the readings belong to, or None for the series itself."""

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import ConfigDict, Field
 
 from caudal.forecasting.base import Floats, Frozen, Ints
+from caudal.forecasting.history.capacity import in_shares
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.detector import FaultDetector
 from caudal.forecasting.history.screening.findings import Finding, faults_among, with_gaps
@@ -47,6 +48,7 @@ class Screen(Frozen):
         """Return a screen that knows the record's normal behaviour, and has no findings yet."""
         if mode == "off":
             return cls(rules=rules)
+        record = in_shares(record)
         start = max(record.first, len(record) - rules.max_values)
         clock = record.clock(np.arange(start, len(record)))
         ranges = {
@@ -75,7 +77,7 @@ class Screen(Frozen):
 
         # The shifts themselves widened what counts as normal, so measure and search again without them.
         screen = screen.having(findings=findings, changes=changes)
-        levelled = record.having(values=screen.levelled(record))
+        levelled = in_shares(record).having(values=screen.levelled(record))
         screen = screen.having(normal=cls.measure(levelled, mode, rules).normal)
         findings = [
             finding
@@ -108,9 +110,10 @@ class Screen(Frozen):
     def levelled(self, record: Record) -> Floats:
         """Return the record's values [time], with those before each level shift moved to the later level.
 
-        Faults and zeros stay as they are, and values that were never negative do not become so.
+        Faults and zeros stay as they are, and values that were never negative do not become so. With a
+        capacity, they are shares of it.
         """
-        values = record.values
+        values = in_shares(record).values
         if not (self.changes and self.normal):
             return values
         is_missing = np.isnan(with_gaps(values, faults_among(self.findings)))
@@ -203,8 +206,12 @@ class Review:
         return self.screen.rules.watch_durations * self._shift_duration
 
     @cached_property
+    def _shares(self) -> Record:
+        return in_shares(self.record)
+
+    @cached_property
     def _levelled(self) -> Floats:
-        return self.screen.levelled(self.record)
+        return self.screen.levelled(self._shares)
 
     @cached_property
     def _start(self) -> int:
@@ -259,7 +266,7 @@ class Review:
             return []
         found = []
         for name in self.screen.regressor_ranges:
-            found += self._findings_in(name, self.record.regressors[name])
+            found += self._findings_in(name, self._shares.regressors[name])
             found += self._ensemble_fault(name)
         return found
 
@@ -269,10 +276,10 @@ class Review:
 
     def _ensemble_fault(self, name: str) -> list[Finding]:
         """Return the first fault in the lower or else the upper envelope of a regressor's ensemble."""
-        paths = self.record.regressor_paths.get(name)
+        paths = self._shares.regressor_paths.get(name)
         if paths is None:
             return []
-        history = self.record.regressors[name][: len(self.record)]
+        history = self._shares.regressors[name][: len(self.record)]
         for envelope in (paths.min(axis=0), paths.max(axis=0)):
             for finding in self._findings_in(name, np.append(history, envelope)):
                 if finding.repaired and finding.stop > len(self.record):

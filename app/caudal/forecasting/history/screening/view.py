@@ -8,7 +8,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from caudal.forecasting.base import Floats
+from caudal.forecasting.base import Floats, Ints
+from caudal.forecasting.history.capacity import capacity_at, in_shares
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.findings import Finding, faults_among, with_gaps
 from caudal.forecasting.history.screening.level_shifts import LevelShift
@@ -26,7 +27,10 @@ class ScreenedView:
     sent: Record
     """The record as the caller sent it."""
     levelled: Floats
-    """Its values [time], with those before each level shift that the fit knew moved to the later level."""
+    """Its values [time], with those before each level shift that the fit knew moved to the later level.
+
+    If the record has a capacity they are shares of it, and so are the level shifts.
+    """
     origin: int
     findings: list[Finding]
     changes: list[LevelShift]
@@ -72,6 +76,21 @@ class ScreenedView:
         is_brief = doubt.stop - doubt.start <= max(1, self.shift_duration // 12)
         return bool(is_brief and self.normal and self.normal.follows_clock)
 
+    def is_left_out(self, doubt: Finding) -> bool:
+        """Return whether the point forecast ignores a doubt: it is transient, or may be partly reported."""
+        return self.is_transient(doubt) or self._may_be_partial(doubt)
+
+    def _may_be_partial(self, doubt: Finding) -> bool:
+        """Return whether a doubt is a fall in the last value alone, as when its step is not yet over.
+
+        Wind and a plant's output really do fall so, and are followed.
+        """
+        normal = self.normal
+        if not (self.rules.doubts_partial_value and normal) or normal.is_gusty or normal.has_usual_zeros:
+            return False
+        is_last = doubt.start == self.origin - 1
+        return bool(is_last and 0 < self.levelled[doubt.start] < (doubt.expected or 0))
+
     @cached_property
     def change(self) -> LevelShift:
         """The one shift from the regime that the model was fitted to, to the present one."""
@@ -95,14 +114,18 @@ class ScreenedView:
     def modelled(self, doubted: Iterable[Finding] = ()) -> Record:
         """Return the record for the model to read: repaired, and all in the regime that it was fitted to.
 
-        The `doubted` findings become gaps too.
+        The `doubted` findings become gaps too. If there is a capacity, the record holds shares of it.
         """
         values = with_gaps(self.levelled, [*self.faults, *doubted])
         if self.changes:
             values = values.copy()
             for change in reversed(self.changes):
                 values[change.start :] = change.back(values[change.start :])
-        return self.repaired.having(values=values)
+        return in_shares(self.repaired, self.origin).having(values=values)
+
+    def in_series_unit(self, values: Floats, positions: Ints) -> Floats:
+        """Return modelled values for these `positions` at the present level, and times any capacity."""
+        return self.change.forward(values) * capacity_at(self.sent, positions, self.origin)
 
     def suspects(self) -> list[Suspect]:
         """Return the findings as a result lists them, newest first."""
@@ -121,7 +144,7 @@ def as_suspects(record: Record, findings: list[Finding]) -> list[Suspect]:
             timestamp=record.grid.label(finding.start) if record.grid else finding.start,
             steps=finding.stop - finding.start,
             value=_first_reading(record, finding),
-            expected=finding.expected,
+            expected=expected_reading(record, finding),
             reason=finding.reason,
             repaired=finding.repaired,
             regressor=finding.regressor,
@@ -130,11 +153,18 @@ def as_suspects(record: Record, findings: list[Finding]) -> list[Suspect]:
     ]
 
 
+def expected_reading(record: Record, finding: Finding) -> float | None:
+    """Return the value that was expected at a finding's start, in the unit of its readings."""
+    if finding.expected is None or finding.regressor not in (None, *record.with_role("forecast")):
+        return finding.expected
+    return finding.expected * float(capacity_at(record, np.array([finding.start]))[0])
+
+
 def _first_reading(record: Record, finding: Finding) -> float:
     """Return a finding's first reading. In an ensemble, it is that of the member that is furthest off."""
     if finding.regressor is None:
         return float(record.values[finding.start])
     if finding.in_paths and finding.start >= len(record):
         members = record.regressor_paths[finding.regressor][:, finding.start - len(record)]
-        return float(members[np.abs(members - (finding.expected or 0)).argmax()])
+        return float(members[np.abs(members - (expected_reading(record, finding) or 0)).argmax()])
     return float(record.regressors[finding.regressor][finding.start])
