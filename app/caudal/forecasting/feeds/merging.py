@@ -180,16 +180,18 @@ def _suspects(state: SeriesState, blocks: Blocks, fresh: Ints) -> list[Suspect]:
         start=state.grid.times(np.array(span[:1])).item(),
         offsets=[(position - span[0], offset) for position, offset in state.grid.offsets],
     )
+    regressors = {
+        name: blocks.read(REGRESSOR + name, span)
+        for name, (start, stop) in state.regressors.items()
+        if start < span[1] and stop > span[0] and state.roles.get(name) != "benchmark"
+    }
     record = Record(
-        values=blocks.read(VALUES, span),
+        values=state.actual(blocks, span),
         grid=grid,
         seasons=_seasons(state),
         year=grid.step.year,
-        regressors={
-            name: blocks.read(REGRESSOR + name, span)
-            for name, (start, stop) in state.regressors.items()
-            if start < span[1] and stop > span[0] and state.roles.get(name) != "benchmark"
-        },
+        regressors=regressors,
+        regressor_roles={name: role for name, role in state.roles.items() if name in regressors},
     )
     found = newly_suspect(record, int(fresh[0]) - span[0], mode)
     if not found:

@@ -12,6 +12,7 @@ import numpy as np
 from caudal.forecasting.base import Floats, ForecastError, Frozen, nullable
 from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, VALUES, Blocks, Span
 from caudal.forecasting.feeds.conventions import Convention
+from caudal.forecasting.history.registers import LONGEST_FALSE_RUN, amounts
 from caudal.forecasting.history.timegrid import DAY, Grid
 from caudal.forecasting.schemas.series import PowerHistory, Role, SeriesInput
 from caudal.forecasting.timeparse import parse_stamp
@@ -97,8 +98,13 @@ class SeriesState(Frozen):
         return None if count % 1 or count > 9999 else f"{count:g}{alias}" if count > 1 else alias
 
     def actual(self, blocks: Blocks, span: Span) -> Floats:
-        """Return the values [time] over the span that forecasts are scored against, with NaN for a gap."""
-        return blocks.read(VALUES, span)
+        """Return the values [time] over the span that forecasts are scored against, with NaN for a gap.
+
+        Of a register they are the amounts, for which `blocks` should reach `LONGEST_FALSE_RUN` steps back.
+        """
+        if not self.settings.get("cumulative"):
+            return blocks.read(VALUES, span)
+        return amounts(blocks.read(VALUES, (span[0] - LONGEST_FALSE_RUN, span[1])))[LONGEST_FALSE_RUN:]
 
     def changed_since(self, revision: int) -> int:
         """The earliest position that a later revision corrected; `end` if there is none."""

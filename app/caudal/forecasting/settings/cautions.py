@@ -80,7 +80,7 @@ class RegisterCautionSettings:
     """The rises must vary around their trend by this share of their mean."""
     min_autocorrelation: float = -0.25
     """The least autocorrelation of the rises at one step. Noise around a trend gives -0.5."""
-    min_seasonal_autocorrelation: float = 0.5
+    min_seasonal_autocorrelation: float = 0.4
     """Rises repeat with the season if their autocorrelation at its length is above this."""
 
 
