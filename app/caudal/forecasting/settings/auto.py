@@ -105,7 +105,7 @@ class RelevanceSettings:
     """The same in the quick test for one whose future is unknown, since only part of the gain will be had."""
     plain_t_statistic: float = 2.2
     """The standard errors by which a regressor must help in the quick test."""
-    learner_t_statistic: float = 1.5
+    learner_t_statistic: float = 0.8
     """The same in the learner's own test. It is lower, since wrongly dropping costs more than keeping."""
     few_values_t_statistic: float = 2.5
     """The same for a new load or a daily series, whose few values make a useless regressor costly."""

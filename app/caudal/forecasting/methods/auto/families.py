@@ -34,6 +34,9 @@ def sub_daily_contest(traits: Traits, horizon: int) -> Spec:
     """Return the winners among the regressions that suit a series with steps shorter than a day."""
     # A price may often stand at a floor, but unlike wind and solar power it also follows the week.
     is_plant = traits.is_bounded and (traits.has_zero_hours or not traits.has_weekly_pattern)
+    if traits.is_spiky and traits.has_weekly_pattern and not (is_plant or traits.follows_week):
+        # This is a price. Another learner may win a calm season, but then fails at the next shift of level.
+        return PriceRegression()
     is_load = traits.follows_week and not traits.is_bounded
     power = 1 if traits.is_bounded else traits.power
     years = traits.weeks / WEEKS_IN_YEAR
