@@ -3,6 +3,7 @@ import gzip
 import pandas as pd
 import pytest
 
+from tests.support.feeds import Feed
 from tests.support.requests import problem, succeed
 
 ROWS = "".join(f"15/{month:02}/2020;{month},5;{20 - month},0\n" for month in range(1, 13))
@@ -55,3 +56,27 @@ def test_a_packed_files_regressors_reach_the_forecast(client):
     form = {"horizon": "2", "regressors": ["temp"], "method": "calendar_regression", "backtest": "null"}
     (load,) = client.post("/v1/forecasts/from-file?wait=60", files=file, data=form).json()["result"]["series"]
     assert load["point"] == pytest.approx([1000 + 30 * h for h in heat[60:]], rel=0.03)
+
+
+def load_and_weather(load, weather):
+    return [("file", ("load.csv", "date;load\n" + load)), ("file", ("weather.csv", "time,temp\n" + weather))]
+
+
+def test_several_files_are_matched_by_time(client):
+    files = load_and_weather("13/01/2024;1,5\n14/01/2024;2,5\n", "2024-01-14,21\n2024-01-15,22\n")
+    preview = client.post("/v1/series/parse", files=files).json()
+    assert preview["likely_regressors"] == ["temp"]
+    assert [one["regressors"] for one in preview["series"]] == [{"temp": [None, 21, 22]}]
+
+
+def test_a_feed_takes_several_files_and_remembers_each(client):
+    feed = Feed(client)
+    path = f"{feed.path}/observations/from-file"
+    history = load_and_weather(
+        "30/01/2024;1,5\n31/01/2024;2,5\n", "2024-01-30,20\n2024-01-31,21\n2024-02-01,9\n"
+    )
+    assert client.post(path, files=history).is_success
+    assert client.post(path, files=load_and_weather("01/02/2024;3,5\n", "2024-02-01,22\n")).is_success
+    assert feed.upload("time,temp\n2024-02-02,23\n").is_success
+    (held,) = feed.held()
+    assert (held["values"], held["regressors"]) == ([1.5, 2.5, 3.5], {"temp": [20, 21, 22, 23]})

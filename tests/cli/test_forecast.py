@@ -174,7 +174,7 @@ def test_bad_input_ends_in_a_message_that_names_what_is_at_fault(run, args, name
 
 
 def test_the_manual_lists_every_flag_and_every_reader_option_is_one():
-    flags = {parameter.name for parameter in get_command(app).commands["forecast"].params} - {"file"}
+    flags = {parameter.name for parameter in get_command(app).commands["forecast"].params} - {"files"}
     assert set(ReadOptions.model_fields) - flags == {"keys"}
     assert [
         name for name in flags if not re.search(rf"`({name}`|--{name.replace('_', '-')}\b)", MANUAL)
@@ -191,3 +191,14 @@ def test_stamps_moves_the_ends_of_intervals_to_their_starts(run):
     file = str(ROOT / "tests" / "data" / "cases" / "stamps_are_interval_ends.csv")
     assert run(file, "--horizon", "1", "--method", "naive", "--stamps", "end", "-o", "a.csv").exit_code == 0
     assert pd.read_csv("a.csv").timestamp.tolist() == ["2024-05-02T00:00:00"]
+
+
+def test_several_files_are_matched_by_time(run):
+    days = pd.date_range("2024-01-01", periods=40, name="date")
+    pd.Series(np.arange(38) % 7 + 0.5, days[:38], name="load").to_csv("load.csv")
+    pd.Series(np.arange(40) % 5 + 0.5, days, name="temp").to_csv("weather.csv")
+    flags = ["--horizon", "2", "--method", "naive", "--for-file", "weather.csv:decimal=point"]
+    done = run("load.csv", "weather.csv", *flags, "-o", "out.csv")
+    assert done.exit_code == 0, done.output
+    assert list(pd.read_csv("out.csv").series) == ["load", "load"]
+    assert run("load.csv", "weather.csv", *flags, "-o", "weather.csv").exit_code == 1

@@ -1,4 +1,4 @@
-"""Multipart forms that carry a file, the reader's options and, for a forecast, the forecast's options."""
+"""Multipart forms that carry files, the reader's options and, for a forecast, the forecast's options."""
 
 import json
 from contextlib import suppress
@@ -16,7 +16,7 @@ from caudal.api import admission
 from caudal.api.bodies import chunks, media_type
 from caudal.api.service import ServiceDep
 from caudal.files.memory import FeedOutline
-from caudal.files.reader import FeedReading, read_for_feed
+from caudal.files.reader import MOST_FILES, FeedReading, InputFile, read_files, read_for_feed
 from caudal.forecasting.schemas.requests import ForecastOptions
 from caudal.interface.checks import validate
 from caudal.interface.refusals import ProblemError, invalid
@@ -25,7 +25,7 @@ from caudal.storage.queue import Submission
 
 FILE_FIELDS = {
     "file": "Delimited text, a whitespace table, xlsx, xls, Parquet or NEWAVE's VAZOES.DAT; or one of them "
-    "in a zip or gz.",
+    "in a zip or gz. Repeat the field for several files, which are matched by time.",
     "postos": "NEWAVE's POSTOS.DAT, which names the gauges of a VAZOES.DAT.",
 }
 TEXT_OPTIONS = ("label", "calendar")  # never read as JSON, so that a label may be 2024
@@ -33,8 +33,7 @@ TEXT_OPTIONS = ("label", "calendar")  # never read as JSON, so that a label may 
 
 @dataclass(frozen=True)
 class _Upload:
-    data: bytes
-    filename: str | None
+    files: list[InputFile]
     postos: bytes | None
     fields: dict[str, list[str]]
 
@@ -44,28 +43,31 @@ async def _upload(request: Request, service: ServiceDep) -> _Upload:
         raise ProblemError(
             415, "Send a multipart form with the field `file`, as `curl -F file=@flows.csv` does."
         )
-    parser = MultiPartParser(request.headers, chunks(request, service.limits.max_body_bytes), max_files=10)
+    body = chunks(request, service.limits.max_body_bytes)
+    parser = MultiPartParser(request.headers, body, max_files=MOST_FILES + 1)  # The one more is `postos`.
     try:
         form = await parser.parse()
     except (MultiPartException, ValueError, LookupError) as error:
         raise ProblemError(400, f"The multipart form is malformed: {error}") from None
     try:
         fields: dict[str, list[str]] = {}
-        uploads: dict[str, UploadFile] = {}
+        uploads: dict[str, list[InputFile]] = {}
         for name, value in form.multi_items():
             if value == "":  # how browsers send a field that was left alone
                 continue
-            if isinstance(value, UploadFile) != (name in FILE_FIELDS) or name in uploads:
-                remedy = "send one file in `file`, perhaps one in `postos`, and text in the other fields"
+            if isinstance(value, UploadFile) != (name in FILE_FIELDS) or (
+                name == "postos" and name in uploads
+            ):
+                remedy = "send files in `file`, perhaps one in `postos`, and text in the other fields"
                 raise invalid(name, f"is of the wrong kind or is repeated; {remedy}")
             if isinstance(value, UploadFile):
-                uploads[name] = value
+                uploads.setdefault(name, []).append(InputFile(await value.read(), value.filename))
             else:
                 fields.setdefault(name, []).append(value)
         if "file" not in uploads:
             raise invalid("file", "is required; attach it, as `curl -F file=@flows.csv` does")
-        postos = await uploads["postos"].read() if "postos" in uploads else None
-        return _Upload(await uploads["file"].read(), uploads["file"].filename, postos or None, fields)
+        postos = uploads["postos"][0].data if "postos" in uploads else None
+        return _Upload(uploads["file"], postos or None, fields)
     finally:
         await form.close()
 
@@ -113,21 +115,19 @@ def forecast(upload: _Upload, limits: Limits) -> Submission:
 
 
 def read_file(upload: _Upload, limits: Limits) -> files.Reading:
-    """Return the series in the uploaded file. A file or an option that is refused raises a 422 problem."""
+    """Return the series in the uploaded files. A file or an option that is refused raises a 422 problem."""
     options = _read_options(upload)
     try:
-        return files.read(upload.data, upload.filename, options, files.ReadLimits.of(limits), upload.postos)
+        return read_files(upload.files, options, files.ReadLimits.of(limits), upload.postos)
     except files.FileError as error:
         raise invalid("file", str(error)) from None
 
 
 def read_feed_file(upload: _Upload, feed: FeedOutline, limits: Limits) -> list[FeedReading]:
-    """Return each way in which the uploaded file can be read for the feed; as a rule there is one."""
+    """Return each way in which the uploaded files can be read for the feed; as a rule there is one."""
     options = _read_options(upload)
     try:
-        return read_for_feed(
-            upload.data, upload.filename, options, files.ReadLimits.of(limits), upload.postos, feed
-        )
+        return read_for_feed(upload.files, options, files.ReadLimits.of(limits), upload.postos, feed)
     except files.FileError as error:
         raise invalid("file", str(error)) from None
 

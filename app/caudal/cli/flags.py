@@ -8,7 +8,8 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from caudal.files import FileError, Reading, ReadLimits, ReadOptions, read
+from caudal.files import FileError, Reading, ReadLimits, ReadOptions
+from caudal.files.reader import InputFile, read_files
 from caudal.forecasting.base import ForecastError
 from caudal.forecasting.scenarios.periods import Statistic
 from caudal.forecasting.scenarios.totals import check_totals
@@ -66,16 +67,20 @@ def gauges(texts: list[str]) -> dict[str, int]:
     return {name: int(number) for name, _, number in pairs}
 
 
-def reading(file: Path, postos: Path | None, options: ReadOptions, limits: Limits) -> Reading:
-    if postos is None and file.suffix.lower() == ".dat":
-        postos = next(file.parent.glob("[Pp][Oo][Ss][Tt][Oo][Ss].[Dd][Aa][Tt]"), None)
+def reading(paths: list[Path], postos: Path | None, options: ReadOptions, limits: Limits) -> Reading:
+    """Return the series in the files, or exit with the reader's message."""
+    for path in paths:
+        if postos is None and path.suffix.lower() == ".dat":
+            postos = next(path.parent.glob("[Pp][Oo][Ss][Tt][Oo][Ss].[Dd][Aa][Tt]"), None)
     try:
         names = postos.read_bytes() if postos else None
-        return read(file.read_bytes(), file.name, options, ReadLimits.of(limits), names)
+        files = [InputFile(path.read_bytes(), path.name) for path in paths]
+        return read_files(files, options, ReadLimits.of(limits), names)
     except OSError as error:
         sys.exit(f"Cannot read {error.filename}: {error.strerror}.")
     except FileError as error:
-        sys.exit(f"{file}: {with_flags(str(error))}")
+        message = with_flags(str(error))
+        sys.exit(f"{paths[0]}: {message}" if len(paths) == 1 else message)
 
 
 def described(series: list[SeriesInput], field: str, texts: list[str]) -> list[SeriesInput]:

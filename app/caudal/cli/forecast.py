@@ -23,8 +23,12 @@ _reading = partial(_option, metavar="TEXT", rich_help_panel="If the file leaves 
 
 
 def forecast(
-    file: Annotated[
-        Path, typer.Argument(help="CSV, text, xlsx, xls, Parquet, zip or VAZOES.DAT.", metavar="FILE")
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            help="CSV, text, xlsx, xls, Parquet, zip or VAZOES.DAT. Several are matched by time.",
+            metavar="FILE...",
+        ),
     ],
     horizon: Annotated[int, _option("Steps to forecast.", "N")],
     series: Annotated[
@@ -97,6 +101,9 @@ def forecast(
     start: Annotated[str | None, _reading("The first value's time, for a file without dates.")] = None,
     frequency: Annotated[str | None, _reading("Such as monthly or h; finer values are averaged.")] = None,
     duplicates: Annotated[str | None, _reading("For a repeated time: first, last, mean or sum.")] = None,
+    for_file: Annotated[
+        list[str] | None, _reading("For one file: weather.csv:timezone=UTC. Repeatable.")
+    ] = None,
     postos: Annotated[
         Path | None, _reading("Gauge names, if no POSTOS.DAT lies beside VAZOES.DAT.", metavar="FILE")
     ] = None,
@@ -106,7 +113,7 @@ def forecast(
     width: Annotated[int | None, _newave("320 or 600 gauges; by default, 320 if they fit.", "N")] = None,
     first_year: Annotated[int, _newave("The file starts in its January.", "YEAR")] = 1931,
 ) -> None:
-    """Forecast the series in a file, without a server or a database."""
+    """Forecast the series in one or more files, without a server or a database."""
     first, *others = method or ["auto"]
     if no_backtest and (audit or test_size is not None or others):
         sys.exit("--audit, --test-size and a second --method need the backtest; leave out --no-backtest.")
@@ -121,7 +128,7 @@ def forecast(
     from caudal.forecasting.schemas.requests import ForecastOptions
     from caudal.local.runner import run
 
-    outputs.check(output or [], [scenarios_output, vazoes], file)
+    outputs.check(output or [], [scenarios_output, vazoes], files)
     limits = flags.validated(Limits)
     backtest = {"test_size": test_size, "protocol": "whole_series" if audit else "causal"}
     build_options = partial(
@@ -151,8 +158,10 @@ def forecast(
         "cumulative": cumulative or None,
         "location": location,
     }
-    how = flags.validated(ReadOptions, **layout, **columns, **spelling, **timing, **plant, stamps=stamps)
-    reading = flags.reading(file, postos, how, limits)
+    how = flags.validated(
+        ReadOptions, **layout, **columns, **spelling, **timing, **plant, stamps=stamps, for_file=for_file
+    )
+    reading = flags.reading(files, postos, how, limits)
     terminal.show_reading(reading, [flags.with_flags(note) for note in reading.notes])
     sent = flags.described(flags.described(reading.series, "unit", unit or []), "screening", screening or [])
     options = build_options(totals=flags.totals(total or [], sent))
@@ -179,7 +188,9 @@ def forecast(
             terminal.show_periods(summary)
     finally:  # The files are written even if standard output closes early, as it does under `head`.
         for path in output or []:
-            outputs.write_forecast(path, computed, shape, file.name, extra_fields)
+            outputs.write_forecast(
+                path, computed, shape, ", ".join(file.name for file in files), extra_fields
+            )
         if scenarios_output:
             outputs.write_scenarios(scenarios_output, computed, shape)
         if vazoes:

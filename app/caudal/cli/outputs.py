@@ -17,8 +17,8 @@ _FORMATS = (".json", ".csv", ".html", ".parquet", ".xlsx")
 _TABLE_FORMATS: dict[str, export.Format] = {".csv": "csv", ".parquet": "parquet", ".xlsx": "xlsx"}
 
 
-def check(outputs: list[Path], others: list[Path | None], source: Path) -> None:
-    """Exit with a message if an output has an unknown format, has no folder, or is the input file.
+def check(outputs: list[Path], others: list[Path | None], sources: list[Path]) -> None:
+    """Exit with a message if an output has an unknown format, has no folder, or is an input file.
 
     The command calls this before it spends any time on fitting.
     """
@@ -28,7 +28,7 @@ def check(outputs: list[Path], others: list[Path | None], source: Path) -> None:
     for path in [*outputs, *filter(None, others)]:
         if not path.parent.is_dir():
             sys.exit(f"There is no folder {path.parent} to write {path.name} in; create it.")
-        if path.exists() and source.exists() and path.samefile(source):
+        if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
             sys.exit(f"{path} is the file to be read; write to another name.")
 
 

@@ -1,11 +1,12 @@
 """What the reader is told, and what it answers."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 
 from caudal.files.memory import Memory
 from caudal.forecasting.base import Frozen
@@ -15,6 +16,12 @@ from caudal.forecasting.timeparse import canonical_frequency, check_stamp, check
 from caudal.settings import Limits
 
 Text = Annotated[str, Field(min_length=1, max_length=200)]
+
+# The options that say how a file is written, and so may differ between files that are read together.
+_FILE_OPTIONS = (
+    *("sheet", "encoding", "separator", "decimal", "missing"),
+    *("date_order", "stamps", "time_column", "keys", "timezone"),
+)
 
 
 class FileError(ValueError):
@@ -104,6 +111,11 @@ class ReadOptions(Frozen):
     screening: Screening = Field(
         default="repair", description=SeriesInput.model_fields["screening"].description
     )
+    for_file: list[Annotated[str, Field(max_length=500)]] = Field(
+        default=[],
+        max_length=200,
+        description="An option for one of several files, as in `weather.csv:timezone=UTC`.",
+    )
     regressor_roles: Annotated[dict[Text, Role], BeforeValidator(_roles_in)] = Field(
         default={},
         max_length=50,
@@ -117,6 +129,28 @@ class ReadOptions(Frozen):
     location: Annotated[Location | None, BeforeValidator(_location_in)] = Field(
         default=None, description="Latitude and longitude of every series, such as `-23.5,-46.6`."
     )
+
+    def by_file(self, names: Sequence[str]) -> dict[str, "ReadOptions"]:
+        """Return the options for each of the named files, with those of `for_file` applied."""
+        changes: dict[str, dict[str, Any]] = {name: {} for name in names}
+        for text in self.for_file:
+            match = re.fullmatch(rf"(.+):({'|'.join(_FILE_OPTIONS)})=(.+)", text)
+            if match is None:
+                raise FileError(
+                    f"`for_file` has {quoted(text)}; write it as weather.csv:timezone=UTC, with one of "
+                    f"{', '.join(_FILE_OPTIONS)}."
+                )
+            name, option, value = match.groups()
+            if name not in changes:
+                raise FileError(f"`for_file` names {quoted(name)}, but the files are {listed(names)}.")
+            is_list = isinstance(getattr(self, option), list)
+            changes[name][option] = [*changes[name].get(option, []), value] if is_list else value
+        try:
+            checked = {name: ReadOptions(**own) for name, own in changes.items()}
+        except ValidationError as invalid:
+            error = invalid.errors()[0]
+            raise FileError(f"`for_file` has a wrong {error['loc'][0]}: {error['msg']}") from None
+        return {name: self.having(**own.model_dump(exclude_unset=True)) for name, own in checked.items()}
 
     def with_roles_as_regressors(self) -> Self:
         """Return the options with every column that has a role among the `regressors`."""
@@ -148,6 +182,13 @@ class ReadLimits(Frozen):
 class Reading(Frozen):
     series: list[SeriesInput] = Field(description="In the shape that a forecast request takes.")
     notes: list[str] = Field(description="What was assumed, changed or left out.")
+    likely_regressors: list[str] = Field(
+        default=[],
+        description="If `regressors` was left out: the columns that run on past the others, named as that "
+        "option takes them. Those of several files have been read as regressors, and those of one file as "
+        "series.",
+        examples=[["temperature"]],
+    )
 
 
 @dataclass
@@ -158,6 +199,8 @@ class Context:
     limits: ReadLimits
     notes: dict[str, list[str]] = field(default_factory=dict)
     memory: Memory = field(default_factory=Memory)
+    likely_regressors: list[str] = field(default_factory=list)  # columns that run on past the others
+    cell_count: int = 0  # of the sheet that was read
 
     @property
     def seconds_a_step(self) -> int | None:

@@ -1,95 +1,194 @@
-"""A user's file as series: the one entry to the reader."""
+"""This module is the entry to the reader, which turns one file, or several matched by time, into series."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import NamedTuple, TypeVar
 
-import numpy as np
-
-from caudal.files.cells.archives import Unpacked, unpack
+from caudal.files.cells.archives import unpack
 from caudal.files.cells.decoding import decode, is_binary, refuse_other_formats
 from caudal.files.cells.delimited import split
 from caudal.files.cells.workbook import is_workbook, read_sheet
 from caudal.files.memory import FeedOutline, Memory
-from caudal.files.options import Context, FileError, Reading, ReadLimits, ReadOptions, listed, quoted
+from caudal.files.options import Context, FileError, Reading, ReadLimits, ReadOptions, quoted
 from caudal.files.series import newave
+from caudal.files.series.assembly import assemble
+from caudal.files.series.default_regressors import add_default_regressors
 from caudal.files.series.for_feed import name_known_regressors, with_known_names
 from caudal.files.series.found import Found, with_distinct_names
 from caudal.files.series.from_sheet import series_in_sheet
-from caudal.files.series.picking import matches, pick
+from caudal.files.series.namesakes import resolve_namesakes
+from caudal.files.series.picking import pick
 from caudal.files.series.regressors import attach_regressors
-from caudal.files.series.resampling import Dated, Regular, make_regular
-from caudal.forecasting.base import nullable
 from caudal.forecasting.feeds.conventions import Convention
-from caudal.forecasting.schemas.series import LARGEST_VALUE, SeriesInput
 
+T = TypeVar("T")
+
+MOST_FILES = 20
 _MOST_ALTERNATIVES = 8
+
+
+class InputFile(NamedTuple):
+    """A file's content and name. The format is told from the content alone."""
+
+    data: bytes
+    name: str | None
 
 
 @dataclass(frozen=True)
 class FeedReading:
-    """One way to read a file for a feed, and what the feed should remember if it is the right one."""
+    """One way to read files for a feed, and what the feed should remember if it is the right one."""
 
     reading: Reading
-    convention: Convention | None
-    may_repeat_hour: bool  # it starts at a clock change, and a series has no zone to tell by
+    conventions: list[Convention]  # one for each file that has a table
+    may_repeat_hour: bool  # True if a series without a zone starts in an hour that some clocks repeat
 
 
 def read(
     data: bytes, filename: str | None, options: ReadOptions, limits: ReadLimits, postos: bytes | None = None
 ) -> Reading:
-    """The series in a file, whose format is told from its content. Raises only `FileError`.
+    """Return the series in one file, and notes on how it was read. Raises only `FileError`.
 
     `postos` is the POSTOS.DAT that names the gauges of a VAZOES.DAT.
     """
-    return _read(data, filename, postos, Context(options, limits))
+    return read_files([InputFile(data, filename)], options, limits, postos)
+
+
+def read_files(
+    files: Sequence[InputFile], options: ReadOptions, limits: ReadLimits, postos: bytes | None = None
+) -> Reading:
+    """Return the series in one or more files, matched by time. Raises only `FileError`."""
+    return _read(files, postos, Context(options, limits))[0]
 
 
 def read_for_feed(
-    data: bytes,
-    filename: str | None,
+    files: Sequence[InputFile],
     options: ReadOptions,
     limits: ReadLimits,
     postos: bytes | None,
     feed: FeedOutline,
 ) -> list[FeedReading]:
-    """Return the file as read in the light of the feed. Raises only `FileError`.
+    """Return the files as read with what the feed remembers. Raises only `FileError`.
 
-    There is one reading, unless the file leaves open which hours it means on a day when the clock changes.
+    There is one reading, unless a file leaves open which hours it means on a day when the clock changes.
     Then there is one for each meaning, and only the values that the feed holds can tell between them.
     """
     readings: list[FeedReading] = []
     alternatives = 1
     while len(readings) < alternatives:
-        memory = Memory(feed, alternative=len(readings))
-        reading = _read(data, filename, postos, Context(options, limits, memory=memory))
-        readings.append(FeedReading(reading, memory.convention(), memory.may_repeat_hour))
-        alternatives = memory.alternatives
+        context = Context(options, limits, memory=Memory(feed, alternative=len(readings)))
+        reading, memories = _read(files, postos, context)
+        conventions = [convention for memory in memories if (convention := memory.convention())]
+        readings.append(FeedReading(reading, conventions, any(one.may_repeat_hour for one in memories)))
+        alternatives = max(memory.alternatives for memory in memories)
         if alternatives > _MOST_ALTERNATIVES:
             raise FileError("The times lie scattered over an hour that the clock repeats; add UTC offsets.")
     return readings
 
 
-def _read(data: bytes, filename: str | None, postos: bytes | None, context: Context) -> Reading:
-    context = replace(context, options=context.options.with_roles_as_regressors())
-    limits = context.limits
-    if len(data) > limits.max_bytes:
-        raise FileError(f"The file has {len(data):,} bytes, and the limit is {limits.max_bytes:,}; split it.")
-    found = with_distinct_names(_find(unpack(data, context), filename or "", postos, context))
-    if feed := context.memory.feed:
+def _read(files: Sequence[InputFile], postos: bytes | None, context: Context) -> tuple[Reading, list[Memory]]:
+    """Return the reading of the files, and what each file has taught a feed."""
+    _check_sizes(files, context.limits)
+    feed = context.memory.feed
+    # A feed that has series already knows which columns are its regressors.
+    needs_default = len(files) > 1 and not context.options.regressors and not (feed and feed.grids)
+    context.options = context.options.with_roles_as_regressors()
+    contexts = _file_contexts(files, context)
+    if len(files) == 1:
+        found = _find_in_one(files[0], next(iter(contexts)), postos, context)
+    else:
+        found = _find_in_several(files, postos, contexts, context)
+    if needs_default:
+        add_default_regressors(found, context)
+    if feed:
         name_known_regressors(found, feed, context)
-        found = with_known_names(attach_regressors(found, context), feed, context)
+    found = attach_regressors(found, context)
+    if feed:
+        found = [
+            renamed
+            for name, own in contexts.items()
+            for renamed in with_known_names([one for one in found if one.file == name], feed, own)
+        ]
         if not found:
             raise FileError(
                 "The file holds none of the feed's series or regressors; set `series` to add some."
             )
-    else:
-        found = attach_regressors(found, context)
-    return Reading(series=_load(pick(found, context), context), notes=context.written_notes())
+    memories = {name: own.memory for name, own in contexts.items()}
+    series = assemble(pick(found, context), memories, context)
+    notes = context.written_notes()
+    if len(files) > 1:
+        notes += [f"{name}: {note}" for name, own in contexts.items() for note in own.written_notes()]
+    likely = list(dict.fromkeys(context.likely_regressors))
+    return Reading(series=series, notes=notes, likely_regressors=likely), list(memories.values())
 
 
-def _find(file: Unpacked, filename: str, postos: bytes | None, context: Context) -> list[Found]:
-    data = file.data
+def _check_sizes(files: Sequence[InputFile], limits: ReadLimits) -> None:
+    if not 0 < len(files) <= MOST_FILES:
+        raise FileError(f"There are {len(files)} files; give between 1 and {MOST_FILES}.")
+    size = sum(len(file.data) for file in files)
+    if size > limits.max_bytes:
+        subject = "The file has" if len(files) == 1 else "The files have"
+        raise FileError(
+            f"{subject} {size:,} bytes, and the limit is {limits.max_bytes:,}; send less at once."
+        )
+
+
+def _file_contexts(files: Sequence[InputFile], context: Context) -> dict[str, Context]:
+    """Return the context of each file, by the file's name. A lone file uses `context` itself."""
+    names = [file.name or f"file {number}" for number, file in enumerate(files, start=1)]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise FileError(f"Several files are named {quoted(repeated[0])}; rename all but one.")
+    options = context.options.by_file(names)
+    if len(files) == 1:
+        context.options = options[names[0]]
+        return {names[0]: context}
+    memory = context.memory
+    return {
+        name: Context(options[name], context.limits, memory=Memory(memory.feed, memory.alternative))
+        for name in names
+    }
+
+
+def _find_in_one(file: InputFile, name: str, postos: bytes | None, context: Context) -> list[Found]:
+    """Return the series of a lone file. Columns that look like regressors are only pointed out."""
+    found = [replace(one, file=name) for one in _find(file, postos, context)]
+    if context.likely_regressors:
+        context.note(
+            "Some columns run on past the others, and are read as series of their own; if they explain the "
+            "others, name them in `regressors`",
+            *context.likely_regressors,
+        )
+    return with_distinct_names(found)
+
+
+def _find_in_several(
+    files: Sequence[InputFile], postos: bytes | None, contexts: dict[str, Context], context: Context
+) -> list[Found]:
+    """Return the series of several files, with those of the same name joined or named apart."""
+    found = []
+    for file, (name, own) in zip(files, contexts.items(), strict=True):
+        for one in _naming_file(name, partial(_find, file, postos, own)):
+            found.append(replace(one, file=name, load=partial(_naming_file, name, one.load)))
+        if sum(each.cell_count for each in contexts.values()) > context.limits.max_cells:
+            raise FileError(
+                f"The files have more than {context.limits.max_cells:,} cells; send less at once."
+            )
+    return with_distinct_names(resolve_namesakes(found, context))
+
+
+def _naming_file(name: str, work: Callable[[], T]) -> T:
+    """Return the result of `work`, with the file's name put before the message of a `FileError`."""
+    try:
+        return work()
+    except FileError as error:
+        remedy = " `for_file` sets an option for one file." if "`" in str(error) else ""
+        raise FileError(f"{name}: {error}{remedy}") from None
+
+
+def _find(file: InputFile, postos: bytes | None, context: Context) -> list[Found]:
+    """Return the series in a file of any supported format. Their numbers are not read yet."""
+    unpacked = unpack(file.data, context)
+    data = unpacked.data
     if is_workbook(data):
         return series_in_sheet(*read_sheet(data, context), context)
     if data.startswith(b"PAR1") and b"\0" in data:
@@ -99,106 +198,9 @@ def _find(file: Unpacked, filename: str, postos: bytes | None, context: Context)
     refuse_other_formats(data)
     if newave.is_gauge_list(data):
         raise FileError(
-            f"{quoted(filename or 'POSTOS.DAT')} holds the names of NEWAVE's gauges, but no flows; read "
+            f"{quoted(file.name or 'POSTOS.DAT')} holds the names of NEWAVE's gauges, but no flows; read "
             "VAZOES.DAT, with this file as `postos`."
         )
     if is_binary(data):
-        return newave.find_flows(data, postos or file.postos, context)
+        return newave.find_flows(data, postos or unpacked.postos, context)
     return series_in_sheet(*split(decode(data, context), context), context)
-
-
-def _load(found: list[Found], context: Context) -> list[SeriesInput]:
-    limits = context.limits
-    series, total = [], 0
-    for one in found:
-        regular = _regular(one, context)
-        if regular is None:
-            context.note("Series without a single value were left out", one.name)
-            continue
-        count = len(regular.values)
-        regressors = {
-            name: np.pad(column, (0, max(count - len(column), 0)), constant_values=np.nan)
-            for name, column in regular.regressors.items()
-        }
-        total += count + sum(map(len, regressors.values()))
-        if count > limits.max_series_values or total > limits.max_total_values:
-            raise FileError(
-                f"{quoted(one.name)} passes the limit of {limits.max_series_values:,} values a series or "
-                f"{limits.max_total_values:,} in all; pick fewer with `series`, or shorten the history."
-            )
-        _check(one.name, regular, context)
-        series.append(
-            SeriesInput(
-                name=one.name,
-                values=nullable(regular.values),
-                start=regular.start,
-                frequency=regular.frequency,
-                timezone=regular.timezone,
-                regressors={name: nullable(column) for name, column in regressors.items()},
-                unit=context.options.unit or one.unit,
-                screening=context.options.screening,
-                **_description(regressors, context.options),
-            )
-        )
-    if not series:
-        raise FileError(f"There are only gaps in {listed([one.name for one in found])}; check the export.")
-    return series
-
-
-def _description(regressors: Collection[str], options: ReadOptions) -> dict[str, Any]:
-    """Return the roles, `cumulative` and `location` of a series with these regressors, where they are given.
-
-    A role may name its column in any letter case, and with wildcards, as `regressors` may.
-    """
-    roles = {
-        name: role
-        for pattern, role in options.regressor_roles.items()
-        for name in regressors
-        if matches(name, pattern)
-    }
-    fields = {
-        "regressor_roles": roles or None,
-        "cumulative": options.cumulative,
-        "location": options.location,
-    }
-    return {name: value for name, value in fields.items() if value is not None}
-
-
-def _regular(one: Found, context: Context) -> Regular | None:
-    """The series on regular steps, with those of its regressors that have a value within its history."""
-    feed = context.memory.feed
-    grid = context.memory.grid = feed.grids.get(one.name) if feed else None
-    loaded = one.load()
-    if loaded is None and grid is None:
-        return None
-    sources = {name: source.load() for name, source in one.regressors.items()}
-    if isinstance(loaded, Regular):
-        columns = {name: source.values for name, source in sources.items() if isinstance(source, Regular)}
-    else:
-        dated = {name: source for name, source in sources.items() if isinstance(source, Dated)}
-        if loaded is None and not dated:
-            return None
-        loaded = make_regular(one.name, loaded, dated, context)
-        if grid:  # the feed has the history that its regressors go with
-            return loaded
-        columns = dict(loaded.regressors)
-    kept = {name: c for name, c in columns.items() if not np.isnan(c[: len(loaded.values)]).all()}
-    for name in sources:
-        if name not in kept:
-            context.note(f"The regressor {quoted(name)} has no values beside those of", one.name)
-    return replace(loaded, regressors=kept)
-
-
-def _check(name: str, regular: Regular, context: Context) -> None:
-    if (np.abs(regular.values) > LARGEST_VALUE).any():
-        raise FileError(f"{quoted(name)} adds up to more than {LARGEST_VALUE:g}; use a larger unit.")
-    if regular.start and not regular.frequency:
-        raise FileError("`start` needs a `frequency`, such as monthly or h.")
-    if regular.start is None:
-        context.note(
-            "The file has no dates, so rows were taken oldest first; `start` and `frequency` date them."
-        )
-    elif context.options.start not in (None, regular.start):
-        context.note("The file has its own dates, so `start` was not used.")
-    if np.isnan(regular.values).any() and not np.isnan(regular.values).all():
-        context.note("Series with gaps", name)

@@ -19,11 +19,11 @@ from caudal.settings import Limits
 
 @dataclass(frozen=True)
 class Parsed:
-    """A request's observations. Those from a file come with the reader's notes and its convention."""
+    """A request's observations. Those from files come with the reader's notes and conventions."""
 
     request: ObservationsRequest
     notes: list[str] = field(default_factory=list)
-    convention: Convention | None = None
+    conventions: list[Convention] = field(default_factory=list)
     may_repeat_hour: bool = False
 
     @property
@@ -61,7 +61,7 @@ def from_file(upload: Upload, feed: FeedOutline, limits: Limits) -> list[Parsed]
             )
         series = [_for_feed(one) for one in found.reading.series]
         request = ObservationsRequest(series=series, nulls="skip")
-        alternatives.append(Parsed(request, found.reading.notes, found.convention, found.may_repeat_hour))
+        alternatives.append(Parsed(request, found.reading.notes, found.conventions, found.may_repeat_hour))
     return alternatives
 
 
@@ -91,8 +91,8 @@ def arrivals(
             if arrival is None:
                 notes.append(f"The new series {name!r} has only gaps, and was left out.")
                 continue
-            if parsed.convention:
-                conventions = remember(arrival.state.conventions, parsed.convention)
+            for convention in parsed.conventions:
+                conventions = remember(arrival.state.conventions, convention)
                 arrival = replace(arrival, state=arrival.state.having(conventions=conventions))
             found.setdefault(name, []).append(replace(arrival, may_repeat_hour=parsed.may_repeat_hour))
     return found, notes

@@ -66,7 +66,7 @@ def outlooks(sources: list[Found], feed: FeedOutline, context: Context) -> list[
             if (source := _source(regressor, by_regressor.get(regressor, []), {name, *labels}, feed))
         }
         if own:
-            found.append(Found(name, tuple(labels), "", lambda: None, regressors=own))
+            found.append(Found(name, tuple(labels), "", lambda: None, regressors=own, file=sources[0].file))
     used = {source for one in found for source in one.regressors.values()}
     if unused := [source.name for source in sources if source not in used]:
         context.note("Regressors that no series of the feed has were left out", *unused)

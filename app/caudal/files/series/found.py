@@ -22,6 +22,7 @@ class Found:
     span: tuple[np.datetime64, np.datetime64] | None = None  # of its rows
     former_names: tuple[str, ...] = ()
     regressors: Mapping[str, "Found"] = field(default_factory=dict)
+    file: str = ""  # the name of the file that holds it
 
     @property
     def parts(self) -> tuple[str, ...]:

@@ -5,21 +5,19 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
-import numpy as np
-
 from caudal.files.cells.footnotes import without_footnote_marks
 from caudal.files.cells.sheet import Cells
 from caudal.files.cells.vocabulary import YEAR, bare_label
 from caudal.files.options import Context
 from caudal.files.series.found import Found
 from caudal.files.series.from_table import series_in_table
-from caudal.files.series.resampling import Dated, on_one_clock
-from caudal.files.values.clocks import Clock
+from caudal.files.series.resampling import Dated, concatenate
 from caudal.files.values.splitting import split_tables
 from caudal.files.values.year_headings import with_years_in_rows
 
 
 def series_in_sheet(sheet: Cells, separator: str, context: Context) -> list[Found]:
+    context.cell_count = sheet.text.size
     sheet = with_years_in_rows(without_footnote_marks(sheet, context), context)
     parts = split_tables(sheet)
     if len(parts) == 1:
@@ -48,11 +46,4 @@ def _joined_or_titled(namesakes: list[tuple[str, Found]]) -> list[Found]:
 
 
 def _joined(found: list[Found]) -> Dated | None:
-    parts = on_one_clock([part for one in found if isinstance(part := one.load(), Dated)])
-    if not parts:
-        return None
-    return Dated(
-        Clock(np.concatenate([part.clock.times for part in parts]), parts[0].clock.zone),
-        np.concatenate([part.values for part in parts]),
-        np.concatenate([part.lines for part in parts]),
-    )
+    return concatenate([part for one in found if isinstance(part := one.load(), Dated)])

@@ -56,7 +56,7 @@ def series_in_table(sheet: Cells, separator: str, context: Context) -> list[Foun
         raise FileError(f"The file holds more than {_MOST_FOUND:,} series; set `keys`, or split the file.")
     _note_columns(table, layout, keys, codes, unused, context)
     if not context.options.regressors and not (context.memory.feed and context.memory.feed.regressor_names):
-        _note_columns_that_run_on(values, codes, layout, context)
+        context.likely_regressors += _columns_that_run_on(values, codes, layout)
     loader = Loader(layout, NumberReader(layout.matrix or values, separator, context), revision, context)
     found = []
     for rows in np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]):
@@ -126,19 +126,14 @@ def _note_columns(
         context.note("Empty lines were skipped; without dates, a gap has to be written as NA.")
 
 
-def _note_columns_that_run_on(values: list[Column], codes: Ints, layout: Layout, context: Context) -> None:
+def _columns_that_run_on(values: list[Column], codes: Ints, layout: Layout) -> list[str]:
     """A weather forecast beside a load goes on where the load stops, but not for long."""
     if len(values) < 2 or all(column.filled.all() for column in values):
-        return
+        return []
     times = np.arange(len(codes)) if layout.wall is None else layout.wall[:, 0].astype(np.int64)
     elapsed = times - pd.Series(times).groupby(codes).transform("min").to_numpy()
     reached = [np.where(column.cells.kind == Kind.NUMBER, elapsed, np.nan) for column in values]
     ends = pd.DataFrame(np.column_stack(reached)).groupby(codes).max()  # [series, column]
     recent = ends.where(ends.ge(ends.max(axis=1) / 2, axis=0))
     runs_on = ends.gt(recent.min(axis=1), axis=0).mean() > 0.5
-    if runs_on.any():
-        context.note(
-            "Some columns run on past the others, and are read as series of their own; if they explain the "
-            "others, name them in `regressors`",
-            *(column.label for column, longer in zip(values, runs_on, strict=True) if longer),
-        )
+    return [column.label for column, longer in zip(values, runs_on, strict=True) if longer]

@@ -31,13 +31,15 @@ def attach_regressors(found: list[Found], context: Context) -> list[Found]:
         (name, at): source
         for (name, at), by_place in sources.items()
         for place, source in by_place.items()
-        if len(by_place) == 1 and all(_without(target, at) != place for target in targets)
+        if len(by_place) == 1 and all(place not in (_without(one, at), (one.name,)) for one in targets)
     }
     attached = []
     for target in targets:
         regressors = {}
         for (name, at), by_place in sources.items():
-            if source := by_place.get(_without(target, at)) or shared.get((name, at)):
+            # A long file's key may be the heading of the series' column in a wide file.
+            own = by_place.get(_without(target, at)) or by_place.get((target.name,))
+            if source := own or shared.get((name, at)):
                 regressors[name] = source
             else:
                 context.note(f"Series without the regressor {quoted(name)}", target.name)
@@ -48,6 +50,9 @@ def attach_regressors(found: list[Found], context: Context) -> list[Found]:
                 target, name=name, former_names=(*target.former_names, target.name), regressors=regressors
             )
         )
+    in_use = {source for one in attached for source in one.regressors.values()}
+    if unused := [one.name for one in found if one in used and one not in in_use]:
+        context.note("Regressors whose keys match no series were left out", *unused)
     return attached
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,10 +27,15 @@ class Dated:
     lines: Ints
 
     def __getitem__(self, kept: Bools) -> "Dated":
-        return Dated(Clock(self.clock.times[kept], self.clock.zone), self.values[kept], self.lines[kept])
+        return Dated(replace(self.clock, times=self.clock.times[kept]), self.values[kept], self.lines[kept])
 
     def known(self) -> "Dated":
         return self[~np.isnan(self.values)]
+
+    def in_zone(self, zone: tzinfo | None) -> "Dated":
+        """Return the values with zoneless times read in `zone`, less those at times that it skipped."""
+        moved = replace(self, clock=self.clock.in_zone(zone))
+        return moved[~np.isnat(moved.clock.times)]
 
 
 @dataclass(frozen=True)
@@ -44,8 +50,19 @@ class Regular:
 def on_one_clock(parts: list[Dated]) -> list[Dated]:
     """A zone that shows in one part, as at a clock change that only it spans, holds for all."""
     zone = next((part.clock.zone for part in parts if part.clock.zone), None)
-    moved = [replace(part, clock=part.clock.in_zone(zone)) for part in parts]
-    return [part[~np.isnat(part.clock.times)] for part in moved]
+    return [part.in_zone(zone) for part in parts]
+
+
+def concatenate(parts: list[Dated]) -> Dated | None:
+    """Return the parts of one series as a whole, on one clock. The result is None if there are no parts."""
+    parts = on_one_clock(parts)
+    if not parts:
+        return None
+    return Dated(
+        replace(parts[0].clock, times=np.concatenate([part.clock.times for part in parts])),
+        np.concatenate([part.values for part in parts]),
+        np.concatenate([part.lines for part in parts]),
+    )
 
 
 def make_regular(

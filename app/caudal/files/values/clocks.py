@@ -48,6 +48,12 @@ class Clock:
 
     times: Times  # NaT where the clock skipped
     zone: tzinfo | None = None
+    is_guess: bool = False  # True if the zone was not given, so that its offset from UTC may be wrong
+
+    @property
+    def is_absolute(self) -> bool:
+        """Whether the times are known in UTC."""
+        return self.zone is not None and not self.is_guess
 
     def write(self, time: np.datetime64) -> str:
         stamp = pd.Timestamp(time)
@@ -57,7 +63,7 @@ class Clock:
         return to_wall_clock(self.times, self.zone) if self.zone else self.times
 
     def in_zone(self, zone: tzinfo | None) -> "Clock":
-        return self if self.zone or zone is None else Clock(to_utc(self.times, zone), zone)
+        return self if self.zone or zone is None else Clock(to_utc(self.times, zone), zone, is_guess=True)
 
 
 @dataclass(frozen=True)
@@ -272,7 +278,7 @@ def _in_likely_zone(local: LocalTimes, context: Context) -> Clock:
                 context.note(_ZONE.format(zone.key, cause))
                 if trial is not local:
                     _note_ends_shown(context)
-                return Clock(utc, zone)
+                return Clock(utc, zone, is_guess=True)
     return Clock(local.starts)
 
 
