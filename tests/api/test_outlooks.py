@@ -62,6 +62,20 @@ def test_three_hourly_radiation_gives_a_smooth_day(forecast):
     assert (found["regressors"]["radiation"]["known_steps"], found["cautions"]) == (24, [])
 
 
+def test_radiation_two_hours_early_is_named(forecast):
+    (caution,) = forecast("outlook_two_hours_early")["cautions"]
+    assert "'radiation'" in caution
+    assert "2 hours early" in caution
+
+
+def test_record_heat_is_followed_under_wide_bands_and_named(forecast):
+    found = forecast("record_heat")
+    assert np.mean(found["point"]) == pytest.approx(700, rel=0.05)
+    assert min(found["point"]) > 550  # The night is as hot as the afternoons were, when the load was higher.
+    assert np.mean(found["quantiles"]["0.05"]) < 670 < 730 < np.mean(found["quantiles"]["0.95"])
+    assert any("'temperature'" in caution for caution in found["cautions"])
+
+
 def test_frames_and_files_take_a_three_hourly_outlook(client):
     series = case("outlook_every_three_hours")
     radiation = series["regressors"]["radiation"]

@@ -33,12 +33,13 @@ METHODS = {
 
 @cache
 def series():
-    """Two years and a month of six-hourly values with holidays and three regressors, all in the past."""
+    """Two years and a month of six-hourly values with holidays, a location and three regressors."""
     count = 4 * 760
     drivers = [np.abs(5 + autoregression(count + HORIZON, 0.9, seed=seed)) for seed in (1, 2, 3)]
     sent = SeriesInput(
         start="2021-01-04",
         frequency="6h",
+        location={"latitude": -23.5, "longitude": -46.6},
         values=(50 + 4 * drivers[0][:count] + autoregression(count)).tolist(),
         regressors={name: driver.tolist() for name, driver in zip("abc", drivers, strict=True)},
     )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from pydantic import Field
 
 from caudal.forecasting.base import Frozen
-from caudal.forecasting.features import calendar, derived, lags, regressors, response_curve, volatility
+from caudal.forecasting.features import calendar, derived, lags, regressors, response_curve, sun, volatility
 from caudal.forecasting.features.block import Block
 from caudal.forecasting.features.rows import Inputs
 from caudal.forecasting.features.scales import AnyScale
@@ -16,7 +16,7 @@ from caudal.forecasting.features.week import Week
 from caudal.forecasting.series import Series
 
 # A stored model can hold any block that one of these modules defines.
-BLOCK_MODULES = (calendar, derived, lags, regressors, response_curve, volatility)
+BLOCK_MODULES = (calendar, derived, lags, regressors, response_curve, sun, volatility)
 BLOCKS: list[type[Block]] = [
     member
     for module in BLOCK_MODULES

@@ -14,7 +14,7 @@ from caudal.forecasting.history.delivery import Window
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Screen
 from caudal.forecasting.history.screening.view import ScreenedView
-from caudal.forecasting.issuing import cautions, plant_cautions
+from caudal.forecasting.issuing import cautions, outlook_cautions, plant_cautions
 from caudal.forecasting.issuing.components import components
 from caudal.forecasting.issuing.contributions import contributions
 from caudal.forecasting.issuing.stored import SeriesModel
@@ -91,6 +91,7 @@ def issue(
     if unseen.any() and screen.covers_doubts:
         distribution = covering_zero(distribution, unseen, model.forecaster.rules.zero_tail_share)
 
+    cautioned += outlook_cautions.of_outlooks(view, model.forecaster, horizon)
     cautioned += cautions.of_unseen(record, series, unseen)
     cautioned += cautions.of_implausible_forecast(series, change.back(distribution.point[0]))
     cautioned += plant_cautions.of_implied_bound(series, distribution, model.forecaster.bounds)

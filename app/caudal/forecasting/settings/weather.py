@@ -43,5 +43,65 @@ class DaylightSettings:
     """The steps within this many degrees of that elevation must be dark too, when they are taken alone."""
 
 
+@dataclass(frozen=True)
+class OutlookCautionSettings:
+    """When an outlook looks shifted, or in another unit. They change no forecast, so no model stores them."""
+
+    min_days: int = 7
+    """An outlook is not judged against a shorter history."""
+    min_values: int = 4
+    """Nor is its timing judged from fewer values."""
+    min_part_of_day: float = 0.7
+    """It must cover this much of a day."""
+    shape_days: int = 14
+    """The latest days whose mean is the daily shape."""
+    reference_days: int = 45
+    """The latest days that show how far a real day can seem shifted."""
+    past_shift_quantile: float = 0.97
+    """The outlook's shift must exceed this quantile of theirs, by half the least shift."""
+    min_daylight_hours: float = 1.5
+    """The least shift that is named for a regressor that is dark at night."""
+    min_hours: float = 4.0
+    """The same for any other."""
+    daylight_ceiling: float = 0.1
+    """The share of its peak at which such a regressor is cut off."""
+    max_misfit: float = 0.2
+    """The shifted shape may leave this share of the outlook's variance unexplained."""
+    misfit_ratio: float = 3.0
+    """The unshifted shape must leave this many times as much."""
+    intermittent_ratio: float = 50.0
+    """If some days are this much smaller than the usual one, as with rain, the unit is not judged."""
+    smaller_ratio: float = 3.0
+    """An outlook is suspect if it is this many times smaller than the history's smallest such stretch."""
+    larger_ratio: float = 1.25
+    """It is also suspect if it is this many times larger than the largest."""
+    min_unit_factor: float = 2.5
+    """A large one must also be this many times the recent values, or it is merely a record."""
+
+
+@dataclass(frozen=True)
+class ExtrapolationSettings:
+    """How a load's response goes on beyond a regressor's record. Checked on four loads with temperature."""
+
+    knot_quantiles: tuple[float, ...] = (0.1, 0.3, 0.5, 0.7, 0.9)
+    """The response curve bends at these quantiles of the regressor."""
+    penalty: float = 0.02
+    """The ridge penalty on its slopes, in days of data."""
+    most_days: int = 1100
+    """The curve is fitted to at most this many of the latest days."""
+    min_explained: float = 0.2
+    """The curves must explain this share of the variance that the weekly pattern leaves."""
+    min_changing_share: float = 0.6
+    """A regressor must differ from its last value this often, which rain and flags do not."""
+    min_daily_share: float = 0.1
+    """The time of day must explain this share of its changes, which leaves out fuel prices and trends."""
+    record_margin: float = 0.1
+    """A method is trusted for this many of the regressor's standard deviations beyond the record."""
+    slope_error: float = 0.35
+    """The standard error of the slope beyond the record, as a share of the curve's steepest slope."""
+
+
 FILLING = FillingSettings()
 DAYLIGHT = DaylightSettings()
+EXTRAPOLATION = ExtrapolationSettings()
+OUTLOOK_CAUTION = OutlookCautionSettings()

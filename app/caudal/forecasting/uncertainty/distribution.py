@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from caudal.forecasting.base import Array, Floats, Ints
+from caudal.forecasting.base import Array, Bools, Floats, Ints
 from caudal.forecasting.methods.contract import OWN_SCORES
 from caudal.forecasting.series import golden_ratio_sequence
 from caudal.forecasting.uncertainty.error_model import ErrorModel
@@ -40,6 +40,10 @@ class Distribution:
     shift: float | Array = 0.0
     alternatives: tuple[tuple[float, Distribution], ...] = ()
     """Other distributions that may be the true one, each with its probability in either tail."""
+    further_error: Array | None = None
+    """The standard deviation [member, origin, step] of an independent error, in weather beyond the record."""
+    night: Bools | None = None
+    """The steps [origin, step] at which a solar plant gives exactly 0, if its bounds allow that."""
 
     @property
     def point(self) -> Floats:
@@ -65,7 +69,10 @@ class Distribution:
         """Return this distribution with its width multiplied by `factors` [step], around the same median."""
         alternatives = tuple((share, other.widened(factors)) for share, other in self.alternatives)
         if len(self.centres) == 1:
-            return replace(self, spread=self.spread * factors, alternatives=alternatives)
+            further = None if self.further_error is None else self.further_error * factors
+            return replace(
+                self, spread=self.spread * factors, further_error=further, alternatives=alternatives
+            )
         # The differences between a mixture's members are part of its width, so its values are stretched.
         shift = factors * self.shift + (1 - factors) * self.point
         return replace(self, scale=factors * self.scale, shift=shift, alternatives=alternatives)
@@ -87,6 +94,9 @@ class Distribution:
             with_error = box_cox.inverse(centre + self.spread * self.errors.shape(scores, point))
             # The error is added as a difference, so that a score of 0 gives the point to the last digit.
             values = point + (with_error - box_cox.inverse(centre))
+        if self.further_error is not None:
+            deviation = np.hypot(values - point, scores * self.further_error[member])
+            values = np.where(self.further_error[member] > 0, point + np.sign(scores) * deviation, values)
         values = self._shifted_and_bounded(values)
         for share, alternative in self.alternatives:
             # This runs from 0 at either end of the distribution to 1 where the alternative's share begins.
@@ -97,7 +107,10 @@ class Distribution:
         return np.asarray(values)
 
     def _shifted_and_bounded(self, values: Floats) -> Floats:
-        return np.asarray(np.clip(self.scale * values + self.shift, self.lower, self.upper))
+        values = self.scale * values + self.shift
+        if self.night is not None:
+            values = np.where(self.night, 0, values)
+        return np.asarray(np.clip(values, self.lower, self.upper))
 
     def paths(self, scores: Floats, turns: Ints) -> Floats:
         """Return paths [path, step] from one origin, at normal `scores` [path, step].

@@ -7,12 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from caudal.forecasting.base import Floats, Ints
-from caudal.forecasting.methods.contract import FEWEST_VALUES, OWN_SCORES, Context, Model, Spec
+from caudal.forecasting.methods.contract import (
+    FEWEST_VALUES,
+    OWN_SCORES,
+    Context,
+    Model,
+    Spec,
+    regressors_read,
+)
 from caudal.forecasting.schemas.series import Bounds
 from caudal.forecasting.series import Series, future_values, thinning_step
 from caudal.forecasting.settings.bands import BANDS
 from caudal.forecasting.uncertainty.calibration import Hindcasts, calibrate
 from caudal.forecasting.uncertainty.dependence import PastScores
+from caudal.forecasting.uncertainty.extrapolation import Extrapolation
 from caudal.forecasting.uncertainty.forecaster import Forecaster, bounded, own_quantiles
 from caudal.forecasting.uncertainty.own_quantiles import own_scores, width_factors
 from caudal.forecasting.uncertainty.rules import ForecastRules
@@ -102,6 +110,7 @@ def fit(spec: Spec, series: Series, bounds: Bounds, context: Context) -> Fit:
         length=length,
         width_factors=None if holdout_scores is None else width_factors(holdout_scores, length - split),
         rules=ForecastRules.from_settings(),
+        extrapolation=Extrapolation.fit(series, regressors_read(model, series.regressor_names)),
     )
     return Fit(chosen, forecaster, train, validation, inner)
 

@@ -12,11 +12,12 @@ from caudal.forecasting.base import Array, Floats, ForecastError, Frozen, Ints, 
 from caudal.forecasting.methods.contract import OWN_SCORES, Model, regressors_read
 from caudal.forecasting.methods.union import AnyModel
 from caudal.forecasting.schemas.series import Bounds
-from caudal.forecasting.series import Series, future_values, thinning_step
+from caudal.forecasting.series import Series, future_values, targets, thinning_step
 from caudal.forecasting.uncertainty.analogues import Climatology
 from caudal.forecasting.uncertainty.dependence import PastScores
 from caudal.forecasting.uncertainty.distribution import Distribution
 from caudal.forecasting.uncertainty.error_model import ErrorModel
+from caudal.forecasting.uncertainty.extrapolation import Extrapolation
 from caudal.forecasting.uncertainty.rules import ForecastRules
 
 MOST_MEMBER_FORECASTS = (
@@ -39,6 +40,7 @@ class Forecaster(Frozen):
     width_factors: Annotated[Array | None, Field(alias="stretch")] = None
     """The factors [step] that calibrate the method's own quantiles, or None if it has none."""
     rules: ForecastRules = ForecastRules()
+    extrapolation: Extrapolation = Extrapolation()
 
     def forecast(self, series: Series, horizon: int) -> Distribution:
         """Return the distribution from the end of the series. A gap there is bridged, under wider bands."""
@@ -56,6 +58,10 @@ class Forecaster(Frozen):
         `ensemble` [member, step, regressor] holds the caller's futures of the regressors, for one origin.
         """
         with_futures, rows = self._with_regressor_futures(series, origins, horizon, ensemble)
+        excess = self.extrapolation.excess(with_futures, rows, horizon)
+        with_futures = self.extrapolation.within_record(with_futures, rows)
+        lower, upper = limits(series, origins, self.bounds)
+        series = replace(with_futures, assumed_regressors=series.assumed_regressors)
         own = None
         if self.width_factors is None:
             fitted_horizon = len(self.errors.sd)
@@ -74,12 +80,15 @@ class Forecaster(Frozen):
         else:
             table = own_quantiles(self.model, with_futures, rows, horizon, self.bounds)
             centres = table[..., len(OWN_SCORES) // 2]
-            own = table.reshape(-1, len(origins), *table.shape[1:])
+            own = (table + excess.effect[..., None]).reshape(-1, len(origins), *table.shape[1:])
             spread = np.tile(self.width_factors[:horizon], (len(origins), 1))
-        centres = centres.reshape(-1, len(origins), horizon)
-        lower, upper = limits(series, origins, self.bounds)
+        centres = (centres + excess.effect).reshape(-1, len(origins), horizon)
         upper = np.minimum(upper, self._blow_up_limit(series, origins, centres))
-        return Distribution(self.errors, centres, spread, lower, upper, own)
+        further_error = excess.deviation.reshape(centres.shape) if excess.deviation.any() else None
+        night = None if series.night is None else series.night[targets(origins, horizon)]
+        return Distribution(
+            self.errors, centres, spread, lower, upper, own, further_error=further_error, night=night
+        )
 
     def bridged(self, series: Series) -> Series:
         """Return the series with the model's own forecasts in place of a gap at its end."""
@@ -168,14 +177,20 @@ class Forecaster(Frozen):
 def own_quantiles(model: Model, series: Series, origins: Ints, horizon: int, bounds: Bounds) -> Floats:
     """Return the model's own quantiles [origin, step, knot] at `OWN_SCORES`, clipped to the bounds."""
     lower, upper = limits(series, origins, bounds)
-    return np.clip(_checked(model.quantiles(series, origins, horizon)), lower[..., None], upper[..., None])
+    quantiles = _checked(model.quantiles(series, origins, horizon))
+    if series.night is not None:
+        quantiles = np.where(series.night[targets(origins, horizon), None], 0, quantiles)
+    return np.clip(quantiles, lower[..., None], upper[..., None])
 
 
 def bounded(model: Model, series: Series, origins: Ints, horizon: int, bounds: Bounds) -> Floats:
     """Return the model's point forecasts [origin, step], clipped to the bounds."""
     if not len(origins):
         return np.empty((0, horizon))
-    return np.clip(_checked(model.predict(series, origins, horizon)), *limits(series, origins, bounds))
+    forecasts = _checked(model.predict(series, origins, horizon))
+    if series.night is not None:
+        forecasts = np.where(series.night[targets(origins, horizon)], 0, forecasts)
+    return np.clip(forecasts, *limits(series, origins, bounds))
 
 
 def _checked(forecasts: Floats) -> Floats:

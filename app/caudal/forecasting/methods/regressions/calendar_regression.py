@@ -33,6 +33,7 @@ from caudal.forecasting.features.week import Week
 from caudal.forecasting.history.traits import day_and_week
 from caudal.forecasting.learners.ridge import pooled_ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
+from caudal.forecasting.methods.regressions.common import shared_blocks
 from caudal.forecasting.series import Series
 from caudal.forecasting.settings.regressions import CALENDAR
 
@@ -60,6 +61,7 @@ def calendar_features(series: Series) -> FeatureSet:
         RegressorLastWeek(view=HINGES, days=1),
         RegressorLastWeek(view=HINGES, days=week.days),
         RegressorLastWeek(view=HINGES, days=1, memory=memory),
+        *shared_blocks(series),
     ]
     for season in series.seen_seasons():
         if season > week.steps and series.period(season) == series.year:

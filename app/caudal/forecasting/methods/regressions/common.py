@@ -1,4 +1,4 @@
-"""What the regressions' lists of features share: a summary of the regressors, and the calendar."""
+"""What the regressions' lists of features share: a summary of the regressors, the calendar and the sun."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from caudal.forecasting.base import Floats, ratio
 from caudal.forecasting.features.block import Block
 from caudal.forecasting.features.calendar import DaysOff, TimeOfDay, TimeOfYear, WeekdayNumber
+from caudal.forecasting.features.sun import Sun
 from caudal.forecasting.features.views import Standardised, spread_unless_constant
 from caudal.forecasting.features.week import Week
 from caudal.forecasting.history.traits import Traits
@@ -68,14 +69,20 @@ class RegressorSummary:
         return min(shift, self.steps_after_target)
 
 
+def shared_blocks(series: Series) -> list[Block]:
+    """Return the blocks that every regression reads. Each must depend on the target time alone."""
+    return [] if series.sun is None else [Sun()]
+
+
 def calendar_for_trees(series: Series) -> list[Block]:
-    """Return the time of day, the weekday, days off and the time of year, in the form that suits trees."""
+    """Return the time of day and of year, the weekday and days off as trees need them, and shared blocks."""
     years = REGRESSORS.years_for_bounded_trees if Traits(series).is_bounded else REGRESSORS.years_for_cycle
     return [
         TimeOfDay(cycle=series.day if series.day > 1 else series.season, harmonics=1),
         WeekdayNumber(weekend_flag=True),
         DaysOff(),
         TimeOfYear(harmonics=int(shows_year(series, years))),
+        *shared_blocks(series),
     ]
 
 

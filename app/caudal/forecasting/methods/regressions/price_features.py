@@ -23,7 +23,7 @@ from caudal.forecasting.features.regressors import (
 from caudal.forecasting.features.response_curve import RecentResponse
 from caudal.forecasting.features.scales import RollingAsinh
 from caudal.forecasting.features.week import Week
-from caudal.forecasting.methods.regressions.common import ALL, RegressorSummary
+from caudal.forecasting.methods.regressions.common import ALL, RegressorSummary, shared_blocks
 from caudal.forecasting.series import Series
 from caudal.forecasting.settings.regressions import PRICE
 
@@ -71,6 +71,7 @@ def price_features(series: Series) -> FeatureSet:
         Weekday(weight=PRICE.indicator_weight),
         DaysOff(weight=PRICE.indicator_weight),
         EarlierDaysOff(weight=PRICE.indicator_weight),
+        *shared_blocks(series),
     ]
     extra: list[Block] = [
         TimeOfDay(cycle=week.day, harmonics=2),

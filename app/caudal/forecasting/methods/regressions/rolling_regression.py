@@ -18,7 +18,7 @@ from caudal.forecasting.features.rows import Inputs, Rows
 from caudal.forecasting.features.scales import ZScore
 from caudal.forecasting.features.week import DAYS_IN_WEEK, Week
 from caudal.forecasting.methods.contract import Context, Model, Spec
-from caudal.forecasting.methods.regressions.common import ALL, LEADING, RegressorSummary
+from caudal.forecasting.methods.regressions.common import ALL, LEADING, RegressorSummary, shared_blocks
 from caudal.forecasting.series import Series
 from caudal.forecasting.settings.regressions import ROLLING
 from caudal.forecasting.signal.seasonality import mean_by_phase
@@ -45,6 +45,7 @@ def rolling_features(series: Series) -> FeatureSet:
             by=[Constant(), daily_waves(1)],
             weight=ROLLING.weekday_weight,
         ),
+        *shared_blocks(series),
     ]
     summary = RegressorSummary.of(series, series.actual)
     leading = summary.all

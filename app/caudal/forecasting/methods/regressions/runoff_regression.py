@@ -19,7 +19,7 @@ from caudal.forecasting.features.views import Rainfall, spread_unless_constant
 from caudal.forecasting.features.week import Week
 from caudal.forecasting.learners.ridge import median_ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
-from caudal.forecasting.methods.regressions.common import shows_year
+from caudal.forecasting.methods.regressions.common import shared_blocks, shows_year
 from caudal.forecasting.series import Series, future_values, thinning_step
 from caudal.forecasting.settings.regressions import RUNOFF
 
@@ -69,7 +69,7 @@ def runoff_features(series: Series) -> FeatureSet:
         week=Week.of(series),
         scale=ChangeFromLastValue(centre=series.values.mean(), spread=series.values.std()),
         views={RAIN: _rainfall(series)},
-        tables={"origin": at_origin, "step": at_step},
+        tables={"origin": at_origin, "step": at_step + shared_blocks(series)},
     )
 
 

@@ -15,6 +15,7 @@ from caudal.forecasting.methods.regressions.common import (
     LEADING,
     RegressorSummary,
     calendar_for_trees,
+    shared_blocks,
     shows_year,
 )
 from caudal.forecasting.series import Series
@@ -74,6 +75,7 @@ def _linear(series: Series, summary: RegressorSummary, first: int) -> list[Block
         Weekday(),
         DaysOff(weight=WEATHER.days_off_weight),
         Trend(start=int(clock[first]), stop=int(clock[len(series) - 1]) + 1, weight=shows_year(series)),
+        *shared_blocks(series),
         Constant(),
     ]
 

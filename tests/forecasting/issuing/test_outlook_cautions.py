@@ -1,0 +1,37 @@
+"""Outlooks in the wrong time zone or unit."""
+
+import numpy as np
+import pytest
+
+from caudal.forecasting.issuing.outlook_cautions import shift_in_hours, unit_ratio
+from tests.support.weather import radiation, rain, temperature, thinned
+
+
+@pytest.mark.parametrize("day", [24, 96])
+@pytest.mark.parametrize("hours", [-8, -2, 0, 3])
+def test_a_shift_of_radiation_is_measured(day, hours):
+    column = radiation(31, day)
+    outlook = np.roll(column[-day:], hours * day // 24)
+    assert shift_in_hours(column[:-day], outlook, day, is_dark_at_night=True) == hours
+
+
+@pytest.mark.parametrize("hours", [-6, 0])
+def test_a_shift_of_three_hourly_temperature_is_measured(hours):
+    column = temperature(33)
+    outlook = thinned(column[720 - hours :][:24], 0)
+    assert shift_in_hours(column[:720], outlook, 24, is_dark_at_night=False) == pytest.approx(hours, abs=1)
+
+
+def test_a_cloudy_afternoon_is_no_shift():
+    column = radiation(31)
+    outlook = column[-24:] * np.where(np.arange(24) > 11, 0.2, 1)
+    assert shift_in_hours(column[:-24], outlook, 24, is_dark_at_night=True) == 0
+
+
+@pytest.mark.parametrize(
+    ("weather", "factor", "is_named"),
+    [(radiation, 1e-3, True), (radiation, 3.6, True), (radiation, 1, False), (rain, 1e-3, False)],
+)
+def test_another_unit_is_named_unless_a_dry_day_would_look_the_same(weather, factor, is_named):
+    column = weather(31)
+    assert bool(unit_ratio(column[:-24], factor * column[-24:], 24)) == is_named
