@@ -27,20 +27,24 @@ class ReluNetwork(Frozen):
     z_score_limit: float = 6.0
 
     @classmethod
-    def fit(cls, rows: Floats, response: Floats, rng: np.random.Generator) -> ReluNetwork:
-        """Return a network fitted to `rows` [row, feature] and a `response` [row] of about unit size."""
+    def fit(cls, rows: Floats, response: Floats, rng: np.random.Generator, count: int = 1) -> ReluNetwork:
+        """Return a network fitted to `rows` [row, feature] and a `response` [row] of about unit size.
+
+        It is the mean of `count` networks that were trained apart, with their hidden units side by side.
+        """
         settings = RELU_NETWORK
         centres = rows.mean(axis=0, dtype=float)
         spreads = rows.std(axis=0, dtype=float)
         scales = np.where(spreads > 1e-6, spreads, np.inf)
         inputs = np.ones((len(rows), rows.shape[1] + 1), np.float32)  # the last column is the bias's input
         inputs[:, :-1] = _z_scores(rows, centres, scales, settings.z_score_limit)
-        hidden, output = _trained(inputs, response.astype(np.float32), rng)
+        networks = [_trained(inputs, response.astype(np.float32), rng) for _ in range(count)]
+        outputs = np.array([output for _, output in networks]) / count
         return cls(
             centres=centres,
             scales=scales,
-            hidden=hidden,
-            output=output,
+            hidden=np.hstack([hidden for hidden, _ in networks]),
+            output=np.append(outputs[:, :-1], outputs[:, -1].sum()),
             z_score_limit=settings.z_score_limit,
         )
 

@@ -9,7 +9,7 @@ class AutoSettings:
 
     rolling_weeks: int = 12
     """With fewer weeks of history than this, load is forecast by the rolling regression alone."""
-    sure_daily_share: float = 0.7
+    sure_daily_share: float = 0.5
     """A short, spiky series counts as load only if the time of day explains this share of its changes."""
     contest_weeks: int = 16
     """The weeks of history from which a sub-daily series without regressors can have a contest."""

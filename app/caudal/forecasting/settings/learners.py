@@ -53,7 +53,7 @@ class ReluNetworkSettings:
     """The number of hidden units."""
     batch_rows: int = 300
     """The rows in a minibatch."""
-    fewest_epochs: tuple[int, ...] = (8, 3)
+    fewest_epochs: tuple[int, ...] = (5, 2)
     """The fewest passes over the rows at each learning rate."""
     most_epochs: int = 40
     """The most passes over the rows at each learning rate."""

@@ -101,7 +101,7 @@ class WeatherSettings:
 
 @dataclass(frozen=True)
 class PriceSettings:
-    """The price regression. Set on two day-ahead markets."""
+    """The price regression. Set on six day-ahead markets, in calm years and in the crisis of 2022."""
 
     level_days: int = 7
     """The window of the rolling median that prices are measured from."""
@@ -151,7 +151,9 @@ class PriceSettings:
     """With fewer rows than this the model stays linear."""
     learning_rate: float = 0.08
     """The learning rate of the boosted trees."""
-    learner_weights: tuple[float, float, float] = (0.4, 0.3, 0.3)
+    networks: int = 3
+    """How many networks are averaged. One alone depends too much on its random start."""
+    learner_weights: tuple[float, float, float] = (0.35, 0.4, 0.25)
     """The weights of the regression, the trees and the network."""
 
 
@@ -171,7 +173,7 @@ class RollingSettings:
     """The harmonics by which the shape of a weekend or a holiday differs."""
     weekday_weight: float = 0.3
     """The size of the features that let Monday and Friday differ from other working days."""
-    smoothing_hours: tuple[float, ...] = (2, 6, 24)
+    smoothing_hours: tuple[float, ...] = (1, 5, 24)
     """The memories over which the regressors are smoothed. Buildings are slow to warm."""
     knot_intervals: int = 6
     """The hinges of the strongest regressor are as far apart as its range over this number."""

@@ -83,7 +83,9 @@ class PriceRegression(Spec):
         trees = BoostedTrees.fit(
             sample[:, :-1], sample[:, -1].astype(float), self.trees, PRICE.learning_rate, rng
         )
-        return model.having(trees=trees, network=ReluNetwork.fit(sample[:, :-1], sample[:, -1], rng))
+        return model.having(
+            trees=trees, network=ReluNetwork.fit(sample[:, :-1], sample[:, -1], rng, PRICE.networks)
+        )
 
 
 class PriceRegressionModel(Model):
