@@ -63,6 +63,9 @@ class Subject:
         """Return the ISO 8601 time of each position of the history and horizon; empty without dates."""
         earlier = (self.result.history.timestamps or []) if self.result.history else []
         past = dict(enumerate(earlier, start=1 - self.lead - len(earlier)))
+        if self.lead and self.site and self.site.time_grid:
+            between = self.site.time_grid.labels(np.arange(self.site.origin - self.lead, self.site.origin))
+            past |= dict(enumerate(between, start=1 - self.lead))
         return past | dict(enumerate(self.result.timestamps or [], start=1))
 
     @cached_property
