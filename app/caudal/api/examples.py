@@ -15,6 +15,7 @@ _FLOWS = [
 ]
 # fmt: on
 _HISTORY = {"name": "synthetic_river", "start": "2016-01-01", "frequency": "monthly", "values": _FLOWS}
+_RAIN = [round(flow, -2) / 10 for flow in _FLOWS + _FLOWS[:6]]  # It runs on for six months.
 _SINCE = {**_HISTORY, "start": "2024-01-01", "values": [1480, 1725, 1510]}
 
 FORECASTS: dict[str, Any] = {
@@ -38,6 +39,26 @@ FORECASTS: dict[str, Any] = {
         "method": "par",
         "totals": {"inflow_energy": {"synthetic_river": 0.9, "tributary": 1.2}},
     },
+    "Next quarter, beside the desk's own forecast, with each regressor's contribution": {
+        "series": [
+            {
+                **_HISTORY,
+                "regressors": {"rain": _RAIN, "desk": _FLOWS[:12] + _FLOWS[:-12]},
+                "regressor_roles": {"desk": "benchmark"},
+            }
+        ],
+        "delivery": {"period": "QS", "first": 1, "count": 1, "gate_closure": "12:00"},
+        "issued_at": "2024-01-15T10:00",
+        "method": {"type": "transformed", "model": {"type": "par"}, "regressors": True},
+        "backtest": {"test_size": 36},
+        "contributions": True,
+    },
+    "The same river with a fifth less rain": {
+        "series": [{**_HISTORY, "regressors": {"rain": _RAIN}}],
+        "horizon": 6,
+        "method": {"type": "transformed", "model": {"type": "par"}, "regressors": True},
+        "what_if": {"rain": {"multiply": 0.8}},
+    },
     "A spec tree": {
         "series": [_HISTORY],
         "horizon": 6,
@@ -46,7 +67,10 @@ FORECASTS: dict[str, Any] = {
         "scenarios": {"count": 256},
     },
 }
-MODEL_FORECASTS: dict[str, Any] = {"Three months later": {"observations": [_SINCE], "horizon": 6}}
+MODEL_FORECASTS: dict[str, Any] = {
+    "Three months later": {"observations": [_SINCE], "horizon": 6},
+    "The next quarter, three months later": {"observations": [_SINCE], "delivery": {"period": "QS"}},
+}
 SCORES: dict[str, Any] = {"Three months later": {"observations": [_SINCE]}}
 ANALYSES: dict[str, Any] = {
     "SSA and wavelets": {"series": [_HISTORY], "ssa": {"window": 36}, "wavelet": {"basis": "db4", "level": 2}}

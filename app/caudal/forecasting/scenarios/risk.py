@@ -45,9 +45,14 @@ def summarise_risk(
         notes.append(f"In the total, {speeds[:20]} count by their power, not their wind speed.")
     if len({site.group for site in added}) > 1:
         notes.append("The total adds series that were not drawn jointly, as if they were independent.")
+    if len({site.paths.shape[1] for site in added}) == 1:
+        total = risk("total", np.sum([site.paths for site in added], axis=0, dtype=float))
+    else:  # Deliveries of different lengths have a sum, but no steps in common.
+        total = risk("total", np.concatenate([site.paths for site in added], axis=1, dtype=float))
+        total = total.having(probability_below_by_step=None, probability_above_by_step=None)
     return RiskSummary(
         alpha=alpha,
-        total=risk("total", np.sum([site.paths for site in added], axis=0, dtype=float)),
+        total=total,
         notes=notes,
         series=[risk(site.name, site.paths.astype(float)) for site in scenarios.series],
     )
