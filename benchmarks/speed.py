@@ -1,6 +1,7 @@
 """CPU time on one core beside statsforecast and ssalib, in one run. Needs `make peers` and a quiet machine.
 
-.venv-peers/bin/python -m benchmarks.speed [thesis] [m3_sample] [inflow] [load] [prices] [long_ssa]
+.venv-peers/bin/python -m benchmarks.speed [thesis] [m3_sample] [inflow] [load] [weather] [prices]
+    [long_ssa]
 """
 
 import tracemalloc
@@ -12,7 +13,7 @@ import pandas as pd
 from ssalib import SingularSpectrumAnalysis
 from statsforecast.models import MSTL, AutoARIMA, AutoETS, DynamicOptimizedTheta
 
-from benchmarks.common import columns, contest, fit, itaipu, m3, run_chosen, sent, timed
+from benchmarks.common import columns, contest, data, fit, itaipu, m3, run_chosen, sent, table, timed
 from caudal.forecasting.base import Floats
 from caudal.forecasting.methods.contract import Context
 from caudal.forecasting.methods.univariate.arima import Arima
@@ -85,6 +86,23 @@ def load() -> None:
     )
 
 
+def weather() -> None:
+    """The first forecast of a year of hourly load with its temperature, on two systems."""
+    texas = pd.read_csv(data("desks/load_weather.csv"), index_col="time", parse_dates=True)
+    victoria = table("load_temperature_halfhourly.csv").resample("h").mean()
+    systems = {
+        "Texas": (texas.y, texas.temperature, "US"),
+        "Victoria": (victoria.demand, victoria.temperature_c, "AU-VIC"),
+    }
+    for name, (demand, temperature, calendar) in systems.items():
+        history = demand.iloc[-8760 - 48 : -48]
+        regressors = {"temperature": temperature.iloc[-8760 - 48 :].tolist()}
+        series = sent(history, "h", regressors=regressors)
+        ours, _ = timed(partial(fit, [series], horizon=48, calendar=calendar))
+        theirs, _ = timed(partial(MSTL([24, 168]).fit, history.interpolate().to_numpy()))
+        report(f"auto job on a year of hourly load with temperature, {name}", ours, "MSTL fit", theirs)
+
+
 def prices() -> None:
     for name, market in contest("prices.csv").items():
         history = market.y.iloc[:-24]
@@ -122,4 +140,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")  # the peers warn of their own fits
     for model in (AutoARIMA, AutoETS, DynamicOptimizedTheta):  # first calls are not timed
         model(season_length=12).fit(itaipu().to_numpy()[:48])
-    run_chosen([thesis, m3_sample, inflow, load, prices, long_ssa])
+    run_chosen([thesis, m3_sample, inflow, load, weather, prices, long_ssa])
