@@ -1,8 +1,10 @@
-"""These routes need no key: the home page, the health checks and the metrics."""
+"""These routes need no key: the home page, its example files, the health checks and the metrics."""
 
+from datetime import UTC, datetime, timedelta
 from functools import cache
+from typing import Annotated
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
@@ -11,6 +13,7 @@ from caudal.api.problems import documented
 from caudal.api.replies import Health
 from caudal.api.service import ServiceDep
 from caudal.files import ReadOptions
+from caudal.report.example_files import ExampleName, example_file
 from caudal.report.home import HomePage, home_page
 from caudal.storage import feed_health, queue
 from caudal.storage.database import is_outage
@@ -27,6 +30,13 @@ def _home(has_keys: bool) -> HomePage:
 async def home(service: ServiceDep) -> HTMLResponse:
     page = _home(bool(service.api_keys))
     return HTMLResponse(page.html, headers={"Content-Security-Policy": page.policy})
+
+
+@router.get("/examples/{name}", include_in_schema=False)
+def example(name: ExampleName, days_ago: Annotated[int, Query(ge=0, le=3650)] = 0) -> PlainTextResponse:
+    text = example_file(name, datetime.now(UTC) - timedelta(days=days_ago))
+    headers = {"Content-Disposition": f'attachment; filename="{name}"', "Cache-Control": "no-store"}
+    return PlainTextResponse(text, headers=headers, media_type="text/csv")
 
 
 @router.get("/health/live")
