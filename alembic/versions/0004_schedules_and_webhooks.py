@@ -1,4 +1,4 @@
-"""Feeds' schedules and webhooks, their recent accuracy, and a bound on the results that they keep."""
+"""Feeds' schedules, webhooks, recent accuracy and later refits, and jobs that are queued in parts."""
 
 from typing import Any
 
@@ -17,6 +17,11 @@ def _feed_id(parent: str, **options: Any) -> sa.Column[Any]:
 
 def upgrade() -> None:
     op.add_column("jobs", sa.Column("scheduled_for", TIME))
+    op.add_column("parts", sa.Column("request", sa.LargeBinary))
+    op.execute("ALTER TABLE parts ALTER request SET STORAGE EXTERNAL")  # it is compressed already
+    op.execute("ALTER TABLE parts ALTER CONSTRAINT parts_job_id_fkey INITIALLY DEFERRED")
+    op.add_column("feeds", sa.Column("refit_at", TIME))
+    op.create_index("feeds_by_refit", "feeds", ["refit_at"], postgresql_where=sa.text("refit_at IS NOT NULL"))
     op.add_column("feeds", sa.Column("keep_results", sa.Integer))
     op.add_column("feeds", sa.Column("succeeded_at", TIME))
     op.execute("""

@@ -147,6 +147,30 @@ def test_a_job_that_another_release_split_starts_again(bench):
     assert sql(bench.url, "SELECT status FROM jobs") == [("succeeded",)]
 
 
+def test_a_job_that_was_queued_with_its_parts_keeps_their_input_through_an_upgrade(bench):
+    async def submit():
+        submission = queue.Submission(Kind.FORECAST, b"", b"", ["s0", "s1"], None)
+        async with bench.engine.begin() as connection:
+            await queue.add_parts(connection, submission.id, [(0, "s0", b"first"), (1, "s1", b"second")])
+            return (await queue.enqueue(connection, submission, "a", "key", 100))["id"]
+
+    def split():
+        attempt, _ = bench.take()
+        assert bench.run(attempt.split(b"options", []))
+        bench.drop(attempt)
+
+    assert bench.run(submit()) == bench.run(submit())
+    assert sql(bench.url, "SELECT count(*) FROM parts") == [(2,)]
+    split()
+    bench.serve()
+    sql(bench.url, "UPDATE jobs SET release = '0.0.1'")
+    assert bench.take()[1] is None
+    split()
+    inputs = [[part["request"] for part in bench.serve().batch] for _ in range(3)]
+    assert inputs == [[b"first"], [b"second"], []]
+    assert sql(bench.url, "SELECT status FROM jobs") == [("succeeded",)]
+
+
 def test_turns_never_run_out(bench):
     sql(bench.url, "INSERT INTO turns VALUES ('fit', 'a', %s)", tickets.LAST_TURN)
     bench.submit("a")

@@ -24,7 +24,7 @@ from caudal.interface.refusals import ProblemError, invalid
 from caudal.storage import queue
 from caudal.storage.database import in_transaction, is_outage, sqlstate
 from caudal.storage.records import Records, jobs_of
-from caudal.storage.tables import UNFINISHED, Kind, Status
+from caudal.storage.tables import FEED_FORECAST_KINDS, UNFINISHED, Kind, Status
 
 logger = logging.getLogger(__name__)
 
@@ -124,7 +124,7 @@ async def _until(changed: asyncio.Event, seconds: float) -> None:
             await changed.wait()
 
 
-_FORECAST_KINDS = tuple(kind for kind in Kind if kind != Kind.ANALYSIS)
+_FORECAST_KINDS = (Kind.FORECAST, Kind.MODEL_FORECAST, *FEED_FORECAST_KINDS)
 FORECASTS = Collection("forecast", "/v1/forecasts", _FORECAST_KINDS, ForecastJob)
 ANALYSES = Collection("analysis", "/v1/analyses", (Kind.ANALYSIS,), AnalysisJob)
 

@@ -58,6 +58,9 @@ class Work:
     failed: Callable[[Any, str, Any, bytes | None, str], Part]  # options, name, item, document, cause
     gather: Callable[[Any, list[Any], Limits], Output]  # options, values
     unsplit: int = 1  # up to this many series, the job is a single step
+    parse_item: Callable[[bytes], Any] | None = (
+        None  # JSON -> item, for jobs that are queued with their parts
+    )
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,9 @@ from caudal.settings import ONE_THREAD
 
 T = TypeVar("T")
 
+# Beside a busy process, one of this niceness gets a tenth of a core. At 19 it would starve, and time out.
+BACKGROUND_NICENESS = 10
+
 
 class ProcessDiedError(Exception):
     """The process ended in the middle of a call."""
@@ -44,16 +47,20 @@ class Pool:
 
     Each process is a pebble pool of one, replaced after any failure. Processes of one pebble pool share
     a pipe and its lock, so one that is killed while using them would hang the rest.
+
+    The processes of a `background` pool have a low priority, and start only when they are first needed.
     """
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, background: bool = False) -> None:
         self.size = size
+        self._background = background
         self._turns = asyncio.Semaphore(size)
         self._idle: list[ProcessPool] = []
         self._stopping: set[asyncio.Future[None]] = set()
 
     async def __aenter__(self) -> Self:
-        self._idle = [await asyncio.to_thread(self._start) for _ in range(self.size)]
+        if not self._background:
+            self._idle = [await asyncio.to_thread(self._start) for _ in range(self.size)]
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -119,7 +126,8 @@ class Pool:
 
     def _start(self) -> ProcessPool:
         context: Any = multiprocessing.get_context("forkserver")
-        process = ProcessPool(1, initializer=_initialise_process, context=context)
+        niceness = BACKGROUND_NICENESS if self._background else 0
+        process = ProcessPool(1, initializer=_initialise_process, initargs=[niceness], context=context)
         if not process.active:  # reading `active` starts the process
             raise ProcessDiedError
         return process
@@ -131,7 +139,8 @@ class Pool:
         stopped.add_done_callback(self._stopping.discard)
 
 
-def _initialise_process() -> None:
+def _initialise_process(niceness: int) -> None:
+    os.nice(niceness)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a Python handler would wait for LAPACK to return
     threading.Thread(target=_die_with_parent, daemon=True).start()
 

@@ -110,7 +110,8 @@ class Runner:
         logger.debug("Batch started", extra={"fields": {"series": len(step.batch)}})
         documents = await self._documents(job, [part["name"] for part in step.batch])
         for part in step.batch:
-            arguments = (job["kind"], job["options"], part["item"], documents.get(part["name"]))
+            document = documents.get(part["name"])
+            arguments = (job["kind"], job["options"], part["item"], document, part["request"])
             began = time.monotonic()
             value = None
             model = None
@@ -133,7 +134,9 @@ class Runner:
         documents = await self._documents(job, [part["name"] for part in parts if part["error"]])
         values = [
             part["value"]
-            or work.Failure(part["name"], part["item"], documents.get(part["name"]), part["error"])
+            or work.Failure(
+                part["name"], part["item"], part["request"], documents.get(part["name"]), part["error"]
+            )
             for part in parts
         ]
         if len(values) < len(job["series_names"]):

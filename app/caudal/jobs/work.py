@@ -51,10 +51,24 @@ def split(kind: Kind, request: bytes, names: list[str]) -> tuple[bytes, list[byt
     return plain.dumps(options), [plain.dumps(item) for item in items]
 
 
-def compute(kind: Kind, options: bytes, item: bytes, document: bytes | None) -> tuple[bytes, bytes | None]:
-    """Return one series' serialised value, and its fitted model as compressed JSON or None."""
-    part = WORK[kind].compute(plain.loads(options), plain.loads(item), document)
+def compute(
+    kind: Kind, options: bytes, item: bytes | None, document: bytes | None, request: bytes | None = None
+) -> tuple[bytes, bytes | None]:
+    """Return one series' serialised value, and its fitted model as compressed JSON or None.
+
+    Its input is the `item` from `split`, or the `request` that its part was queued with.
+    """
+    part = WORK[kind].compute(plain.loads(options), _input(kind, item, request), document)
     return plain.dumps(part.value), part.model
+
+
+def _input(kind: Kind, item: bytes | None, request: bytes | None) -> Any:
+    if item is not None:
+        return plain.loads(item)
+    parse = WORK[kind].parse_item
+    assert parse is not None
+    assert request is not None
+    return parse(unpack(request))
 
 
 @dataclass(frozen=True)
@@ -62,7 +76,8 @@ class Failure:
     """Stands for the value of a series whose computation crashed or ran out of time."""
 
     name: str
-    item: bytes
+    item: bytes | None
+    request: bytes | None
     document: bytes | None
     cause: str
 
@@ -78,7 +93,8 @@ def gather(kind: Kind, options: bytes, values: list[bytes | Failure], limits: Li
     def value_of(one: bytes | Failure) -> Any:
         if isinstance(one, bytes):
             return plain.loads(one)
-        return work.failed(shared_options, one.name, plain.loads(one.item), one.document, one.cause).value
+        item = _input(kind, one.item, one.request)
+        return work.failed(shared_options, one.name, item, one.document, one.cause).value
 
     # Each value is removed as it is read, so that none is in memory both as bytes and as objects.
     return work.gather(shared_options, [value_of(values.pop(0)) for _ in range(len(values))], limits)

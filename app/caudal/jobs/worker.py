@@ -50,7 +50,7 @@ async def running_worker(url: str, settings: Settings) -> AsyncIterator[None]:
     stopping = asyncio.Event()
     engine = create_engine(url)
     app = App(connector=ReconnectingConnector(url, stopping))
-    pools = {lane: Pool(settings.workers) for lane in set(tickets.LANES.values())}
+    pools = {lane: Pool(settings.workers, lane == tickets.BACKGROUND) for lane in set(tickets.LANES.values())}
     limits = settings.limits
 
     @app.task(name=tickets.TASK, pass_context=True)

@@ -19,6 +19,8 @@ from sqlalchemy import (
     ColumnElement,
     RowMapping,
     and_,
+    case,
+    delete,
     exists,
     insert,
     literal,
@@ -91,7 +93,7 @@ class Attempt:
                 return None
             if job["release"] != RELEASE:
                 # Its parts may name classes that this code lacks, so the job starts again from its request.
-                await drop_parts(connection, self.id)
+                await _reset_parts(connection, self.id)
                 await _requeue(connection, job, pending=None, options=None, tries=0, seconds=0, progress=0)
                 return None
             if not job["pending"]:
@@ -108,18 +110,21 @@ class Attempt:
     async def split(self, options: bytes, items: Sequence[bytes]) -> bool:
         """Store one part for each series, with the `options` that they share.
 
-        Return False, and store nothing, if the job no longer belongs to this ticket.
+        A job that was queued with its parts has no `items`. Return False, and store nothing, if the job no
+        longer belongs to this ticket.
         """
         async with self.engine.begin() as connection:
             job = await _lock(connection, self.id)
             if job is None or job["ticket"] != self.ticket:
                 return False
-            rows = [
-                {"job_id": self.id, "position": position, "name": name, "item": item}
-                for position, (name, item) in enumerate(zip(job["series_names"], items, strict=True))
-            ]
-            await connection.execute(insert(parts), rows)
-            await _advance(connection, job, None, len(rows), options=options, release=RELEASE, tries=0)
+            names = job["series_names"]
+            if items:
+                rows = [
+                    {"job_id": self.id, "position": position, "name": name, "item": item}
+                    for position, (name, item) in enumerate(zip(names, items, strict=True))
+                ]
+                await connection.execute(insert(parts), rows)
+            await _advance(connection, job, None, len(names), options=options, release=RELEASE, tries=0)
             return True
 
     async def save(self, finished: Sequence[Finished], release: bool) -> bool:
@@ -149,7 +154,8 @@ class Attempt:
 
         They are read a page at a time, so that the driver's copy of them stays small.
         """
-        query = select(*parts.c["position", "name", "error", "item", "value"]).where(
+        request = case((parts.c.error.is_not(None), parts.c.request)).label("request")
+        query = select(*parts.c["position", "name", "error", "item", "value"], request).where(
             parts.c.job_id == self.id
         )
         found: list[RowMapping] = []
@@ -243,6 +249,14 @@ async def recover(engine: AsyncEngine) -> list[UUID]:
 async def _lock(connection: AsyncConnection, id: UUID) -> RowMapping | None:
     """Lock the job's row and return it, or return None if the job has ended."""
     return (await connection.execute(statements.LOCK, {"job": id})).mappings().first()
+
+
+async def _reset_parts(connection: AsyncConnection, id: UUID) -> None:
+    """Delete the parts that splitting the job made, and clear the results of those it was queued with."""
+    of_job = parts.c.job_id == id
+    await connection.execute(delete(parts).where(of_job, parts.c.request.is_(None)))
+    cleared = dict.fromkeys(("ticket", "error", "value", "model"))
+    await connection.execute(update(parts).where(of_job).values(done=False, deaths=0, **cleared))
 
 
 async def _change(connection: AsyncConnection, job: RowMapping, **values: Any) -> None:

@@ -1,5 +1,6 @@
 """Jobs enter the queue and end through this module. `attempts` has what workers do in between."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any
@@ -73,6 +74,7 @@ class Submission:
     notes: list[str] = field(default_factory=list)
     feed_id: UUID | None = None
     scheduled_for: datetime | None = None
+    id: UUID = field(default_factory=uuid4)
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def _insert_statement() -> Executable:
 
     It inserts no row if the owner's lane is full, or if the model to forecast from has been deleted.
     """
-    names = [field.name for field in fields(Submission)] + ["id", "owner", "idempotency_key", "status"]
+    names = [field.name for field in fields(Submission)] + ["owner", "idempotency_key", "status"]
     given = {name: bindparam(f"new_{name}", type_=jobs.c[name].type) for name in names}
     waiting = select(func.count()).where(
         unfinished,
@@ -152,14 +154,30 @@ async def enqueue(
         if earlier := (await connection.execute(same_key)).mappings().first():
             if earlier["fingerprint"] != submission.fingerprint:
                 raise KeyReusedError
+            await drop_parts(connection, submission.id)
             return earlier
     return _inserted_job(
         await connection.execute(_INSERT, _values(submission, owner, idempotency_key, max_queued))
     )
 
 
+async def add_parts(
+    connection: AsyncConnection, id: UUID, requests: Sequence[tuple[int, str, bytes]]
+) -> None:
+    """Store the inputs of some series of the job that this transaction will `enqueue` with this id.
+
+    Each entry is the series' position, its name and its compressed JSON, which later releases must be able to
+    read. The job's own request then leaves out its series, so no process needs all of them in memory.
+    """
+    rows = [
+        {"job_id": id, "position": position, "name": name, "request": request}
+        for position, name, request in requests
+    ]
+    await connection.execute(insert(parts), rows)
+
+
 def _values(submission: Submission, owner: str, idempotency_key: str | None, most: int) -> dict[str, Any]:
-    row = {"id": uuid4(), "owner": owner, "idempotency_key": idempotency_key, "status": Status.QUEUED}
+    row = {"owner": owner, "idempotency_key": idempotency_key, "status": Status.QUEUED}
     lane = tickets.LANES[submission.kind]
     kinds = [kind for kind, its_lane in tickets.LANES.items() if its_lane == lane]
     values = {f"new_{name}": value for name, value in (vars(submission) | row).items()}

@@ -55,7 +55,7 @@ _held_parts = (parts.c.job_id == bindparam("job")) & (parts.c.ticket == bindpara
 _of_job = parts.c.job_id == bindparam("job")
 # Return the first `size` parts that are neither done nor held by a worker.
 FREE = (
-    select(*parts.c["position", "name", "deaths", "item"])
+    select(*parts.c["position", "name", "deaths", "item", "request"])
     .where(_of_job, _free)
     .order_by(parts.c.position)
     .limit(bindparam("size"))

@@ -33,6 +33,11 @@ class Kind(StrEnum):
     ANALYSIS = "analysis"
     FEED_FIT = "feed_fit"
     FEED_FORECAST = "feed_forecast"
+    FEED_REFIT = "feed_refit"  # fits some of a feed's series again, and issues no forecast
+
+
+# The jobs that issue a feed's own forecast.
+FEED_FORECAST_KINDS = (Kind.FEED_FIT, Kind.FEED_FORECAST)
 
 
 class Status(StrEnum):
@@ -96,7 +101,8 @@ jobs = Table(
 parts = Table(
     "parts",
     metadata,
-    Column("job_id", ForeignKey(jobs.c.id, ondelete="CASCADE"), primary_key=True),
+    # The check is deferred, because `queue.add_parts` comes before the job's own row.
+    Column("job_id", ForeignKey(jobs.c.id, ondelete="CASCADE", initially="DEFERRED"), primary_key=True),
     Column("position", Integer, primary_key=True),
     Column("name", Text, nullable=False),
     Column("done", Boolean, nullable=False, server_default=false()),
@@ -104,6 +110,7 @@ parts = Table(
     Column("deaths", Integer, nullable=False, server_default="0"),  # of workers that held it
     Column("error", Text),  # why a part that is done has no value
     Column("item", LargeBinary),  # the input, until there is a value
+    Column("request", LargeBinary),  # the input instead, if the job's request leaves out its series
     Column("value", LargeBinary),
     Column("model", LargeBinary),
     Index("parts_held", "ticket", postgresql_where=text("ticket IS NOT NULL")),
@@ -156,6 +163,7 @@ feeds = Table(
     Column("keep_scenarios", Integer, nullable=False),
     Column("keep_results", Integer),
     Column("succeeded_at", DateTime(timezone=True)),  # when a forecast last did; this outlives the job
+    Column("refit_at", DateTime(timezone=True)),  # when to queue the refits that a forecast put off
     Column("revision", BigInteger, nullable=False, server_default="0"),
     Column("model_id", ForeignKey(models.c.id, ondelete="SET NULL")),
     Column("superseded", ARRAY(Uuid), nullable=False, server_default="{}"),  # models that jobs still need
@@ -163,6 +171,7 @@ feeds = Table(
     Column("updated_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     UniqueConstraint("owner", "name", name="feeds_name"),
     Index("feeds_by_model", "model_id"),
+    Index("feeds_by_refit", "refit_at", postgresql_where=text("refit_at IS NOT NULL")),
 )
 
 feed_series = Table(

@@ -12,13 +12,16 @@ from caudal.storage.database import execute
 from caudal.storage.tables import Kind, turns
 
 TASK = "run_job"
-# Forecasts from stored models have a lane of their own, so that no fit can hold them up.
+BACKGROUND = "background"
+# Forecasts from stored models have a lane of their own, so that no fit can hold them up. Work that nobody
+# waits for has another, whose processes give way to the rest.
 LANES = {
     Kind.FORECAST: "fit",
     Kind.ANALYSIS: "fit",
     Kind.FEED_FIT: "fit",
     Kind.MODEL_FORECAST: "predict",
     Kind.FEED_FORECAST: "predict",
+    Kind.FEED_REFIT: BACKGROUND,
 }
 LAST_TURN = 2**31 - 1  # a priority has 32 bits
 
