@@ -59,6 +59,19 @@ FORECASTS: dict[str, Any] = {
         "method": {"type": "transformed", "model": {"type": "par"}, "regressors": True},
         "what_if": {"rain": {"multiply": 0.8}},
     },
+    "Two rivers that share one rain gauge, which is sent once": {
+        "series": [
+            {**_HISTORY, "regressors": {"rain": _RAIN}},
+            {
+                **_HISTORY,
+                "name": "tributary",
+                "values": [flow // 3 for flow in _FLOWS],
+                "regressors_from": ["synthetic_river"],
+            },
+        ],
+        "horizon": 6,
+        "method": {"type": "transformed", "model": {"type": "par"}, "regressors": True},
+    },
     "A spec tree": {
         "series": [_HISTORY],
         "horizon": 6,

@@ -47,6 +47,9 @@ def forecast(
             "--role",
         ),
     ] = None,
+    regressors_from: Annotated[
+        list[str] | None, _option("A series whose regressors all others read too. Repeatable.", "NAME")
+    ] = None,
     cumulative: Annotated[
         bool, _option("The values are a register's readings; forecast its rises.", "", "--cumulative")
     ] = False,
@@ -124,6 +127,7 @@ def forecast(
     from caudal.cli import flags, outputs, terminal
     from caudal.files import ReadOptions, export
     from caudal.forecasting.base import ForecastError
+    from caudal.forecasting.history.shared_regressors import with_shared_regressors
     from caudal.forecasting.scenarios.periods import summarise_periods
     from caudal.forecasting.schemas.requests import ForecastOptions
     from caudal.local.runner import run
@@ -157,6 +161,7 @@ def forecast(
         "regressor_roles": ",".join(role or []) or None,
         "cumulative": cumulative or None,
         "location": location,
+        "regressors_from": regressors_from,
     }
     how = flags.validated(
         ReadOptions, **layout, **columns, **spelling, **timing, **plant, stamps=stamps, for_file=for_file
@@ -164,6 +169,10 @@ def forecast(
     reading = flags.reading(files, postos, how, limits)
     terminal.show_reading(reading, [flags.with_flags(note) for note in reading.notes])
     sent = flags.described(flags.described(reading.series, "unit", unit or []), "screening", screening or [])
+    try:
+        sent = with_shared_regressors(sent)
+    except ForecastError as error:
+        sys.exit(str(error).replace("regressors_from", "--regressors-from"))
     options = build_options(totals=flags.totals(total or [], sent))
     options = options.having(backtest=None) if no_backtest else options
 

@@ -22,7 +22,7 @@ Data: TypeAlias = "pd.Series[Any] | pd.DataFrame | np.ndarray[Any, Any] | Mappin
 
 _SERIES_FIELDS = (
     "start", "frequency", "timezone", "season_length", "bounds", "screening", "unit",
-    "regressor_paths", "regressor_roles", "cumulative", "location", "power",
+    "regressor_paths", "regressor_roles", "regressors_from", "cumulative", "location", "power",
 )  # fmt: skip
 DATA_OPTIONS = ("future", "regressors", "fields", *_SERIES_FIELDS)
 # Up to so many observations of a known series are sent with a timestamp each. A few of them may look regular
@@ -133,6 +133,8 @@ def _from_pandas(
     for sent in tables.split(data, regressors, future):
         given = {**shared, **fields_by_name.get(str(sent.name), {})}
         given |= as_json({name: given[name] for name in ("frequency", "timezone") if name in given})
+        if isinstance(given.get("regressors_from"), str):
+            given["regressors_from"] = [given["regressors_from"]]
         if labels is None or not sent.values.index.is_(labels):  # a wide frame's time is worked out once
             labels = sent.values.index
             stamps = None

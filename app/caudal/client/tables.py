@@ -65,6 +65,7 @@ class PandasSeries:
     regressors: pd.DataFrame  # a row for each of `values`
     future_rows: pd.DataFrame  # the regressors' rows after the last of `values`
     is_outlook: bool = False  # every row is yet to come, and gives only the regressors
+    common: frozenset[str] = frozenset()  # the regressors that are the same column for every series
 
     def fields(self, given: dict[str, Any], timing: dict[str, Any]) -> dict[str, Any]:
         """Return the series in the API's shape.
@@ -73,23 +74,34 @@ class PandasSeries:
         those that are pandas objects are matched to the series by time.
         """
         fields = {"name": self.name, "values": numbers(self.values), **timing}
-        if len(self.regressors.columns):
+        borrowed = self._borrowed(given)
+        if {str(name) for name in self.regressors.columns} - borrowed:
             future_rows = self._by_future_step(self.future_rows, given).reindex(
                 columns=self.regressors.columns
             )
             fields["regressors"] = {
                 str(name): numbers(column) + numbers(future_rows[name])
                 for name, column in self.regressors.items()
+                if str(name) not in borrowed
             }
         given = dict(given)
         if isinstance(paths := given.get("regressor_paths"), Mapping):
-            given["regressor_paths"] = {name: self._members(one, given) for name, one in paths.items()}
+            given["regressor_paths"] = {
+                name: self._members(one, given) for name, one in paths.items() if name not in borrowed
+            }
         if (power := given.get("power")) is not None:
             power = power if isinstance(power, Mapping) else {"values": power}
             if isinstance(column := power.get("values"), pd.Series):
                 power = {**power, "values": self._aligned(column, "power")}
             given["power"] = power
         return fields | given
+
+    def _borrowed(self, given: dict[str, Any]) -> frozenset[str]:
+        """Return the regressors to leave out, because they go with the series in its `regressors_from`."""
+        lenders = list(map(str, given.get("regressors_from", ())))
+        if not lenders or self.name in lenders:
+            return frozenset()
+        return self.common - set(given.get("regressor_roles", ()))
 
     def _by_future_step(self, future_rows: pd.DataFrame, given: dict[str, Any]) -> pd.DataFrame:
         """Return a row for each step after the series' last, with NaN for a step that has none."""
@@ -144,6 +156,11 @@ def split(data: "pd.Series[Any] | pd.DataFrame", regressors: Any, future: Any) -
         else []
     )
     targets, regressor_names = _roles(table, named, future_names)
+    common_names = [
+        *(regressor_names if table.keys is None else []),
+        *(separate_names if regressor_rows and None in regressor_rows else []),
+    ]
+    common = frozenset(map(str, common_names))
 
     for key, rows in table.by_key().items():
         values = rows[targets]
@@ -157,7 +174,8 @@ def split(data: "pd.Series[Any] | pd.DataFrame", regressors: Any, future: Any) -
             )
         for name, column in values.items():
             label = name if key is None else key
-            yield PandasSeries(None if label is None else str(label), column, known, future_rows, is_outlook)
+            text = None if label is None else str(label)
+            yield PandasSeries(text, column, known, future_rows, is_outlook, common)
 
 
 def numbers(column: "pd.Series[Any]") -> list[float | None]:

@@ -20,6 +20,7 @@ class FeedOutline:
     regressors: Mapping[str, Sequence[str]]  # by series
     conventions: Sequence[Convention]
     registers: Sequence[str] = ()  # the series that are cumulative
+    regressors_from: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by series that has any
 
     @cached_property
     def regressor_names(self) -> set[str]:

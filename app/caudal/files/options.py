@@ -122,6 +122,12 @@ class ReadOptions(Frozen):
         description="Such as `available=capacity, vendor=benchmark`. A role is `capacity`, `forecast` or "
         "`benchmark`, and makes its column a regressor.",
     )
+    regressors_from: list[Text] = Field(
+        default=[],
+        max_length=50,
+        description="Series whose regressors all the others read too. `*` is a wildcard. A column that would "
+        "go to every series then goes to these alone, so a feed stores it once.",
+    )
     cumulative: bool | None = Field(
         default=None,
         description="`true` if the values are readings of a register. Results are then its rises.",

@@ -11,6 +11,7 @@ from pydantic_core import from_json
 
 from caudal.forecasting.base import ForecastError
 from caudal.forecasting.history.placing import place
+from caudal.forecasting.history.shared_regressors import borrowed_size, with_shared_regressors
 from caudal.forecasting.issuing.timing import Timing
 from caudal.forecasting.issuing.what_if import unknown_name
 from caudal.forecasting.methods.presets import spec_size
@@ -31,6 +32,8 @@ Model = TypeVar("Model", bound=BaseModel)
 # only bound the memory that parsing takes.
 STRUCTURE_ALLOWANCE = 100_000
 STRUCTURE_PER_SERIES = 200
+# Series may borrow so many times the values that a request may hold, since each is computed by itself.
+BORROWED_ALLOWANCE = 10
 
 
 def parse(body: bytes, limits: Limits) -> Any:
@@ -59,9 +62,13 @@ def validate(model: type[Model], document: object) -> Model:
 
 
 def forecast_request(document: object, limits: Limits) -> ForecastRequest:
-    """Return the parsed JSON as a forecast request that is valid and within the limits."""
+    """Return the parsed JSON as a forecast request that is valid and within the limits.
+
+    Its series hold the regressors that they borrow.
+    """
     request = validate(ForecastRequest, document)
     check_series("series", request.series, limits)
+    request = request.having(series=_with_shared("series", request.series, limits))
     check_fit(request, [str(one.name) for one in request.series], limits, request.series)
     return request
 
@@ -75,6 +82,7 @@ def model_request(
     """
     request = validate(ModelForecastRequest, document)
     check_series("observations", request.observations, limits)
+    request = request.having(observations=_with_shared("observations", request.observations, limits))
     if request.horizon and request.horizon > horizon:
         remedy = "ask for no more, or fit a new model with the longer horizon"
         raise invalid("horizon", f"is {request.horizon}, but the model was fitted for {horizon}; {remedy}")
@@ -84,6 +92,20 @@ def model_request(
         raise invalid("observations", str(error).removeprefix("observations: ")) from None
     check_output(request, names, limits)
     return request, names
+
+
+def _with_shared(field: str, series: Sequence[SeriesInput], limits: Limits) -> list[SeriesInput]:
+    """Return the series with the regressors that they borrow, or refuse their `regressors_from`."""
+    limit = BORROWED_ALLOWANCE * limits.max_total_values
+    if (size := borrowed_size(series)) > limit:
+        remedy = "send fewer series at a time, use a feed, or raise CAUDAL_MAX_TOTAL_VALUES"
+        raise invalid(
+            field, f"would borrow {size:,} values of regressors, and the limit is {limit:,}; {remedy}"
+        )
+    try:
+        return with_shared_regressors(series)
+    except ForecastError as error:
+        raise invalid(field, str(error)) from None
 
 
 def check_series(field: str, series: Sequence[SeriesInput], limits: Limits) -> None:

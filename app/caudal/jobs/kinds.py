@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from caudal.forecasting import pipeline
 from caudal.forecasting.evaluation.analysis import analyse_series
+from caudal.forecasting.history.shared_regressors import with_shared_regressors
 from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.schemas.analysis import (
     AnalysisOptions,
@@ -162,12 +163,15 @@ def _result_json(result: ForecastResult, backtests: list[bytes | None]) -> Itera
 
 def _split_fit(body: bytes, _names: list[str]) -> tuple[ForecastOptions, list[SeriesInput]]:
     request = ForecastRequest.model_validate_json(body)
-    return options_of(request.sharing_backtest_quantiles(), ForecastOptions), request.series
+    options = options_of(request.sharing_backtest_quantiles(), ForecastOptions)
+    return options, with_shared_regressors(request.series)
 
 
 def _split_update(body: bytes, names: list[str]) -> tuple[OutputOptions, Sequence[SeriesInput | None]]:
     request = ModelForecastRequest.model_validate_json(body)
-    return options_of(request, OutputOptions), request.observations or [None] * len(names)
+    return options_of(request, OutputOptions), with_shared_regressors(request.observations) or [None] * len(
+        names
+    )
 
 
 def _split_analysis(body: bytes, _names: list[str]) -> tuple[AnalysisOptions, list[SeriesInput]]:

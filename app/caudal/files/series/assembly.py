@@ -9,6 +9,7 @@ import numpy as np
 from caudal.files.memory import Memory
 from caudal.files.options import Context, FileError, ReadOptions, listed, quoted
 from caudal.files.series.found import Found
+from caudal.files.series.lenders import named_lenders, without_borrowed
 from caudal.files.series.picking import matches
 from caudal.files.series.resampling import Dated, Regular, make_regular
 from caudal.files.series.shared_clock import check_same_clock
@@ -21,7 +22,8 @@ def assemble(found: list[Found], memories: Mapping[str, Memory], context: Contex
     limits = context.limits
     series = []
     total = 0
-    for one in found:
+    lenders = named_lenders(found, context)
+    for one in without_borrowed(found, lenders, context):
         # Regressors are read on the steps of the series that they explain, whichever file they are in.
         for memory in memories.values():
             memory.grid = memory.feed.grids.get(one.name) if memory.feed else None
@@ -51,6 +53,7 @@ def assemble(found: list[Found], memories: Mapping[str, Memory], context: Contex
                 regressors={name: nullable(column) for name, column in regressors.items()},
                 unit=context.options.unit or one.unit,
                 screening=context.options.screening,
+                regressors_from=lenders,
                 **_description(regressors, context.options),
             )
         )

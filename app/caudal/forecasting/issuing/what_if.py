@@ -9,6 +9,7 @@ from caudal.forecasting.base import ForecastError
 from caudal.forecasting.history.capacity import capacity_name, with_capacity_changed
 from caudal.forecasting.history.delivery import Window
 from caudal.forecasting.history.screening.view import ScreenedView
+from caudal.forecasting.history.shared_regressors import SEPARATOR
 from caudal.forecasting.schemas.delivery import Adjustment
 
 
@@ -24,7 +25,7 @@ def adjusted(
     regressors = dict(record.regressors)
     paths = dict(record.regressor_paths)
     cautions = []
-    for name, change in what_if.items():
+    for name, change in _with_borrowed(what_if, record.regressors).items():
         if name not in regressors and name not in record.benchmarks:
             cautions.append(f"what_if changes nothing through {name!r}: this series has no such regressor.")
             continue
@@ -49,6 +50,19 @@ def adjusted(
     return replace(view, sent=changed), cautions
 
 
+def _with_borrowed(what_if: Mapping[str, Adjustment], regressors: Collection[str]) -> dict[str, Adjustment]:
+    """Return the changes by regressor. `temperature` also stands for a borrowed `north.temperature`."""
+    changes: dict[str, Adjustment] = {}
+    for key, change in what_if.items():
+        names = [name for name in regressors if _stands_for(key, name)] or [key]
+        changes |= {name: what_if.get(name, change) for name in names}
+    return changes
+
+
+def _stands_for(key: str, regressor: str) -> bool:
+    return regressor == key or regressor.endswith(SEPARATOR + key)
+
+
 def described(what_if: Mapping[str, Adjustment]) -> str:
     """Return the warning that marks a forecast as a what-if, and names its changes."""
     changes = [
@@ -64,6 +78,6 @@ def unknown_name(what_if: Mapping[str, Adjustment], regressors: Sequence[Collect
     """Return the error for a name in `what_if` that is among no series' `regressors`, if there is one."""
     names = list(dict.fromkeys(name for of_series in regressors for name in of_series))
     for name in what_if:
-        if name not in names:
+        if not any(_stands_for(name, regressor) for regressor in names):
             return f"no series has a regressor named {name!r}; the names are {names[:20]}"
     return None

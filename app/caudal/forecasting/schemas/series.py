@@ -10,6 +10,8 @@ from caudal.forecasting.base import ForecastError, Frozen
 from caudal.forecasting.timeparse import canonical_frequency, check_stamp, check_timezone
 
 LARGEST_VALUE = 1e30  # scenarios are stored as 32-bit floats, which end at 3e38
+MAX_NAME_LENGTH = 200
+MAX_REGRESSORS = 50  # of one series
 
 
 def _storable(text: str) -> str:
@@ -38,7 +40,7 @@ def _not_categories(values: object) -> object:
     return values
 
 
-Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_storable)]
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_storable)]
 Number = Annotated[StrictFloat, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
 Values = Annotated[list[StrictFloat | None], Field(fail_fast=True), AfterValidator(_in_range)]
 Screening = Literal["repair", "flag", "off"]
@@ -113,7 +115,7 @@ class SeriesInput(Frozen):
     bounds: Bounds | None = None
     regressors: dict[Name, Annotated[Values, BeforeValidator(_not_categories)]] = Field(
         default={},
-        max_length=50,
+        max_length=MAX_REGRESSORS,
         description="By name: numbers that cover the history and run on as far as their future is known. "
         "Steps that one does not reach, or is null for to its end, are unknown.",
     )
@@ -128,6 +130,12 @@ class SeriesInput(Frozen):
         max_length=50,
         description="By regressor. `capacity`: the most that the series can be at each step, in its unit. "
         "`forecast`: someone else's forecast of the series, which is read. `benchmark`: one that is not.",
+    )
+    regressors_from: list[Name] = Field(
+        default=[],
+        max_length=MAX_REGRESSORS,
+        description="Other series whose regressors this one reads too, matched by time, under names such as "
+        "`north.temperature`. Shared weather is then sent once. Regressors with a role are not shared.",
     )
     cumulative: bool = Field(
         default=False,
