@@ -1,12 +1,14 @@
 """This module opens the stored rows of a feed's series, for the API and the workers alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from caudal.forecasting.feeds.blocks import TIMELESS, Span, numbers
 from caudal.forecasting.feeds.issued import IssuedForecast
 from caudal.forecasting.feeds.state import SeriesState
+from caudal.forecasting.feeds.versions import Version
 from caudal.storage import feeds
+from caudal.storage.tables import pack, unpack
 
 Row = Mapping[str, Any]  # of feed_series
 
@@ -23,6 +25,16 @@ def state(row: Row) -> SeriesState:
 def issued(stored: feeds.Stored, id: int) -> list[IssuedForecast]:
     """Return the forecasts that were read for the series, oldest first."""
     return [IssuedForecast.from_bytes(*pair) for pair in stored.forecasts[id]]
+
+
+def versions(documents: Sequence[bytes]) -> list[Version]:
+    """Return the versions in their stored documents."""
+    return [Version.model_validate_json(unpack(document)) for document in documents]
+
+
+def stored_versions(versions: Sequence[Version]) -> list[feeds.StoredVersion]:
+    """Return versions as the database takes them."""
+    return [(*one.span, pack(one.model_dump_json(exclude_defaults=True).encode())) for one in versions]
 
 
 def ranges(id: int, *spans: Span, ensembles: bool = False) -> list[feeds.Range]:

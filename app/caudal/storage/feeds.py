@@ -12,18 +12,20 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from caudal.storage.database import execute
 from caudal.storage.records import Records
-from caudal.storage.tables import Status, feed_series, feeds, jobs, models, summary_columns
+from caudal.storage.tables import Status, feed_series, feed_versions, feeds, jobs, models, summary_columns
 
 Range = tuple[int, int, int]  # a series' id, and the first and the last of its blocks or origins
 StoredBlocks = dict[tuple[str, int], bytes]  # by track and number
+StoredVersion = tuple[int, int, bytes]  # its first position, the one after its last, and its document
 
 
 @dataclass(frozen=True)
 class Stored:
-    """By series: blocks, and the origins and documents of forecasts, oldest first."""
+    """By series: blocks, the origins and documents of forecasts, and versions. Lists are oldest first."""
 
     blocks: dict[int, StoredBlocks] = field(default_factory=lambda: defaultdict(dict))
     forecasts: dict[int, list[tuple[int, bytes]]] = field(default_factory=lambda: defaultdict(list))
+    versions: dict[int, list[bytes]] = field(default_factory=lambda: defaultdict(list))
 
 
 _NAMED = (feeds.c.owner == bindparam("of_owner")) & (feeds.c.name == bindparam("of_name"))
@@ -51,6 +53,12 @@ _READ = text("""
         WHERE series_id = id AND origin <= high AND origin >= coalesce(
             (SELECT max(origin) FROM feed_forecasts WHERE series_id = id AND origin <= low), low
         ) OFFSET 0
+    ) AS found
+    UNION ALL
+    SELECT found.* FROM unnest(CAST(:logs AS bigint[]), CAST(:starts AS bigint[]), CAST(:stops AS bigint[]))
+    AS wanted(id, low, high), LATERAL (
+        SELECT series_id, CAST(NULL AS text), CAST(NULL AS integer), number, document FROM feed_versions
+        WHERE series_id = id AND stop > low AND start < high OFFSET 0
     ) AS found""")
 # Each step of the recursion is one lookup in the index, however many forecasts lie between.
 _SPACED = text("""
@@ -81,6 +89,12 @@ _STORE = text("""
             drift = excluded.drift, error_ratio = excluded.error_ratio, coverage = excluded.coverage,
             nominal_coverage = excluded.nominal_coverage
         RETURNING name, id
+    ), logged AS (
+        INSERT INTO feed_versions (series_id, start, stop, document)
+        SELECT id, start, stop, document FROM stored JOIN unnest(
+            CAST(:logs AS text[]), CAST(:starts AS integer[]), CAST(:stops AS integer[]),
+            CAST(:documents AS bytea[])
+        ) WITH ORDINALITY AS added(name, start, stop, document, place) USING (name) ORDER BY place
     )
     INSERT INTO feed_blocks (series_id, track, number, numbers)
     SELECT id, track, number, numbers FROM stored JOIN unnest(
@@ -162,16 +176,30 @@ async def backtests(connection: AsyncConnection, ids: Sequence[int]) -> dict[int
 
 
 async def read(
-    connection: AsyncConnection, blocks: Sequence[Range] = (), origins: Sequence[Range] = ()
+    connection: AsyncConnection,
+    blocks: Sequence[Range] = (),
+    origins: Sequence[Range] = (),
+    versions: Sequence[Range] = (),
 ) -> Stored:
-    """A range of origins starts with the last forecast at or before it."""
+    """Return the blocks, the forecasts and the versions in these ranges.
+
+    A range of origins starts with the last forecast at or before it. A range of versions gives the first
+    position and the one after the last, and takes every version that reaches into it.
+    """
     wanted = _columns(blocks, "ids", "lows", "highs") | _columns(origins, "of", "firsts", "lasts")
-    found, forecasts = Stored(), []
-    for id, track, number, job, content in await connection.execute(_READ, wanted):
-        if job is None:
+    wanted |= _columns(versions, "logs", "starts", "stops")
+    found = Stored()
+    forecasts = []
+    logged = set()
+    for id, track, number, serial, content in await connection.execute(_READ, wanted):
+        if serial is None:
             found.blocks[id][track, number] = content
+        elif number is None:
+            logged.add((id, serial, content))
         else:
-            forecasts.append((id, number, job, content))
+            forecasts.append((id, number, serial, content))
+    for id, _, document in sorted(logged):
+        found.versions[id].append(document)
     for id, origin, _, document in sorted(forecasts):
         found.forecasts[id].append((origin, document))
     return found
@@ -194,15 +222,27 @@ async def spaced_forecasts(
 
 
 async def store(
-    connection: AsyncConnection, feed_id: UUID, series: Sequence[tuple[Mapping[str, Any], StoredBlocks]]
+    connection: AsyncConnection,
+    feed_id: UUID,
+    series: Sequence[tuple[Mapping[str, Any], StoredBlocks, Sequence[StoredVersion]]],
 ) -> None:
-    """Add or replace series, each a row of `feed_series` with the blocks that changed."""
+    """Add or replace series, each a row of `feed_series` with the blocks that changed and new versions."""
     for first in range(0, len(series), _SERIES_AT_ONCE):
         some = series[first : first + _SERIES_AT_ONCE]
-        columns = {name: [row[name] for row, _ in some] for name in some[0][0]}
-        written = [(row["name"], *key, block) for row, changed in some for key, block in changed.items()]
+        columns = {name: [row[name] for row, _, _ in some] for name in some[0][0]}
+        written = [(row["name"], *key, block) for row, changed, _ in some for key, block in changed.items()]
+        logged = [(row["name"], *version) for row, _, versions in some for version in versions]
+        columns |= _columns(logged, "logs", "starts", "stops", "documents")
         columns |= _columns(written, "of", "tracks", "numbers", "blocks")
         await connection.execute(_STORE, {"feed_id": feed_id, **columns})
+
+
+async def take_versions(connection: AsyncConnection, id: int, start: int, stop: int) -> list[bytes]:
+    """Delete the series' versions that reach into these positions, and return them, oldest first."""
+    log = feed_versions.c
+    taking = delete(feed_versions).where(log.series_id == id, log.stop > start, log.start < stop)
+    rows = await connection.execute(taking.returning(log.number, log.document))
+    return [document for _, document in sorted(map(tuple, rows))]
 
 
 async def remove_series(connection: AsyncConnection, id: int) -> None:

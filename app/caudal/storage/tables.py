@@ -34,6 +34,8 @@ class Kind(StrEnum):
     FEED_FIT = "feed_fit"
     FEED_FORECAST = "feed_forecast"
     FEED_REFIT = "feed_refit"  # fits some of a feed's series again, and issues no forecast
+    FEED_CHALLENGE = "feed_challenge"  # repeats one of a feed's forecasts with its challengers
+    FEED_REPLAY = "feed_replay"
 
 
 # The jobs that issue a feed's own forecast.
@@ -67,11 +69,13 @@ jobs = Table(
     Column("series_names", ARRAY(Text), nullable=False),
     Column("model_id", Uuid),  # no foreign key: a job and its model are deleted independently
     Column("feed_id", Uuid, ForeignKey("feeds.id", ondelete="CASCADE")),
+    Column("aside", Boolean, nullable=False, server_default=false()),  # of a feed, but not its live forecast
     Column("idempotency_key", Text),
     Column("fingerprint", LargeBinary, nullable=False),
     Column("ticket", BigInteger),  # the one queue entry that may take this job's next step
     Column("tries", Integer, nullable=False, server_default="0"),
     Column("pending", Integer),  # parts that are not done; null until the job is split
+    Column("part_count", Integer),
     Column("seconds", Double, nullable=False, server_default="0"),  # spent on the parts that are done
     Column("release", Text),  # the one that split the job
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
@@ -82,6 +86,7 @@ jobs = Table(
     Column("options", LargeBinary),  # what the parts share
     Column("result", LargeBinary),
     Column("scenarios", LargeBinary),  # in the format of Scenarios.to_bytes
+    Column("issued", LargeBinary),  # a replay's forecasts
     UniqueConstraint("owner", "idempotency_key", name="jobs_idempotency_key"),
     Index("jobs_by_owner", "owner", "number"),
     Index("jobs_by_label", "owner", "label", "number"),
@@ -109,6 +114,7 @@ parts = Table(
     Column("ticket", BigInteger),  # the one queue entry that may finish this part
     Column("deaths", Integer, nullable=False, server_default="0"),  # of workers that held it
     Column("error", Text),  # why a part that is done has no value
+    Column("needs", ARRAY(Integer)),  # the positions of the parts that must be done first
     Column("item", LargeBinary),  # the input, until there is a value
     Column("request", LargeBinary),  # the input instead, if the job's request leaves out its series
     Column("value", LargeBinary),
@@ -209,6 +215,36 @@ feed_forecasts = Table(
     Column("origin", Integer, primary_key=True),
     Column("job_number", BigInteger, primary_key=True),  # no foreign key: it outlives the job
     Column("document", LargeBinary, nullable=False),
+)
+
+# The forecasts that are scored beside a series' own: of its power, its challengers, and totals that it leads.
+feed_side_forecasts = Table(
+    "feed_side_forecasts",
+    metadata,
+    Column("series_id", ForeignKey(feed_series.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("origin", Integer, primary_key=True),
+    Column("job_number", BigInteger, primary_key=True),
+    Column("subject", Text, primary_key=True),
+    Column("document", LargeBinary, nullable=False),
+)
+
+# When a series' numbers became known. Each row's cells lie in the positions from `start` up to `stop`.
+feed_versions = Table(
+    "feed_versions",
+    metadata,
+    Column("series_id", ForeignKey(feed_series.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("stop", Integer, primary_key=True),
+    Column("number", BigInteger, Identity(), primary_key=True),  # rises in the order of arrival
+    Column("start", Integer, nullable=False),
+    Column("document", LargeBinary, nullable=False),
+)
+
+feed_challengers = Table(
+    "feed_challengers",
+    metadata,
+    Column("series_id", ForeignKey(feed_series.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("models", LargeBinary),
+    Column("errors", LargeBinary),  # JSON: why a challenger's last forecast failed, by its name
 )
 
 schedules = Table(

@@ -22,6 +22,8 @@ LANES = {
     Kind.MODEL_FORECAST: "predict",
     Kind.FEED_FORECAST: "predict",
     Kind.FEED_REFIT: BACKGROUND,
+    Kind.FEED_CHALLENGE: BACKGROUND,
+    Kind.FEED_REPLAY: BACKGROUND,
 }
 LAST_TURN = 2**31 - 1  # a priority has 32 bits
 

@@ -8,7 +8,7 @@ from caudal.files.memory import FeedOutline
 from caudal.forecasting.base import ForecastError
 from caudal.forecasting.feeds.arrival import Arrival, by_name, receive
 from caudal.forecasting.feeds.conventions import Convention, remember
-from caudal.forecasting.schemas.feeds import FeedSeriesInput, ObservationsRequest
+from caudal.forecasting.schemas.feeds import Availability, FeedSeriesInput, ObservationsRequest
 from caudal.forecasting.schemas.series import SeriesInput
 from caudal.interface import checks
 from caudal.interface.refusals import invalid
@@ -30,6 +30,20 @@ class Parsed:
     def size(self) -> int:
         """The count of its values, those of regressors included."""
         return sum(len(one.values) + sum(map(len, one.regressors.values())) for one in self.request.series)
+
+    def in_rounds(self) -> list["Parsed"]:
+        """Return the request cut into as few as can be written in turn, with no name twice in any.
+
+        Only an entry with an `available_at` of its own may repeat a name.
+        """
+        rounds: dict[int, list[FeedSeriesInput]] = {}
+        last_round: dict[str | None, int] = {}
+        for one in self.request.series:
+            number = last_round[one.name] + 1 if one.available_at and one.name in last_round else 0
+            last_round[one.name] = number
+            dated = one.having(available_at=one.available_at or self.request.available_at)
+            rounds.setdefault(number, []).append(dated)
+        return [replace(self, request=self.request.having(series=series)) for series in rounds.values()]
 
 
 def outline(rows: Sequence[Row]) -> FeedOutline:
@@ -53,13 +67,15 @@ def from_json(body: bytes, limits: Limits) -> Parsed:
 
 def from_file(upload: Upload, feed: FeedOutline, limits: Limits) -> list[Parsed]:
     """Return the observations under each reading of the file, or raise the problem that refuses it."""
+    fields = dict(upload.fields)
+    dated = checks.validate(Availability, {"available_at": fields.pop("available_at", [None])[-1]})
     alternatives = []
-    for found in read_feed_file(upload, feed, limits):
+    for found in read_feed_file(replace(upload, fields=fields), feed, limits):
         if any(one.start is None for one in found.reading.series):
             raise invalid(
                 "file", "has no dates, and a feed keeps values by time; give `start` and `frequency`"
             )
-        series = [_for_feed(one) for one in found.reading.series]
+        series = [_for_feed(one).having(available_at=dated.available_at) for one in found.reading.series]
         request = ObservationsRequest(series=series, nulls="skip")
         alternatives.append(Parsed(request, found.reading.notes, found.conventions, found.may_repeat_hour))
     return alternatives
@@ -74,7 +90,7 @@ def _for_feed(series: SeriesInput) -> FeedSeriesInput:
 def arrivals(
     alternatives: Sequence[Parsed], rows: Mapping[str, Row]
 ) -> tuple[dict[str, list[Arrival]], list[str]]:
-    """Return each series' delivery under each alternative, by the series' name, and the receipt's notes."""
+    """Return each series' arrival under each alternative, by the series' name, and the receipt's notes."""
     found: dict[str, list[Arrival]] = {}
     notes = list(alternatives[0].notes)
     for parsed in alternatives:

@@ -1,5 +1,7 @@
 """Changing a feed's observations. Each request is one transaction, and writers of one feed take turns."""
 
+import asyncio
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -20,7 +22,7 @@ from caudal.forecasting.feeds.arrival import Arrival
 from caudal.forecasting.feeds.blocks import Blocks
 from caudal.forecasting.feeds.planning import Mark
 from caudal.forecasting.feeds.state import SeriesState
-from caudal.forecasting.schemas.feeds import Receipt
+from caudal.forecasting.schemas.feeds import Receipt, SeriesReceipt
 from caudal.interface.refusals import ProblemError, invalid
 from caudal.jobs import feed_rows
 from caudal.jobs.feed_rows import Row
@@ -42,7 +44,7 @@ async def append_json(address: Address, body: bytes) -> Receipt:
         parsed = parsing.from_json(body, service.limits)
     async with service.engine.connect() as connection:
         feed, rows = await _locked(address, connection)
-        return await _write(address, connection, feed, rows, [parsed], large)
+        return await _write(address, connection, feed, rows, [[one] for one in parsed.in_rounds()], large)
 
 
 async def append_file(address: Address, upload: Upload) -> Receipt:
@@ -60,7 +62,7 @@ async def append_file(address: Address, upload: Upload) -> Receipt:
             feed, rows = await _locked(address, connection)
             if parsing.outline(list(rows.values())) == outline:
                 large = alternatives[0].size > INLINE_VALUES
-                return await _write(address, connection, feed, rows, alternatives, large)
+                return await _write(address, connection, feed, rows, [alternatives], large)
     raise ProblemError(409, "Other requests kept changing the feed while this file was read. Send it again.")
 
 
@@ -75,28 +77,57 @@ async def _write(
     connection: AsyncConnection,
     feed: RowMapping,
     rows: Mapping[str, Row],
-    alternatives: Sequence[Parsed],
+    rounds: Sequence[Sequence[Parsed]],
     large: bool,
 ) -> Receipt:
+    """Write the rounds of a request in turn, each given in all its readings, and commit any change."""
+    receipts: dict[str, SeriesReceipt] = {}
+    notes: list[str] = []
+    has_changed = False
+    for number, alternatives in enumerate(rounds):
+        if number:
+            rows = {row["name"]: row for row in await feeds.series_of(connection, feed["id"])}
+            large = alternatives[0].size > INLINE_VALUES
+        merged, its_notes = await _write_round(address, connection, feed, rows, alternatives, large)
+        notes += its_notes
+        for one in merged:
+            earlier = receipts.get(one.state.name)
+            receipts[one.state.name] = earlier.followed_by(one.receipt) if earlier else one.receipt
+            has_changed |= one.state.revision == feed["revision"]
+        await asyncio.sleep(0)  # An archive has hundreds of rounds, and other requests go on.
+    if has_changed:
+        await webhooks.data_changed(connection, feed["id"])
+        await connection.commit()
+    return Receipt(revision=feed["revision"] - (not has_changed), series=[*receipts.values()], notes=notes)
+
+
+async def _write_round(
+    address: Address,
+    connection: AsyncConnection,
+    feed: RowMapping,
+    rows: Mapping[str, Row],
+    alternatives: Sequence[Parsed],
+    large: bool,
+) -> tuple[list[merging.Merged], list[str]]:
+    """Merge and store one arrival for each of some series. Return them, and notes for the receipt."""
     revision = feed["revision"]
     arrivals, notes = await address.compute(connection, large, parsing.arrivals, alternatives, rows)
     known = [(rows[name]["id"], one) for name, some in arrivals.items() for one in some if one.before]
     wanted = [feed_rows.ranges(id, *merging.needed(one), ensembles=bool(one.ensembles)) for id, one in known]
     watched = {(id, drift.window(one.state, one.state.observed)[0], one.state.end) for id, one in known}
-    stored = await feeds.read(connection, [each for some in wanted for each in some], sorted(watched))
+    logs = [(id, *merging.sent_span(one)) for id, one in known]
+    stored = await feeds.read(connection, [each for some in wanted for each in some], sorted(watched), logs)
     large = large or feed_rows.is_large(len(arrivals), stored)
-    merged = await address.compute(connection, large, _merge, arrivals, rows, stored, revision)
+    merged = await address.compute(connection, large, _merge, arrivals, rows, stored, revision, time.time())
 
     _check_size([one.state for one in merged], rows, address.service.limits)
-    if changed := [one for one in merged if one.state.revision == revision]:
-        await feeds.store(
-            connection,
-            feed["id"],
-            [(_row(one.state, one.receipt.drift, one.recent), one.written) for one in changed],
-        )
-        await webhooks.data_changed(connection, feed["id"])
-        await connection.commit()
-    return Receipt(revision=revision - (not changed), series=[one.receipt for one in merged], notes=notes)
+    changed = [
+        (_row(one.state, one.receipt.drift, one.recent), one.written, feed_rows.stored_versions(one.versions))
+        for one in merged
+        if one.state.revision == revision
+    ]
+    await feeds.store(connection, feed["id"], changed)
+    return merged, notes
 
 
 async def remove(address: Address, query: RemovalQuery) -> None:
@@ -124,12 +155,21 @@ async def remove(address: Address, query: RemovalQuery) -> None:
             watched = await feeds.read(connection, origins=[(id, *drift.window(left, left.observed))])
             evidence = (left, blocks, feed_rows.issued(watched, id), left.observed)
             changed = _row(left, drift.judge(*evidence), drift.recent_accuracy(*evidence))
-            await feeds.store(connection, feed["id"], [(changed, blocks.written)])
+            tracks = merging.withdrawn_tracks(state, query.regressor)
+            logged = feed_rows.versions(await feeds.take_versions(connection, id, *span))
+            kept = [rest for one in logged if (rest := one.without(span, tracks))]
+            await feeds.store(
+                connection, feed["id"], [(changed, blocks.written, feed_rows.stored_versions(kept))]
+            )
         await webhooks.data_changed(connection, feed["id"])
 
 
 def _merge(
-    alternatives: Mapping[str, list[Arrival]], rows: Mapping[str, Row], stored: feeds.Stored, revision: int
+    alternatives: Mapping[str, list[Arrival]],
+    rows: Mapping[str, Row],
+    stored: feeds.Stored,
+    revision: int,
+    now: float,
 ) -> list[merging.Merged]:
     blocks = {name: Blocks(stored.blocks[rows[name]["id"]]) for name in alternatives if name in rows}
     try:
@@ -138,10 +178,16 @@ def _merge(
         raise invalid("file", str(error)) from None
 
     def merge(arrival: Arrival) -> merging.Merged:
-        if (row := rows.get(arrival.state.name)) is None:
-            return merging.merge(arrival, Blocks(), [], revision, 0)
-        id, seen = row["id"], Mark.model_validate_json(row["fit"]).revision if row["fit"] else 0
-        return merging.merge(arrival, blocks[row["name"]], feed_rows.issued(stored, id), revision, seen)
+        name = arrival.state.name
+        try:
+            if (row := rows.get(name)) is None:
+                return merging.merge(arrival, Blocks(), [], [], revision, 0, now)
+            seen = Mark.model_validate_json(row["fit"]).revision if row["fit"] else 0
+            held = feed_rows.versions(stored.versions[row["id"]])
+            issued = feed_rows.issued(stored, row["id"])
+            return merging.merge(arrival, blocks[name], held, issued, revision, seen, now)
+        except ForecastError as error:
+            raise invalid("available_at", f"for {name!r}, {error}") from None
 
     return [merge(arrival) for arrival in arrivals]
 

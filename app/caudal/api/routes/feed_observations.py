@@ -13,7 +13,7 @@ from caudal.api.problems import documented
 from caudal.api.service import Later
 from caudal.api.uploads import Upload, form_body
 from caudal.files import ReadOptions
-from caudal.forecasting.schemas.feeds import Observations, ObservationsRequest, Receipt
+from caudal.forecasting.schemas.feeds import Availability, Observations, ObservationsRequest, Receipt
 
 router = APIRouter(prefix="/v1/feeds/{name}/observations", tags=["feeds"], responses=documented(404))
 
@@ -28,7 +28,9 @@ async def add_observations(address: Address, body: JsonBytes) -> Receipt:
     return await writing.append_json(address, body)
 
 
-@router.post("/from-file", openapi_extra=form_body(ReadOptions), responses=documented(400, 413, 415))
+@router.post(
+    "/from-file", openapi_extra=form_body(ReadOptions, Availability), responses=documented(400, 413, 415)
+)
 async def add_observations_from_file(address: Address, upload: Upload) -> Receipt:
     """The same from a file, read as the feed's earlier files were. A blank cell leaves what it holds."""
     return await writing.append_file(address, upload)

@@ -86,7 +86,7 @@ def _count_added(arrival: Arrival, blocks: Blocks | None) -> int | None:
     for track in [VALUES] if VALUES in arrival.tracks else arrival.tracks:
         positions, values = arrival.tracks[track]
         _, end = arrival.before.regressors.get(track.removeprefix(REGRESSOR), (0, 0))
-        held = blocks.read(track, (int(positions[0]), int(positions[-1]) + 1))[positions - positions[0]]
+        held = blocks.at(track, positions)
         leaves_gap = positions[0] > (arrival.before.observed if track == VALUES else end)
         if leaves_gap or (differ(held, values) & ~np.isnan(held)).any():
             return None

@@ -30,10 +30,11 @@ class Arrival:
     ensembles_start: int = 0
     warnings: list[str] = field(default_factory=list)
     may_repeat_hour: bool = False  # a file starts at a clock change, and the series has no zone to tell by
+    available_at: str | None = None  # when it became known, if the caller said so
 
 
 def by_name(series: list[FeedSeriesInput], known: Collection[str]) -> dict[str, FeedSeriesInput]:
-    """A lone series needs no name. Several do, once the feed has any: their order could change."""
+    """Return the series by name. Several need names once the feed has any, as their order could change."""
     if len(series) == len(known) == 1 and series[0].name is None:
         return {next(iter(known)): series[0]}
     names = [str(one.name) for one in named(series)]
@@ -43,7 +44,7 @@ def by_name(series: list[FeedSeriesInput], known: Collection[str]) -> dict[str, 
 
 
 def receive(name: str, sent: FeedSeriesInput, before: SeriesState | None, skip_nulls: bool) -> Arrival | None:
-    """None for a new series that has only gaps."""
+    """Return what was sent for one series on its grid, or None for a new series that has only gaps."""
     has_numbers = any(value is not None for value in sent.values)
     is_outlook = not has_numbers and bool(sent.regressors or sent.regressor_paths)
     if before is None and not has_numbers:
@@ -60,7 +61,8 @@ def receive(name: str, sent: FeedSeriesInput, before: SeriesState | None, skip_n
     if before and is_outlook:
         sent = at_step(sent, before.grid.step)
     if before and not (sent.start or sent.timestamps):
-        return Arrival(before, _with_settings(before, sent), {}, read_paths(sent), before.end, warnings)
+        state = _with_settings(before, sent)
+        return Arrival(before, state, {}, read_paths(sent), before.end, warnings, False, sent.available_at)
 
     columns = {REGRESSOR + key: column for key, column in sent.regressors.items()}
     if sent.values and not is_outlook:
@@ -85,7 +87,8 @@ def receive(name: str, sent: FeedSeriesInput, before: SeriesState | None, skip_n
     for track, (positions, _) in tracks.items() if before else ():
         _check_near(state, positions, state.end if track == VALUES else state.reach)
     after = placement.positions.min() if is_outlook else placement.positions.max() + 1
-    return Arrival(before, _with_settings(state, sent), tracks, read_paths(sent), int(after), warnings)
+    state = _with_settings(state, sent)
+    return Arrival(before, state, tracks, read_paths(sent), int(after), warnings, False, sent.available_at)
 
 
 def _without_stale_outlooks(

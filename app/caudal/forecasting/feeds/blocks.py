@@ -30,6 +30,10 @@ class Blocks:
         whole = b"".join(self.stored.get((track, number), _GAPS) for number in range(first, last + 1))
         return np.frombuffer(whole, "<f8")[span[0] - first * SLOTS : span[1] - first * SLOTS].copy()
 
+    def at(self, track: str, positions: Ints) -> Floats:
+        """Return the values at rising positions, of which there is at least one."""
+        return self.read(track, (int(positions[0]), int(positions[-1]) + 1))[positions - positions[0]]
+
     def write(self, track: str, positions: Ints, values: Floats) -> Floats:
         """Put the values at the rising positions, and give those that were there."""
         if not len(positions):

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from caudal.forecasting.base import Bools, Floats, Ints
-from caudal.forecasting.feeds import drift
+from caudal.forecasting.feeds import drift, versions
 from caudal.forecasting.feeds.arrival import Arrival
 from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, SLOTS, VALUES, Blocks, Span, differ
 from caudal.forecasting.feeds.issued import IssuedForecast
 from caudal.forecasting.feeds.state import Ensemble, SeriesState
+from caudal.forecasting.feeds.versions import Version
 from caudal.forecasting.history.placing import place
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.recent import context_length, newly_suspect
@@ -20,14 +21,17 @@ from caudal.forecasting.schemas.series import SeriesInput
 
 @dataclass(frozen=True)
 class Merged:
+    """One series after an arrival, with the blocks and the versions to store."""
+
     state: SeriesState
     written: dict[tuple[str, int], bytes]
     receipt: SeriesReceipt
     recent: drift.RecentAccuracy
+    versions: list[Version]
 
 
 def needed(arrival: Arrival) -> list[Span]:
-    """What `merge` reads: the times sent, the past that screens them, and the window of drift."""
+    """Return the spans that `merge` reads: the times sent with the past that screens them, and drift's."""
     state = arrival.state
     spans = [(int(positions[0]), int(positions[-1]) + 1) for positions, _ in arrival.tracks.values()]
     if VALUES in arrival.tracks:
@@ -37,9 +41,32 @@ def needed(arrival: Arrival) -> list[Span]:
     return [(low, high), (drift.window(state, state.observed)[0], state.end)]
 
 
-def merge(arrival: Arrival, blocks: Blocks, issued: list[IssuedForecast], revision: int, seen: int) -> Merged:
-    """`seen` is the revision that the series' model was fitted to."""
-    state, warnings = arrival.state, list(arrival.warnings)
+def sent_span(arrival: Arrival) -> Span:
+    """Return the positions of an arrival's numbers and paths, for which `merge` reads the log of versions."""
+    spans = [(int(positions[0]), int(positions[-1]) + 1) for positions, _ in arrival.tracks.values()]
+    start = arrival.ensembles_start
+    spans += [(start, start + paths.shape[1]) for paths in arrival.ensembles.values()]
+    return min((span[0] for span in spans), default=0), max((span[1] for span in spans), default=0)
+
+
+def merge(
+    arrival: Arrival,
+    blocks: Blocks,
+    held: list[Version],
+    issued: list[IssuedForecast],
+    revision: int,
+    seen: int,
+    now: float,
+) -> Merged:
+    """Write an arrival into `blocks`, and return the series as it stands at the feed's new `revision`.
+
+    `seen` is the revision that the series' model was fitted to, and `now` the moment of the request. It
+    raises ForecastError for an `available_at` that cannot be true.
+    """
+    logged = versions.log(arrival, blocks, held, now)
+    arrival = logged.arrival
+    state = arrival.state
+    warnings = list(arrival.warnings)
     state = state.having(corrections=[one for one in state.corrections if one[0] > seen])
     added = changed = unchanged = others = 0
     fresh = np.empty(0, dtype=int)
@@ -47,7 +74,7 @@ def merge(arrival: Arrival, blocks: Blocks, issued: list[IssuedForecast], revisi
         before = blocks.write(track, positions, values)
         news = differ(before, values)
         if news.any() and positions[news][0] < arrival.state.end:
-            state = _corrected(state, int(positions[news][0]), revision)
+            state = state.corrected_from(int(positions[news][0]), revision)
         if track == VALUES:
             added, unchanged = int((news & np.isnan(before)).sum()), int((~news & ~np.isnan(values)).sum())
             changed, fresh = int(news.sum()) - added, positions[news & ~np.isnan(values)]
@@ -77,6 +104,7 @@ def merge(arrival: Arrival, blocks: Blocks, issued: list[IssuedForecast], revisi
         changed=changed,
         unchanged=unchanged,
         regressors_changed=others,
+        archived=logged.archived,
         first_touched=state.grid.label(min(touched)) if touched else None,
         last_touched=state.grid.label(max(touched)) if touched else None,
         end=state.grid.label(state.end - 1),
@@ -84,24 +112,22 @@ def merge(arrival: Arrival, blocks: Blocks, issued: list[IssuedForecast], revisi
         drift=drift.judge(state, blocks, issued, state.observed),
         warnings=warnings,
     )
-    if added or changed or others or state != before_it:
+    if added or changed or others or logged.versions or state != before_it:
         state = state.having(revision=revision)
-    return Merged(
-        state, blocks.written, receipt, drift.recent_accuracy(state, blocks, issued, state.observed)
-    )
+    recent = drift.recent_accuracy(state, blocks, issued, state.observed)
+    return Merged(state, blocks.written, receipt, recent, logged.versions)
 
 
 def withdraw(
     state: SeriesState, blocks: Blocks, span: Span, regressor: str | None, revision: int
 ) -> SeriesState | None:
-    """Turn the span into gaps, and shorten the series if that is at an end. None if no value is left.
+    """Turn the span into gaps, and return the series, shortened if that is at an end, or None if it is empty.
 
     `blocks` holds the whole series.
     """
     positions = np.arange(*span)
-    tracks = [REGRESSOR + name for name in state.regressors if regressor in (None, name)]
     had_history = False
-    for track in tracks if regressor else [VALUES, POWER, *tracks]:
+    for track in withdrawn_tracks(state, regressor):
         before = blocks.write(track, positions, np.full(len(positions), np.nan))
         had_history |= not np.isnan(before[positions < state.end]).all()
     if not (left := _numbered(blocks, VALUES, (state.first, state.end))):
@@ -116,7 +142,7 @@ def withdraw(
             blocks.write(REGRESSOR + name, np.arange(start, first), np.full(first - start, np.nan))
         if remaining := _numbered(blocks, REGRESSOR + name, (start, stop)):
             regressors[name] = (remaining[0], stop)
-    return _corrected(state, min(span[0], left[1]), revision).having(
+    return state.corrected_from(min(span[0], left[1]), revision).having(
         first=first,
         end=end,
         observed=left[1],
@@ -131,15 +157,17 @@ def withdraw(
     )
 
 
+def withdrawn_tracks(state: SeriesState, regressor: str | None) -> list[str]:
+    """Return the tracks that a removal touches: one regressor's, or with None all of them."""
+    if regressor:
+        return [REGRESSOR + regressor]
+    return [VALUES, POWER, *(REGRESSOR + name for name in state.regressors)]
+
+
 def _numbered(blocks: Blocks, track: str, span: Span) -> Span | None:
-    """The span without the gaps at its ends."""
+    """Return the span without the gaps at its ends, or None if it is all gaps."""
     found = span[0] + np.flatnonzero(~np.isnan(blocks.read(track, span)))
     return (int(found[0]), int(found[-1]) + 1) if len(found) else None
-
-
-def _corrected(state: SeriesState, position: int, revision: int) -> SeriesState:
-    earlier = [one for one in state.corrections if one[1] < position]
-    return state.having(corrections=[*earlier, (revision, position)])
 
 
 def _with_values(state: SeriesState, blocks: Blocks, positions: Ints, values: Floats) -> SeriesState:

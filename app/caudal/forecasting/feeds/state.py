@@ -49,6 +49,8 @@ class SeriesState(Frozen):
     corrected: int = 0  # values, ever
     removed: int = 0  # the feed's revision when some of this series' history was last deleted
     conventions: list[Convention] = []  # of the files that it came in
+    available_at: float | None = None  # the latest moment in its log of versions, if that has any
+    bulk_end: int | None = None  # after the last value that came in bulk; None while all of them did
 
     @property
     def size(self) -> int:
@@ -105,6 +107,11 @@ class SeriesState(Frozen):
         if not self.settings.get("cumulative"):
             return blocks.read(VALUES, span)
         return amounts(blocks.read(VALUES, (span[0] - LONGEST_FALSE_RUN, span[1])))[LONGEST_FALSE_RUN:]
+
+    def corrected_from(self, position: int, revision: int) -> SeriesState:
+        """Return the state with the note that this revision changed numbers from this position on."""
+        earlier = [one for one in self.corrections if one[1] < position]
+        return self.having(corrections=[*earlier, (revision, position)])
 
     def changed_since(self, revision: int) -> int:
         """The earliest position that a later revision corrected; `end` if there is none."""

@@ -9,7 +9,7 @@ from caudal.forecasting.schemas.requests import ForecastOptions, Steps
 from caudal.forecasting.schemas.results import BandStatistics, Statistics, Suspect
 from caudal.forecasting.schemas.series import Name, SeriesInput, Values
 from caudal.forecasting.schemas.unattended import Schedule, Webhook
-from caudal.forecasting.timeparse import check_stamp
+from caudal.forecasting.timeparse import check_stamp, parse_stamp
 
 Stamp = Annotated[str, Field(max_length=64), AfterValidator(check_stamp)]
 Period = Literal["day", "week", "month", "year"]
@@ -45,6 +45,9 @@ class FeedSeriesInput(SeriesInput):
     """Values with their times. Other fields are kept until they are sent again."""
 
     values: Values = Field(default=[], description="Left out, or all null: an outlook of the regressors.")
+    available_at: Stamp | None = Field(
+        default=None, description="In place of the request's. Entries that give it may share a name."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -63,7 +66,15 @@ class FeedSeriesInput(SeriesInput):
         return self
 
 
-class ObservationsRequest(Frozen):
+class Availability(Frozen):
+    available_at: Stamp | None = Field(
+        default=None,
+        description="When these numbers became known; without an offset, on each series' clock. Left out: "
+        "now. They replace nothing that became known later.",
+    )
+
+
+class ObservationsRequest(Availability):
     series: list[FeedSeriesInput] = Field(min_length=1, fail_fast=True)
     nulls: Literal["withdraw", "skip"] = Field(
         default="withdraw", description="A null is a gap that replaces what is held, or counts as not sent."
@@ -83,6 +94,9 @@ class SeriesReceipt(Frozen):
     regressors_changed: int = Field(
         description="Values of regressors, paths and power that are new or differ."
     )
+    archived: int = Field(
+        description="Numbers that were kept for their `available_at`, behind others that became known later."
+    )
     first_touched: str | None = Field(
         description="The first time for which a value or a regressor was sent; null if none was."
     )
@@ -91,6 +105,19 @@ class SeriesReceipt(Frozen):
     suspects: list[Suspect] = Field(description="Among the added and changed values, newest first.")
     drift: str | None = Field(description="As in the feed's accuracy.")
     warnings: list[str]
+
+    def followed_by(self, later: Self) -> Self:
+        """Return the receipt for this entry of a request and a later one of the same series together."""
+        counts = ("added", "changed", "unchanged", "regressors_changed", "archived")
+        ends = (self.first_touched, self.last_touched, later.first_touched, later.last_touched)
+        touched = sorted(filter(None, ends), key=lambda stamp: parse_stamp(stamp).replace(tzinfo=None))
+        return later.having(
+            **{name: getattr(self, name) + getattr(later, name) for name in counts},
+            first_touched=touched[0] if touched else None,
+            last_touched=touched[-1] if touched else None,
+            suspects=later.suspects + self.suspects,
+            warnings=list(dict.fromkeys(self.warnings + later.warnings)),
+        )
 
 
 class Receipt(Frozen):
