@@ -4,6 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
+from sqlalchemy.dialects.postgresql import JSONB
 
 revision = "0004"
 down_revision = "0003"
@@ -22,6 +23,7 @@ def upgrade() -> None:
     op.execute("ALTER TABLE parts ALTER CONSTRAINT parts_job_id_fkey INITIALLY DEFERRED")
     op.add_column("feeds", sa.Column("refit_at", TIME))
     op.create_index("feeds_by_refit", "feeds", ["refit_at"], postgresql_where=sa.text("refit_at IS NOT NULL"))
+    op.add_column("jobs", sa.Column("headline", JSONB))
     op.add_column("feeds", sa.Column("keep_results", sa.Integer))
     op.add_column("feeds", sa.Column("succeeded_at", TIME))
     op.execute("""

@@ -20,6 +20,7 @@ def feed_replies(client):
     receipt, *_ = [send(body) for body in later]
     read = {
         "FeedPage": "/v1/feeds",
+        "Overview": "/v1/overview",
         "Feed": FEED,
         "Observations": f"{FEED}/observations?start=2024-02",
         "Accuracy": f"{FEED}/accuracy",

@@ -23,6 +23,7 @@ from caudal.api.routes import (
     forecasts,
     models,
     operations,
+    overview,
     scenarios,
     webhooks,
 )
@@ -53,7 +54,17 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         exception_handlers={HTTPException: problems.respond, RequestValidationError: problems.respond},
     )
-    for module in (forecasts, scenarios, models, feeds, feed_observations, webhooks, files, analyses):
+    for module in (
+        forecasts,
+        scenarios,
+        models,
+        feeds,
+        overview,
+        feed_observations,
+        webhooks,
+        files,
+        analyses,
+    ):
         responses = problems.documented(401, 422, 503)
         app.include_router(module.router, dependencies=[Depends(authenticate)], responses=responses)
     app.include_router(operations.router)

@@ -37,6 +37,7 @@ SUMMARIES = {
     "read_latest_forecast_table": "Download a feed's latest forecast as a table",
     "read_feed_accuracy": "See how a feed's forecasts did",
     "read_feed_report": "See a feed as a page",
+    "read_overview": "See which feeds need attention",
     "list_feeds": "List your feeds",
     "read_feed": "Get a feed's options and state",
     "read_observations": "Get the values that a feed holds",

@@ -20,3 +20,8 @@ class PageQuery(Frozen):
 class JobPageQuery(PageQuery):
     status: Status | None = None
     feed: Name | None = Field(default=None, description="Only the forecasts of the feed with this name.")
+    search: Name | None = Field(
+        default=None,
+        description="Words that must each be in the label, the feed's name, the `headline`'s subject, the "
+        "status or the first day forecast, such as `load 25 Dec` or `2026-12-25`.",
+    )

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from caudal.forecasting.methods.presets import Preset
 from caudal.forecasting.schemas.analysis import AnalysisResult
+from caudal.forecasting.schemas.headline import Headline
 from caudal.forecasting.schemas.results import ForecastResult
 from caudal.storage.tables import Status
 
@@ -34,6 +35,8 @@ class Job(BaseModel):
     progress: float = Field(description="From 0 to 1.")
     label: str | None
     model_id: UUID | None = Field(description="The model that this forecast fitted or was made from.")
+    feed_id: UUID | None = Field(description="The `id` of the feed that it belongs to.")
+    headline: Headline | None = Field(description="Of a forecast that has succeeded, since release 0.3.0.")
     error: str | None = Field(description="Why the job failed.")
     notes: list[str] = Field(description="What was assumed in reading an uploaded file.")
     created_at: Moment

@@ -25,6 +25,7 @@ from sqlalchemy import (
     func,
     text,
 )
+from sqlalchemy.dialects.postgresql import JSONB
 
 
 class Kind(StrEnum):
@@ -69,6 +70,7 @@ jobs = Table(
     Column("series_names", ARRAY(Text), nullable=False),
     Column("model_id", Uuid),  # no foreign key: a job and its model are deleted independently
     Column("feed_id", Uuid, ForeignKey("feeds.id", ondelete="CASCADE")),
+    Column("headline", JSONB(none_as_null=True)),  # of a forecast that has succeeded
     Column("aside", Boolean, nullable=False, server_default=false()),  # of a feed, but not its live forecast
     Column("idempotency_key", Text),
     Column("fingerprint", LargeBinary, nullable=False),

@@ -13,6 +13,7 @@ from caudal.api.replies import JobPage
 from caudal.api.service import Owner, ServiceDep
 from caudal.interface.refusals import ProblemError
 from caudal.storage import feeds, queue
+from caudal.storage.search import jobs_matching
 from caudal.storage.tables import Status
 
 
@@ -28,7 +29,9 @@ def add_lifecycle(router: APIRouter, collection: Collection) -> None:
         records = collection.records(service, owner)
         if query.feed:
             records = replace(records, visible=records.visible & feeds.jobs_named(owner, query.feed))
-        rows, cursor = await records.page(**query.model_dump(exclude={"feed"}))
+        if query.search:
+            records = replace(records, visible=records.visible & jobs_matching(query.search))
+        rows, cursor = await records.page(**query.model_dump(exclude={"feed", "search"}))
         return JobPage(items=[summary(service, row) for row in rows], next_cursor=cursor)
 
     @router.get(path + "/{id}", name=f"read_{noun}", response_model=collection.reply, responses=missing)
