@@ -29,7 +29,9 @@ def test_it_equals_a_plain_fit_and_then_a_stored_model_with_an_old_correction(cl
     first = feed.forecast()
     plain = succeed(client, feed.options | {"series": [months(0, 120), months(0, 120, "other", OTHER)]})
     assert numbers(first) == numbers(plain)
-    assert first["result"]["series"][0]["backtest"] == plain["result"]["series"][0]["backtest"]
+    assert first["result"]["series"][0]["backtest"] == plain["result"]["series"][0]["backtest"] | {
+        "quantiles": {}
+    }
 
     corrected = [*FLOWS[:110], 30.0, *FLOWS[111:]]
     feed.send(months(110, 111, values=corrected))

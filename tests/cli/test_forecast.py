@@ -175,7 +175,7 @@ def test_bad_input_ends_in_a_message_that_names_what_is_at_fault(run, args, name
 
 def test_the_manual_lists_every_flag_and_every_reader_option_is_one():
     flags = {parameter.name for parameter in get_command(app).commands["forecast"].params} - {"files"}
-    assert set(ReadOptions.model_fields) - flags == {"keys"}
+    assert set(ReadOptions.model_fields) - flags == {"keys", "regressor_roles"}  # as --key and --role
     assert [
         name for name in flags if not re.search(rf"`({name}`|--{name.replace('_', '-')}\b)", MANUAL)
     ] == []

@@ -23,7 +23,10 @@ BINARY = "application/octet-stream"
 FILE_TYPES = {"csv": CSV, "parquet": PARQUET, "xlsx": XLSX}
 # These are the `responses` of a route that answers with a table, and of one whose usual reply is a document.
 TABLE_REPLIES = also_answers(*FILE_TYPES.values())
-TABLE_REPLIES[200]["content"][JSON] = {"schema": {"type": "array", "items": {"type": "object"}}}
+TABLE_REPLIES[200]["content"][JSON] = {
+    "schema": {"type": "array", "items": {"type": "object"}},
+    "example": [{"series": "synthetic_river", "step": 1, "timestamp": "2024-01-01", "point": 1641.2}],
+}
 TABLE_FILE_REPLIES = also_answers(*FILE_TYPES.values())
 CHUNK_BYTES = 2**20
 # Pages hold callers' names and labels, and need neither scripts nor outside requests.

@@ -16,7 +16,7 @@ from caudal.forecasting.features.feature_set import FeatureSet
 from caudal.forecasting.features.regressors import RegressorValue
 from caudal.forecasting.features.rows import Inputs, Rows
 from caudal.forecasting.features.scales import ZScore
-from caudal.forecasting.features.week import DAYS_IN_WEEK, Week
+from caudal.forecasting.features.week import DAYS_IN_WEEK, Week, has_every_date
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.methods.regressions.common import ALL, LEADING, RegressorSummary, shared_blocks
 from caudal.forecasting.series import Series
@@ -32,7 +32,9 @@ def rolling_features(series: Series) -> FeatureSet:
     A short history cannot tell many effects apart, so the blocks' weights act as a prior: the smaller a
     weight, the more evidence it takes to move that block's coefficients from zero.
     """
-    week = Week.of(series)
+    # For a series that is coarser than daily, the season takes the place of the day.
+    has_days = series.day > 1 or has_every_date(series)
+    week = Week.of(series) if has_days else Week(day=series.season, has_weekdays=False)
 
     def daily_waves(harmonics: int) -> Block:
         return Subset(of=[TimeOfDay(cycle=week.day, harmonics=min(harmonics, week.day // 2))], start=1)
@@ -98,11 +100,13 @@ class RollingRegression(Spec):
     type: Literal["rolling_regression"] = "rolling_regression"
 
     def _fit(self, series: Series, context: Context) -> Model:
-        # A daily or coarser series has one row a "day", so its window is made as much longer as a week is.
-        stretch = 1 if series.day > 1 else DAYS_IN_WEEK
+        features = rolling_features(series)
+        day = features.week.day
+        # A daily series has one row a day, so its window is made as much longer as a week is.
+        stretch = 1 if day > 1 else DAYS_IN_WEEK
         return RollingRegressionModel(
-            features=rolling_features(series),
-            update_at=int(series.clock[len(series)] % series.day),
+            features=features,
+            update_at=int(series.clock[len(series)] % day),
             window_days=ROLLING.window_days * stretch,
             half_life_days=ROLLING.half_life_days * stretch,
             penalty=ROLLING.penalty,
