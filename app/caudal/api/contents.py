@@ -36,6 +36,7 @@ SUMMARIES = {
     "read_latest_forecast": "Get a feed's latest forecast",
     "read_latest_forecast_table": "Download a feed's latest forecast as a table",
     "read_feed_accuracy": "See how a feed's forecasts did",
+    "read_issued_forecasts": "Download a feed's past forecasts, beside what occurred",
     "read_feed_report": "See a feed as a page",
     "read_overview": "See which feeds need attention",
     "list_feeds": "List your feeds",

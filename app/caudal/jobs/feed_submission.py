@@ -5,19 +5,21 @@ The API calls it for a caller's request, and a worker for the feed's schedule.
 
 import hashlib
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
 from typing import Any, TypeVar
 
 from sqlalchemy import RowMapping, func, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from caudal.forecasting.feeds.blocks import Blocks
-from caudal.forecasting.feeds.order import Terms, order
-from caudal.forecasting.feeds.planning import Kept, Mark, Plan, plan
+from caudal.forecasting.feeds import order
+from caudal.forecasting.feeds.blocks import TIMELESS, Blocks
+from caudal.forecasting.feeds.planning import Kept, Mark, Plan, Terms, plan
+from caudal.forecasting.feeds.timeline import Timeline, holds_nothing_after
+from caudal.forecasting.issuing.what_if import unknown_name
 from caudal.forecasting.schemas.feeds import FeedForecastRequest, FeedOptions
-from caudal.forecasting.uncertainty.band_factors import forecasts_remembered
 from caudal.interface import checks
-from caudal.interface.refusals import ProblemError
+from caudal.interface.refusals import ProblemError, invalid
 from caudal.jobs import feed_rows
 from caudal.jobs.feed_rows import Row
 from caudal.settings import Limits
@@ -26,6 +28,10 @@ from caudal.storage.queue import Submission
 from caudal.storage.tables import Kind, pack
 
 T = TypeVar("T")
+
+# These fields of a request are left out of its fingerprint unless they are given, so that a key that release
+# 0.2.0 stored still matches.
+_NEWER = {"issued_at", "delay", "what_if", "contributions"}
 
 
 @dataclass(frozen=True)
@@ -56,53 +62,130 @@ async def submission(
 
     The caller holds the feed's row (`feeds.hold`), so its model cannot be dropped before the job names it.
     """
-    if not (rows := await feeds.series_of(connection, feed["id"])):
-        raise ProblemError(
-            409, "The feed has no observations yet. Send its history to its /observations first."
-        )
-    options, names = FeedOptions.model_validate_json(feed["options"]), [row["name"] for row in rows]
-    checks.check_fit(options, names, offloader.limits)
-    terms = Terms(feed=feed["name"], revision=feed["revision"], options=options)
-    plans = await offloader.compute(
-        connection,
-        len(rows) > 8 * feed_rows.INLINE_SERIES,
-        _plans,
-        rows,
-        feed["model_id"] is not None,
-        terms,
-        request,
-    )
-    wanted = [
-        feed_rows.ranges(one.series.id, one.span, ensembles=bool(one.series.state.ensembles)) for one in plans
-    ]
-    stored = await feeds.read(connection, [each for some in wanted for each in some])
+    rows = await series_of(connection, feed)
+    terms = terms_of(feed, rows, offloader.limits).at(request.issued_at or datetime.now(UTC).isoformat())
+    is_large = len(rows) > 8 * feed_rows.INLINE_SERIES
+    model_id = feed["model_id"]
+    plans = await offloader.compute(connection, is_large, _plans, rows, model_id is not None, terms, request)
+    purpose = "trial" if request.what_if or plans is None else "backdated" if request.issued_at else "live"
+    if plans is None:
+        model_id = None
+        whole = await read_whole(connection, rows, "issued_at", offloader.limits)
+        plans, stored = await offloader.compute(connection, True, _as_of, rows, whole, terms, request.delay)
+    else:
+        wanted = [
+            feed_rows.ranges(one.series.id, one.span, ensembles=bool(one.series.state.ensembles))
+            for one in plans
+        ]
+        stored = await feeds.read(connection, [each for some in wanted for each in some])
+    _check(plans, request)
+    options = terms.options.having(what_if=request.what_if)
+    if request.contributions is not None:
+        options = options.having(contributions=request.contributions)
+    terms = terms.having(options=options, purpose=purpose)
     if options.calibrate_bands:
-        spaced = [(one.series.id, one.now.origin, one.series.state.day) for one in plans]
-        counted = [(*one, forecasts_remembered(one[2], options.horizon)) for one in spaced]
-        stored.forecasts.update(await feeds.spaced_forecasts(connection, counted))
+        spaced = [(one.series.id, one.now.origin, one.series.state.day, one.remembered) for one in plans]
+        stored.forecasts.update(await feeds.spaced_forecasts(connection, spaced))
+    asked = request.model_dump_json(exclude=_NEWER - request.model_fields_set)
     return Submission(
         kind=Kind.FEED_FIT if any(one.refit for one in plans) else Kind.FEED_FORECAST,
         request=await offloader.compute(
             connection, feed_rows.is_large(len(rows), stored), _order, terms, plans, stored
         ),
-        fingerprint=hashlib.sha256(f"feed {feed['id']} {request.model_dump_json()}".encode()).digest(),
-        series_names=names,
+        fingerprint=hashlib.sha256(f"feed {feed['id']} {asked}".encode()).digest(),
+        series_names=[one.series.state.name for one in plans],
         label=request.label or options.label,
-        model_id=feed["model_id"],
+        model_id=model_id,
         feed_id=feed["id"],
+        aside=purpose != "live",
     )
 
 
+async def series_of(connection: AsyncConnection, feed: RowMapping) -> list[dict[str, Any]]:
+    """Return the rows of the feed's series, or raise a 409 if it has none."""
+    if not (rows := await feeds.series_of(connection, feed["id"])):
+        raise ProblemError(
+            409, "The feed has no observations yet. Send its history to its /observations first."
+        )
+    return rows
+
+
+def terms_of(feed: RowMapping, rows: Sequence[Row], limits: Limits) -> Terms:
+    """Return the terms of the feed's forecasts, still without a time, or refuse options that pass a limit."""
+    options = FeedOptions.model_validate_json(feed["options"])
+    checks.check_fit(options, [row["name"] for row in rows], limits)
+    return Terms(
+        feed=feed["name"], revision=feed["revision"], options=options, max_horizon=limits.max_horizon
+    )
+
+
+async def read_whole(
+    connection: AsyncConnection, rows: Sequence[Row], field: str, limits: Limits
+) -> feeds.Stored:
+    """Return all the blocks and versions of these series, unless they hold more than one request may."""
+    checks.check_limit(field, sum(row["size"] for row in rows), "values to read", limits, "max_total_values")
+    everything = [(row["id"], TIMELESS, -TIMELESS) for row in rows]
+    return await feeds.read(connection, everything, versions=everything)
+
+
 def kept(row: Row, has_model: bool) -> Kept:
+    """Return a series' row as planning reads it."""
     fit, failure = (row[name] and Mark.model_validate_json(row[name]) for name in ("fit", "failure"))
     return Kept(row["id"], feed_rows.state(row), row["drift"], fit if has_model else None, failure)
 
 
-def _plans(rows: Sequence[Row], has_model: bool, terms: Terms, request: FeedForecastRequest) -> list[Plan]:
-    return plan([kept(row, has_model) for row in rows], terms.options, terms.revision, request.refit)
+def _plans(
+    rows: Sequence[Row], has_model: bool, terms: Terms, request: FeedForecastRequest
+) -> list[Plan] | None:
+    """Return the series' plans, or None if the feed holds anything that became known after `issued_at`."""
+    series = [kept(row, has_model) for row in rows]
+    if request.issued_at and not all(
+        holds_nothing_after(one.state, request.issued_at, request.delay) for one in series
+    ):
+        return None
+    # A what-if is read against the latest forecast, so it keeps that one's model.
+    return plan(series, terms, request.refit, postpone=bool(request.what_if) and not request.refit)
+
+
+def _as_of(
+    rows: Sequence[Row], whole: feeds.Stored, terms: Terms, delay: timedelta
+) -> tuple[list[Plan], feeds.Stored]:
+    """Return the plans and the blocks of the series as they stood at the issue. Each is to be fitted."""
+    found = {}
+    for row in rows:
+        versions = feed_rows.versions(whole.versions[row["id"]])
+        timeline = Timeline(feed_rows.state(row), Blocks(whole.blocks[row["id"]]), versions, delay)
+        if known := timeline.at(terms, hindsight=False):
+            found[row["id"]] = known
+    if not found:
+        raise invalid("issued_at", f"is {terms.issued_at}, when the feed had no value yet; give a later time")
+    plans = [
+        replace(
+            one,
+            refit="The feed's model may have seen what came after issued_at.",
+            warnings=[*found[one.series.id].assumptions, *one.warnings],
+        )
+        if one.refit
+        else one
+        for one in plan([Kept(id, known.state) for id, known in found.items()], terms)
+    ]
+    return plans, feeds.Stored({id: known.blocks.stored for id, known in found.items()})
+
+
+def _check(plans: Sequence[Plan], request: FeedForecastRequest) -> None:
+    """Refuse a forecast that no series could have, or a what-if of a regressor that none has."""
+    if all(one.refusal for one in plans):
+        raise ProblemError(409, str(plans[0].refusal))
+    if cause := unknown_name(request.what_if, [one.series.state.regressors for one in plans]):
+        raise invalid("what_if", cause)
 
 
 def _order(terms: Terms, plans: Sequence[Plan], stored: feeds.Stored) -> bytes:
-    blocks = [Blocks(stored.blocks[one.series.id]) for one in plans]
-    document = order(terms, plans, blocks, [feed_rows.issued(stored, one.series.id) for one in plans])
-    return pack(document.model_dump_json(exclude_unset=True).encode())
+    members = order.ensemble_size(one.series.state for one in plans)
+    items = [
+        order.item(
+            terms, one, Blocks(stored.blocks[one.series.id]), feed_rows.issued(stored, one.series.id), members
+        )
+        for one in plans
+    ]
+    return pack(order.Order(terms=terms, items=items).model_dump_json(exclude_unset=True).encode())

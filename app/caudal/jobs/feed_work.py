@@ -1,22 +1,19 @@
-"""This module computes a feed's forecast.
-
-Each series is either fitted again or forecast from the feed's current model, as the job's request says.
-"""
+"""This module has the steps of a feed's forecast job, around the routine that forecasts each series."""
 
 from dataclasses import dataclass, replace
 
 from caudal.forecasting import pipeline
-from caudal.forecasting.feeds.expected_errors import ExpectedErrors
-from caudal.forecasting.feeds.issued import IssuedForecast, half_widths
-from caudal.forecasting.feeds.order import Item, Order, Terms
+from caudal.forecasting.feeds import routine, totals
+from caudal.forecasting.feeds.issued import OWN, IssuedForecast
+from caudal.forecasting.feeds.order import Item, Order
+from caudal.forecasting.feeds.planning import Terms
 from caudal.forecasting.schemas.feed_basis import FeedBasis, SeriesBasis
-from caudal.jobs.kinds import CompactOutcome, Part, Work, gather_forecasts, packed, stored_model
+from caudal.jobs import challenger_work
+from caudal.jobs.kinds import CompactOutcome, Part, Work, forecast_output, packed, stored_model
 from caudal.settings import Limits
 from caudal.storage.feed_jobs import SeriesOutput
 from caudal.storage.queue import Output
 from caudal.storage.tables import Kind
-
-DELETED = "The feed's model was deleted before this forecast could run. Ask again, and it is fitted anew."
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,9 @@ class _SeriesValue:
 
     outcome: CompactOutcome
     basis: SeriesBasis
+    kept: dict[str, IssuedForecast]  # by subject
     output: SeriesOutput
+    challenge: challenger_work.Item | None
 
 
 def _split(body: bytes, _names: list[str]) -> tuple[Terms, list[Item]]:
@@ -34,78 +33,61 @@ def _split(body: bytes, _names: list[str]) -> tuple[Terms, list[Item]]:
 
 
 def _compute(terms: Terms, item: Item, document: bytes | None) -> Part:
-    """Return one series' part: from a new fit if the item has its whole history, else from its model."""
-    if item.whole is None:
-        return _from_model(terms, item, document, item.failure)
-    outcome = pipeline.forecast_series(item.whole, terms.options, item.past)
-    if outcome.model is None:
-        return _failed(terms, item.basis.name, item, document, str(outcome.result.error))
-    mark = item.now.having(
-        yardstick=item.now.yardstick or ExpectedErrors.of(outcome.result, item.now.end, item.day)
-    )
-    scores = outcome.result.adherence.test if outcome.result.adherence else None
-    item = item.having(
-        yardstick=mark.earlier or mark.yardstick, basis=item.basis.having(fitted_until=item.basis.end)
-    )
-    value = _value(
-        item, outcome, fit=mark.model_dump_json().encode(), backtest=packed(scores) if scores else None
-    )
-    return Part(value, packed(outcome.model) if terms.options.store_model else None)
+    return _part(terms, item, routine.forecast(terms, item, _opener(document)))
 
 
-def _failed(terms: Terms, name: str, item: Item, document: bytes | None, cause: str) -> Part:
-    """Return the part of a series whose computation failed.
-
-    After a failed fit, the last good model is used.
-    """
-    if item.whole is None:
-        return Part(_value(item, pipeline.failed(name, cause)))
-    failure = item.now.having(error=cause, yardstick=None, earlier=None).model_dump_json().encode()
-    item = item.having(basis=item.basis.having(refit=None))
-    return _from_model(terms, item, document, cause, failure=failure)
+def _failed(terms: Terms, _name: str, item: Item, document: bytes | None, cause: str) -> Part:
+    return _part(terms, item, routine.after_failure(terms, item, _opener(document), cause))
 
 
-def _from_model(terms: Terms, item: Item, document: bytes | None, cause: str | None, **stored: bytes) -> Part:
-    """Return one series' part, forecast from its stored model.
-
-    `cause` is why its last fit failed, if it did.
-    """
-    name = item.basis.name
-    if document is None or item.since is None:
-        return Part(_value(item, pipeline.failed(name, cause or DELETED), **stored))
-    outcome = pipeline.update_series(stored_model(document), item.since, terms.options, item.past)
-    if cause and outcome.result.error:
-        outcome = pipeline.failed(
-            name, f"{cause} (The last good model could not serve: {outcome.result.error}.)"
-        )
-    elif cause:
-        fitted_until = item.basis.fitted_until
-        warning = f"The refit failed, so the model fitted up to {fitted_until} serves. The cause: {cause}"
-        item = item.having(warnings=[warning, *item.warnings])
-    return Part(_value(item, outcome, **stored))
+def _opener(document: bytes | None) -> routine.CurrentModel:
+    return lambda: stored_model(document) if document else None
 
 
-def _value(item: Item, outcome: pipeline.Outcome, **stored: bytes | None) -> _SeriesValue:
-    """Return the outcome with the feed's warnings added, and with the forecast to keep for scoring."""
-    result = outcome.result
-    origin = item.now.origin
-    forecast = (
-        None
-        if result.error
-        else IssuedForecast.of(result, origin, item.yardstick, half_widths(outcome)).to_bytes()
-    )
-    outcome = replace(outcome, result=result.having(warnings=[*item.warnings, *result.warnings]))
-    return _SeriesValue(
-        CompactOutcome.of(outcome), item.basis, SeriesOutput(item.id, origin, forecast, **stored)
+def _part(terms: Terms, item: Item, issuance: routine.Issuance) -> Part:
+    """Return a series' part, with its new model if that is to be stored. A trial stores nothing."""
+    outcome = issuance.outcome
+    output = SeriesOutput(item.id)
+    model = None
+    if issuance.fit and terms.purpose != "trial":
+        scores = outcome.result.adherence.test if outcome.result.adherence else None
+        backtest = packed(scores) if scores else None
+        output = replace(output, fit=issuance.fit.model_dump_json().encode(), backtest=backtest)
+        model = packed(outcome.model) if outcome.model and terms.options.store_model else None
+    if issuance.failure and terms.purpose != "trial":
+        output = replace(output, failure=issuance.failure.model_dump_json().encode())
+    challenge = None
+    if terms.options.challengers and terms.purpose == "live" and issuance.kept:
+        challenge = challenger_work.Item.of(item, issuance, terms)
+    return Part(
+        _SeriesValue(CompactOutcome.of(outcome), issuance.basis, issuance.kept, output, challenge), model
     )
 
 
 def _gather(terms: Terms, values: list[_SeriesValue], limits: Limits) -> Output:
-    """Return the job's output, with the rows to store in the feed."""
-    basis = FeedBasis(name=terms.feed, revision=terms.revision, series=[one.basis for one in values])
-    output = gather_forecasts(terms.options, [one.outcome for one in values], limits, basis)
-    failed_series = sum(bool(one.outcome.outcome.result.error) for one in values)
-    return replace(output, feed=[one.output for one in values], failed_series=failed_series)
+    """Return the job's output, with the rows to store in the feed and its challengers' job."""
+    outcomes = [one.outcome for one in values]
+    forecast = pipeline.assemble([one.outcome for one in outcomes], terms.options, limits.max_scenario_values)
+    basis = FeedBasis(
+        name=terms.feed,
+        revision=terms.revision,
+        live=terms.purpose == "live",
+        series=[one.basis for one in values],
+    )
+    kept = {one.basis.name: dict(one.kept) for one in values}
+    for total in forecast.result.totals if terms.purpose == "live" else []:
+        weights = terms.options.totals[total.name]
+        kept[totals.leader(weights)][totals.subject(weights)] = totals.total_forecast(weights, kept, total)
+    if terms.purpose == "backdated":  # Its own forecasts teach later ones, and nothing is scored.
+        kept = {name: {OWN: some[OWN]} if some else {} for name, some in kept.items()}
+    return replace(
+        forecast_output(terms.options, outcomes, forecast, basis),
+        feed=[
+            replace(one.output, forecasts=challenger_work.documents(kept[one.basis.name])) for one in values
+        ],
+        failed_series=sum(bool(one.outcome.result.error) for one in outcomes),
+        follow_up=challenger_work.submission(terms, [one.challenge for one in values if one.challenge]),
+    )
 
 
 WORK = {

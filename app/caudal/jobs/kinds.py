@@ -109,12 +109,20 @@ def failed_forecast(_options: object, name: str, _item: object, _document: objec
     return Part(CompactOutcome(pipeline.failed(name, cause)))
 
 
-def gather_forecasts(
-    options: OutputOptions, values: list[CompactOutcome], limits: Limits, feed: FeedBasis | None = None
+def gather_forecasts(options: OutputOptions, values: list[CompactOutcome], limits: Limits) -> Output:
+    """Draw the joint scenarios and totals, and return the job's output."""
+    forecast = pipeline.assemble([one.outcome for one in values], options, limits.max_scenario_values)
+    return forecast_output(options, values, forecast)
+
+
+def forecast_output(
+    options: OutputOptions,
+    values: list[CompactOutcome],
+    forecast: pipeline.Forecast,
+    feed: FeedBasis | None = None,
 ) -> Output:
-    """Draw the joint scenarios and totals, and return the job's output. It fails only if every series did."""
+    """Return the output of the job that assembled this forecast. It fails only if every series did."""
     outcomes = [one.outcome for one in values]
-    forecast = pipeline.assemble(outcomes, options, limits.max_scenario_values)
     if error := _error_if_all_failed(forecast.result.series):
         return Output(error, packed(forecast.result))
     packer = zlib.compressobj(level=1)

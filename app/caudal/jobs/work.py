@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from caudal.jobs import feed_work, kinds, plain
+from caudal.jobs import challenger_work, feed_work, kinds, plain
 from caudal.settings import Limits
 from caudal.storage.queue import Output
 from caudal.storage.tables import Kind, unpack
 
-WORK = kinds.WORK | feed_work.WORK
+WORK = kinds.WORK | feed_work.WORK | challenger_work.WORK
 Documents = Mapping[str, bytes]  # stored models, by series
 
 

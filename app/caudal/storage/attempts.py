@@ -29,11 +29,11 @@ from sqlalchemy import (
 )
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
-from caudal.storage import feed_endings, feed_jobs, statements, tickets
+from caudal.storage import feed_challengers, feed_endings, feed_jobs, queue, statements, tickets
 from caudal.storage.database import execute
 from caudal.storage.queue import Output, abandon, drop_parts
 from caudal.storage.release import RELEASE
-from caudal.storage.tables import Status, jobs, models, parts, series_models, summary_columns
+from caudal.storage.tables import Kind, Status, jobs, models, parts, series_models, summary_columns
 
 MAX_TRIES = 3
 # The target duration of a batch. It dwarfs the overhead of a ticket, yet delays other jobs little.
@@ -179,6 +179,7 @@ class Attempt:
         """
         status = Status.FAILED if output.error else Status.SUCCEEDED
         values = {"error": output.error, "result": output.result, "scenarios": output.scenarios}
+        values["issued"] = output.issued
         ending = self._keys | values | {"status": status, "progress": 1.0}
         if not (output.models or claimed["feed_id"] or claimed["pending"] is not None):
             return status if (await execute(self.engine, statements.FINISH, **ending)).first() else None
@@ -186,11 +187,15 @@ class Attempt:
             job = (await connection.execute(statements.FINISH, ending)).mappings().first()
             if job is None:
                 return None
-            if not output.error:
+            if job["kind"] == Kind.FEED_CHALLENGE:
+                await feed_challengers.record(connection, job, output.feed)
+            elif not output.error and job["kind"] != Kind.FEED_REPLAY:
                 starting_model_id = job["model_id"]
                 job = await _store_model(connection, job, output)
                 if job["feed_id"]:
                     await feed_jobs.record(connection, job, starting_model_id, output.feed)
+                if output.follow_up:
+                    await queue.follow(connection, job, output.follow_up)
             if job["feed_id"]:
                 await feed_endings.record(connection, job, output.failed_series)
             if job["pending"] is not None:

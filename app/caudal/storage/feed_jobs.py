@@ -1,7 +1,7 @@
 """When a feed's forecast ends, this module updates the feed, in the transaction that ends the job."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from uuid import UUID
 
 from sqlalchemy import RowMapping, bindparam, delete, exists, insert, literal, select, text, update
@@ -12,15 +12,14 @@ from caudal.storage.tables import feed_series, feeds, jobs, models, series_model
 
 @dataclass(frozen=True)
 class SeriesOutput:
-    """What a feed's job stores for one series, in `feed_forecasts` and `feed_series`.
+    """What a feed's job stores for one series, in the tables of forecasts and in `feed_series`.
 
-    `origin` is the position of the first forecast step on the series' grid. `fit` describes a fit that
-    succeeded, and `failure` one that failed; with neither, no fit was tried.
+    `forecasts` holds an origin and a document for each subject, and the series' own subject is empty. `fit`
+    describes a fit that succeeded, and `failure` one that failed; with neither, no fit was tried.
     """
 
     id: int
-    origin: int
-    forecast: bytes | None
+    forecasts: dict[str, tuple[int, bytes]] = field(default_factory=dict)
     fit: bytes | None = None
     backtest: bytes | None = None
     failure: bytes | None = None
@@ -35,17 +34,25 @@ _LOCK = (
 _DROP_PATHS = """
     UPDATE jobs SET scenarios = NULL WHERE id = ANY(ARRAY(
         SELECT id FROM jobs WHERE id = ANY(ARRAY(
-            SELECT id FROM jobs WHERE feed_id = :feed AND scenarios IS NOT NULL
-            ORDER BY number DESC OFFSET :keep
+            SELECT id FROM (
+                SELECT id, row_number() OVER (PARTITION BY aside ORDER BY number DESC) AS place
+                FROM jobs WHERE feed_id = :feed AND scenarios IS NOT NULL
+            ) AS newest WHERE place > :keep
         )) FOR UPDATE SKIP LOCKED
     ))"""
 # The join leaves out a series that was removed while the job ran.
 _ISSUE = text(f"""
-    WITH dropped AS ({_DROP_PATHS})
+    WITH dropped AS ({_DROP_PATHS}), issued AS (
+        SELECT id, origin, subject, document FROM feed_series JOIN unnest(
+            CAST(:ids AS bigint[]), CAST(:subjects AS text[]), CAST(:origins AS integer[]),
+            CAST(:documents AS bytea[])
+        ) AS given(id, subject, origin, document) USING (id) WHERE feed_id = :feed
+    ), beside AS (
+        INSERT INTO feed_side_forecasts (series_id, origin, job_number, subject, document)
+        SELECT id, origin, :job, subject, document FROM issued WHERE subject <> ''
+    )
     INSERT INTO feed_forecasts (series_id, origin, job_number, document)
-    SELECT id, origin, :job, document FROM feed_series JOIN unnest(
-        CAST(:ids AS bigint[]), CAST(:origins AS integer[]), CAST(:documents AS bytea[])
-    ) AS issued(id, origin, document) USING (id) WHERE feed_id = :feed""")
+    SELECT id, origin, :job, document FROM issued WHERE subject = ''""")
 _UPDATE_SERIES = update(feed_series).where(feed_series.c.id == bindparam("series"))
 
 
@@ -57,20 +64,7 @@ async def record(
     `starting_model` is the model that the job began with; `job["model_id"]` differs from it if the job fitted
     any series. Replaced models are deleted once no unfinished job needs them.
     """
-    feed = (await connection.execute(_LOCK, {"feed": job["feed_id"]})).mappings().one()
-    issued = [one for one in series if one.forecast]
-    await connection.execute(
-        _ISSUE,
-        {
-            "feed": feed["id"],
-            "keep": feed["keep_scenarios"],
-            "job": job["number"],
-            "ids": [one.id for one in issued],
-            "origins": [one.origin for one in issued],
-            "documents": [one.forecast for one in issued],
-        },
-    )
-
+    feed = await store_forecasts(connection, job, series)
     current = feed["model_id"]
     fitted = job["model_id"] if job["model_id"] != starting_model else None
     if fitted and starting_model:
@@ -91,8 +85,21 @@ async def record(
         )
 
 
+async def store_forecasts(
+    connection: AsyncConnection, job: RowMapping, series: Sequence[SeriesOutput]
+) -> RowMapping:
+    """Lock the job's feed, store its forecasts, drop the paths that it no longer keeps, and return it."""
+    feed = (await connection.execute(_LOCK, {"feed": job["feed_id"]})).mappings().one()
+    rows = [(one.id, subject, *kept) for one in series for subject, kept in one.forecasts.items()]
+    names = ("ids", "subjects", "origins", "documents")
+    columns = {name: [row[index] for row in rows] for index, name in enumerate(names)}
+    keys = {"feed": feed["id"], "keep": feed["keep_scenarios"], "job": job["number"]}
+    await connection.execute(_ISSUE, keys | columns)
+    return feed
+
+
 async def drop_older_paths(connection: AsyncConnection, feed_id: UUID, keep: int) -> None:
-    """Delete the scenarios of all but the feed's latest `keep` forecasts."""
+    """Delete the scenarios of all but the feed's latest `keep` live forecasts, and as many others."""
     await connection.execute(text(_DROP_PATHS), {"feed": feed_id, "keep": keep})
 
 

@@ -6,13 +6,23 @@ from dataclasses import dataclass, field
 from typing import Any
 from uuid import UUID, uuid4
 
-from sqlalchemy import ColumnElement, RowMapping, bindparam, delete, func, select, text, update
+from sqlalchemy import ColumnElement, RowMapping, bindparam, delete, false, func, or_, select, text, update
 from sqlalchemy.dialects.postgresql import aggregate_order_by, insert
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from caudal.storage.database import execute
 from caudal.storage.records import Records
-from caudal.storage.tables import Status, feed_series, feed_versions, feeds, jobs, models, summary_columns
+from caudal.storage.tables import (
+    FEED_FORECAST_KINDS,
+    Status,
+    feed_series,
+    feed_side_forecasts,
+    feed_versions,
+    feeds,
+    jobs,
+    models,
+    summary_columns,
+)
 
 Range = tuple[int, int, int]  # a series' id, and the first and the last of its blocks or origins
 StoredBlocks = dict[tuple[str, int], bytes]  # by track and number
@@ -114,9 +124,10 @@ def jobs_named(owner: str, name: str) -> ColumnElement[bool]:
 
 
 async def latest(engine: AsyncEngine, id: UUID, *blobs: str) -> RowMapping | None:
-    """The last job that succeeded, with only those of its large columns that are named."""
+    """Return the last live forecast that succeeded, with only those of its large columns that are named."""
     query = select(*summary_columns(jobs), *(jobs.c[name] for name in blobs))
-    query = query.filter_by(feed_id=id, status=Status.SUCCEEDED).order_by(jobs.c.number.desc()).limit(1)
+    query = query.filter_by(feed_id=id, status=Status.SUCCEEDED, aside=False)
+    query = query.where(jobs.c.kind.in_(FEED_FORECAST_KINDS)).order_by(jobs.c.number.desc()).limit(1)
     return (await execute(engine, query)).mappings().first()
 
 
@@ -202,6 +213,21 @@ async def read(
         found.versions[id].append(document)
     for id, origin, _, document in sorted(forecasts):
         found.forecasts[id].append((origin, document))
+    return found
+
+
+async def side_forecasts(
+    connection: AsyncConnection, origins: Sequence[Range]
+) -> dict[int, dict[str, list[tuple[int, bytes]]]]:
+    """Return the origins and documents of the forecasts beside series' own, by series' id and by subject."""
+    found: dict[int, dict[str, list[tuple[int, bytes]]]] = {id: {} for id, _, _ in origins}
+    side = feed_side_forecasts.c
+    wanted = [(side.series_id == id) & side.origin.between(low, high) for id, low, high in origins]
+    query = select(side.series_id, side.subject, side.origin, side.document).where(or_(false(), *wanted))
+    for id, subject, origin, document in await connection.execute(
+        query.order_by(side.origin, side.job_number)
+    ):
+        found[id].setdefault(subject, []).append((origin, document))
     return found
 
 

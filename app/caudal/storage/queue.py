@@ -1,7 +1,7 @@
 """Jobs enter the queue and end through this module. `attempts` has what workers do in between."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from typing import Any
 from uuid import UUID, uuid4
@@ -35,6 +35,7 @@ from caudal.storage.feed_jobs import SeriesOutput
 from caudal.storage.tables import Kind, Status, jobs, models, parts, summary_columns
 
 ENDED_CHANNEL = "caudal_job_ended"
+MAX_WAITING_FOLLOW_UPS = 10_000  # of one owner. Workers that are so far behind would never catch up.
 
 unfinished = jobs.c.finished_at.is_(None)
 # A feed's request is emptied when its job ends, since it only copies observations that the feed keeps.
@@ -74,6 +75,7 @@ class Submission:
     notes: list[str] = field(default_factory=list)
     feed_id: UUID | None = None
     scheduled_for: datetime | None = None
+    aside: bool = False  # It belongs to a feed, but is not the feed's live forecast.
     id: UUID = field(default_factory=uuid4)
 
 
@@ -90,6 +92,8 @@ class Output:
     horizon: int = 0  # the number of steps that the models were fitted for
     feed: list[SeriesOutput] = field(default_factory=list)
     failed_series: int = 0  # those without a forecast, in a job that has succeeded
+    follow_up: Submission | None = None  # a job to queue with this one's feed and model, if this succeeds
+    issued: bytes | None = None  # a replay's forecasts
 
 
 def _insert_statement() -> Executable:
@@ -159,6 +163,12 @@ async def enqueue(
     return _inserted_job(
         await connection.execute(_INSERT, _values(submission, owner, idempotency_key, max_queued))
     )
+
+
+async def follow(connection: AsyncConnection, job: RowMapping, submission: Submission) -> None:
+    """Queue a job with the owner, the feed and the model of one that is ending, unless too many wait."""
+    following = replace(submission, feed_id=job["feed_id"], model_id=job["model_id"])
+    await connection.execute(_INSERT, _values(following, job["owner"], None, MAX_WAITING_FOLLOW_UPS))
 
 
 async def add_parts(

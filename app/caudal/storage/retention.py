@@ -8,7 +8,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from caudal.settings import Settings
 from caudal.storage.database import execute
-from caudal.storage.tables import Status, feeds, jobs, models
+from caudal.storage.tables import FEED_FORECAST_KINDS, Kind, Status, feeds, jobs, models
 
 ROWS_AT_A_TIME = 20  # a row may hold 100 MB, and a statement must end within a managed database's timeout
 
@@ -35,16 +35,19 @@ async def expire(engine: AsyncEngine, settings: Settings) -> None:
 async def drop_older_results(connection: AsyncConnection, feed_id: UUID, spared: UUID | None = None) -> bool:
     """Delete some of the ended jobs beyond the feed's `keep_results`, and return whether more may be left.
 
-    Forecasts that succeeded are counted apart from the other jobs, so that failures cannot push out the
-    latest forecast. The job `spared` stays, because its caller may be waiting for it. Scores are not in jobs.
+    Live forecasts that succeeded are counted apart, so failures and what-ifs cannot push out the latest.
+    So are replays, and the jobs that no caller sees. The job `spared` stays, because its caller may be waiting
+    for it. Scores are not in jobs.
     """
     keep = await connection.scalar(select(feeds.c.keep_results).filter_by(id=feed_id))
     if keep is None:
         return False
     ended = select(jobs.c.id).where(jobs.c.feed_id == feed_id, jobs.c.finished_at.is_not(None))
-    succeeded = jobs.c.status == Status.SUCCEEDED
+    is_forecast = jobs.c.kind.in_(FEED_FORECAST_KINDS)
+    is_replay = jobs.c.kind == Kind.FEED_REPLAY
+    succeeded = (jobs.c.status == Status.SUCCEEDED) & ~jobs.c.aside
     more = False
-    for group in (succeeded, ~succeeded):
+    for group in (is_forecast & succeeded, is_forecast & ~succeeded, is_replay, ~is_forecast & ~is_replay):
         older = ended.where(group).order_by(jobs.c.number.desc()).offset(keep).limit(ROWS_AT_A_TIME)
         if ids := set(await connection.scalars(older)) - {spared}:
             deleted = await connection.execute(delete(jobs).where(_next_rows(jobs, jobs.c.id.in_(ids))))

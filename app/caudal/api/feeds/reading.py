@@ -1,8 +1,7 @@
-"""Reading a feed: its description, its observations, and the accuracy of its forecasts."""
+"""Reading a feed: its description, its observations, and its latest forecast."""
 
 import asyncio
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from uuid import UUID
 
 from sqlalchemy import RowMapping
@@ -11,18 +10,15 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from caudal.api import unattended
 from caudal.api.feeds import access
 from caudal.api.feeds.access import Address
-from caudal.api.feeds.shapes import AccuracyQuery, Feed, FeedSeries, ObservationsQuery, RangeQuery
-from caudal.api.service import Later
+from caudal.api.feeds.shapes import Feed, FeedSeries, ObservationsQuery, RangeQuery
 from caudal.files.export import Table, feed_observations
 from caudal.forecasting.base import ForecastError, nullable
-from caudal.forecasting.feeds import drift
-from caudal.forecasting.feeds.accuracy import accuracy
 from caudal.forecasting.feeds.blocks import Blocks, Span
 from caudal.forecasting.feeds.planning import Kept
 from caudal.forecasting.feeds.state import SeriesState
 from caudal.forecasting.scenarios.paths import Scenarios
-from caudal.forecasting.schemas.feeds import Accuracy, FeedOptions, Period, SeriesAccuracy
-from caudal.forecasting.schemas.results import BandStatistics, ForecastResult
+from caudal.forecasting.schemas.feeds import Accuracy, FeedOptions
+from caudal.forecasting.schemas.results import ForecastResult
 from caudal.forecasting.schemas.series import SeriesInput
 from caudal.interface.refusals import invalid
 from caudal.jobs import feed_rows
@@ -32,10 +28,8 @@ from caudal.report.feed_page import feed_report
 from caudal.storage import feeds
 from caudal.storage.tables import unpack
 
-SERIES_AT_ONCE = 16  # whose forecasts are in memory together
 Picked = tuple[int, SeriesState, Span]  # a series' id and state, and its positions in the range asked for
 Holdings = tuple[int, list[tuple[SeriesState, Blocks, Span]]]  # after the feed's revision
-Evidence = tuple[feeds.Stored, Mapping[int, bytes | None]]  # with the backtests' scores
 
 
 async def describe(connection: AsyncConnection, feed: RowMapping, new_secret: str | None = None) -> Feed:
@@ -70,7 +64,7 @@ def _described(series: Kept) -> FeedSeries:
 async def observations(address: Address, query: ObservationsQuery) -> Holdings:
     async with address.reading() as (connection, feed):
         rows = access.chosen(await feeds.series_of(connection, feed["id"]), query.series)
-        picked = [one for one in await _pick(rows, query) if one[2][0] < one[2][1]]
+        picked = [one for one in await pick(rows, query) if one[2][0] < one[2][1]]
         wanted = [
             each for id, _, span in picked for each in feed_rows.ranges(id, span, ensembles=not query.end)
         ]
@@ -105,46 +99,6 @@ def _as_sent(state: SeriesState, blocks: Blocks, span: Span) -> SeriesInput:
     return state.sent(blocks, timed, state.regressors, span[1], dated=True).having(regressor_paths=paths)
 
 
-async def scores(address: Address, query: AccuracyQuery) -> tuple[RowMapping, Accuracy]:
-    """The feed and its accuracy. No connection is held while the scores are computed."""
-    async with address.reading() as (connection, feed):
-        rows = access.chosen(await feeds.series_of(connection, feed["id"]), query.series)
-    picked, service, series = await _pick(rows, query), address.service, []
-    for first in range(0, len(picked), SERIES_AT_ONCE):
-        some = picked[first : first + SERIES_AT_ONCE]
-        evidence = Later(partial(_evidence, address, some))
-        series += await service.offload(_scores, some, evidence, query.period, pool=service.downloads)
-    return feed, Accuracy(series=series)
-
-
-async def _evidence(address: Address, picked: Sequence[Picked]) -> Evidence:
-    """A forecast for a time in the range may have been issued a whole horizon before it."""
-    longest = address.service.limits.max_horizon
-    origins = [
-        (id, min(span[0] - longest, drift.window(state, min(span[1], state.observed))[0]), span[1])
-        for id, state, span in picked
-    ]
-    async with address.reading() as (connection, _):
-        issued = (await feeds.read(connection, origins=origins)).forecasts
-        spans = {id: (issued[id][0][0], min(span[1], state.end)) for id, state, span in picked if issued[id]}
-        values = await feeds.read(
-            connection, [each for pair in spans.items() for each in feed_rows.ranges(*pair)]
-        )
-        backtests = await feeds.backtests(connection, [id for id, _, _ in picked])
-    return feeds.Stored(values.blocks, issued), backtests
-
-
-def _scores(picked: Sequence[Picked], evidence: Evidence, period: Period | None) -> list[SeriesAccuracy]:
-    stored, backtests = evidence
-    promised = {id: BandStatistics.model_validate_json(unpack(one)) for id, one in backtests.items() if one}
-    return [
-        accuracy(
-            state, Blocks(stored.blocks[id]), feed_rows.issued(stored, id), span, period, promised.get(id)
-        )
-        for id, state, span in picked
-    ]
-
-
 async def latest(address: Address, feed_id: UUID) -> Row | None:
     job = await feeds.latest(address.service.engine, feed_id, "result", "scenarios")
     return dict(job) if job else None
@@ -156,11 +110,14 @@ def page(name: str, scored: Accuracy, job: Row | None) -> Iterator[str]:
     yield feed_report(name, scored, result, scenarios, job["finished_at"] if job else None)
 
 
-async def _pick(rows: Sequence[Row], query: RangeQuery) -> list[Picked]:
+async def pick(rows: Sequence[Row], query: RangeQuery, beyond: int = 0) -> list[Picked]:
+    """Return each series with its positions in the query's range, which may run so many steps `beyond` it."""
     picked = []
     for row in rows:
+        state = feed_rows.state(row)
+        extended = state.having(end=state.reach + beyond) if beyond else state
         try:
-            picked.append((row["id"], state := feed_rows.state(row), state.between(query.start, query.end)))
+            picked.append((row["id"], state, extended.between(query.start, query.end)))
         except ForecastError as error:
             raise invalid("start" if query.start else "end", str(error)) from None
         await asyncio.sleep(0)  # a thousand series take a second, and other requests go on

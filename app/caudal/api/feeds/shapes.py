@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from caudal.api.replies import Moment, Page
 from caudal.api.unattended import ScheduleState, WebhookState
-from caudal.files.export import FormatOrRows
+from caudal.files.export import Format, FormatOrRows
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.schemas.feeds import FeedOptions, Period, Stamp
 from caudal.forecasting.schemas.series import Name
@@ -39,6 +39,16 @@ class AccuracyQuery(RangeQuery):
     period: Period | None = Field(
         default=None, description="Of `over_time`. Left out: the shortest that gives at most 60."
     )
+
+
+class IssuedQuery(Frozen):
+    format: Format = Field(default="csv", description="`json` gives a flat object for each row.")
+    scored: bool = Field(default=False, description="Keep only the rows that accuracy counts.")
+    series: list[Name] = Field(default=[], description="Repeat it to pick series or totals. Left out: all.")
+
+
+class IssuedRangeQuery(IssuedQuery, RangeQuery):
+    pass
 
 
 class FeedSummary(BaseModel):

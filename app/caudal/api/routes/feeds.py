@@ -7,18 +7,27 @@ from sqlalchemy import RowMapping
 from caudal.api import bodies, unattended
 from caudal.api.bodies import JsonBytes
 from caudal.api.downloads import HTML, TABLE_REPLIES, download, download_table
-from caudal.api.feeds import examples, reading
+from caudal.api.feeds import examples, reading, scoring
 from caudal.api.feeds.access import Address
-from caudal.api.feeds.shapes import AccuracyQuery, Feed, FeedPage, FeedPageQuery, FeedSummary
+from caudal.api.feeds.shapes import (
+    AccuracyQuery,
+    Feed,
+    FeedPage,
+    FeedPageQuery,
+    FeedSummary,
+    IssuedRangeQuery,
+)
 from caudal.api.jobs import FORECASTS, Starter, job_reply
 from caudal.api.openapi import also_answers, json_body
 from caudal.api.problems import documented
 from caudal.api.replies import ForecastJob
 from caudal.api.service import Later, Owner, ServiceDep
+from caudal.files.export.issued import issued_table
+from caudal.forecasting.methods.presets import spec_size
 from caudal.forecasting.schemas.feeds import Accuracy, FeedForecastRequest, FeedOptions
 from caudal.interface import checks, views
 from caudal.interface.queries import TableQuery
-from caudal.interface.refusals import ProblemError
+from caudal.interface.refusals import ProblemError, invalid
 from caudal.storage import feed_jobs, feeds, retention
 from caudal.storage.database import in_transaction
 
@@ -44,7 +53,14 @@ async def put_feed(address: Address, body: JsonBytes, response: Response) -> Fee
     """Create a feed, or replace its options. Its observations and scores stay."""
     limits = address.service.limits
     options = checks.validate(FeedOptions, checks.parse(body, limits))
+    for name in ("issued_at", "what_if"):
+        if getattr(options, name):
+            raise invalid(name, "belongs to one forecast; give it to the feed's POST /forecasts")
     checks.check_fit(options.having(totals={}), [address.name], limits)  # its series may be yet to come
+    for position, method in enumerate(options.challengers):
+        leaves, depth = spec_size(method)
+        checks.check_limit(f"challengers[{position}]", leaves, "leaf models", limits, "max_spec_leaves")
+        checks.check_limit(f"challengers[{position}]", depth, "levels", limits, "max_spec_depth")
     unattended.check(options, address.service.webhook_hosts)
     stored = {
         "options": options.model_dump_json(exclude_unset=True).encode(),
@@ -118,13 +134,20 @@ async def _latest(address: Address, *blobs: str) -> RowMapping:
 
 @router.get("/{name}/accuracy", responses=MISSING)
 async def read_feed_accuracy(address: Address, query: Annotated[AccuracyQuery, Query()]) -> Accuracy:
-    """How the issued forecasts for the times in the range did, beside the baselines and the backtest."""
-    return (await reading.scores(address, query))[1]
+    """How the forecasts for the times in the range did, beside baselines, benchmarks and challengers."""
+    return (await scoring.scores(address, query))[1]
+
+
+@router.get("/{name}/issued", response_class=Response, responses=TABLE_REPLIES | MISSING)
+async def read_issued_forecasts(address: Address, query: Annotated[IssuedRangeQuery, Query()]) -> Response:
+    """The live forecasts for the times in the range, a row for each step, beside what occurred."""
+    records = await scoring.track_records(address, query, query.scored)
+    return await download_table(address.service, query.format, issued_table, records, address.name)
 
 
 @router.get("/{name}/report", response_class=Response, responses=also_answers(HTML) | MISSING)
 async def read_feed_report(address: Address, query: Annotated[AccuracyQuery, Query()]) -> Response:
     """One self-contained HTML page: the latest forecast, and how the earlier ones did."""
-    feed, scored = await reading.scores(address, query)
+    feed, scored = await scoring.scores(address, query)
     latest = Later(partial(reading.latest, address, feed["id"]))
     return await download(address.service, HTML, reading.page, feed["name"], scored, latest)

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from caudal.forecasting.base import Bools, Floats
-from caudal.forecasting.evaluation import adherence
-from caudal.forecasting.feeds import drift
-from caudal.forecasting.feeds.blocks import Blocks, Span
-from caudal.forecasting.feeds.issued import IssuedForecast
-from caudal.forecasting.feeds.state import SeriesState
+from caudal.forecasting.evaluation import adherence, verdict
+from caudal.forecasting.feeds.verification import Verification
 from caudal.forecasting.history.timegrid import Times
 from caudal.forecasting.schemas.feeds import Period, PeriodAccuracy, SeriesAccuracy
-from caudal.forecasting.schemas.results import BandStatistics, Statistics
+from caudal.forecasting.schemas.results import BandStatistics, Compared, Statistics
 
 USUAL_PERIODS = 60  # at most, unless the caller names the period
 UNITS: dict[Period, str] = {"day": "D", "week": "W", "month": "M", "year": "Y"}
@@ -38,11 +35,12 @@ class _Cases:
         return adherence.statistics(self.actual[chosen], forecast[chosen], self.last[chosen], self.scale)
 
     def band_scores(self, chosen: Bools) -> dict[str, Any]:
-        """Each score over the cases that have it."""
+        """Return the bands' scores, each over those of the `chosen` cases that have it."""
         parts = []
         for levels, members, quantiles in self.bands:
             if levels and (both := chosen & members).any():
-                actual, point = self.actual[both, None], self.point[both, None]
+                actual = self.actual[both, None]
+                point = self.point[both, None]
                 count = Statistics(count=len(actual))
                 parts.append(
                     adherence.with_bands(count, actual, point, levels, quantiles[:, both[members], None])
@@ -62,62 +60,75 @@ class _Cases:
 
 
 def accuracy(
-    state: SeriesState,
-    blocks: Blocks,
-    issued: Sequence[IssuedForecast],
-    span: Span,
+    pairs: Verification,
     period: Period | None,
-    backtest: BandStatistics | None,
+    backtest: BandStatistics | None = None,
+    drift: str | None = None,
+    errors: Mapping[str, str] | None = None,
 ) -> SeriesAccuracy:
-    """Of the forecasts for the times in the span. `issued` is oldest first."""
-    alarm = drift.judge(state, blocks, issued, min(span[1], state.observed))
-    issued = [one for one in issued if one.origin < min(span[1], state.end) and one.stop > span[0]]
-    horizon = max((len(one.point) for one in issued), default=0)
+    """Return the scores of the forecasts that count, beside those of baselines, benchmarks and challengers.
 
-    def table(rows: list[Floats]) -> Floats:
-        """[forecast, step], with NaN where a horizon was shorter."""
-        cells = np.full((len(rows), horizon), np.nan)
-        for index, row in enumerate(rows):
-            cells[index, : len(row)] = row
-        return cells
-
-    positions = np.array([one.origin for one in issued], dtype=int)[:, None] + np.arange(horizon)
-    actual = table([state.actual(blocks, (one.origin, one.stop)) for one in issued])
-    actual[(positions < span[0]) | (positions >= span[1])] = np.nan
-    point, known = table([one.point for one in issued]), np.isfinite(actual)
+    `backtest` and `drift` are passed on. `errors` says by name why a challenger's last forecast failed.
+    """
+    issued = pairs.issued
+    actual = np.where(pairs.counted, pairs.actual, np.nan)
+    known = np.isfinite(actual)
+    point = pairs.table(lambda one: one.point)
     rows, steps = np.nonzero(known)
     bands = []
     for levels in dict.fromkeys(tuple(one.levels) for one in issued):
         same = np.array([tuple(one.levels) == levels for one in issued])
         quantiles = [issued[row].quantiles[:, steps[rows == row]] for row in np.flatnonzero(same)]
         bands.append((list(levels), same[rows], np.concatenate(quantiles, axis=1)))
-    last = np.array([one.last for one in issued], dtype=float)[rows]
-    cases = _Cases(actual[known], point[known], last, issued[-1].mase_scale if issued else None, bands)
-
+    last = np.array([one.last for one in issued], dtype=float)
+    scored = known.any(axis=1)
+    scale = issued[rows[-1]].mase_scale if len(rows) else None
+    cases = _Cases(actual[known], point[known], last[rows], scale, bands)
     every = np.ones(len(rows), dtype=bool)
+    overlap = _overlap(pairs, scored)
+
+    def against(name: str, theirs: Floats) -> Compared:
+        tables = actual[scored], point[scored], theirs[scored], last[scored, None]
+        return verdict.against(name, *tables, scale, overlap)
+
     scores = adherence.with_bands(cases.statistics(every, cases.point), actual, point, [], np.empty(0))
-    baselines = {
-        name: cases.statistics(every, table([one.baselines.get(name, np.empty(0)) for one in issued])[known])
-        for name in dict.fromkeys(name for one in issued for name in one.baseline_names)
-    }
-    period, starts = _periods(
-        state.grid.wall_clock(positions[known]) if len(rows) else np.empty(0, "M8[s]"), period
-    )
+    times = pairs.grid.wall_clock(pairs.positions[known]) if len(rows) else np.empty(0, "M8[s]")
+    chosen_period, starts = _periods(times, period)
     return SeriesAccuracy(
-        name=state.name,
-        unit=state.settings.get("unit"),
-        forecasts=int(known.any(axis=1).sum()),
+        name=pairs.name,
+        unit=pairs.unit,
+        forecasts=int(scored.sum()),
         adherence=scores.having(**cases.band_scores(every)),
-        baselines=baselines,
+        baselines={
+            name: cases.statistics(every, table[known])
+            for name, table in pairs.by_name(lambda one: one.baselines).items()
+        },
+        benchmarks={
+            name: against(name, table) for name, table in pairs.by_name(lambda one: one.benchmarks).items()
+        },
+        compared={
+            name: against(name, table).having(error=(errors or {}).get(name))
+            for name, table in pairs.challengers.items()
+        },
+        power=accuracy(pairs.power, period) if pairs.power else None,
         backtest=backtest,
-        drift=alarm,
-        period=period,
+        drift=drift,
+        period=chosen_period,
         over_time=[_of_period(cases, starts == start, str(start)) for start in np.unique(starts)],
     )
 
 
+def _overlap(pairs: Verification, scored: Bools) -> int:
+    """Return how many of the `scored` [forecast] forecasts usually come before one's last step is known."""
+    if not scored.any():
+        return 1
+    origins = pairs.origins[scored]
+    stops = np.array([one.stop for one in pairs.issued])[scored]
+    return max(1, int(np.median(np.searchsorted(origins, stops) - np.arange(len(origins)))))
+
+
 def _periods(times: Times, asked: Period | None) -> tuple[Period, Times]:
-    """The first day of each time's period. Left to choose, it takes the shortest that gives few enough."""
+    """Return the period, by default the shortest that gives few enough, and its first day for each time."""
     days = times.astype("M8[D]")
     for period in [asked] if asked else UNITS:
         shift = np.timedelta64(3 if period == "week" else 0, "D")  # NumPy's weeks start on Thursday

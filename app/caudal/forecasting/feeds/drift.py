@@ -12,15 +12,18 @@ import numpy as np
 from caudal.forecasting.base import Bools, Floats
 from caudal.forecasting.feeds.blocks import Blocks, Span
 from caudal.forecasting.feeds.expected_errors import relative_error
-from caudal.forecasting.feeds.issued import IssuedForecast
+from caudal.forecasting.feeds.issued import IssuedForecast, comparable
 from caudal.forecasting.feeds.state import SeriesState
 
 PERIODS = 14  # days, or steps where those are longer
 # Errors count from the backtest's median (0) to its 0.9 quantile (1). Chosen on the four subsystems' load
 # in 2023, 25 gauges' monthly flow and one river's daily flow.
-COUNTED_ERRORS, ERROR_ALLOWANCE, ERROR_ALARM = (-1, 1.5), 0.5, 5.5
+COUNTED_ERRORS = (-1, 1.5)  # the least and the most that one period counts for
+ERROR_ALLOWANCE = 0.5  # taken off each period's count
+ERROR_ALARM = 5.5  # the sum that raises the alarm
 LEAST_SPREAD = 0.25  # between those two quantiles, as a share of the mean error
-MISS_ALLOWANCE, MISS_ALARM = 0.2, 2.5  # beyond the share of misses that was promised
+MISS_ALLOWANCE = 0.2  # the share of a period's values that may miss the band, beyond what was promised
+MISS_ALARM = 2.5
 
 
 @dataclass(frozen=True)
@@ -33,18 +36,21 @@ class RecentAccuracy:
 
 
 def window(state: SeriesState, stop: int) -> Span:
+    """Return the positions that drift is judged on, as of the position `stop`."""
     return stop - PERIODS * state.day, stop
 
 
 def judge(state: SeriesState, blocks: Blocks, issued: Sequence[IssuedForecast], stop: int) -> str | None:
-    """As of the position `stop`, on the latest forecast for each time. `issued` is oldest first."""
+    """Return the alarm in words as of the position `stop`, or None. `issued` is oldest first."""
     actual, point, expected, lower, upper, level, usual, unusual, promised, nominal = _recent_steps(
         state, blocks, issued, stop
     )
-    errors, found = actual - point, []
+    errors = actual - point
+    found = []
 
     standings = relative_error(np.abs(errors), expected, np.abs(point), level)
-    usual, unusual = np.fmax.reduce(usual, axis=1), np.fmax.reduce(unusual, axis=1)
+    usual = np.fmax.reduce(usual, axis=1)
+    unusual = np.fmax.reduce(unusual, axis=1)
     counted = np.clip((standings - usual) / np.maximum(unusual - usual, LEAST_SPREAD), *COUNTED_ERRORS)
     if periods := _run(counted - ERROR_ALLOWANCE, ERROR_ALARM):
         known = np.isfinite(errors[:periods] + expected[:periods])
@@ -84,9 +90,14 @@ def _recent_steps(state: SeriesState, blocks: Blocks, issued: Sequence[IssuedFor
     """Return [quantity, period, step], newest first: the values, then what their latest forecasts said."""
     start, _ = window(state, stop)
     table = np.full((9, stop - start), np.nan)
-    for one in issued:
-        if (low := max(one.origin, start)) < (high := min(one.stop, stop)):
-            steps, cells = slice(low - one.origin, high - one.origin), table[:, low - start : high - start]
+    # Storage reads from the last origin at or before the start, and every caller must judge the same steps.
+    earliest = max((one.origin for one in issued if one.origin <= start), default=start)
+    for one in comparable([one for one in issued if one.origin >= earliest], state):
+        low = max(one.origin + one.lead, start)
+        high = min(one.stop, stop)
+        if low < high:
+            steps = slice(low - one.origin, high - one.origin)
+            cells = table[:, low - start : high - start]
             cells[:2] = one.rows[:2, steps]
             cells[2:4] = one.quantiles[list(one.band), steps] if one.band else np.nan
             nominal = 1 - 2 * one.levels[one.band[0]] if one.band else np.nan
@@ -101,7 +112,7 @@ def _outside(actual: Floats, lower: Floats, upper: Floats) -> Bools:
 
 
 def _run(evidence: Floats, alarm: float) -> int:
-    """How many of the newest periods together give the most evidence; 0 if that raises no alarm."""
+    """Return how many of the newest periods together give the most evidence, or 0 if that raises no alarm."""
     sums = np.nancumsum(evidence)
     return int(sums.argmax()) + 1 if sums.max() > alarm else 0
 
@@ -118,7 +129,8 @@ def _last(periods: int, state: SeriesState) -> str:
 
 
 def _errors_in_words(errors: Floats, expected: Floats, when: str) -> str:
-    size, usual = float(np.abs(errors).mean()), float(expected.mean())
+    size = float(np.abs(errors).mean())
+    usual = float(expected.mean())
     compared = f"{size / usual:,.1f} times those of" if usual > 1e-6 * size else "far beyond those of"
     side = "too low" if errors.mean() > 0 else "too high"
     bias = f", and the forecasts were mostly {side}" if abs(errors.mean()) > size / 2 else ""

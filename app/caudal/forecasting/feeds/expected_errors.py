@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from caudal.forecasting.base import Array, Floats, Frozen
 from caudal.forecasting.schemas.results import SeriesResult
@@ -46,9 +49,10 @@ class ExpectedErrors(Frozen):
             level = float(np.mean([abs(value) for value in fitted.history.values if value] or [0]))
             return cls(end=end, mae=[holdout_mae], level=level, usual=usual, high=high, coverage={})
         mae = np.array(scores.test.by_step.mae, dtype=float)
-        sizes = np.abs(backtest.point)
-        level = float(sizes.mean())
-        errors = np.abs(np.array(backtest.actual, dtype=float) - backtest.point)[:, :period]
+        point = padded(backtest.point, len(mae))  # Deliveries differ in length.
+        sizes = np.abs(point)
+        level = float(np.nanmean(sizes))
+        errors = np.abs(padded(backtest.actual, len(mae)) - point)[:, :period]
         relative = relative_error(errors, mae[:period], sizes[:, :period], level)
         relative = relative[np.isfinite(relative)]
         if len(relative) < MIN_BACKTEST_PERIODS * min(period, 8):  # Neighbouring origins share their errors.
@@ -56,6 +60,15 @@ class ExpectedErrors(Frozen):
         else:
             usual, high = np.quantile(relative, [0.5, 0.9]).tolist()
         return cls(end=end, mae=mae, level=level, usual=usual, high=high, coverage=scores.test.coverage)
+
+
+def padded(rows: Sequence[ArrayLike | Sequence[float | None]], steps: int) -> Floats:
+    """Return rows of any lengths as one table [row, step], with NaN after the end of each."""
+    table = np.full((len(rows), steps), np.nan)
+    for index, row in enumerate(rows):
+        values = np.asarray(row, dtype=float)
+        table[index, : len(values)] = values
+    return table
 
 
 def relative_error(errors: Floats, expected: Floats, sizes: Floats, level: Floats | float) -> Floats:

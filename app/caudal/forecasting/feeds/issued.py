@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
 from caudal.forecasting.base import Floats
-from caudal.forecasting.feeds.expected_errors import ExpectedErrors
+from caudal.forecasting.feeds.expected_errors import ExpectedErrors, padded
+from caudal.forecasting.feeds.state import SeriesState
 from caudal.forecasting.issuing.outcome import Outcome
 from caudal.forecasting.schemas.results import SeriesResult
 from caudal.forecasting.uncertainty.band_factors import BAND_LEVELS, PastForecasts
 
 # The names of the extra rows that hold the distances from the point to the edges of the 90% band.
 HALF_WIDTHS = ("below", "above")
+BENCHMARK = "benchmark:"  # With its name, the extra row that holds a benchmark as it stood at the issue.
+# The *subject* of a series' own forecasts, and that of its wind power's. Totals and challengers have others.
+OWN = ""
+POWER = "power"
 
 
 @dataclass(frozen=True)
@@ -44,16 +49,31 @@ class IssuedForecast:
     promised: float = 0
     """The coverage that this band should have: its nominal one, or the backtest's if that was less."""
     extra_names: list[str] = field(default_factory=list)
+    lead: int = 0
+    """The steps before its delivery. They teach the bands, and are not scored."""
+    issued_at: float | None = None
+    """The moment of its issue. A forecast of release 0.2.0 has none."""
+    for_delivery: bool = False
+    after_gate: bool = False
+    backdated: bool = False
+    """Whether it was asked for with `issued_at`, and so is not scored."""
+    cumulative: bool = False
+    """Whether it is of a register's amounts."""
 
     @classmethod
     def of(
-        cls, result: SeriesResult, origin: int, expected: ExpectedErrors | None, extras: dict[str, Floats]
+        cls,
+        result: SeriesResult,
+        origin: int,
+        expected: ExpectedErrors | None,
+        extras: dict[str, Floats],
+        lead: int = 0,
     ) -> IssuedForecast:
-        """Return what is kept of a series' forecast, which must not have failed."""
+        """Return what is kept of a series' forecast, which must not have failed or be cut to a delivery."""
         levels = [float(level) for level in result.quantiles]
         expected_mae = np.full(len(result.point), np.nan)
         if expected:
-            expected_mae[: len(expected.mae)] = expected.mae[: len(expected_mae)]
+            expected_mae[lead:][: len(expected.mae)] = expected.mae[: len(expected_mae) - lead]
         band = _band_nearest_90(levels)
         nominal = round(1 - 2 * levels[band[0]], 8) if band else 0
         tested = {float(key): share for key, share in expected.coverage.items()} if expected else {}
@@ -69,6 +89,8 @@ class IssuedForecast:
             band=band,
             promised=min(nominal, tested.get(nominal, 1)),
             extra_names=list(extras),
+            lead=lead,
+            cumulative=result.cumulative,
             **(expected.model_dump(include={"level", "usual", "high"}) if expected else {}),
         )
 
@@ -82,9 +104,18 @@ class IssuedForecast:
 
     def to_bytes(self) -> bytes:
         """Return the document to store. It leaves out the origin, which is a column beside it."""
-        head = {name: value for name, value in vars(self).items() if name not in ("origin", "rows")}
+        described = fields(self)[2:]
+        head = {
+            one.name: getattr(self, one.name) for one in described if getattr(self, one.name) != one.default
+        }
         line = json.dumps(head, separators=(",", ":")).encode()
         return b"%b\n%b" % (line, self.rows.astype("<f8").tobytes())
+
+    def delivered(self) -> IssuedForecast:
+        """Return the forecast without the steps before its delivery, whose first step becomes the origin."""
+        if not self.lead:
+            return self
+        return replace(self, origin=self.origin + self.lead, rows=self.rows[:, self.lead :], lead=0)
 
     @property
     def stop(self) -> int:
@@ -116,6 +147,17 @@ class IssuedForecast:
         """The extra rows [step], by name. A forecast of release 0.2.0 has none."""
         return dict(zip(self.extra_names, self.rows[len(self.rows) - len(self.extra_names) :], strict=True))
 
+    @property
+    def benchmarks(self) -> dict[str, Floats]:
+        """Each benchmark [step] as it stood at the issue, by name, with NaN where it had no value."""
+        rows = self.extras.items()
+        return {name.removeprefix(BENCHMARK): row for name, row in rows if name.startswith(BENCHMARK)}
+
+
+def comparable(issued: Sequence[IssuedForecast], state: SeriesState) -> list[IssuedForecast]:
+    """Return the forecasts of what the series now is: a register's amounts, or values as they are sent."""
+    return [one for one in issued if one.cumulative == bool(state.settings.get("cumulative"))]
+
 
 def half_widths(outcome: Outcome) -> dict[str, Floats]:
     """Return the extra rows from which later forecasts learn their band factors."""
@@ -136,14 +178,6 @@ def _band_nearest_90(levels: list[float]) -> tuple[int, int] | None:
     return min(pairs, key=lambda pair: abs(levels[pair[0]] - 0.05), default=None)
 
 
-def padded(rows: Sequence[Floats], steps: int) -> Floats:
-    """Return rows of any lengths as one table [row, step], with NaN after the end of each."""
-    table = np.full((len(rows), steps), np.nan)
-    for index, row in enumerate(rows):
-        table[index, : len(row)] = row
-    return table
-
-
 def past_forecasts(issued: Sequence[IssuedForecast], origin: int, steps_a_day: int) -> PastForecasts | None:
     """Return what calibrates the bands of a forecast from `origin`, or None if nothing can.
 
@@ -160,6 +194,3 @@ def past_forecasts(issued: Sequence[IssuedForecast], origin: int, steps_a_day: i
         half_widths=np.array(sides, dtype=np.float32),
         steps_a_day=steps_a_day,
     )
-
-
-Issued = IssuedForecast

@@ -1,4 +1,8 @@
-"""What a feed's next forecast needs: one origin for its series, and which of them to fit again."""
+"""What a feed's next forecast needs: the steps of each series to forecast, and which series to fit again.
+
+Planning reads the series' states and none of their numbers. `decide` settles what the series share, and
+`plan_series` then settles the rest for one series.
+"""
 
 from __future__ import annotations
 
@@ -6,16 +10,19 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from caudal.forecasting.base import Frozen
+from caudal.forecasting.base import ForecastError, Frozen
 from caudal.forecasting.feeds import drift
 from caudal.forecasting.feeds.blocks import Span
 from caudal.forecasting.feeds.expected_errors import ExpectedErrors
 from caudal.forecasting.feeds.state import SeriesState
 from caudal.forecasting.history.timegrid import Grid
+from caudal.forecasting.issuing.timing import Timing
 from caudal.forecasting.schemas.feeds import FeedOptions
+from caudal.forecasting.uncertainty.band_factors import forecasts_remembered
 
 CORRECTED_SHARE = 0.1  # of the history, beyond which corrections call for a new fit
 # A change to one of these options calls for a new fit. The digest of them is stored, so an option that is
@@ -23,20 +30,49 @@ CORRECTED_SHARE = 0.1  # of the history, beyond which corrections call for a new
 FIT_OPTIONS = {"horizon", "quantiles", "scenarios", "totals", "components", "seed", "method", "backtest"}
 FIT_OPTIONS |= {"calendar", "holidays", "store_model"}
 NEWER_FIT_OPTIONS = {"delivery"}
+# A series that ends more than so many days before the issue of a delivery, or so many steps if they are
+# longer, gets a warning. Beyond the second number it is not forecast.
+STALE_DAYS = 3
+TOO_STALE_DAYS = 14
+
+
+class Terms(Frozen):
+    """What all the series of one of a feed's forecasts share."""
+
+    feed: str
+    revision: int
+    options: FeedOptions
+    """For a delivery, their `issued_at` is set. A plain horizon counts from the last value."""
+    issued_at: str | None = None
+    """The time of the issue, in ISO 8601. A job that release 0.2.0 queued has none."""
+    purpose: Literal["live", "backdated", "trial"] = "live"
+    """A backdated forecast is the routine at another time, and is not scored. A trial leaves nothing."""
+    max_horizon: int = 1_000_000
+
+    def at(self, issued_at: str) -> Terms:
+        """Return the terms of the forecast that is issued at this time."""
+        options = self.options.having(issued_at=issued_at) if self.options.delivery else self.options
+        return self.having(options=options, issued_at=issued_at)
 
 
 class Mark(Frozen):
-    """What a fit was given. It is stored, so a new field needs a default."""
+    """What a fit was given. Positions are on the series' grid. It is stored: a new field needs a default."""
 
     revision: int
     first: int
     end: int
     origin: int
     corrected: int
-    options: str  # digests
+    options: str
+    """This and `settings` are digests."""
     settings: str
     power: bool
-    known: dict[str, int]  # by regressor: steps of the horizon that it covered
+    known: dict[str, int]
+    """The steps of the horizon that each regressor covered."""
+    horizon: int | None = None
+    """For a delivery, the most steps that the model can forecast."""
+    regular_end: int | None = None
+    """If the series was fitted out of turn: the `end` of its last regular fit, from which the next counts."""
     for_drift: bool = False
     # A new backtest may hold the start of a fault, and so excuse it. The one before stays in force until
     # that fault would have been flagged.
@@ -45,12 +81,19 @@ class Mark(Frozen):
     error: str | None = None
 
     def in_force(self, state: SeriesState) -> ExpectedErrors | None:
+        """Return the errors that the series' drift is now judged against."""
         is_new = self.yardstick is None or state.end - self.yardstick.end < drift.PERIODS * state.day
         return self.earlier if is_new and self.earlier else self.yardstick
 
     @property
     def shape(self) -> object:
+        """What must be equal between a model's history and the data that it is sent."""
         return self.settings, self.first, self.power, set(self.known)
+
+    @property
+    def counted_from(self) -> int:
+        """The position from which new values count toward the next regular fit."""
+        return self.end if self.regular_end is None else self.regular_end
 
 
 @dataclass(frozen=True)
@@ -59,84 +102,171 @@ class Kept:
 
     id: int
     state: SeriesState
-    drift: str | None
-    fit: Mark | None  # behind its part of the current model
-    failure: Mark | None  # a later fit, which failed
+    drift: str | None = None
+    fit: Mark | None = None  # behind its part of the current model
+    failure: Mark | None = None  # a later fit, which failed
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What the feed as a whole decides for one series. It depends on the data alone, and not on any error."""
+
+    now: Mark  # what a fit would be given now
+    stop: int  # the position after the last step to forecast
+    late: int  # the steps by which it ends before the other series, or for a delivery before the issue
+    refit: str | None  # why all the series are fitted again
+    refusal: str | None  # why this series cannot be forecast
+
+    @property
+    def horizon(self) -> int:
+        """The steps from the origin to the last one to forecast."""
+        return self.stop - self.now.origin
 
 
 @dataclass(frozen=True)
 class Plan:
+    """How one series is to be forecast."""
+
     series: Kept
     now: Mark
+    stop: int
     refit: str | None  # the reason
     since: int | None  # the first position that the current model must be sent; None if it cannot serve
     warnings: list[str]
+    refusal: str | None = None
 
     @property
     def span(self) -> Span:
-        """All that is read of the series."""
+        """The positions that are read of the series."""
         state = self.series.state
-        return state.first if self.refit or self.since is None else self.since, max(
-            state.reach, self.now.origin
-        )
+        if self.refusal:
+            return state.end, state.end
+        start = state.first if self.refit or self.since is None else self.since
+        return start, max(state.reach, self.now.origin)
+
+    @property
+    def remembered(self) -> int:
+        """The number of past forecasts that calibrate its bands."""
+        return forecasts_remembered(self.series.state.day, max(1, self.stop - self.now.origin))
 
 
-def plan(feed: Sequence[Kept], options: FeedOptions, revision: int, asked: bool) -> list[Plan]:
-    """Series are fitted together, so that their errors overlap. Only drift or a failure singles one out."""
+def plan(feed: Sequence[Kept], terms: Terms, asked: bool = False, postpone: bool = False) -> list[Plan]:
+    """Return a plan for each series. `asked` fits all again, and `postpone` none whose model can serve."""
+    decisions = decide(feed, terms, asked)
+    return [plan_series(*pair, terms, postpone) for pair in zip(feed, decisions, strict=True)]
+
+
+def decide(feed: Sequence[Kept], terms: Terms, asked: bool = False) -> list[Decision]:
+    """Return a decision for each series. They are fitted together, so that their errors overlap."""
+    options = terms.options
     given = {name for name in NEWER_FIT_OPTIONS if getattr(options, name, None)}
-    digest = _digest(options.model_dump(mode="json", include=FIT_OPTIONS | given))
-    lates = _lateness([one.state for one in feed])
-    marks = [
-        _mark(one.state, late, options.horizon, revision, digest)
-        for one, late in zip(feed, lates, strict=True)
-    ]
-    reasons = (_due(one, now, options) for one, now in zip(feed, marks, strict=True))
+    of_options = digest(options.model_dump(mode="json", include=FIT_OPTIONS | given))
+    states = [one.state for one in feed]
+    steps = _of_delivery(states, terms) if options.delivery else _of_horizon(states, options.horizon or 1)
+    marks = [_mark(*pair, terms.revision, of_options) for pair in zip(states, steps, strict=True)]
+    reasons = (
+        _due(one, now, options) for one, now, its in zip(feed, marks, steps, strict=True) if not its.refusal
+    )
     shared = "It was asked for." if asked else next(filter(None, reasons), None)
     if not any(one.fit for one in feed):
         shared = "The feed had no model."
-    return [_plan(*each, shared) for each in zip(feed, marks, lates, strict=True)]
+    return [
+        Decision(now, its.stop, its.late, shared, its.refusal) for now, its in zip(marks, steps, strict=True)
+    ]
+
+
+def plan_series(series: Kept, decision: Decision, terms: Terms, postpone: bool = False) -> Plan:
+    """Return the plan of one series, which drift or a failure may single out for a fit."""
+    state = series.state
+    fit = series.fit
+    now = decision.now
+    if decision.refusal:
+        return Plan(series, now, decision.stop, None, None, [], decision.refusal)
+    since = None
+    if fit and fit.origin <= now.origin:
+        since = max(
+            fit.first, min(min(fit.end, fit.origin, state.end) - 1, state.changed_since(fit.revision))
+        )
+    is_alike = fit is not None and (fit.options, fit.shape) == (now.options, now.shape)
+    refit = decision.refit
+    if postpone and is_alike and since is not None and _reaches(series, decision):
+        refit = None
+    elif not refit and (refit := _out_of_turn(series, decision, since)):
+        before = series.failure or fit
+        now = now.having(for_drift=refit == _DRIFTED, regular_end=before.counted_from if before else None)
+    if fit and is_alike:
+        in_force = fit.in_force(state)
+        now = now.having(earlier=in_force, yardstick=None if in_force is fit.yardstick else fit.yardstick)
+    return Plan(series, now, decision.stop, refit, since, _warnings(series, decision, terms))
 
 
 def usual_refit(state: SeriesState, length: int) -> int:
-    """Steps of new data after which a model fitted to `length` values is fitted again."""
+    """Return the steps of new data after which a model that was fitted to `length` values is fitted again."""
     year = state.grid.step.year
     steps = 30 * state.day if state.day > 1 else round(year / 4) if year > 12 else round(year)
     return max(1, min(steps, length // 4))
 
 
-def _plan(series: Kept, now: Mark, late: int, refit: str | None) -> Plan:
-    state, fit, failure = series.state, series.fit, series.failure
-    since = None
-    if fit and fit.origin <= now.origin:
-        since = max(fit.first, min(fit.end - 1, state.end - 1, state.changed_since(fit.revision)))
-    if not refit and (since is None or (failure and state.revision > failure.revision)):
-        refit = "Its last fit failed." if failure else "Values that it was fitted to were removed."
+def digest(document: object) -> str:
+    """Return a short text that is equal for equal JSON documents."""
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:16]
+
+
+_DRIFTED = "Its accuracy had drifted."
+
+
+def _out_of_turn(series: Kept, decision: Decision, since: int | None) -> str | None:
+    """Return why this series is fitted although the others are not, if it is."""
+    state = series.state
+    fit = series.fit
+    if series.failure and (since is None or state.revision > series.failure.revision):
+        return "Its last fit failed."
+    if fit is None or since is None:
+        return "Values that it was fitted to were removed."
+    if series.failure:
+        return None
+    if not _reaches(series, decision):
+        return "The delivery ends further ahead than its model can forecast."
     # After a fit for drift, the alarm rests on the old model's errors for a while.
-    rest = drift.PERIODS * state.day if fit and fit.for_drift else 1
-    if not refit and series.drift and fit and not failure and state.end - fit.end >= rest:
-        refit, now = "Its accuracy had drifted.", now.having(for_drift=True)
-    if fit and (fit.options, fit.shape) == (now.options, now.shape):
-        in_force = fit.in_force(state)
-        now = now.having(earlier=in_force, yardstick=None if in_force is fit.yardstick else fit.yardstick)
+    rest = drift.PERIODS * state.day if fit.for_drift else 1
+    return _DRIFTED if series.drift and state.end - fit.end >= rest else None
+
+
+def _reaches(series: Kept, decision: Decision) -> bool:
+    """Return whether the current model can forecast the delivery, by bridging late values if it must."""
+    fitted = series.fit.horizon if series.fit else None
+    return fitted is None or decision.horizon - fitted <= min(max(decision.late, 0), fitted)
+
+
+def _warnings(series: Kept, decision: Decision, terms: Terms) -> list[str]:
+    state = series.state
     warnings = [f"Accuracy has drifted. {series.drift}"] if series.drift else []
-    if late:
-        times = (
-            "for the same times as they are"
-            if now.origin > state.end
-            else "from its own end, apart from them"
-        )
+    if terms.options.delivery:
+        if decision.late > STALE_DAYS * state.day:
+            warnings.append(_stale(state, decision.late))
+    elif decision.late:
+        is_padded = decision.now.origin > state.end
+        times = "for the same times as they are" if is_padded else "from its own end, apart from them"
         warnings.append(
-            f"This series is late: it ends at {state.grid.label(state.end - 1)}, {_counted(late, 'step')} "
-            f"before the others. It is forecast {times}."
+            f"This series is late: it ends at {state.grid.label(state.end - 1)}, "
+            f"{_counted(decision.late, 'step')} before the others. It is forecast {times}."
         )
-    if unused := sorted(state.regressors.keys() - now.known.keys()):
+    if unused := sorted(state.regressors.keys() - decision.now.known.keys()):
         warnings.append(f"The regressors {unused} have no values beside the history, and were left out.")
-    return Plan(series, now, refit, since, warnings)
+    return warnings
+
+
+def _stale(state: SeriesState, late: int) -> str:
+    return (
+        f"The data of {state.name!r} end at {state.grid.label(state.end - 1)}, {_counted(late, 'step')} "
+        "before the issue. Send the newer values, or give issued_at to forecast as of an earlier time."
+    )
 
 
 def _due(series: Kept, now: Mark, options: FeedOptions) -> str | None:
-    """Why this series calls for a fit of them all."""
-    state, then = series.state, series.failure or series.fit
+    """Return why this series calls for a fit of them all, if it does."""
+    state = series.state
+    then = series.failure or series.fit
     if then is None:
         return f"The series {state.name!r} is new."
     if then.options != now.options:
@@ -147,17 +277,69 @@ def _due(series: Kept, now: Mark, options: FeedOptions) -> str | None:
         return f"Values of {state.name!r} were deleted."
     if any(steps > 2 * then.known[name] for name, steps in now.known.items()):
         return f"A regressor of {state.name!r} is now known much further ahead."
-    enough = options.refit_after or usual_refit(state, then.end - then.first)
-    if now.end - then.end >= enough:
-        return f"{state.name!r} has {_counted(now.end - then.end, 'new value')}."
+    enough = options.refit_after or usual_refit(state, then.counted_from - then.first)
+    if now.end - then.counted_from >= enough:
+        return f"{state.name!r} has {_counted(now.end - then.counted_from, 'new value')}."
     if now.corrected - then.corrected >= max(enough, CORRECTED_SHARE * (then.end - then.first)):
         return f"{state.name!r} has had {_counted(now.corrected - then.corrected, 'correction')}."
     return None
 
 
-def _mark(state: SeriesState, late: int, horizon: int, revision: int, options: str) -> Mark:
-    """A late series is padded with gaps up to the others, unless that would more than double it."""
-    origin = state.end + (late if late <= state.end - state.first else 0)
+@dataclass(frozen=True)
+class _Steps:
+    """The positions to forecast of one series. The fields are those of `Mark` and `Decision`."""
+
+    origin: int
+    stop: int
+    late: int
+    fitted_horizon: int | None = None
+    refusal: str | None = None
+
+
+def _of_horizon(feed: Sequence[SeriesState], horizon: int) -> list[_Steps]:
+    """Return each series' steps. A late one is padded with gaps up to the others, unless that doubles it."""
+    lates = _lateness(feed)
+    origins = [
+        one.end + (late if late <= one.end - one.first else 0) for one, late in zip(feed, lates, strict=True)
+    ]
+    return [_Steps(origin, origin + horizon, late) for origin, late in zip(origins, lates, strict=True)]
+
+
+def _of_delivery(feed: Sequence[SeriesState], terms: Terms) -> list[_Steps]:
+    """Return each series' steps. The calendar is worked out once for the series that share a grid."""
+    timings: dict[tuple[str, int], Timing | str] = {}
+    found = []
+    for state in feed:
+        key = state.grid.model_dump_json(), state.end
+        if key not in timings:
+            try:
+                timings[key] = Timing.of(state.grid, state.end, terms.options)
+            except ForecastError as error:
+                timings[key] = str(error)
+        found.append(_delivery_steps(state, timings[key], terms))
+    return found
+
+
+def _delivery_steps(state: SeriesState, timing: Timing | str, terms: Terms) -> _Steps:
+    """Return a series' steps from its timing, or from the error that it has in place of one."""
+    if isinstance(timing, str):
+        return _Steps(state.end, state.end, 0, refusal=timing)
+    assert timing.issue
+    assert terms.options.delivery
+    window = timing.window
+    late = timing.issue.ended - state.end
+    refusal = None
+    if late > TOO_STALE_DAYS * state.day or window.horizon > terms.max_horizon >= window.horizon - late:
+        refusal = _stale(state, late)
+    elif window.horizon > terms.max_horizon:
+        refusal = (
+            f"The delivery ends {window.horizon:,} steps after the last value of {state.name!r}, and the "
+            f"limit is {terms.max_horizon:,}; ask for less, or raise CAUDAL_MAX_HORIZON."
+        )
+    return _Steps(window.origin, window.stop, late, timing.fitted_horizon, refusal)
+
+
+def _mark(state: SeriesState, steps: _Steps, revision: int, options: str) -> Mark:
     reach = {
         name: stop
         for name, (start, stop) in state.regressors.items()
@@ -170,17 +352,18 @@ def _mark(state: SeriesState, late: int, horizon: int, revision: int, options: s
         revision=revision,
         first=state.first,
         end=state.end,
-        origin=origin,
+        origin=steps.origin,
         corrected=state.corrected,
         options=options,
-        settings=_digest([state.settings, state.capacity]),
+        settings=digest([state.settings, state.capacity]),
         power=state.power,
-        known={name: min(max(stop - origin, 0), horizon) for name, stop in reach.items()},
+        known={name: max(min(stop, steps.stop) - steps.origin, 0) for name, stop in reach.items()},
+        horizon=steps.fitted_horizon,
     )
 
 
 def _lateness(feed: Sequence[SeriesState]) -> list[int]:
-    """The steps by which each series ends before the latest one on its grid."""
+    """Return the steps by which each series ends before the latest one on its grid."""
     nexts = [state.grid.times(np.array([state.end])) for state in feed]
     counts = [int(state.grid.step.count(time)[0]) for state, time in zip(feed, nexts, strict=True)]
     keys = [
@@ -196,13 +379,9 @@ def _lateness(feed: Sequence[SeriesState]) -> list[int]:
 
 
 def _clock(grid: Grid) -> object:
-    """Equal for grids whose times can be compared: hours in UTC cannot be, with hours on a wall clock."""
+    """Return a key that is equal for grids whose times compare. Hours in UTC and on a wall clock do not."""
     return grid.step, grid.step.unit == "second" and grid.is_aware
 
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def _digest(document: object) -> str:
-    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:16]

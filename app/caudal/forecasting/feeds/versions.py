@@ -109,6 +109,10 @@ class Cells:
         order = np.lexsort([moments, ~is_outlook])
         return cls(positions[order], values[order], moments[order], is_outlook[order])
 
+    @property
+    def is_dated(self) -> Bools:
+        return self.moments > -np.inf
+
     def where(self, chosen: Bools) -> Cells:
         """Return the `chosen` [cell] cells, in the same order."""
         return Cells(

@@ -119,7 +119,7 @@ class Window:
 
 
 def delivery_window(grid: Grid, delivery: Delivery, issue: IssueTime, length: int) -> Window:
-    """Return the window of a delivery, for a history of this `length` whose later values the issue ignores.
+    """Return the window of a delivery, for a history of which the issue reads this `length`.
 
     It raises ForecastError if the period is shorter than a step, or if no step is left to deliver.
     """
@@ -128,7 +128,7 @@ def delivery_window(grid: Grid, delivery: Delivery, issue: IssueTime, length: in
             f"delivery.period is {delivery.period}, which is shorter than the series' step of {grid.step}; "
             "ask for a period of whole steps"
         )
-    if not (window := _window(grid, delivery, issue, min(length, issue.ended))):
+    if not (window := _window(grid, delivery, issue, length)):
         raise ForecastError(
             f"an issue at {issue.label} has no step of {grid.step} left to deliver in that period; "
             "raise delivery.first or delivery.count"
@@ -180,6 +180,7 @@ def _window(grid: Grid, delivery: Delivery, issue: IssueTime, origin: int) -> Wi
     stop = _first_from(grid, edges[1])
     if stop <= start:
         return None
+    origin = min(origin, start)
     gate = None
     if delivery.gate_closure:
         hour, minute = map(int, delivery.gate_closure.split(":"))

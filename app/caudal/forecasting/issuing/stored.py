@@ -33,6 +33,7 @@ class SeriesModel(Frozen):
     name: str
     horizon: int  # the most steps that it can forecast
     delivery: Delivery | None = None  # what it was fitted for, if that was not a plain horizon
+    first_horizon: int | None = None  # the steps up to the end of that delivery, when it was fitted
     history: Record
     screen: Screen | None = None  # None in a model of 0.1.0, which has `plausible_limit` instead
     plausible_limit: float | None = None

@@ -47,7 +47,8 @@ class Timing:
         if options.horizon:
             return cls(Window.ahead(min(length, issue.ended), options.horizon), options.horizon, issue)
         assert options.delivery
-        window = delivery_window(grid, options.delivery, issue, length)
+        known = length if options.reads_values_ahead else min(length, issue.ended)
+        window = delivery_window(grid, options.delivery, issue, known)
         return cls(window, horizon_to_fit(grid, options.delivery, window), issue)
 
 
@@ -68,7 +69,7 @@ def at_issue(record: Record, options: OutputOptions, notes: list[str]) -> tuple[
     times = timing.window.times
     if times and times.after_gate:
         notes.append(f"The issue at {issue.label} is after the gate closure at {times.gate_closure}.")
-    return (_cut(record, timing.window, notes) if late < 0 else record), timing
+    return (_cut(record, timing.window, notes) if timing.window.origin < len(record) else record), timing
 
 
 def horizon_after(record: Record, observations: SeriesInput, options: OutputOptions) -> int:

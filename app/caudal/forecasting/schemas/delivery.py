@@ -23,6 +23,9 @@ def _time_of_day(text: str) -> str:
     return f"{int(hour):02}:{int(minute):02}"
 
 
+TimeOfDay = Annotated[str, Field(max_length=8), AfterValidator(_time_of_day)]
+
+
 class Delivery(Frozen):
     """Whole calendar periods to forecast, such as tomorrow or next week, on each series' own clock."""
 
@@ -37,7 +40,7 @@ class Delivery(Frozen):
         description="Counted from the period that holds the issue: 1 is the next, and 0 the rest of it.",
     )
     count: int = Field(default=1, ge=1, le=1000, strict=True, description="How many periods.")
-    gate_closure: Annotated[str, Field(max_length=8), AfterValidator(_time_of_day)] | None = Field(
+    gate_closure: TimeOfDay | None = Field(
         default=None,
         description="Such as `12:00`: when the forecast is due, on the last day of the period of its issue.",
     )

@@ -17,4 +17,7 @@ class SeriesBasis(Frozen):
 class FeedBasis(Frozen):
     name: str
     revision: int = Field(description="The data: it holds every change up to this revision, and none after.")
+    live: bool = Field(
+        default=True, description="false with `issued_at` or `what_if`: it is not scored, and never `latest`."
+    )
     series: list[SeriesBasis]

@@ -1,21 +1,43 @@
 """What callers send to a feed, and what they learn of its data and its accuracy."""
 
-from typing import Annotated, Literal, Self
+from datetime import timedelta
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from caudal.forecasting.base import Frozen
+from caudal.forecasting.methods.presets import Method
+from caudal.forecasting.schemas.delivery import Adjustment, TimeOfDay
 from caudal.forecasting.schemas.requests import ForecastOptions, Steps
-from caudal.forecasting.schemas.results import BandStatistics, Statistics, Suspect
+from caudal.forecasting.schemas.results import BandStatistics, Compared, Statistics, Suspect
 from caudal.forecasting.schemas.series import Name, SeriesInput, Values
 from caudal.forecasting.schemas.unattended import Schedule, Webhook
 from caudal.forecasting.timeparse import check_stamp, parse_stamp
 
 Stamp = Annotated[str, Field(max_length=64), AfterValidator(check_stamp)]
 Period = Literal["day", "week", "month", "year"]
+Delay = Annotated[
+    timedelta,
+    Field(
+        ge=timedelta(days=-7),
+        le=timedelta(days=366),
+        description="A value that came in bulk counts as known so long after its step ended: an ISO 8601 "
+        "duration such as `PT2H`. It is negative for a value that is published ahead, as prices are.",
+    ),
+]
 
 
 class FeedOptions(ForecastOptions):
+    """The options of a feed's forecasts. `issued_at` and `what_if` belong to one forecast instead."""
+
+    reads_values_ahead: ClassVar[bool] = True
+
+    challengers: list[Method] = Field(
+        default=[],
+        max_length=5,
+        description="Further methods, run after every forecast on the same data. Accuracy lists them under "
+        "`compared`.",
+    )
     refit_after: Steps | None = Field(
         default=None,
         description="Fit again after this many steps of new data. Left out: 30 days of hours or minutes, "
@@ -84,6 +106,42 @@ class ObservationsRequest(Availability):
 class FeedForecastRequest(Frozen):
     refit: bool = Field(default=False, description="Fit again even if that is not due.")
     label: Name | None = Field(default=None, description="Left out: the feed's.")
+    issued_at: Stamp | None = Field(
+        default=None,
+        description="Forecast as of this time, from what was available then. It is not scored as live. "
+        "Left out: now.",
+    )
+    delay: Delay = timedelta(0)
+    what_if: dict[Name, Adjustment] = Field(
+        default={},
+        max_length=50,
+        description='By regressor: a change to its outlook, such as `{"add": 3}`. The feed keeps nothing of '
+        "this forecast.",
+    )
+    contributions: bool | None = Field(default=None, description="Left out: as the feed's options say.")
+
+    @model_validator(mode="after")
+    def _delay_needs_a_time(self) -> Self:
+        if self.delay and not self.issued_at:
+            raise ValueError("delay applies to a forecast with issued_at; give that, or leave it out")
+        return self
+
+
+class ReplayRequest(Frozen):
+    """A request to play the feed's routine over the history that it holds."""
+
+    start: Stamp = Field(description="The day of the first issue, on each series' clock.")
+    end: Stamp = Field(description="The day of the last issue. A month, or a year, counts in full.")
+    at: TimeOfDay = Field(
+        default="10:00",
+        description="The time of each issue: on the last day of each period of a delivery, or else on the "
+        "first day of each day or longer step.",
+    )
+    delay: Delay = timedelta(0)
+    series: list[Name] = Field(
+        default=[], description="Replay the feed as if it had only these. Left out: all."
+    )
+    label: Name | None = Field(default=None, description="Left out: the feed's.")
 
 
 class SeriesReceipt(Frozen):
@@ -150,9 +208,15 @@ class SeriesAccuracy(Frozen):
     unit: str | None
     forecasts: int = Field(description="Issued forecasts with at least one step scored.")
     adherence: BandStatistics = Field(
-        description="Over every step whose value has arrived, as last corrected."
+        description="Over every step whose value has arrived, as last corrected. Of a delivery, only the "
+        "last forecast before the gate closure counts."
     )
     baselines: dict[str, Statistics] = Field(description="At the same origins and steps.")
+    benchmarks: dict[str, Compared] = Field(
+        default={}, description="The regressors whose role is `forecast` or `benchmark`, as they stood then."
+    )
+    compared: dict[str, Compared] = Field(default={}, description="The feed's `challengers`.")
+    power: "SeriesAccuracy | None" = Field(default=None, description="The scores of a wind series' power.")
     backtest: BandStatistics | None = Field(description="What the current model's backtest promised.")
     drift: str | None = Field(
         description="How the last errors in the range have left what the backtest makes likely; null if not."
@@ -163,3 +227,5 @@ class SeriesAccuracy(Frozen):
 
 class Accuracy(Frozen):
     series: list[SeriesAccuracy] = Field(description="In the order in which they were added.")
+    totals: list[SeriesAccuracy] = []
+    warnings: list[str] = Field(default=[], description="What a replay assumed, and what was not scored.")

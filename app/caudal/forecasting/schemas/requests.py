@@ -5,7 +5,7 @@ only the one series that it works on.
 """
 
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 from pydantic_core import PydanticCustomError
@@ -73,6 +73,10 @@ class BacktestOptions(Frozen):
 
 class OutputOptions(Frozen):
     """The outputs that a forecast is asked for, whether it comes from a new fit or a stored model."""
+
+    # Whether a value that was sent is known at the issue although its step has not ended, as today's
+    # day-ahead prices are. Only a feed can tell, since it records when each value became available.
+    reads_values_ahead: ClassVar[bool] = False
 
     delivery: Delivery | None = Field(
         default=None, description='Calendar periods to forecast, in place of `horizon`: `{"period": "D"}`.'
