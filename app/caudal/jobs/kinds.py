@@ -19,6 +19,7 @@ from caudal.forecasting.schemas.analysis import (
     SeriesAnalysis,
 )
 from caudal.forecasting.schemas.feed_basis import FeedBasis
+from caudal.forecasting.schemas.headline import Headline
 from caudal.forecasting.schemas.requests import (
     ForecastOptions,
     ForecastRequest,
@@ -132,6 +133,7 @@ def forecast_output(
     return Output(
         result=b"".join([*pieces, packer.flush()]),
         scenarios=forecast.scenarios.to_bytes() if forecast.scenarios else None,
+        headline=Headline.of(forecast.result, bool(options.what_if)).model_dump(),
         horizon=options.horizon or max(one.model.horizon for one in outcomes if one.model),
     )
 

@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 from sqlalchemy import RowMapping, exc
 
 from caudal.forecasting.base import ForecastError
-from caudal.jobs import work
+from caudal.jobs import plain, work
 from caudal.jobs.pool import Pool, ProcessDiedError
 from caudal.settings import Limits
+from caudal.storage import feed_challengers
 from caudal.storage.attempts import BATCH_SECONDS, MAX_TRIES, Attempt, Finished, Step
 from caudal.storage.database import TIMED_OUT, retry_until_available, sqlstate
 from caudal.storage.queue import Output
@@ -147,12 +148,21 @@ class Runner:
         """Return the named series' stored models, by name. The result is empty if the job has no model."""
         if job["model_id"] is None or not names:
             return {}
+        if job["kind"] == Kind.FEED_CHALLENGE:
+            return await self._with_challengers(job, names)
         if job.get("document"):
             return {names[0]: job["document"]}
         documents = await _query(lambda: model_documents(self._attempt.engine, job["model_id"], names))
         if job["kind"] == Kind.MODEL_FORECAST and not documents:
             raise ForecastError("The model was deleted before this forecast could run. Fit it again.")
         return documents
+
+    async def _with_challengers(self, job: RowMapping, names: Sequence[str]) -> work.Documents:
+        """Return the pair of each named series' own model and its challengers' models, by name."""
+        engine = self._attempt.engine
+        own = await _query(lambda: model_documents(engine, job["model_id"], names))
+        theirs = await _query(lambda: feed_challengers.models_of(engine, job["feed_id"], names))
+        return {name: await asyncio.to_thread(plain.dumps, (own[name], theirs.get(name))) for name in own}
 
     async def _save(self, release: bool) -> None:
         if not await _query(lambda: self._attempt.save(self._unsaved, release)):

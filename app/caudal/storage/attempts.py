@@ -180,7 +180,7 @@ class Attempt:
         status = Status.FAILED if output.error else Status.SUCCEEDED
         values = {"error": output.error, "result": output.result, "scenarios": output.scenarios}
         values["issued"] = output.issued
-        ending = self._keys | values | {"status": status, "progress": 1.0}
+        ending = self._keys | values | {"status": status, "progress": 1.0, "headline": output.headline}
         if not (output.models or claimed["feed_id"] or claimed["pending"] is not None):
             return status if (await execute(self.engine, statements.FINISH, **ending)).first() else None
         async with self.engine.begin() as connection:

@@ -91,6 +91,7 @@ class Output:
     )  # by series name; a split job has them in its parts
     horizon: int = 0  # the number of steps that the models were fitted for
     feed: list[SeriesOutput] = field(default_factory=list)
+    headline: dict[str, Any] | None = None
     failed_series: int = 0  # those without a forecast, in a job that has succeeded
     follow_up: Submission | None = None  # a job to queue with this one's feed and model, if this succeeds
     issued: bytes | None = None  # a replay's forecasts

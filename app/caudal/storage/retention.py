@@ -36,8 +36,8 @@ async def drop_older_results(connection: AsyncConnection, feed_id: UUID, spared:
     """Delete some of the ended jobs beyond the feed's `keep_results`, and return whether more may be left.
 
     Live forecasts that succeeded are counted apart, so failures and what-ifs cannot push out the latest.
-    So are replays, and the jobs that no caller sees. The job `spared` stays, because its caller may be waiting
-    for it. Scores are not in jobs.
+    So are replays, and the jobs that no caller sees. The job `spared` stays, because its caller may be
+    waiting for it. Scores are not in jobs.
     """
     keep = await connection.scalar(select(feeds.c.keep_results).filter_by(id=feed_id))
     if keep is None:

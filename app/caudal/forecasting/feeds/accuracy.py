@@ -81,7 +81,7 @@ def accuracy(
         quantiles = [issued[row].quantiles[:, steps[rows == row]] for row in np.flatnonzero(same)]
         bands.append((list(levels), same[rows], np.concatenate(quantiles, axis=1)))
     last = np.array([one.last for one in issued], dtype=float)
-    scored = known.any(axis=1)
+    scored = np.asarray(known.any(axis=1))
     scale = issued[rows[-1]].mase_scale if len(rows) else None
     cases = _Cases(actual[known], point[known], last[rows], scale, bands)
     every = np.ones(len(rows), dtype=bool)

@@ -32,7 +32,7 @@ class Blocks:
 
     def at(self, track: str, positions: Ints) -> Floats:
         """Return the values at rising positions, of which there is at least one."""
-        return self.read(track, (int(positions[0]), int(positions[-1]) + 1))[positions - positions[0]]
+        return self.read(track, (int(positions[0]), int(positions[-1]) + 1)).take(positions - positions[0])
 
     def write(self, track: str, positions: Ints, values: Floats) -> Floats:
         """Put the values at the rising positions, and give those that were there."""

@@ -150,9 +150,9 @@ def log(arrival: Arrival, blocks: Blocks, held: Sequence[Version], now: float) -
     is_logged = {track: np.isin(arrival.tracks[track][0], cells.positions) for track, cells in logs.items()}
     bulk = _bulk_cells(arrival, previous, is_logged, ended)
 
-    originals = {}
-    occurred = {}
-    dated = {}
+    originals: dict[str, Runs] = {}  # bulk cells that a dated one joins, and which the blocks may lose
+    occurred: dict[str, Runs] = {}  # new bulk cells at positions that the log has already
+    dated: dict[str, Runs] = {}
     for track, (positions, values) in arrival.tracks.items():
         if arrival.available_at:
             same_time = logs[track].where(logs[track].moments == moment)
@@ -283,7 +283,7 @@ def _behind_later_versions(
 
 def _at(cells: Cells, positions: Ints) -> Floats:
     """Return the value that stands at each of these rising positions, or NaN."""
-    return cells.standing((int(positions[0]), int(positions[-1]) + 1))[positions - positions[0]]
+    return cells.standing((int(positions[0]), int(positions[-1]) + 1)).take(positions - positions[0])
 
 
 def _overlap(one: Span, other: Span) -> bool:
