@@ -67,7 +67,10 @@ class Site:
 @pytest.fixture(scope="module")
 def site(tmp_path_factory, postgres):
     with ExitStack() as stack:
-        yield Site(tmp_path_factory.mktemp("unattended"), new_database(postgres), stack)
+        started = Site(tmp_path_factory.mktemp("unattended"), new_database(postgres), stack)
+        yield started
+        records = started.server.records + started.worker.records
+        assert [record for record in records if record["level"] == "error"] == []
 
 
 def last_run(feed):

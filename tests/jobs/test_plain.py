@@ -71,7 +71,7 @@ def test_a_split_job_gives_the_bytes_of_a_single_step_and_the_numbers_of_the_pip
     values = [work.compute(Kind.FORECAST, options, item, None)[0] for item in items]
     split = work.gather(Kind.FORECAST, options, values, limits)
     whole = work.whole(Kind.FORECAST, request, names, {}, limits)
-    asked = ForecastRequest(**body)
+    asked = ForecastRequest(**body).sharing_backtest_quantiles()
     outcomes = [pipeline.forecast_series(one, asked) for one in asked.series]
     direct = pipeline.assemble(outcomes, asked, limits.max_scenario_values)
 

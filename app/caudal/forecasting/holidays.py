@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
+from functools import lru_cache
 
 import holidays
 
@@ -36,10 +37,12 @@ def check_calendar(code: str) -> str:
     raise ValueError(f"{code!r} is not a known calendar; use {country} alone{regions}")
 
 
-def holiday_dates(code: str, first_year: int, last_year: int) -> list[date]:
+@lru_cache(maxsize=64)
+def holiday_dates(code: str, first_year: int, last_year: int) -> tuple[date, ...]:
+    """Return the days off in these years. They are cached, since every series of a request asks for them."""
     years = range(first_year, last_year + 1)
     dates = list(_calendar(code, years))
     if names := _WIDELY_KEPT.get(code.partition("-")[0]):
         optional = _calendar(code, years, "optional")
         dates += [day for name in names for day in optional.get_named(name)]
-    return dates
+    return tuple(dates)

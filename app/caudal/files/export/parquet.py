@@ -7,7 +7,9 @@ from __future__ import annotations
 
 import io
 import json
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +17,7 @@ import pandas as pd
 
 from caudal.files.export.forecasts import Layout
 from caudal.files.export.scenarios import path_names
-from caudal.files.export.table import Table, shared_zone
+from caudal.files.export.table import Block, Table, shared_zone
 from caudal.forecasting.base import ForecastError
 
 if TYPE_CHECKING:
@@ -26,20 +28,66 @@ _ROW_GROUP_SIZE = 500_000
 
 
 def table_parquet(table: Table) -> Iterator[str | bytes]:
-    """Return the chunks of a Parquet file of the table."""
+    """Return the chunks of a Parquet file of the table, which is in memory one row group at a time."""
+    _check_width(len(set(table.columns) - {"series", "step", "timestamp"}))
+    return _file_chunks(_row_groups(table))
+
+
+def _row_groups(table: Table) -> Iterator[Any]:
+    """Yield the table as Arrow tables of one schema.
+
+    A column's type is known only once every row has been seen, so the groups wait in temporary files.
+    """
+    import pyarrow as pa
+    from pyarrow import feather
+
+    times = [name for name in table.columns if name in table.time_columns]
+    has_offset: dict[str, set[bool]] = {name: set() for name in times}
+    schemas = []
+    with tempfile.TemporaryDirectory(prefix="caudal-") as folder:
+        for number, blocks in enumerate(_grouped(table.blocks)):
+            columns = {}
+            for name in table.columns:
+                if name in times:
+                    parts = [block.cells(name) for block in blocks]
+                    has_offset[name] |= _has_offset(parts)
+                    columns[name] = pa.array([stamp for part in parts for stamp in part], pa.string())
+                else:
+                    columns[name] = _column(blocks, name)
+            schemas.append((group := pa.table(columns)).schema)
+            feather.write_feather(group, Path(folder, str(number)))
+        types = {
+            field.name: pa.float64() if pa.types.is_null(field.type) else field.type
+            for field in pa.unify_schemas(schemas, promote_options="permissive")
+        }
+        types |= {name: _time_type(has_offset[name], table.timezone) for name in times}
+        for number in range(len(schemas)):
+            yield feather.read_table(Path(folder, str(number))).cast(pa.schema(types))
+
+
+def _grouped(blocks: Iterable[Block]) -> Iterator[list[Block]]:
+    """Yield the blocks in runs of about a row group's size. There is at least one run, though it be empty."""
+    group: list[Block] = []
+    rows = 0
+    for block in blocks:
+        if rows >= _ROW_GROUP_SIZE:
+            yield group
+            group = []
+            rows = 0
+        group.append(block)
+        rows += block.length
+    yield group
+
+
+def _column(blocks: Sequence[Block], name: str) -> Any:
+    """Return one Arrow column of these blocks, with null for a blank."""
     import pyarrow as pa
 
-    _check_width(len(set(table.columns) - {"series", "step", "timestamp"}))
-    blocks = list(table.blocks)
-    columns = {}
-    for name in table.columns:
-        parts = [block.cells(name) for block in blocks]
-        if name in table.time_columns:
-            columns[name] = _time_column(parts, table.timezone)
-        else:
-            column = pa.array([cell for part in parts for cell in part])
-            columns[name] = column.cast(pa.float64()) if pa.types.is_null(column.type) else column
-    return _file_chunks([pa.table(columns)])
+    parts = [block.columns.get(name) for block in blocks]
+    doubles = [part for part in parts if isinstance(part, np.ndarray) and part.dtype == np.float64]
+    if doubles and len(doubles) == len(parts):
+        return pa.array(np.concatenate(doubles), from_pandas=True)
+    return pa.array([cell for block in blocks for cell in block.cells(name)])
 
 
 def scenarios_parquet(scenarios: Scenarios, layout: Layout = "long") -> Iterator[bytes]:
@@ -88,18 +136,28 @@ def scenarios_parquet(scenarios: Scenarios, layout: Layout = "long") -> Iterator
 
 
 def _time_column(parts: Sequence[Sequence[str | None]], zone: str | None) -> Any:
-    """Return one Arrow column of the ISO 8601 times of several series.
-
-    Times with an offset are in `zone`, or else in UTC. One column cannot hold times with an offset and times
-    without, so a mixture stays text.
-    """
+    """Return one Arrow column of the ISO 8601 times of several series."""
     import pyarrow as pa
 
     column = pa.array([stamp for part in parts for stamp in part], pa.string())
-    has_offset = {pd.Timestamp(part[0]).tzinfo is not None for part in parts if part and part[0]}
+    return column.cast(_time_type(_has_offset(parts), zone))
+
+
+def _has_offset(parts: Sequence[Sequence[str | None]]) -> set[bool]:
+    """Return the answers, over these runs of times, to whether they have a UTC offset."""
+    return {pd.Timestamp(part[0]).tzinfo is not None for part in parts if part and part[0]}
+
+
+def _time_type(has_offset: set[bool], zone: str | None) -> Any:
+    """Return the Arrow type for such times. Those with an offset are in `zone`, or else in UTC.
+
+    One column cannot hold times with an offset and times without, so a mixture stays text.
+    """
+    import pyarrow as pa
+
     if len(has_offset) > 1:
-        return column
-    return column.cast(pa.timestamp("us", (zone or "UTC") if True in has_offset else None))
+        return pa.string()
+    return pa.timestamp("us", (zone or "UTC") if True in has_offset else None)
 
 
 def _check_width(columns: int) -> None:

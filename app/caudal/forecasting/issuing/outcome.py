@@ -174,8 +174,9 @@ def _site(
         grid=(record.year, record.grid.times(np.array([end])).item() if record.grid else end),
         distribution=distribution,
         trail=model.forecaster.past_scores,
-        history=history,
-        phases=_main_phases(series, history, len(result.point)),
+        # These two are as small as they will be stored, since every series' site is in memory at once.
+        history=history.astype(np.float32),
+        phases=_main_phases(series, history, len(result.point)).astype(np.uint8),
         power=outlook,
         power_history=None if record.power is None else record.power[:end][-len(history) :],
         readings=None if np.array_equal(readings, history, equal_nan=True) else readings,

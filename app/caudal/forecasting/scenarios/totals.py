@@ -75,7 +75,7 @@ def _total_paths(name: str, weights: Mapping[str, float], members: list[SitePath
     history = np.zeros(history_length)
     for site in members:
         paths += weights[site.name] * site.paths.astype(float)
-        history += weights[site.name] * site.history[len(site.history) - history_length :]
+        history += weights[site.name] * site.history[len(site.history) - history_length :].astype(float)
     if (np.abs(np.append(paths, history)) > np.finfo(np.float32).max).any():
         raise ForecastError("it passes 3e38, the largest value that paths can hold; use smaller weights")
     return SitePaths(

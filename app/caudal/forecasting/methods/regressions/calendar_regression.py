@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from caudal.forecasting.base import Array, Bools, Floats, Ints
+from caudal.forecasting.base import Bools, Floats, Ints
 from caudal.forecasting.features.block import Block
 from caudal.forecasting.features.calendar import (
     HolidaysAroundTarget,
@@ -34,6 +34,7 @@ from caudal.forecasting.history.traits import day_and_week
 from caudal.forecasting.learners.ridge import pooled_ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.methods.regressions.common import shared_blocks
+from caudal.forecasting.packing import Packed
 from caudal.forecasting.series import Series
 from caudal.forecasting.settings.regressions import CALENDAR
 
@@ -148,7 +149,7 @@ class CalendarRegressionModel(Model):
     type: Literal["calendar_regression"] = "calendar_regression"
     features: FeatureSet
     leads: list[int]  # the last step of each group, counted from 0
-    coefficients: Array  # [group, hour of the target, feature]
+    coefficients: Packed  # [group, hour of the target, feature]
     reads_holidays: bool
     one_origin: bool = False
     """False in a model of release 0.1.0, which forecast each step from as far back as its group's lead."""
