@@ -56,6 +56,12 @@ groups:
         annotations:
           summary: The bands of feed {{ $labels.feed }} hold far fewer values than they should.
 
+      - alert: CaudalFeedFillingUp
+        expr: max by (feed) (caudal_feed_size_ratio) > 0.5
+        labels: {severity: warning}
+        annotations:
+          summary: Feed {{ $labels.feed }} is at {{ $value | humanizePercentage }} of a limit. Set its keep_history.
+
       - alert: CaudalWebhookBehind
         expr: max by (feed) (caudal_feed_webhook_pending_events) > 0
         for: 30m

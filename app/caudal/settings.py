@@ -33,7 +33,7 @@ def _usable_cores() -> int:
 
 
 class Limits(BaseSettings):
-    """The limits on what one request may ask for. They hold no secret, so they can go to other processes."""
+    """The limits on a request and on a feed. They hold no secret, so they can go to other processes."""
 
     model_config = SettingsConfigDict(
         env_prefix="CAUDAL_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
@@ -43,6 +43,9 @@ class Limits(BaseSettings):
     max_series: PositiveInt = 1_000
     max_series_values: PositiveInt = 500_000
     max_total_values: PositiveInt = 5_000_000
+    max_feed_series: PositiveInt = 10_000
+    max_feed_series_values: PositiveInt = 20_000_000
+    max_feed_values: PositiveInt = 2_000_000_000
     max_horizon: PositiveInt = 2_000
     max_scenario_values: PositiveInt = 20_000_000
     max_spec_leaves: PositiveInt = 200

@@ -77,7 +77,7 @@ def following(history: "pd.Index[Any]", later: pd.DataFrame, frequency: str | No
         return later
 
     from caudal.forecasting.base import ForecastError
-    from caudal.forecasting.history.placing import place
+    from caudal.forecasting.history.placing import MOST_SLOTS, place
     from caudal.forecasting.schemas.series import SeriesInput
 
     def blank(labels: "pd.Index[Any]", **fields: Any) -> SeriesInput:
@@ -91,6 +91,8 @@ def following(history: "pd.Index[Any]", later: pd.DataFrame, frequency: str | No
     steps = pd.Index(ahead.positions - placed.positions.max())
     if steps.has_duplicates or steps.min() < 1:
         raise InputError("The regressors' future has finer steps than the history; resample it to the same.")
+    if steps.max() > MOST_SLOTS:
+        raise InputError(f"The regressors' future runs to {later.index[-1]}; look for a mistyped time.")
     by_step: pd.DataFrame = later.loc[ahead.kept].set_axis(steps).reindex(range(1, steps.max() + 1))
     return by_step
 

@@ -1,7 +1,7 @@
 """This module opens the stored rows of a feed's series, for the API and the workers alike."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 from caudal.forecasting.feeds.blocks import TIMELESS, Span, numbers
 from caudal.forecasting.feeds.issued import IssuedForecast
@@ -10,16 +10,46 @@ from caudal.forecasting.feeds.versions import Version
 from caudal.storage import feeds
 from caudal.storage.tables import pack, unpack
 
+T = TypeVar("T")
 Row = Mapping[str, Any]  # of feed_series
 
 # Up to these sizes, the work takes less time than sending it to another process.
 INLINE_SERIES = 8
 INLINE_BLOCKS = 400
+# A large feed is worked on a page of series at a time. A page has at most so many series and values, unless
+# one series alone has more.
+PAGE_SERIES = 100
+PAGE_VALUES = 1_000_000
 
 
 def state(row: Row) -> SeriesState:
     """Return the series' state: its grid, its extent and its settings."""
     return SeriesState.model_validate_json(row["held"])
+
+
+def stored_state(state: SeriesState) -> bytes:
+    """Return the document that `state` reads."""
+    return state.model_dump_json(exclude_defaults=True).encode()
+
+
+def pages(series: Iterable[T], size: Callable[[T], int]) -> Iterator[list[T]]:
+    """Yield the series in order, in pages that fit in memory. `size` gives the values read of one."""
+    page: list[T] = []
+    values = 0
+    for one in series:
+        if page and (len(page) == PAGE_SERIES or values + size(one) > PAGE_VALUES):
+            yield page
+            page = []
+            values = 0
+        page.append(one)
+        values += size(one)
+    if page:
+        yield page
+
+
+def values_in(state: SeriesState, *spans: Span) -> int:
+    """Return at most how many values the series' tracks have in these spans."""
+    return sum(max(stop - start, 0) for start, stop in spans) * (1 + state.power + len(state.regressors))
 
 
 def issued(stored: feeds.Stored, id: int) -> list[IssuedForecast]:

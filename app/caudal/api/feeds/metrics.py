@@ -24,6 +24,7 @@ class Measure:
 MEASURES = (
     Measure("drifting_series", "drifting", sum, "Series whose accuracy has drifted."),
     Measure("data_age_seconds", "age", max, "Since the time of the stalest series' last value."),
+    Measure("size_ratio", "size_ratio", max, "The share that it uses of its nearest limit on size."),
     Measure("recent_error_ratio", "error_ratio", max, "Recent mean absolute error over the backtest's."),
     Measure("recent_coverage", "coverage", fmean, "Share of recent values inside the band nearest 90%."),
     Measure("nominal_coverage", "nominal_coverage", fmean, "Share that this band should hold."),

@@ -57,7 +57,7 @@ async def metrics(service: ServiceDep) -> PlainTextResponse:
     """Prometheus metrics."""
     try:
         depth = await queue.depth(service.engine)
-        health = await feed_health.read(service.engine)
+        health = await feed_health.read(service.engine, service.limits)
     except Exception as error:
         if not is_outage(error):
             raise

@@ -13,6 +13,7 @@ from caudal.forecasting.history.coarse_outlooks import at_step, superseded
 from caudal.forecasting.history.placing import Placement, place
 from caudal.forecasting.history.record import on_grid
 from caudal.forecasting.history.regressors import read_paths
+from caudal.forecasting.history.shared_regressors import lenders_of
 from caudal.forecasting.history.timegrid import Grid
 from caudal.forecasting.schemas.feeds import FeedSeriesInput
 from caudal.forecasting.schemas.series import check_roles, named
@@ -147,6 +148,8 @@ def _with_settings(state: SeriesState, sent: FeedSeriesInput) -> SeriesState:
         kept = state.settings.get("regressor_roles", {})
         given["regressor_roles"] = kept | sent.regressor_roles
         check_roles(given["regressor_roles"], sorted({*state.regressors, *sent.regressors, *kept}))
+    if sent.regressors_from:
+        given["regressors_from"] = lenders_of(state.name, sent.regressors_from)
     settings = {
         key: value
         for key, value in (state.settings | given).items()

@@ -19,6 +19,7 @@ from caudal.forecasting.timeparse import parse_stamp
 
 # The fields of a series that hold until they are sent again.
 SETTINGS = {"season_length", "bounds", "screening", "unit", "regressor_roles", "cumulative", "location"}
+SETTINGS |= {"regressors_from"}
 
 
 class Ensemble(Frozen):
@@ -51,6 +52,14 @@ class SeriesState(Frozen):
     conventions: list[Convention] = []  # of the files that it came in
     available_at: float | None = None  # the latest moment in its log of versions, if that has any
     bulk_end: int | None = None  # after the last value that came in bulk; None while all of them did
+    dropped: int = 0  # the steps by which `keep_history` has moved `first`, ever
+    # The earliest `end` of its lenders, whose corrections are not recorded past it. Only `lending` sets it.
+    lenders_end: int | None = None
+
+    @property
+    def lenders(self) -> list[str]:
+        """The names of the series whose regressors it reads."""
+        return list(self.settings.get("regressors_from", ()))
 
     @property
     def size(self) -> int:

@@ -104,10 +104,8 @@ def place(series: SeriesInput, notes: list[str], grid: Grid | None = None) -> Pl
     if off_grid.any():
         stray = np.array(stamps.texts)[kept][off_grid != 0][0]
         raise ForecastError(_off_the_grid(stray, stamps, grid))
-    if np.abs(positions).max() > max(MOST_SLOTS, count):
-        raise ForecastError(
-            f"the timestamps span {np.abs(positions).max():,} steps of {grid.step}; look for a mistyped one"
-        )
+    if (span := np.ptp(positions)) > max(MOST_SLOTS, count):
+        raise ForecastError(f"the timestamps span {span:,} steps of {grid.step}; look for a mistyped one")
     if stamps.utc is not None and grid.timezone is None:
         grid = _with_offsets(grid, positions, (stamps.wall_clock - stamps.utc).astype(np.int64), notes)
     if series.start:

@@ -1,4 +1,4 @@
-"""These are the options that let a feed run unattended: its schedule and its webhook."""
+"""These are the options that let a feed run unattended: its schedule, its webhook and its history."""
 
 from datetime import timedelta
 from typing import Annotated, Literal, get_args
@@ -9,6 +9,15 @@ from caudal.forecasting.base import Frozen
 from caudal.forecasting.timeparse import check_timezone
 
 EventType = Literal["forecast.succeeded", "forecast.failed", "accuracy.drifted", "data.stale"]
+KeepHistory = Annotated[
+    timedelta | None,
+    Field(
+        ge=timedelta(days=1),
+        le=timedelta(days=365_000),
+        description="How far back from each series' last value its observations are kept, as an ISO 8601 "
+        "duration such as `P3Y`. Older ones are deleted, with their scores. Left out: nothing is dropped.",
+    ),
+]
 
 
 class Schedule(Frozen):
