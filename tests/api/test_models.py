@@ -15,9 +15,9 @@ def points(job):
 def test_observations_are_matched_by_name_and_leave_the_model_as_it_was(client):
     job, model = fitted(client, "a", "bb", "ccc")
     before = client.get(model).json()
-    observations = [{"name": "ccc", "values": [33]}, {"name": "a", "values": [10, 11]}]
+    observations = [{"name": "ccc", "values": [133]}, {"name": "a", "values": [10, 11]}]
     update = succeed(client, {"observations": observations, "horizon": 2}, f"{model}/forecasts")
-    assert points(update) == [("ccc", 33), ("a", 11)]
+    assert points(update) == [("ccc", 133), ("a", 11)]
     assert update["model_id"] == job["model_id"]
     assert client.get(model).json() == before
     assert [(one["name"], "format_version" in one) for one in before["series"]] == [
@@ -32,8 +32,8 @@ def test_without_observations_every_series_is_forecast_again(client):
 
 def test_a_lone_unnamed_observation_belongs_to_a_lone_series(client):
     _, model = fitted(client, "only")
-    update = succeed(client, {"observations": [{"values": [42]}], "horizon": 1}, f"{model}/forecasts")
-    assert points(update) == [("only", 42)]
+    update = succeed(client, {"observations": [{"values": [142]}], "horizon": 1}, f"{model}/forecasts")
+    assert points(update) == [("only", 142)]
 
 
 @pytest.mark.parametrize(

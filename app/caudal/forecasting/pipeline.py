@@ -89,7 +89,8 @@ def _fit_and_forecast(sent: SeriesInput, options: ForecastOptions, past: PastFor
     horizon = timing.fitted_horizon
     screen = Screen.fit(record, sent.screening)
     view = screen.view(record)
-    series = with_spare_steps(view.modelled(), timing).series(horizon)
+    partly_reported = filter(view.may_be_partial, view.doubts)
+    series = with_spare_steps(view.modelled(partly_reported), timing).series(horizon)
 
     # 2. Fit the method, and the model of its errors, to the whole history.
     model, fitted = _fit(sent, view, series, horizon, options, notes)

@@ -184,17 +184,29 @@ def test_a_plant_that_starts_within_the_test_window_is_still_forecast():
     assert result(plant(capacity), method="theta").adherence.test.count
 
 
-def test_a_half_reported_last_value_moves_the_bands_and_not_the_point():
+@pytest.mark.parametrize("method", ["theta", "ets"])
+def test_a_half_reported_last_value_moves_the_bands_and_not_the_point(method):
     values = list(1000 * np.exp(0.05 * autoregression(120, 0.3) + np.arange(120) / 400))
 
     def forecast(last):
-        return result({"start": "2000-01-01", "frequency": "MS", "values": [*values, last]}, **QUICK)
+        series = {"start": "2000-01-01", "frequency": "MS", "values": [*values, last]}
+        return result(series, method=method, backtest=None)
 
     halved = forecast(values[-1] / 2)
     missing = forecast(None)
     assert [suspect.repaired for suspect in halved.suspects] == [False]
-    assert halved.point == pytest.approx(missing.point, rel=0.03)
+    assert halved.point == pytest.approx(missing.point)
     assert halved.quantiles["0.05"][0] < missing.quantiles["0.05"][0]
+
+
+def test_a_solar_plants_half_reported_noon_is_left_out_too():
+    values = case("capacity_added")["values"][:-11]
+    halved, missing = (
+        result(case("capacity_added", regressors={}, values=[*values[:-1], last]), **QUICK)
+        for last in (values[-1] / 2, None)
+    )
+    assert halved.suspects[0].value == values[-1] / 2
+    assert halved.point == pytest.approx(missing.point)
 
 
 def test_nights_and_calms_are_neither_a_stoppage_nor_a_bound_that_holds():

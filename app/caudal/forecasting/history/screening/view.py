@@ -78,15 +78,17 @@ class ScreenedView:
 
     def is_left_out(self, doubt: Finding) -> bool:
         """Return whether the point forecast ignores a doubt: it is transient, or may be partly reported."""
-        return self.is_transient(doubt) or self._may_be_partial(doubt)
+        return self.is_transient(doubt) or self.may_be_partial(doubt)
 
-    def _may_be_partial(self, doubt: Finding) -> bool:
+    def may_be_partial(self, doubt: Finding) -> bool:
         """Return whether a doubt is a fall in the last value alone, as when its step is not yet over.
 
-        Wind and a plant's output really do fall so, and are followed.
+        Wind, and a plant that is not solar, really do fall so and stay low, and are followed.
         """
         normal = self.normal
-        if not (self.rules.doubts_partial_value and normal) or normal.is_gusty or normal.has_usual_zeros:
+        if not (self.rules.doubts_partial_value and normal):
+            return False
+        if (normal.is_gusty or normal.has_usual_zeros) and not self.sent.daylight.follows_sun:
             return False
         is_last = doubt.start == self.origin - 1
         return bool(is_last and 0 < self.levelled[doubt.start] < (doubt.expected or 0))
