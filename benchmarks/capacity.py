@@ -9,11 +9,10 @@ from the stored model. The loss is the pinball loss divided by the capacity, ove
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import LEVELS, contest, fit, pinball, run_chosen, sent, update
+from benchmarks.common import LEVELS, contest, fit, in_parallel, pinball, run_chosen, sent, update
 from caudal.forecasting.base import Floats, nullable
 from caudal.forecasting.schemas.series import SeriesInput
 
-SITES = 3
 FITTED_DAYS = 120
 TESTED_DAYS = 60
 DAY = 24
@@ -66,32 +65,37 @@ def losses(site: pd.DataFrame, capacity: Floats, has_role: bool) -> Floats:
     return np.concatenate(found)
 
 
-def compare(file: str) -> None:
-    """Print the loss under each kind of change, over that of the untouched series in the same hours."""
+def _rows(site: pd.DataFrame, seed: int) -> list[dict]:
+    """Return for each kind of change the site's summed losses, with and without it, in the same hours."""
     hours = (FITTED_DAYS + TESTED_DAYS) * DAY
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
+    site = site.iloc[-hours:]
+    untouched = losses(site, np.full(hours, NAMEPLATE), has_role=False) / NAMEPLATE
     rows = []
-    for site in list(contest(file).values())[:SITES]:
-        site = site.iloc[-hours:]
-        untouched = losses(site, np.full(hours, NAMEPLATE), has_role=False) / NAMEPLATE
-        for change in (outages, deratings, additions):
-            capacity = change(hours, rng)
-            tested = capacity[FITTED_DAYS * DAY :]
-            scored = (tested > 0) & np.isfinite(untouched)
-            row = {"change": change.__name__, "untouched": untouched[scored].sum()}
-            for name, has_role in ("with the role", True), ("as a plain regressor", False):
-                row[name] = (losses(site, capacity, has_role)[scored] / tested[scored]).sum()
-            rows.append(row)
-    totals = pd.DataFrame(rows).groupby("change", sort=False).sum()
+    for change in (outages, deratings, additions):
+        capacity = change(hours, rng)
+        tested = capacity[FITTED_DAYS * DAY :]
+        scored = (tested > 0) & np.isfinite(untouched)
+        row = {"change": change.__name__, "untouched": untouched[scored].sum()}
+        for name, has_role in ("with the role", True), ("as a plain regressor", False):
+            row[name] = (losses(site, capacity, has_role)[scored] / tested[scored]).sum()
+        rows.append(row)
+    return rows
+
+
+def compare(file: str, count: int) -> None:
+    """Print the first `count` sites' loss under each kind of change, over that of the untouched series."""
+    by_site = in_parallel(_rows, contest(file).values(), range(count))
+    totals = pd.concat(map(pd.DataFrame, by_site)).groupby("change", sort=False).sum()
     print(file, totals.drop(columns="untouched").div(totals.untouched, axis=0).round(3), sep="\n")
 
 
 def wind_farms() -> None:
-    compare("wind_farms.csv")
+    compare("wind_farms.csv", 4)
 
 
 def solar_plants() -> None:
-    compare("solar_plants.csv")
+    compare("solar_plants.csv", 3)
 
 
 if __name__ == "__main__":

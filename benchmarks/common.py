@@ -3,7 +3,9 @@
 import os
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -94,6 +96,12 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
         started = time.process_time()
         result = work()
         return time.process_time() - started, result
+
+
+def in_parallel(work: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+    """Return `map(work, *arguments)` as a list, computed in two processes of one thread each."""
+    with ProcessPoolExecutor(2, get_context("spawn"), threadpool_limits, (1,)) as pool:
+        return list(pool.map(work, *arguments))
 
 
 def run_chosen(parts: Sequence[Callable[[], None]]) -> None:

@@ -5,14 +5,23 @@ python -m benchmarks.outlooks [coarse] [cautions] [extremes] [sun]
 Each series is fitted once, and then forecast for a day at a time from the stored model.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import LEVELS, contest, data, fit, pinball, run_chosen, sent, table, update
+from benchmarks.common import (
+    LEVELS,
+    contest,
+    data,
+    fit,
+    in_parallel,
+    pinball,
+    run_chosen,
+    sent,
+    table,
+    update,
+)
 from caudal.forecasting import pipeline
 from caudal.forecasting.base import Floats, nullable
 from caudal.forecasting.schemas.results import SeriesResult
@@ -22,6 +31,16 @@ DAY = 24
 YEAR = 365 * DAY
 OPTIONS = {"horizon": DAY, "quantiles": LEVELS, "scenarios": None}
 EXTREME_SHARE = 0.02
+# Words by which each caution about a plant or an outlook is known.
+CAUTIONS = {
+    "shift": "time zone",
+    "unit": "same unit",
+    "record": "was continued",
+    "stopped": "at about 0",
+    "constant": "was constant",
+    "bound": "held up",
+    "register": "cumulative",
+}
 
 
 def loads() -> dict[str, pd.DataFrame]:
@@ -83,32 +102,16 @@ def _quantiles(result: SeriesResult) -> Floats:
     return np.array(list(result.quantiles.values()))
 
 
-def _extreme_desks() -> Iterator[tuple[str, Desk, dict[str, list[int]]]]:
-    """Yield each load, fitted without its hottest and coldest days, and those days' later origins."""
-    for name, frame in loads().items():
-        frame = frame.iloc[-4 * YEAR :]
-        split = min(len(frame) // DAY // 2 * DAY, 2 * YEAR)
-        means = frame.temperature.to_numpy().reshape(-1, DAY).mean(axis=1)
-        low, high = np.nanquantile(means, [EXTREME_SHARE, 1 - EXTREME_SHARE])
-        kinds = {"hot": means >= high, "cold": means <= low}
-        training = frame.copy()
-        training.iloc[np.flatnonzero(np.repeat(kinds["hot"] | kinds["cold"], DAY)[:split])] = np.nan
-        origins = {
-            kind: [DAY * day for day in np.flatnonzero(days) if DAY * day >= split]
-            for kind, days in kinds.items()
-        }
-        yield name, Desk.fit(frame, split, training), origins
+def _plants(file: str, count: int) -> list[pd.DataFrame]:
+    """Return the first sites of a contest. They are in Australia and dated in UTC, so days start at 14:00."""
+    frames = list(contest(file).values())[:count]
+    return [frame.iloc[int(np.argmax(frame.index.hour == 14)) :] for frame in frames]
 
 
-@cache
-def _desks(kind: str) -> list[Desk]:
-    """Return the loads fitted to a year, or three plants or farms fitted to half of their data."""
-    if kind == "loads":
-        return [Desk.fit(frame.iloc[-2 * YEAR :], YEAR) for frame in loads().values()]
-    frames = list(contest(f"{kind}.csv").values())[:3]
-    # The plants are in Australia and dated in UTC, so that their days start at about 14:00.
-    frames = [frame.iloc[int(np.argmax(frame.index.hour == 14)) :] for frame in frames]
-    return [Desk.fit(frame, len(frame) // DAY // 2 * DAY) for frame in frames]
+def _half_fitted(frame: pd.DataFrame) -> Desk:
+    """Return a desk that was fitted to the first half of the frame's last two years."""
+    frame = frame.iloc[-2 * YEAR :]
+    return Desk.fit(frame, len(frame) // DAY // 2 * DAY)
 
 
 def _loss(desk: Desk, spacing: int = 1, holds: bool = False) -> float:
@@ -123,56 +126,94 @@ def _loss(desk: Desk, spacing: int = 1, holds: bool = False) -> float:
     return float(np.nanmean(losses))
 
 
+def _coarse_ratios(frame: pd.DataFrame) -> dict[str, float]:
+    desk = _half_fitted(frame)
+    hourly = _loss(desk)
+    return {
+        "every 3 hours": _loss(desk, 3) / hourly,
+        "every 6 hours": _loss(desk, 6) / hourly,
+        "every 3 hours, held": _loss(desk, 3, holds=True) / hourly,
+    }
+
+
 def coarse() -> None:
     """Print the loss with coarser outlooks over that with hourly ones."""
-    for kind in ("solar_plants", "loads"):
-        hourly = np.array([_loss(desk) for desk in _desks(kind)])
-        for spacing, holds in ((3, False), (3, True), (6, False)):
-            ratios = np.array([_loss(desk, spacing, holds) for desk in _desks(kind)]) / hourly
-            print(f"{kind}, every {spacing} hours{', held' * holds}: {ratios.mean():.3f} {ratios.round(3)}")
+    frames = {f"solar {number}": one for number, one in enumerate(_plants("solar_plants.csv", 3))} | loads()
+    print(pd.DataFrame(in_parallel(_coarse_ratios, frames.values()), frames).round(3))
+
+
+def _caution_counts(frame: pd.DataFrame) -> dict[str, int]:
+    """Return the untouched outlooks that get each caution, and the shifted ones of a plant that are named."""
+    desk = _half_fitted(frame)
+    found = [" ".join(desk.forecast(origin).cautions) for origin in desk.origins(180)]
+    counts = {"outlooks": len(found)}
+    counts |= {subject: sum(words in text for text in found) for subject, words in CAUTIONS.items()}
+    counts["any"] = sum(any(words in text for words in CAUTIONS.values()) for text in found)
+    if "radiation" in frame:
+        origins = desk.origins(45)
+        counts["shifted"] = len(origins)
+        for hours in (-8, -2, 2, 3):
+            results = [desk.forecast(origin, desk.weather(origin - hours)) for origin in origins]
+            counts[f"{hours:+} h"] = sum(
+                any("radiation" in caution and "time zone" in caution for caution in result.cautions)
+                for result in results
+            )
+    return counts
 
 
 def cautions() -> None:
-    """Print how often untouched outlooks get a caution about a regressor, and how often shifts are named."""
-    for kind in ("solar_plants", "wind_farms", "loads"):
-        found = [desk.forecast(origin).cautions for desk in _desks(kind) for origin in desk.origins(90)]
-        counts = {
-            subject: sum(any(words in caution for caution in some) for some in found)
-            for subject, words in (("shift", "time zone"), ("unit", "same unit"), ("record", "was continued"))
-        }
-        print(f"{kind}, {len(found)} untouched outlooks: {counts}")
-    for hours in (-8, -2, 2, 3):
-        named = [
-            any("radiation" in caution and "time zone" in caution for caution in result.cautions)
-            for desk in _desks("solar_plants")
-            for origin in desk.origins(15)
-            for result in [desk.forecast(origin, desk.weather(origin - hours))]
-        ]
-        print(f"Solar outlooks {hours} hours late: {np.mean(named):.0%} of {len(named)} named")
+    """Print how many untouched outlooks get a caution, and how many shifted ones are named."""
+    solar = _plants("solar_plants.csv", 3)
+    wind = _plants("wind_farms.csv", 3)
+    load = list(loads().values())
+    kinds = ["solar"] * len(solar) + ["wind"] * len(wind) + ["load"] * len(load)
+    counts = pd.DataFrame(in_parallel(_caution_counts, solar + wind + load), kinds)
+    print(counts.groupby(level=0, sort=False).sum().astype(int).to_string())
+
+
+def _extreme_scores(frame: pd.DataFrame) -> dict[str, float]:
+    """Return a load's scores on its hottest and coldest days, after a fit that saw none of them."""
+    frame = frame.iloc[-4 * YEAR :]
+    split = min(len(frame) // DAY // 2 * DAY, 2 * YEAR)
+    means = frame.temperature.to_numpy().reshape(-1, DAY).mean(axis=1)
+    low, high = np.nanquantile(means, [EXTREME_SHARE, 1 - EXTREME_SHARE])
+    is_extreme = (means <= low) | (means >= high)
+    training = frame.copy()
+    training.iloc[np.flatnonzero(np.repeat(is_extreme, DAY)[:split])] = np.nan
+    desk = Desk.fit(frame, split, training)
+
+    days = np.flatnonzero(is_extreme)
+    days = days[DAY * days >= split]
+    is_hot = means[days] >= high
+    actual = np.array([desk.actual(DAY * day) for day in days])
+    quantiles = np.array([_quantiles(desk.forecast(DAY * day)) for day in days])
+    covered = (quantiles[:, 0] <= actual) & (actual <= quantiles[:, -1])
+    return {
+        "days": len(days),
+        "90% band": covered.mean(),
+        "hot": covered[is_hot].mean(),
+        "cold": covered[~is_hot].mean(),
+        "MAPE": np.nanmean(np.abs(quantiles[:, LEVELS.index(0.5)] / actual - 1)),
+    }
 
 
 def extremes() -> None:
     """Print the 90% band's coverage and the point's error on days more extreme than any in training."""
-    for name, desk, origins in _extreme_desks():
-        covered = []
-        for kind, some in origins.items():
-            quantiles = np.array([_quantiles(desk.forecast(origin)) for origin in some])
-            actual = np.array([desk.actual(origin) for origin in some])
-            covered.append((quantiles[:, 0] <= actual) & (actual <= quantiles[:, -1]))
-            error = np.nanmean(np.abs(quantiles[:, LEVELS.index(0.5)] / actual - 1))
-            print(f"{name}, {len(some)} {kind} days: coverage {covered[-1].mean():.0%}, MAPE {error:.1%}")
-        print(f"{name}, both: coverage {np.concatenate(covered).mean():.0%}")
+    frames = loads()
+    print(pd.DataFrame(in_parallel(_extreme_scores, frames.values()), frames).round(3))
+
+
+def _location_ratio(frame: pd.DataFrame, latitude: float, longitude: float) -> float:
+    location = {"latitude": latitude, "longitude": longitude}
+    return _loss(Desk.fit(frame, YEAR, location=location)) / _loss(Desk.fit(frame, YEAR))
 
 
 def sun() -> None:
     """Print the loss with a location over that without, for a solar fleet with no weather and for a load."""
     fleet = pd.read_csv(data("desks") / "solar_fleet.csv", index_col="time", parse_dates=True)
     fleet = _from_midnight((fleet.y / fleet.capacity).resample("h").mean().to_frame("y")).iloc[: 2 * YEAR]
-    places = [("Belgium", fleet, 50.6, 4.6), ("Victoria", loads()["Victoria"], -37.8, 145.0)]
-    for name, frame, latitude, longitude in places:
-        location = {"latitude": latitude, "longitude": longitude}
-        ratio = _loss(Desk.fit(frame, YEAR, location=location)) / _loss(Desk.fit(frame, YEAR))
-        print(f"{name}: {ratio:.3f}")
+    ratios = in_parallel(_location_ratio, [fleet, loads()["Victoria"]], [50.6, -37.8], [4.6, 145.0])
+    print(pd.Series(ratios, ["Belgium's solar fleet", "Victoria's load"]).round(3).to_string())
 
 
 if __name__ == "__main__":
