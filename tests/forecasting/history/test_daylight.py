@@ -60,6 +60,15 @@ def test_a_plants_night_is_exactly_zero_in_points_quantiles_and_paths(method):
     assert found.quantiles["0.95"][11] > 300
 
 
+@pytest.mark.parametrize(("standby", "noise"), [(-10, 0), (0, 4)])
+def test_a_plant_with_a_standby_draw_or_a_noisy_meter_still_follows_the_sun(standby, noise):
+    times = hours(30)
+    output = plant(times) + standby + np.random.default_rng(1).normal(0, noise, len(times))
+    daylight = Record.read(SeriesInput(**sent(times, output, location=MADRID)), []).daylight
+    assert daylight.follows_sun
+    assert daylight.night_elevation is not None
+
+
 def test_the_night_of_a_load_with_a_location_is_not_zero():
     times = hours(30)
     assert min(result(sent(times, daily_shape(len(times)), location=MADRID), 24, backtest=None).point) > 400

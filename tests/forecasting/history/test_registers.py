@@ -72,6 +72,8 @@ def test_registers_are_recognised():
     ):
         assert looks_like_register(readings, 24, has_days=True)
     assert looks_like_register(np.cumsum(river(120)), 12, has_days=False)
+    assert looks_like_register(np.cumsum(1000 + 5 * autoregression(100)), 24, has_days=True)
+    assert looks_like_register(np.arange(100.0) % 70, 7, has_days=True)
 
 
 @pytest.mark.parametrize("has_days", [False, True])

@@ -22,6 +22,14 @@ def test_a_shift_of_three_hourly_temperature_is_measured(hours):
     assert shift_in_hours(column[:720], outlook, 24, is_dark_at_night=False) == pytest.approx(hours, abs=1)
 
 
+@pytest.mark.parametrize("hours", [-2, 0, 2])
+@pytest.mark.parametrize(("steps", "spacing"), [(24, 3), (12, 1)])
+def test_a_shift_of_radiation_shows_in_a_coarse_or_a_short_outlook(steps, spacing, hours):
+    column = radiation(31)
+    outlook = thinned(np.roll(column[-24:], hours), 0, spacing)[:steps]
+    assert shift_in_hours(column[:-24], outlook, 24, is_dark_at_night=True) == hours
+
+
 def test_a_cloudy_afternoon_is_no_shift():
     column = radiation(31)
     outlook = column[-24:] * np.where(np.arange(24) > 11, 0.2, 1)

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from tests.forecasting.support import autoregression, daily_shape, outcome, update
+from tests.forecasting.support import autoregression, daily_shape, outcome, result, update
 from tests.support.weather import radiation, temperature
 
 DAYS = 50
 END = 24 * DAYS
 HEAT = temperature(DAYS + 1)
+DAILY_HEAT = 15 + 5 * autoregression(300)
 SLOPE = 20
 
 
@@ -49,6 +50,39 @@ def test_a_second_day_of_record_heat_is_not_counted_twice(model):
     heat = np.concatenate([HEAT[:END], HEAT[END:] + 15, HEAT[END:] + 15])
     found = forecast(model, heat[END:], load(heat)[END:-24])
     assert np.mean(found.point) == pytest.approx(load(heat)[-24:].mean(), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "values", "weather"),
+    [
+        ("15min", np.repeat(load(HEAT), 4), np.repeat(HEAT, 4)),
+        ("h", load(HEAT)[-360:], HEAT[-360:]),
+        ("D", 500 + SLOPE * np.maximum(DAILY_HEAT - 15, 0) + 5 * autoregression(300, seed=1), DAILY_HEAT),
+    ],
+    ids=["hourly weather repeated in each quarter-hour", "two weeks", "days without a weekly pattern"],
+)
+def test_other_steps_and_short_histories_are_continued_too(frequency, values, weather):
+    sent = {"start": "2024-05-01", "frequency": frequency, "values": values[:-4].tolist(), "screening": "off"}
+    hot, hotter = (
+        result(sent | {"regressors": {"x": [*weather[:-4], *[weather.max() + rise] * 4]}}, 4, backtest=None)
+        for rise in (5, 10)
+    )
+    assert np.subtract(hotter.point, hot.point) == pytest.approx(5 * SLOPE, rel=0.25)
+    assert any("was continued" in caution for caution in hot.cautions)
+
+
+def test_a_regressor_that_trends_has_no_record():
+    customers = np.arange(300) + autoregression(300)
+    sent = {"start": "2024-05-01", "frequency": "D", "regressors": {"x": customers.tolist()}}
+    model = outcome(sent | {"values": (500 + customers)[:-6].tolist()}, method="theta", backtest=None).model
+    assert not model.forecaster.extrapolation.responses
+
+
+def test_a_cold_snap_below_zero_is_no_change_of_unit():
+    mild = HEAT - HEAT.mean()
+    found = forecast(fitted(load(15 - mild), mild, "calendar_regression"), mild[END:] - 12)
+    assert any("below the lowest" in caution for caution in found.cautions)
+    assert not any("same unit" in caution for caution in found.cautions)
 
 
 @pytest.mark.parametrize("plant", ["wind", "solar"])

@@ -34,6 +34,18 @@ def is_lit(column: Floats) -> Bools:
     return np.asarray(sizes > DAYLIGHT.dark_level * np.nanquantile(sizes, 0.99))
 
 
+def without_night_noise(column: Floats, day: int) -> Floats:
+    """Return a column [time] with 0 for the small values that it has all night, such as a standby draw.
+
+    A column whose darkest hours are more than a small share of its peak comes back as it is.
+    """
+    sizes = pd.DataFrame(by_day(np.abs(column), day))
+    noise = DAYLIGHT.noise_margin * sizes.quantile(0.99).quantile(DAYLIGHT.darkest_part_of_day)
+    if not noise <= DAYLIGHT.max_night_noise * sizes.max().max():
+        return column
+    return np.where(np.abs(column) <= noise, 0, column)
+
+
 def has_day_and_night(column: Floats, day: int) -> bool:
     """Return whether a column is nearly always 0 at one time of day and seldom at another, like radiation."""
     if day == 1 or len(column) < DAYLIGHT.min_days * day or np.isnan(column).all():

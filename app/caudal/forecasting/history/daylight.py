@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from caudal.forecasting.base import Bools, Floats, Frozen, Ints
-from caudal.forecasting.history.daily_shape import has_day_and_night, is_lit
+from caudal.forecasting.history.daily_shape import has_day_and_night, is_lit, without_night_noise
 from caudal.forecasting.history.timegrid import DAY, Grid
 from caudal.forecasting.schemas.series import Location
 from caudal.forecasting.settings.weather import DAYLIGHT
@@ -38,7 +38,7 @@ class Daylight(Frozen):
             return cls()
         day = grid.step.day
         positions = np.arange(len(values))[-MOST_DAYS * day :]
-        values = values[positions]
+        values = without_night_noise(values[positions], day)
         daylight = cls(follows_sun=has_day_and_night(values, day) and _follows_sun(values, positions, grid))
         if location is None:
             return daylight

@@ -56,10 +56,10 @@ def check_readings(readings: Floats) -> None:
 def looks_like_register(values: Floats, season: int, has_days: bool) -> bool:
     """Return whether the values [time] seem to be a running total, and not a series that merely grows.
 
-    A register falls only when it is reset, and its rises are a series in their own right: they vary, and do
-    not undo one another as noise around a trend does. Prices and populations grow so from month to month,
-    so a series whose steps are longer than days (`has_days`) must also show a reset, or rises that repeat
-    with the `season`.
+    A register falls only when it is reset. If it never was, its rises must be a series in their own right:
+    they vary, and do not undo one another as noise around a trend does. Prices and populations grow so from
+    month to month, so unless the steps are days or shorter (`has_days`), the rises must also repeat with the
+    `season`.
     """
     settings = REGISTER_CAUTION
     values = values[-settings.max_values :]
@@ -74,8 +74,11 @@ def looks_like_register(values: Floats, season: int, has_days: bool) -> bool:
     slips = (changes < 0).sum() - resets
     if resets > settings.max_reset_share * len(changes) or slips > settings.max_slip_share * len(changes):
         return False
+    # A reading that has dropped out leaps back, but after a reset the next readings are low too.
+    if (np.maximum(numbers[1:-1], numbers[2:]) < settings.reset_ratio * numbers[:-2]).any():
+        return True
     times = np.flatnonzero(~np.isnan(rises))
-    trend = np.polynomial.Polynomial.fit(times, rises[times], 3)
+    trend = np.polynomial.Polynomial.fit(times, rises[times], 5)
     anomalies = np.nan_to_num(rises - trend(np.arange(len(rises))))
     if anomalies[times].std() < settings.min_variation * rises[times].mean():
         return False
@@ -86,4 +89,4 @@ def looks_like_register(values: Floats, season: int, has_days: bool) -> bool:
     if autocorrelation(1) < settings.min_autocorrelation:
         return False
     is_seasonal = season > 1 and autocorrelation(season) > settings.min_seasonal_autocorrelation
-    return bool(has_days or resets or is_seasonal)
+    return bool(has_days or is_seasonal)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from caudal.forecasting.base import Floats, Ints
+from caudal.forecasting.base import Floats
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.methods.contract import regressors_read
@@ -29,7 +29,7 @@ def of_outlooks(view: ScreenedView, forecaster: Forecaster, horizon: int) -> lis
             cautions += _of_record(responses[name], outlook[:horizon])
         # Screening has named a suspect one already, and one that moves in steps is a plan or a price.
         if name not in suspect and record.filling(name).method != "hold":
-            cautions += _of_slip(record, name, outlook, horizon)
+            cautions += _of_slip(record, name, outlook, horizon, is_temperature=name in responses)
     return cautions
 
 
@@ -47,12 +47,15 @@ def _of_record(response: Response, outlook: Floats) -> list[str]:
     ]
 
 
-def _of_slip(record: Record, name: str, outlook: Floats, horizon: int) -> list[str]:
-    """Return a caution if a regressor's `outlook` [step] looks to be in another unit or time zone."""
+def _of_slip(record: Record, name: str, outlook: Floats, horizon: int, is_temperature: bool) -> list[str]:
+    """Return a caution if a regressor's `outlook` [step] looks to be in another unit or time zone.
+
+    Ratios of temperatures mean nothing, so a temperature's unit is left to screening, which converts it.
+    """
     filling = record.filling(name)
     history = record.filled(name)[: len(record)]
     outlook = outlook[: max(horizon, filling.day)]
-    if ratio := unit_ratio(history, outlook, filling.day):
+    if not is_temperature and (ratio := unit_ratio(history, outlook, filling.day)):
         return [
             f"The outlook of regressor {name!r} is about {ratio:.2g} times its recent values, and unlike "
             "anything in its history. Check that it is in the same unit."
@@ -69,41 +72,41 @@ def shift_in_hours(history: Floats, outlook: Floats, day: int, is_dark_at_night:
     """Return the hours by which an `outlook` [step] lags the daily shape of its `history` [time], or 0.
 
     The outlook may have gaps. A shift counts only if it fits far better than none, and if hardly any recent
-    day seemed shifted as far.
+    day seemed shifted as far when it is read at the same times of day.
     """
     settings = OUTLOOK_CAUTION
     days = min(len(history) // day, settings.reference_days)
-    numbered = np.flatnonzero(~np.isnan(outlook))
-    if day < settings.min_values or days < settings.min_days or len(numbered) < settings.min_values:
+    steps = np.flatnonzero(~np.isnan(outlook))
+    if day < settings.min_values or days < settings.min_days or len(steps) < settings.min_values:
         return 0
-    if np.ptp(numbered) < settings.min_part_of_day * day:
+    if np.ptp(steps) < day * (settings.min_daylight_part if is_dark_at_night else settings.min_part_of_day):
         return 0
     past = history[-days * day :].reshape(days, day)  # [day, time of day from the origin's]
-    ahead = outlook[numbered]
-    if is_dark_at_night:
-        # Clouds move the peak of radiation, but not dawn and dusk. A low ceiling leaves only those.
-        ceiling = settings.daylight_ceiling * past.max()
-        past = np.sqrt(np.clip(past, 0, ceiling))
-        ahead = np.sqrt(np.clip(ahead, 0, ceiling))
-    shape = past[-settings.shape_days :].mean(axis=0)
     shifts = np.arange(-(day // 2), day // 2, max(1, day // 48))
-
-    def unexplained(values: Floats, steps: Ints) -> Floats:
-        """Return [row, shift]: the share of the variance of `values` [row, step] that the shape leaves."""
-        shapes = _unit_vectors(shape[(steps - shifts[:, None]) % day])
-        return np.asarray(1 - np.maximum(_unit_vectors(values) @ shapes.T, 0) ** 2)
-
-    misfits = unexplained(ahead[None], numbered)[0]
-    best = int(misfits.argmin())
     hours = 24 * shifts / day
-    past_misfits = unexplained(past, np.arange(day))
-    past_hours = np.abs(hours[past_misfits.argmin(axis=1)])
-    usual = np.quantile(past_hours, settings.past_shift_quantile, method="higher")
+
+    def unexplained(past: Floats, ahead: Floats) -> Floats:
+        """Return [past day and then the outlook, shift]: the share of variance that the shape leaves."""
+        shape = past[-settings.shape_days :].mean(axis=0)
+        shapes = _unit_vectors(shape[(steps - shifts[:, None]) % day])
+        rows = _unit_vectors(np.vstack([past[:, steps % day], ahead]))
+        return np.asarray(1 - np.maximum(rows @ shapes.T, 0) ** 2)
+
+    misfits = unexplained(past, outlook[steps])
+    if is_dark_at_night:
+        # Clouds move the peak of radiation, but not dawn and dusk. A low ceiling leaves only those, and the
+        # peak then decides between shifts that they cannot tell apart.
+        ceiling = settings.daylight_ceiling * past.max()
+        of_daylight = unexplained(*(np.sqrt(np.clip(part, 0, ceiling)) for part in (past, outlook[steps])))
+        misfits = of_daylight + settings.peak_weight * misfits
+
+    *past_hours, found = hours[misfits.argmin(axis=1)]
+    usual = np.quantile(np.abs(past_hours), settings.past_shift_quantile, method="higher")
     least = settings.min_daylight_hours if is_dark_at_night else settings.min_hours
-    is_far = abs(hours[best]) >= max(least, usual + least / 2)
-    unshifted = misfits[np.abs(shifts).argmin()]
-    fits = misfits[best] < min(settings.max_misfit, unshifted / settings.misfit_ratio)
-    return float(hours[best]) if is_far and fits else 0
+    is_far = abs(found) >= max(least, usual + least / 2)
+    unshifted = misfits[-1, np.abs(shifts).argmin()]
+    fits = misfits[-1].min() < min(settings.max_misfit, unshifted / settings.misfit_ratio)
+    return float(found) if is_far and fits and unshifted > settings.min_misfit else 0
 
 
 def _unit_vectors(rows: Floats) -> Floats:

@@ -52,7 +52,7 @@ class PlantCautionSettings:
     """Long stops are in a series' nature if they fill more than this share of its earlier history."""
     newest_share: float = 0.1
     """A regressor's first move counts as new if it lies in at most this last share of the fitted history."""
-    near_zero_share: float = 0.02
+    near_zero_share: float = 0.005
     """A value below this share of the largest is near zero."""
     max_resting_share: float = 0.03
     """A series that is near zero more often than this rests there, and is not heading below it."""
@@ -76,8 +76,8 @@ class RegisterCautionSettings:
     """A register may be reset at this share of its steps, as an hourly one is each midnight."""
     max_slip_share: float = 0.005
     """It may fall by less than a reset at this share of its steps, as when a reading is corrected."""
-    min_variation: float = 0.02
-    """The rises must vary around their trend by this share of their mean."""
+    min_variation: float = 0.002
+    """The rises must vary around their trend by this share of their mean, which a formula's do not."""
     min_autocorrelation: float = -0.25
     """The least autocorrelation of the rises at one step. Noise around a trend gives -0.5."""
     min_seasonal_autocorrelation: float = 0.4

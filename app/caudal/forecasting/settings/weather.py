@@ -31,13 +31,19 @@ class DaylightSettings:
     """The share of the values at night that must be dark."""
     lit_share: float = 0.8
     """The share of the values at the brightest time of day that must not be dark."""
+    darkest_part_of_day: float = 0.2
+    """The noise of a series' night is the largest size that is usual in this share of its hours."""
+    noise_margin: float = 1.25
+    """Values of up to this many times that size are noise too."""
+    max_night_noise: float = 0.03
+    """Noise above this share of the peak is output, and the series has no night."""
     min_days: int = 3
     """A shorter history is not judged."""
     bell_correlation: float = 0.9
     """Without a clock change to judge by, the day must correlate this well with half a sine wave."""
     noon_hours: tuple[float, float] = (10.5, 15.5)
     """The middle of that day must also lie between these hours of the local clock."""
-    night_elevations: tuple[float, ...] = (-1.0, -6.0, -12.0, -18.0)
+    night_elevations: tuple[float, ...] = (0.0, -1.0, -6.0, -12.0, -18.0)
     """Night is when the sun stays below the highest of these degrees at which the history is dark."""
     twilight_degrees: float = 6.0
     """The steps within this many degrees of that elevation must be dark too, when they are taken alone."""
@@ -53,6 +59,8 @@ class OutlookCautionSettings:
     """Nor is its timing judged from fewer values."""
     min_part_of_day: float = 0.7
     """It must cover this much of a day."""
+    min_daylight_part: float = 0.4
+    """The same for the timing of a regressor that is dark at night, which a dawn or a dusk alone can show."""
     shape_days: int = 14
     """The latest days whose mean is the daily shape."""
     reference_days: int = 45
@@ -65,6 +73,10 @@ class OutlookCautionSettings:
     """The same for any other."""
     daylight_ceiling: float = 0.1
     """The share of its peak at which such a regressor is cut off."""
+    peak_weight: float = 0.05
+    """The weight of its misfit without that ceiling."""
+    min_misfit: float = 0.05
+    """The unshifted shape must leave at least this share of the outlook's variance unexplained."""
     max_misfit: float = 0.2
     """The shifted shape may leave this share of the outlook's variance unexplained."""
     misfit_ratio: float = 3.0
@@ -92,11 +104,19 @@ class ExtrapolationSettings:
     min_explained: float = 0.2
     """The curves must explain this share of the variance that the weekly pattern leaves."""
     min_changing_share: float = 0.6
-    """A regressor must differ from its last value this often, which rain and flags do not."""
+    """A regressor must differ from its value of a day before this often, which rain and flags do not."""
     min_daily_share: float = 0.1
-    """The time of day must explain this share of its changes, which leaves out fuel prices and trends."""
+    """If it varies within the day, the time of day must explain this share of its hourly changes."""
+    min_change_spread: float = 0.15
+    """If not, its changes must spread this much as its values do, which leaves out fuel prices and trends."""
+    min_values: int = 36
+    """No curve is fitted to fewer values."""
     record_margin: float = 0.1
     """A method is trusted for this many of the regressor's standard deviations beyond the record."""
+    young_days: int = 21
+    """A history of fewer days than this has its record passed all the time."""
+    young_margin: float = 0.7
+    """So the margin is this large instead."""
     slope_error: float = 0.35
     """The standard error of the slope beyond the record, as a share of the curve's steepest slope."""
 

@@ -48,7 +48,8 @@ class Response(Frozen):
         hours = series.phase(series.day, seen, count)
         # An hour that was never observed takes the record of all hours.
         by_hour = [values[hours == hour] if hour in hours else values for hour in range(count)]
-        margin = EXTRAPOLATION.record_margin * values.std()
+        is_young = len(seen) < EXTRAPOLATION.young_days * series.day and series.day > 1
+        margin = (EXTRAPOLATION.young_margin if is_young else EXTRAPOLATION.record_margin) * values.std()
         return cls(
             regressor=name,
             low=np.array([part.min() - margin for part in by_hour]),
@@ -85,8 +86,11 @@ class Extrapolation(Frozen):
     @classmethod
     def fit(cls, series: Series, names: Collection[str]) -> Extrapolation:
         """Return the responses to those of the named regressors that are like a temperature."""
-        names = [name for name in names if _is_like_temperature(series, name)]
-        if not (names and _is_like_load(series)):
+        traits = Traits(series)
+        if not (names and _is_like_load(series, traits)):
+            return cls()
+        names = [name for name in names if _is_like_temperature(series, name, traits)]
+        if not names:
             return cls()
         times = np.flatnonzero(series.observed)[-EXTRAPOLATION.most_days * series.day :]
         columns = [series.regressors[:, series.regressor_names.index(name)] for name in names]
@@ -94,7 +98,8 @@ class Extrapolation(Frozen):
         bases = [_basis(column[times], at) for column, at in zip(columns, knots, strict=True)]
 
         # The weekly pattern is taken out of both sides, which leaves what differs from week to week.
-        week = series.phase(7 * series.day, times, 7 * min(series.day, HOURS))
+        days = 7 if traits.has_weeks else 1
+        week = series.phase(days * series.day, times, days * min(series.day, HOURS))
         table = np.column_stack([*bases, series.values[times]])
         table -= np.column_stack([mean_by_phase(column, week, week.max() + 1)[week] for column in table.T])
         spreads = np.repeat([column[times].std() for column in columns], bases[0].shape[1])
@@ -147,22 +152,26 @@ def _basis(values: Floats, knots: Floats) -> Floats:
     return np.concatenate([values[..., None], hinge(values[..., None], knots)], axis=-1)
 
 
-def _is_like_load(series: Series) -> bool:
-    """Return whether the series follows the clock, and neither saturates as a plant does nor has spikes."""
-    traits = Traits(series)
-    if traits.is_bounded or traits.is_spiky or has_day_and_night(series.actual, series.day):
-        return False
-    return traits.has_weeks and (traits.follows_day or traits.follows_week)
-
-
-def _is_like_temperature(series: Series, name: str) -> bool:
-    """Return whether a regressor varies all the time, and has a daily cycle if the steps can show one."""
-    column = series.regressors[: len(series), series.regressor_names.index(name)]
-    changes = np.diff(column)
-    if name in series.outside_forecasts or np.mean(changes != 0) < EXTRAPOLATION.min_changing_share:
+def _is_like_load(series: Series, traits: Traits) -> bool:
+    """Return whether the series neither saturates as a plant does nor has spikes, and follows any clock."""
+    if series.observed.sum() < EXTRAPOLATION.min_values or traits.is_bounded or traits.is_spiky:
         return False
     if series.day == 1:
         return True
-    hours = series.phase(series.day, np.arange(1, len(series)))
-    has_cycle = share_by_phase(changes, hours, series.day) > EXTRAPOLATION.min_daily_share
-    return has_cycle and not has_day_and_night(column, series.day)
+    return (traits.follows_day or traits.follows_week) and not has_day_and_night(series.actual, series.day)
+
+
+def _is_like_temperature(series: Series, name: str, traits: Traits) -> bool:
+    """Return whether a regressor varies all the time, with a daily cycle or from one day to the next."""
+    day = series.day
+    column = series.regressors[: len(series), series.regressor_names.index(name)]
+    from_day_before = column[day:] - column[:-day]
+    if name in series.outside_forecasts or np.mean(from_day_before != 0) < EXTRAPOLATION.min_changing_share:
+        return False
+    if np.count_nonzero(np.diff(column)) <= len(column) / day:  # It has one value a day, or a longer step.
+        is_restless = from_day_before.std() > EXTRAPOLATION.min_change_spread * column.std()
+        return bool(is_restless and (day == 1 or traits.follows_week))
+    hour = max(1, day // HOURS)
+    times_of_day = series.phase(day, np.arange(hour, len(series)))
+    cycle = share_by_phase(column[hour:] - column[:-hour], times_of_day, day)
+    return cycle > EXTRAPOLATION.min_daily_share and not has_day_and_night(column, day)
