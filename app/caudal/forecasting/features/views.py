@@ -76,14 +76,14 @@ class HingeBasis(View):
     terms: list[Term]
 
     @classmethod
-    def fit(cls, regressors: Floats, knot_quantiles: tuple[float, ...]) -> HingeBasis:
-        """Return a straight line, and a hinge at each quantile, for every regressor that varies."""
+    def fit(cls, regressors: Floats, knot_quantiles: tuple[float, ...], hinged: list[int]) -> HingeBasis:
+        """Return a line for every regressor that varies, and a hinge at each quantile for those `hinged`."""
         terms = []
         for index, column in enumerate(regressors.T):
             if np.ptp(column) == 0:
                 continue
             line = Term(regressor=index, centre=column.mean(), scale=column.std(), is_hinge=False)
-            knots = np.unique(np.quantile(column, knot_quantiles))
+            knots = np.unique(np.quantile(column, knot_quantiles if index in hinged else ()))
             inner = knots[(column.min() < knots) & (knots < column.max())]
             terms += [line, *(line.having(centre=float(knot), is_hinge=True) for knot in inner)]
         return cls(terms=terms)

@@ -15,8 +15,10 @@ class AutoSettings:
     """The weeks of history from which a sub-daily series without regressors can have a contest."""
     seasoned_years: float = 1.5
     """The years of load from which the weather regression knows every season, and needs no rolling one."""
+    seasoned_calendar_weight: float = 0.25
+    """The calendar regression's weight beside the weather regression on such load, given its weather."""
     load_trees: int = 20
-    """The trees of the weather regression on less load than that, where further trees gain nothing."""
+    """The trees of the weather regression on a shorter load, where further trees gain nothing."""
     contest_values: int = 300
     """The values of history from which a daily or coarser series with regressors has a contest."""
     flood_values: int = 1000

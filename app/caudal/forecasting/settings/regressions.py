@@ -50,7 +50,7 @@ class CalendarSettings:
     knot_quantiles: tuple[float, ...] = (0.25, 0.6, 0.9)
     """The quantiles of a regressor at which its effect may change slope."""
     most_hinged_regressors: int = 3
-    """With more regressors than this, each has a straight line only."""
+    """So many of the strongest regressors have those changes of slope. The rest have a straight line only."""
     smoothing_days: float = 1 / 3
     """The memory of the smoothed regressors. Buildings are slow to warm."""
     year_harmonics: int = 2

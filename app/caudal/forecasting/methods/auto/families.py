@@ -40,6 +40,14 @@ def sub_daily_contest(traits: Traits, horizon: int) -> Spec:
     is_load = traits.follows_week and not traits.is_bounded
     power = 1 if traits.is_bounded else traits.power
     years = traits.weeks / WEEKS_IN_YEAR
+    if is_load and years >= AUTO.seasoned_years and _knows_weather_ahead(traits.series, horizon):
+        # A contest leaves out the weather regression's trees, and so gives it too little weight.
+        members: list[Spec] = [
+            Transformed(box_cox=power, model=regression)
+            for regression in (WeatherRegression(), CalendarRegression())
+        ]
+        weights = [1 - AUTO.seasoned_calendar_weight, AUTO.seasoned_calendar_weight]
+        return Combination(members=members, weights=weights)
     trees = AUTO.load_trees if is_load and years < AUTO.seasoned_years else WeatherRegression().trees
     entries: list[tuple[Spec, bool]] = [(PriceRegression(), not is_plant)]
     if traits.has_regressors:
@@ -60,6 +68,12 @@ def sub_daily_contest(traits: Traits, horizon: int) -> Spec:
     candidates = [candidate for candidate, suits in entries if suits]
     # A spiky series also shifts its level, and a member that is slow to follow would then spoil a blend.
     return run_contest(candidates, traits.series, horizon, best_only=traits.is_spiky and not is_plant)
+
+
+def _knows_weather_ahead(series: Series, horizon: int) -> bool:
+    """Return whether a regressor covers half the horizon, and none is another's forecast of the series."""
+    has_outside_forecast = any(name in series.outside_forecasts for name in series.regressor_names)
+    return 2 * max(series.known, default=0) >= horizon and not has_outside_forecast
 
 
 def daily_contest(traits: Traits, horizon: int) -> Spec:

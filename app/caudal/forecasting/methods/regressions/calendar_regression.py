@@ -33,7 +33,7 @@ from caudal.forecasting.features.week import Week
 from caudal.forecasting.history.traits import day_and_week
 from caudal.forecasting.learners.ridge import pooled_ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
-from caudal.forecasting.methods.regressions.common import shared_blocks
+from caudal.forecasting.methods.regressions.common import by_strength, shared_blocks
 from caudal.forecasting.packing import Packed
 from caudal.forecasting.series import Series
 from caudal.forecasting.settings.regressions import CALENDAR
@@ -73,14 +73,14 @@ def calendar_features(series: Series) -> FeatureSet:
         at_origin.append(HolidaysBeforeOrigin())
         at_target.append(HolidaysAroundTarget())
 
-    has_few_regressors = len(series.regressor_names) <= CALENDAR.most_hinged_regressors
-    knots = CALENDAR.knot_quantiles if has_few_regressors else ()
+    past = series.regressors[: len(series)]
+    hinged = by_strength(past, series.values)[: CALENDAR.most_hinged_regressors].tolist()
     daily_changes = series.values[day:] - series.values[:-day]
     typical_change = float(np.sqrt(np.mean(daily_changes**2))) if len(daily_changes) else 0
     return FeatureSet(
         week=week,
         scale=ChangeFromLastWeek(centre=0, spread=max(typical_change, 1e-3 * series.values.std())),
-        views={HINGES: HingeBasis.fit(series.regressors[: len(series)], knots)},
+        views={HINGES: HingeBasis.fit(past, CALENDAR.knot_quantiles, hinged)},
         tables={"origin": at_origin, "target": at_target},
     )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caudal.forecasting.base import Floats, ratio
+from caudal.forecasting.base import Floats, Ints, ratio
 from caudal.forecasting.features.block import Block
 from caudal.forecasting.features.calendar import DaysOff, TimeOfDay, TimeOfYear, WeekdayNumber
 from caudal.forecasting.features.sun import Sun
@@ -45,7 +45,7 @@ class RegressorSummary:
         is_known = np.isfinite(response)
         scores = ratio(past - means, spreads, 0.0)[is_known]
         response = response[is_known]
-        order = np.argsort([-_strength(column, response) for column in scores.T], kind="stable")
+        order = by_strength(scores, response)
         weights = np.eye(len(means))[:, order[: REGRESSORS.leading_count]]
         if len(means) > REGRESSORS.leading_count:
             composite = ridge(scores, response - response.mean(), REGRESSORS.composite_penalty * len(scores))
@@ -90,6 +90,11 @@ def shows_year(series: Series, years: float | None = None) -> bool:
     """Return whether the series is quarterly or finer, and long enough to learn the yearly cycle from."""
     needed = REGRESSORS.years_for_cycle if years is None else years
     return series.year is not None and series.year >= 4 and len(series) >= needed * series.year
+
+
+def by_strength(regressors: Floats, response: Floats) -> Ints:
+    """Return the indices of the `regressors` [time, regressor], from the one that explains most on."""
+    return np.argsort([-_strength(column, response) for column in regressors.T], kind="stable")
 
 
 def _strength(regressor: Floats, response: Floats) -> float:
