@@ -68,7 +68,7 @@ def test_a_split_job_gives_the_bytes_of_a_single_step_and_the_numbers_of_the_pip
     limits = Limits()
 
     options, items = work.split(Kind.FORECAST, request, names)
-    values = [work.compute(Kind.FORECAST, options, item, None)[0] for item in items]
+    values = [work.compute(Kind.FORECAST, options, part.item, None)[0] for part in items]
     split = work.gather(Kind.FORECAST, options, values, limits)
     whole = work.whole(Kind.FORECAST, request, names, {}, limits)
     asked = ForecastRequest(**body).sharing_backtest_quantiles()

@@ -6,7 +6,7 @@ from uuid import UUID
 import pytest
 
 from caudal.storage import attempts, queue, schema, tickets
-from caudal.storage.attempts import Attempt, Finished
+from caudal.storage.attempts import Attempt, Finished, NewPart
 from caudal.storage.database import create_engine
 from caudal.storage.tables import Kind
 from tests.support.processes import new_database, sql
@@ -39,7 +39,7 @@ class Bench:
             done = [Finished(part["position"], seconds, b"value", b"model") for part in step.batch]
             assert self.run(attempt.save(done, release=True))
         elif step.job["pending"] is None and len(names := step.job["series_names"]) > 1:
-            assert self.run(attempt.split(b"options", [b"item"] * len(names)))
+            assert self.run(attempt.split(b"options", [NewPart(name, b"item", []) for name in names]))
         else:
             assert self.run(attempt.finish(step.job, queue.Output()))
         self.drop(attempt)

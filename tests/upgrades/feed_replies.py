@@ -25,7 +25,8 @@ def feed_replies(client):
         "Observations": f"{FEED}/observations?start=2024-02",
         "Accuracy": f"{FEED}/accuracy",
     }
-    return {"Receipt": receipt} | {
+    replay = succeed(client, *examples.REPLAYS.values(), f"{FEED}/replays")
+    return {"Receipt": receipt, "ReplayJob": replay} | {
         name: client.get(path).raise_for_status().json() for name, path in read.items()
     }
 

@@ -24,6 +24,7 @@ from caudal.api.routes import (
     models,
     operations,
     overview,
+    replays,
     scenarios,
     webhooks,
 )
@@ -62,6 +63,7 @@ def create_app(settings: Settings) -> FastAPI:
         overview,
         feed_observations,
         webhooks,
+        replays,
         files,
         analyses,
     ):

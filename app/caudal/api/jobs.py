@@ -18,7 +18,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from caudal import logs
 from caudal.api.problems import documented, not_found
 from caudal.api.queries import WaitQuery
-from caudal.api.replies import AnalysisJob, ForecastJob, Job, Links, with_stored
+from caudal.api.replies import AnalysisJob, ForecastJob, Job, Links, ReplayJob, with_stored
 from caudal.api.service import Later, Owner, Service, ServiceDep
 from caudal.interface.refusals import ProblemError, invalid
 from caudal.storage import queue
@@ -49,7 +49,7 @@ IdempotencyKey = Annotated[
 
 @dataclass(frozen=True)
 class Collection:
-    """The jobs under one path of the API: either forecasts or analyses."""
+    """The jobs under one path of the API: forecasts, analyses or replays."""
 
     noun: str
     path: str
@@ -127,6 +127,7 @@ async def _until(changed: asyncio.Event, seconds: float) -> None:
 _FORECAST_KINDS = (Kind.FORECAST, Kind.MODEL_FORECAST, *FEED_FORECAST_KINDS)
 FORECASTS = Collection("forecast", "/v1/forecasts", _FORECAST_KINDS, ForecastJob)
 ANALYSES = Collection("analysis", "/v1/analyses", (Kind.ANALYSIS,), AnalysisJob)
+REPLAYS = Collection("replay", "/v1/replays", (Kind.FEED_REPLAY,), ReplayJob)
 
 
 def full_queue(limit: int) -> str:
@@ -136,9 +137,11 @@ def full_queue(limit: int) -> str:
 
 def summary(service: Service, job: RowMapping) -> Job:
     """Return the job as a list shows it: with its links, and without its result."""
-    is_forecast = job["kind"] in FORECASTS.kinds
-    path = f"{service.path_prefix}{(FORECASTS if is_forecast else ANALYSES).path}/{job['id']}"
-    links = Links(job=path, report=f"{path}/report", table=f"{path}/table" if is_forecast else None)
+    collection = next((one for one in (ANALYSES, REPLAYS) if job["kind"] in one.kinds), FORECASTS)
+    path = f"{service.path_prefix}{collection.path}/{job['id']}"
+    links = Links(
+        job=path, report=f"{path}/report", table=None if collection is ANALYSES else f"{path}/table"
+    )
     return Job.model_validate({**job, "links": links})
 
 

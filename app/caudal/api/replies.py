@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from caudal.forecasting.methods.presets import Preset
 from caudal.forecasting.schemas.analysis import AnalysisResult
+from caudal.forecasting.schemas.feeds import Accuracy
 from caudal.forecasting.schemas.headline import Headline
 from caudal.forecasting.schemas.results import ForecastResult
 from caudal.storage.tables import Status
@@ -54,6 +55,10 @@ class ForecastJob(Job):
 
 class AnalysisJob(Job):
     result: AnalysisResult | None
+
+
+class ReplayJob(Job):
+    result: Accuracy | None
 
 
 class ModelSummary(BaseModel):

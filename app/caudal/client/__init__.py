@@ -4,5 +4,6 @@ from caudal.client.connection import Client
 from caudal.client.errors import CaudalError, CaudalWarning
 from caudal.client.feed import Feed
 from caudal.client.job import Forecast
+from caudal.client.replay import Replay
 
-__all__ = ["CaudalError", "CaudalWarning", "Client", "Feed", "Forecast"]
+__all__ = ["CaudalError", "CaudalWarning", "Client", "Feed", "Forecast", "Replay"]

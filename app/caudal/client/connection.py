@@ -87,7 +87,7 @@ class Client:
         return self._start(f"/v1/models/{model_id}/forecasts", idempotency_key, json=body)
 
     def feed(self, name: str, horizon: int | None = None, **options: Any) -> Feed:
-        """Return the feed of this name. With a `horizon`, it is created, or all its options are replaced."""
+        """Return the feed of this name. With any option, it is created, or all its options are replaced."""
         feed = Feed(self, name)
         if horizon is not None or options:
             reply = self.request("PUT", feed.path, json=as_json({"horizon": horizon, **options})).json()

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 from urllib.parse import quote
 
-from caudal.client import alerts
+from caudal.client import alerts, feed_frames
 from caudal.client.errors import InputError
+from caudal.client.feed_frames import Grouping
 from caudal.client.frames import Json, time_index
 from caudal.client.inputs import Data, as_json, as_series
 from caudal.client.job import Forecast
+from caudal.client.replay import Replay
 
 if TYPE_CHECKING:
     import httpx
@@ -20,6 +23,10 @@ if TYPE_CHECKING:
     from caudal.client.connection import Client
 
 Names = str | Sequence[str]
+Duration = str | timedelta
+
+_TIMING = ("start", "frequency", "timestamps", "timezone")
+_ENTRIES_AT_ONCE = 1000  # A service takes so many in one request, unless it is set to take more.
 
 
 class Feed:
@@ -35,47 +42,61 @@ class Feed:
         return f"<Feed {self.name!r}>"
 
     def info(self) -> Json:
-        """Its options, its model, how far each series reaches, and its schedule's next and last run."""
+        """Return its options, its model, how far each series reaches, and the state of its schedule."""
         return self._request("GET").json()  # type: ignore[no-any-return]
 
-    def append(self, data: Data, *, withdraw: bool = False, **described: Any) -> pd.DataFrame:
-        """Add or correct values, and give a row for each series on what changed.
+    def append(
+        self, data: Data, *, withdraw: bool = False, available_at: Any = None, **described: Any
+    ) -> pd.DataFrame:
+        """Add or correct values, and return a row for each series on what changed.
 
         `described` are the keywords that `Client.submit` takes about data, such as `regressors` and `unit`.
-        A missing value leaves what the feed holds, unless `withdraw` is set.
+        A missing value leaves what the feed holds, unless `withdraw` is set. `available_at` is when the
+        data became known, if that was not now.
         """
         series = as_series(data, continues=True, **described)
-        return self._send({"series": series, "nulls": "withdraw" if withdraw else "skip"})
+        dated = {} if available_at is None else {"available_at": as_json(available_at)}
+        return self._send({"series": series, "nulls": "withdraw" if withdraw else "skip", **dated})
 
     def append_file(self, path: str | PathLike[str], **options: Any) -> pd.DataFrame:
-        """The same from a file. `options` are the reader's."""
+        """Do the same from a file. `options` are the reader's, and `available_at`."""
         return _receipt(
             self._request("POST", "/observations/from-file", **self._client._form(path, options)).json()
         )
 
-    def outlook(self, regressors: pd.DataFrame | pd.Series[Any], series: Names = ()) -> pd.DataFrame:
-        """Send regressors alone, a column each: to the named series, or else to each that has them."""
-        columns = as_series(regressors, continues=True)
-        timing = {
-            key: columns[0][key]
-            for key in ("start", "frequency", "timestamps", "timezone")
-            if key in columns[0]
-        }
-        sent = {column["name"]: column["values"] for column in columns}
-        wanted = dict.fromkeys(_listed(series), sent) or {
-            one["name"]: own
-            for one in self.info()["series"]
-            if (own := {key: values for key, values in sent.items() if key in one["regressors"]})
-        }
-        if unknown := [key for key in sent if not any(key in own for own in wanted.values())]:
-            raise InputError(
-                f"No series of the feed has the regressor {unknown[0]!r}; name those that take it."
-            )
-        body = [{"name": name, "regressors": own, **timing} for name, own in wanted.items()]
-        return self._send({"series": body, "nulls": "skip"})
+    def outlook(
+        self, regressors: pd.DataFrame | pd.Series[Any], series: Names = (), *, available_at: Any = None
+    ) -> pd.DataFrame:
+        """Send regressors alone, a column each: to the named series, or else to each that has them.
+
+        `available_at` is when the outlook was published. For an archive of past runs, it names the column
+        that holds each row's time of publication.
+        """
+        held = [] if series else self.info()["series"]
+        entries = []
+        for time, run in _runs(regressors, available_at):
+            columns = as_series(run, continues=True)
+            shared = {key: columns[0][key] for key in _TIMING if key in columns[0]}
+            shared |= {} if time is None else {"available_at": as_json(time)}
+            sent = {column["name"]: column["values"] for column in columns}
+            wanted = dict.fromkeys(_listed(series), sent) or {
+                one["name"]: own
+                for one in held
+                if (own := {key: values for key, values in sent.items() if key in one["regressors"]})
+            }
+            if unknown := [key for key in sent if not any(key in own for own in wanted.values())]:
+                raise InputError(
+                    f"No series of the feed has the regressor {unknown[0]!r}; name those that take it."
+                )
+            entries += [{"name": name, "regressors": own, **shared} for name, own in wanted.items()]
+        receipts = [
+            self._send({"series": entries[first : first + _ENTRIES_AT_ONCE], "nulls": "skip"})
+            for first in range(0, max(len(entries), 1), _ENTRIES_AT_ONCE)
+        ]
+        return _joined(receipts)
 
     def observations(self, start: Any = None, end: Any = None, series: Names = ()) -> pd.DataFrame:
-        """A row for each series and time, with `value`, and a column for `power` and for each regressor."""
+        """Return a row for each series and time, with `value`, any `power`, and each regressor."""
         import pandas as pd
 
         frames = {}
@@ -85,50 +106,81 @@ class Feed:
                 name: values[: len(one["values"])] for name, values in one.get("regressors", {}).items()
             }
             frames[one["name"]] = pd.DataFrame(columns, time_index(one["timestamps"], 0), dtype=float)
-        return _stacked(frames, "time")
+        return feed_frames.stacked(frames, "time")
 
     def forecast(
-        self, *, refit: bool = False, label: str | None = None, idempotency_key: str | None = None
+        self,
+        *,
+        refit: bool | Literal["later"] = False,
+        label: str | None = None,
+        issued_at: Any = None,
+        delay: Duration | None = None,
+        what_if: Mapping[str, Mapping[str, float]] | None = None,
+        contributions: bool | None = None,
+        idempotency_key: str | None = None,
     ) -> Forecast:
-        """Start a forecast from all that the feed holds. It is fitted first if that is due."""
-        body = {"refit": refit, "label": label}
-        return Forecast(
-            self._client,
-            self._request("POST", "/forecasts", idempotency_key=idempotency_key, json=body).json(),
-        )
+        """Start a forecast from all that the feed holds. It is fitted first if that is due.
+
+        With `issued_at`, it reads only what was available then, and values that came in bulk count as known
+        `delay` after their step. That forecast and a `what_if` are not scored, and are never `latest`.
+        """
+        given = {"issued_at": issued_at, "what_if": what_if, "contributions": contributions}
+        body = {"refit": refit, "label": label} | {key: one for key, one in given.items() if one is not None}
+        body |= {} if delay is None else {"delay": _duration(delay)}
+        reply = self._request("POST", "/forecasts", idempotency_key=idempotency_key, json=as_json(body))
+        return Forecast(self._client, reply.json())
+
+    def replay(
+        self,
+        start: Any,
+        end: Any,
+        at: str = "10:00",
+        *,
+        delay: Duration = "PT0S",
+        series: Names = (),
+        label: str | None = None,
+        idempotency_key: str | None = None,
+    ) -> Replay:
+        """Start to play the routine over the history, with issues `at` this time from `start` to `end`.
+
+        Values that came in bulk count as known `delay` after their step. The feed is unchanged.
+        """
+        body = _range(start, end, series) | {"at": as_json(at), "delay": _duration(delay), "label": label}
+        reply = self._request("POST", "/replays", idempotency_key=idempotency_key, json=body)
+        return Replay(self._client, reply.json())
 
     def latest(self) -> Forecast:
-        """The latest forecast that succeeded."""
+        """Return the latest live forecast that succeeded."""
         return Forecast(self._client, self._request("GET", "/forecasts/latest").json())
 
     def accuracy(
-        self,
-        start: Any = None,
-        end: Any = None,
-        series: Names = (),
-        by: Literal["series", "step", "day", "week", "month", "year"] = "series",
+        self, start: Any = None, end: Any = None, series: Names = (), by: Grouping = "series"
     ) -> pd.DataFrame:
-        """How the forecasts for the times in the range did; by series, with the baselines and drift."""
-        import pandas as pd
+        """Return how the forecasts for the times in the range did, also for totals and as `NAME:power`.
 
+        By series, a row also has the drift and the MAE of each baseline, benchmark and challenger.
+        """
         params = _range(start, end, series) | ({} if by in ("series", "step") else {"period": by})
-        scored = self._request("GET", "/accuracy", params=params).json()["series"]
-        if by == "series":
-            return pd.DataFrame(
-                map(_summary, scored), pd.Index([one["name"] for one in scored], name="series")
-            )
-        frames = {}
-        for one in scored:
-            if by == "step":
-                frame = pd.DataFrame(one["adherence"]["by_step"], dtype=float)
-                frames[one["name"]] = frame.set_axis(frame.index + 1)
-            else:
-                times = time_index([period.pop("timestamp") for period in one["over_time"]], 0)
-                frames[one["name"]] = pd.DataFrame(map(_numbers, one["over_time"]), times)
-        return _stacked(frames, "step" if by == "step" else "time")
+        return feed_frames.accuracy(self._request("GET", "/accuracy", params=params).json(), by)
+
+    def verdicts(self, start: Any = None, end: Any = None, series: Names = ()) -> list[str]:
+        """Return a sentence on how Caudal did against each benchmark and challenger, in the range."""
+        return feed_frames.verdicts(
+            self._request("GET", "/accuracy", params=_range(start, end, series)).json()
+        )
+
+    def issued(
+        self, start: Any = None, end: Any = None, series: Names = (), *, scored: bool = False
+    ) -> pd.DataFrame:
+        """Return past forecasts beside what occurred, by series, time of issue and time.
+
+        With `scored`, it has only the rows that accuracy counts: of a delivery, the last before the gate.
+        """
+        params = _range(start, end, series) | {"format": "json", "scored": scored}
+        return feed_frames.issued(self._request("GET", "/issued", params=params).json())
 
     def report(self, start: Any = None, end: Any = None, series: Names = ()) -> str:
-        """One self-contained HTML page: the latest forecast, and how the earlier ones did."""
+        """Return one self-contained HTML page: the latest forecast, and how the earlier ones did."""
         return self._request("GET", "/report", params=_range(start, end, series)).text
 
     def webhook_attempts(self) -> pd.DataFrame:
@@ -182,21 +234,38 @@ def _receipt(reply: Json) -> pd.DataFrame:
     return frame
 
 
-def _numbers(scores: Json) -> Json:
-    plain = {name: float("nan") if value is None else value for name, value in scores.items()}
-    covered = {f"coverage_{band}": share for band, share in scores["coverage"].items()}
-    return {name: value for name, value in plain.items() if not isinstance(value, dict)} | covered
-
-
-def _summary(one: Json) -> Json:
-    beside = {"backtest": one["backtest"] or {"mae": None}, **one["baselines"]}
-    errors = {f"{name}_mae": scores["mae"] for name, scores in beside.items()}
-    return {"forecasts": one["forecasts"], **_numbers(one["adherence"]), **errors, "drift": one["drift"]}
-
-
-def _stacked(frames: dict[str, pd.DataFrame], level: str) -> pd.DataFrame:
+def _duration(delay: Duration) -> str:
+    """Return a duration in ISO 8601. Text may be that already, or what pandas reads, such as `2h`."""
     import pandas as pd
 
-    if not frames:
-        return pd.DataFrame(index=pd.MultiIndex.from_tuples([], names=["series", level]))
-    return pd.concat(frames, names=["series", level])
+    if isinstance(delay, str) and delay.lstrip("-").startswith("P"):
+        return delay
+    try:
+        seconds = pd.Timedelta(delay).total_seconds()
+    except ValueError:
+        raise InputError(f"delay is {delay!r}; give a duration such as '2h' or 'PT2H'.") from None
+    return f"{'-' * (seconds < 0)}PT{abs(seconds):.0f}S"
+
+
+def _runs(regressors: pd.DataFrame | pd.Series[Any], available_at: Any) -> list[tuple[Any, Any]]:
+    """Return each run of an outlook, with the time at which it became available."""
+    if isinstance(available_at, str) and available_at in getattr(regressors, "columns", ()):
+        if regressors[available_at].isna().any():
+            raise InputError(f"The column {available_at!r} has gaps; give each row the time of its run.")
+        return [(time, run.drop(columns=available_at)) for time, run in regressors.groupby(available_at)]
+    return [(available_at, regressors)]
+
+
+def _joined(receipts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the receipts of several requests as one, with a row for each series."""
+    import pandas as pd
+
+    if len(receipts) == 1:
+        return receipts[0]
+    summed = ("added", "changed", "unchanged", "regressors_changed", "archived", "suspects")
+    rules = (
+        dict.fromkeys(receipts[0].columns, "last") | dict.fromkeys(summed, "sum") | {"first_touched": "first"}
+    )
+    frame = pd.concat(receipts).groupby("series", sort=False).agg(rules)
+    frame.attrs = receipts[-1].attrs
+    return frame

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -47,12 +47,39 @@ class Part:
 
 
 @dataclass(frozen=True)
+class Task:
+    """One part of a job that has several for a series. It waits for the parts at the positions in `needs`.
+
+    Each series must have exactly one part that no other needs, and only those are gathered.
+    """
+
+    name: str
+    item: Any
+    needs: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Lost:
+    """Stands for the value of a needed part whose computation crashed or ran out of time."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
+class Informed:
+    """What `compute` gets of a task that needs other parts: its item, and their values in the same order."""
+
+    item: Any
+    values: list[Any]
+
+
+@dataclass(frozen=True)
 class Work:
     """The functions that make up one kind of job.
 
     The `options` that all series share, each series' `item` of input and its computed `value` must be data
     that `plain` can serialise. A `document` is the series' stored model as compressed JSON, or None if the
-    job has no model for it.
+    job has no model for it. In place of an item for each series, `split` may give any number of `Task`s.
     """
 
     split: Callable[[bytes, list[str]], tuple[Any, Sequence[Any]]]  # body, names -> options, items

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from sqlalchemy import RowMapping, exc
@@ -112,7 +113,10 @@ class Runner:
         documents = await self._documents(job, [part["name"] for part in step.batch])
         for part in step.batch:
             document = documents.get(part["name"])
-            arguments = (job["kind"], job["options"], part["item"], document, part["request"])
+            needed = await _query(partial(self._attempt.needed, part["needs"])) if part["needs"] else []
+            if part["needs"] and not needed:
+                raise _StoppedError
+            arguments = (job["kind"], job["options"], part["item"], document, part["request"], needed)
             began = time.monotonic()
             value = None
             model = None

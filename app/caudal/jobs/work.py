@@ -7,12 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from caudal.jobs import challenger_work, feed_work, kinds, plain
+from caudal.jobs import challenger_work, feed_work, kinds, plain, replay_work
+from caudal.jobs.kinds import Informed, Lost, Task
 from caudal.settings import Limits
+from caudal.storage.attempts import NewPart
 from caudal.storage.queue import Output
 from caudal.storage.tables import Kind, unpack
 
-WORK = kinds.WORK | feed_work.WORK | challenger_work.WORK
+WORK = kinds.WORK | feed_work.WORK | challenger_work.WORK | replay_work.WORK
 Documents = Mapping[str, bytes]  # stored models, by series
 
 
@@ -45,20 +47,30 @@ def whole(
     return replace(output, models={name: part.model for name, part in done.items() if part.model})
 
 
-def split(kind: Kind, request: bytes, names: list[str]) -> tuple[bytes, list[bytes]]:
-    """Return the serialised options that all series share, and a serialised item for each series."""
+def split(kind: Kind, request: bytes, names: list[str]) -> tuple[bytes, list[NewPart]]:
+    """Return the serialised options that all series share, and the job's parts, unless it came with them."""
     options, items = WORK[kind].split(unpack(request), names)
-    return plain.dumps(options), [plain.dumps(item) for item in items]
+    tasks = [one if isinstance(one, Task) else Task(names[index], one) for index, one in enumerate(items)]
+    return plain.dumps(options), [NewPart(one.name, plain.dumps(one.item), one.needs) for one in tasks]
 
 
 def compute(
-    kind: Kind, options: bytes, item: bytes | None, document: bytes | None, request: bytes | None = None
+    kind: Kind,
+    options: bytes,
+    item: bytes | None,
+    document: bytes | None,
+    request: bytes | None = None,
+    needed: Sequence[bytes | str] = (),
 ) -> tuple[bytes, bytes | None]:
     """Return one series' serialised value, and its fitted model as compressed JSON or None.
 
-    Its input is the `item` from `split`, or the `request` that its part was queued with.
+    Its input is the `item` from `split`, or the `request` that its part was queued with. `needed` holds the
+    value, or else the error, of each part that it needs.
     """
-    part = WORK[kind].compute(plain.loads(options), _input(kind, item, request), document)
+    given = _input(kind, item, request)
+    if needed:
+        given = Informed(given, [Lost(one) if isinstance(one, str) else plain.loads(one) for one in needed])
+    part = WORK[kind].compute(plain.loads(options), given, document)
     return plain.dumps(part.value), part.model
 
 

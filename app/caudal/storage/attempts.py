@@ -3,6 +3,7 @@
 A small job is one step. A larger one is split into parts, one for each series. Each further ticket computes a
 batch of parts, and the last gathers them into the result. A job has at most one ticket waiting, and the
 worker that takes a batch issues the next. So a job spreads over every free worker, yet never fills the queue.
+A replay has many parts for a series, and a part that `needs` others is taken only once they are done.
 
 A job's state is in its own rows; the queue only wakes workers. Two rules make each job end exactly once.
 A worker's write takes effect only while the row still names its ticket (the ticket is a fencing token), and
@@ -22,6 +23,7 @@ from sqlalchemy import (
     case,
     delete,
     exists,
+    func,
     insert,
     literal,
     select,
@@ -55,6 +57,15 @@ class Step:
 
     job: RowMapping
     batch: Sequence[RowMapping] = ()
+
+
+@dataclass(frozen=True)
+class NewPart:
+    """A part as splitting makes it: its series, its serialised input, and the positions that it waits for."""
+
+    name: str
+    item: bytes
+    needs: list[int]
 
 
 @dataclass(frozen=True)
@@ -107,8 +118,8 @@ class Attempt:
         """Return whether the job, or a batch of its parts, still belongs to this ticket."""
         return bool((await execute(self.engine, statements.HOLDS, **self._keys)).scalar())
 
-    async def split(self, options: bytes, items: Sequence[bytes]) -> bool:
-        """Store one part for each series, with the `options` that they share.
+    async def split(self, options: bytes, items: Sequence[NewPart]) -> bool:
+        """Store the job's parts, with the `options` that they share.
 
         A job that was queued with its parts has no `items`. Return False, and store nothing, if the job no
         longer belongs to this ticket.
@@ -117,14 +128,16 @@ class Attempt:
             job = await _lock(connection, self.id)
             if job is None or job["ticket"] != self.ticket:
                 return False
-            names = job["series_names"]
             if items:
                 rows = [
-                    {"job_id": self.id, "position": position, "name": name, "item": item}
-                    for position, (name, item) in enumerate(zip(names, items, strict=True))
+                    vars(part) | {"job_id": self.id, "position": position, "needs": part.needs or None}
+                    for position, part in enumerate(items)
                 ]
                 await connection.execute(insert(parts), rows)
-            await _advance(connection, job, None, len(names), options=options, release=RELEASE, tries=0)
+            count = len(items) or len(job["series_names"])
+            await _advance(
+                connection, job, None, count, part_count=count, options=options, release=RELEASE, tries=0
+            )
             return True
 
     async def save(self, finished: Sequence[Finished], release: bool) -> bool:
@@ -149,18 +162,31 @@ class Attempt:
             await _advance(connection, job, job["ticket"], job["pending"] - saved, seconds=seconds)
             return saved == len(finished)
 
+    async def needed(self, positions: Sequence[int]) -> list[bytes | str]:
+        """Return the value, or else the error, of the parts at these positions, which are done.
+
+        The list is empty if the job has ended meanwhile.
+        """
+        query = select(*parts.c["position", "value", "error"]).where(
+            parts.c.job_id == self.id, parts.c.position.in_(positions)
+        )
+        found = {row.position: row.value or row.error for row in await execute(self.engine, query)}
+        return [found[position] for position in positions] if all(map(found.get, positions)) else []
+
     async def parts(self) -> list[RowMapping]:
-        """Return all of the job's parts, in the order of its series.
+        """Return the job's parts that no other needs, which is one for each of its series, in their order.
 
         They are read a page at a time, so that the driver's copy of them stays small.
         """
         request = case((parts.c.error.is_not(None), parts.c.request)).label("request")
+        needed = select(func.unnest(parts.c.needs)).where(parts.c.job_id == self.id).correlate(None)
         query = select(*parts.c["position", "name", "error", "item", "value"], request).where(
-            parts.c.job_id == self.id
+            parts.c.job_id == self.id, parts.c.position.not_in(needed)
         )
         found: list[RowMapping] = []
         while True:
-            page = query.where(parts.c.position >= len(found)).order_by(parts.c.position).limit(LARGEST_BATCH)
+            after = found[-1]["position"] if found else -1
+            page = query.where(parts.c.position > after).order_by(parts.c.position).limit(LARGEST_BATCH)
             found += (rows := (await execute(self.engine, page)).mappings().all())
             if len(rows) < LARGEST_BATCH:
                 return found
@@ -214,7 +240,7 @@ class Attempt:
 
         A part whose worker has died before runs alone, so that it cannot take others down with it.
         """
-        done = len(job["series_names"]) - job["pending"]
+        done = job["part_count"] - job["pending"]
         # A batch is no larger than the number of parts done, since a few timings say little about the rest.
         size = min(int(BATCH_SECONDS * done / (job["seconds"] or 1)), done, LARGEST_BATCH)
         free = await connection.execute(statements.FREE, {"job": self.id, "size": max(size, 1)})
@@ -280,7 +306,7 @@ async def _advance(
     connection: AsyncConnection, job: RowMapping, ticket: int | None, pending: int, **values: Any
 ) -> None:
     """Record a split job's progress. If `ticket` is None and a step is left to take, issue a new one."""
-    count = len(job["series_names"])
+    count = values.get("part_count") or job["part_count"] or len(job["series_names"])
     progress = (count - pending) / (count + 1)  # the last share is for gathering
     keys = {"job": job["id"], "kept": ticket, "gathers": not pending, "lane": tickets.LANES[job["kind"]]}
     await connection.execute(statements.ADVANCE, keys | values | {"pending": pending, "progress": progress})

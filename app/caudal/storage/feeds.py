@@ -149,6 +149,11 @@ async def hold(connection: AsyncConnection, owner: str, name: str) -> RowMapping
     return (await connection.execute(_HOLD, {"of_owner": owner, "of_name": name})).mappings().first()
 
 
+async def name_of(engine: AsyncEngine, id: UUID) -> str:
+    """Return the feed's name, or a stand-in if it has just been deleted."""
+    return (await execute(engine, select(feeds.c.name).filter_by(id=id))).scalar() or "feed"
+
+
 async def hold_by_id(connection: AsyncConnection, id: UUID) -> RowMapping | None:
     """Return the feed as `hold` does, or None if it has been deleted."""
     holding = select(feeds).filter_by(id=id).with_for_update(read=True)

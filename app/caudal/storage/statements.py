@@ -23,7 +23,11 @@ from caudal.storage import tickets
 from caudal.storage.queue import END, unfinished
 from caudal.storage.tables import Status, jobs, parts, series_models, summary_columns
 
-_free = parts.c.ticket.is_(None) & ~parts.c.done
+_other = parts.alias("other")
+_is_waiting = exists().where(
+    _other.c.job_id == parts.c.job_id, _other.c.position == any_(parts.c.needs), ~_other.c.done
+)
+_free = parts.c.ticket.is_(None) & ~parts.c.done & (parts.c.needs.is_(None) | ~_is_waiting)
 _held_job = (jobs.c.id == bindparam("job")) & (jobs.c.ticket == bindparam("held")) & unfinished
 # A job of one series gets its stored model with its claim, which saves the commonest job a round trip.
 _only_model = select(series_models.c.document).where(
@@ -53,9 +57,9 @@ LOCK = (
 )
 _held_parts = (parts.c.job_id == bindparam("job")) & (parts.c.ticket == bindparam("held"))
 _of_job = parts.c.job_id == bindparam("job")
-# Return the first `size` parts that are neither done nor held by a worker.
+# Return the first `size` parts that are not done, not held by a worker, and need no part that is not done.
 FREE = (
-    select(*parts.c["position", "name", "deaths", "item", "request"])
+    select(*parts.c["position", "name", "deaths", "item", "request", "needs"])
     .where(_of_job, _free)
     .order_by(parts.c.position)
     .limit(bindparam("size"))

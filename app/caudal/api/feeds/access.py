@@ -11,10 +11,10 @@ from sqlalchemy import RowMapping
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from caudal.api.service import Owner, Service, ServiceDep
-from caudal.forecasting.schemas.feeds import FeedForecastRequest
+from caudal.forecasting.schemas.feeds import FeedForecastRequest, ReplayRequest
 from caudal.forecasting.schemas.series import Name
 from caudal.interface.refusals import ProblemError, invalid
-from caudal.jobs import feed_submission
+from caudal.jobs import feed_submission, replay_submission
 from caudal.jobs.feed_rows import Row
 from caudal.storage import feeds
 from caudal.storage.queue import Submission
@@ -57,6 +57,11 @@ class _Address:
         """Return the job that forecasts from the feed, which is held until the transaction ends."""
         feed = self.found(await feeds.hold(connection, self.owner, self.name))
         return await feed_submission.submission(connection, feed, request, self._offloader)
+
+    async def replay(self, connection: AsyncConnection, request: ReplayRequest) -> Submission:
+        """Return the job that replays the feed, which is held until the transaction ends."""
+        feed = self.found(await feeds.hold(connection, self.owner, self.name))
+        return await replay_submission.submission(connection, feed, request, self._offloader)
 
     @property
     def _offloader(self) -> feed_submission.Offloader:

@@ -8,13 +8,17 @@ from caudal.forecasting.base import Bools, Floats, Ints
 
 SLOTS = 128  # in a block: 1 KB, which Postgres keeps in the row. What is stored depends on it.
 TIMELESS = -(2**31)  # the number of the blocks that hold an ensemble, whole
-VALUES, POWER, REGRESSOR, ENSEMBLE = "values", "power", "regressor:", "ensemble:"  # tracks, or their prefixes
+# A *track* is one column of a series. The last two names are prefixes, which a regressor's name follows.
+VALUES = "values"
+POWER = "power"
+REGRESSOR = "regressor:"
+ENSEMBLE = "ensemble:"
 
 Span = tuple[int, int]  # positions on the series' grid: the first, and the one after the last
 
 
 def numbers(span: Span) -> Span:
-    """The first and the last block that the span touches."""
+    """Return the first and the last block that the span touches."""
     return span[0] // SLOTS, (span[1] - 1) // SLOTS
 
 
@@ -26,6 +30,7 @@ class Blocks:
     written: dict[tuple[str, int], bytes] = field(default_factory=dict)
 
     def read(self, track: str, span: Span) -> Floats:
+        """Return the track's values [time] over the span."""
         first, last = numbers(span)
         whole = b"".join(self.stored.get((track, number), _GAPS) for number in range(first, last + 1))
         return np.frombuffer(whole, "<f8")[span[0] - first * SLOTS : span[1] - first * SLOTS].copy()
@@ -35,26 +40,36 @@ class Blocks:
         return self.read(track, (int(positions[0]), int(positions[-1]) + 1)).take(positions - positions[0])
 
     def write(self, track: str, positions: Ints, values: Floats) -> Floats:
-        """Put the values at the rising positions, and give those that were there."""
+        """Put the values at the rising positions, and return those that were there."""
         if not len(positions):
             return np.empty(0)
         first, last = numbers((int(positions[0]), int(positions[-1]) + 1))
-        column, slots = self.read(track, (first * SLOTS, (last + 1) * SLOTS)), positions - first * SLOTS
+        column = self.read(track, (first * SLOTS, (last + 1) * SLOTS))
+        slots = positions - first * SLOTS
         before = column[slots]
         column[slots] = values
         for row in np.unique(slots[differ(before, values)] // SLOTS).tolist():
             self._put(track, first + row, column[row * SLOTS : (row + 1) * SLOTS])
         return before
 
+    def fill(self, track: str, first: int, column: Floats) -> None:
+        """Make a track that has no blocks yet hold this column [time] from position `first` on."""
+        number, gaps = divmod(first, SLOTS)
+        whole = (
+            _GAPS[: 8 * gaps] + column.astype("<f8").tobytes() + _GAPS[: 8 * (-(gaps + len(column)) % SLOTS)]
+        )
+        for offset, start in enumerate(range(0, len(whole), len(_GAPS))):
+            self.stored[track, number + offset] = whole[start : start + len(_GAPS)]
+
     def has_ensemble(self, regressor: str) -> bool:
         return (ENSEMBLE + regressor, TIMELESS) in self.stored
 
     def ensemble(self, regressor: str, members: int) -> Floats:
-        """[member, step]."""
+        """Return the regressor's paths [member, step]."""
         return np.frombuffer(self.stored[ENSEMBLE + regressor, TIMELESS], "<f8").reshape(members, -1)
 
     def write_ensemble(self, regressor: str, paths: Floats) -> bool:
-        """Whether it differs from the one before."""
+        """Replace the regressor's paths [member, step], and return whether they differ from those before."""
         before = self.stored.get((ENSEMBLE + regressor, TIMELESS))
         return self._put(ENSEMBLE + regressor, TIMELESS, paths) != before
 
@@ -64,6 +79,7 @@ class Blocks:
 
 
 def differ(before: Floats, after: Floats) -> Bools:
+    """Return where two arrays differ. Two gaps are equal."""
     return np.asarray((before != after) & ~(np.isnan(before) & np.isnan(after)))
 
 

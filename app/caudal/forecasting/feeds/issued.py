@@ -178,6 +178,20 @@ def _band_nearest_90(levels: list[float]) -> tuple[int, int] | None:
     return min(pairs, key=lambda pair: abs(levels[pair[0]] - 0.05), default=None)
 
 
+def spaced(issued: Sequence[IssuedForecast], origin: int, spacing: int, count: int) -> list[IssuedForecast]:
+    """Return up to `count` forecasts, oldest first: the last one for each whole `spacing` before `origin`.
+
+    It picks from a list, oldest first, what `storage.feeds.spaced_forecasts` picks from the database.
+    """
+    found: list[IssuedForecast] = []
+    latest = origin - spacing
+    for one in reversed(issued):
+        if len(found) < count and one.origin <= latest:
+            found.append(one)
+            latest = origin - ((origin - one.origin) // spacing + 1) * spacing
+    return found[::-1]
+
+
 def past_forecasts(issued: Sequence[IssuedForecast], origin: int, steps_a_day: int) -> PastForecasts | None:
     """Return what calibrates the bands of a forecast from `origin`, or None if nothing can.
 

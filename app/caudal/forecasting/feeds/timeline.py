@@ -38,6 +38,11 @@ def holds_nothing_after(state: SeriesState, issued_at: str, delay: timedelta) ->
     return has_ended and (state.available_at is None or state.available_at <= moment)
 
 
+def tracks_of(state: SeriesState) -> list[str]:
+    """Return the tracks that a series has numbers in, its ensembles aside."""
+    return [VALUES, *([POWER] if state.power else []), *(REGRESSOR + name for name in state.regressors)]
+
+
 class Timeline:
     """All that a feed has held of one series. `blocks` and `versions` must be the whole of it."""
 
@@ -47,8 +52,7 @@ class Timeline:
         self.state = state
         self.versions = versions
         self._delay = delay
-        tracks = [VALUES, *([POWER] if state.power else []), *(REGRESSOR + name for name in state.regressors)]
-        self._cells = {track: _all_cells(state, blocks, versions, track) for track in tracks}
+        self._cells = {track: _all_cells(state, blocks, versions, track) for track in tracks_of(state)}
 
     def at(self, terms: Terms, hindsight: bool, before: Known | None = None) -> Known | None:
         """Return the series as it stood at the issue of `terms`, or None if it had no value yet.
@@ -94,6 +98,7 @@ class Timeline:
             corrections=[],
             corrected=0,
             removed=0,
+            lenders_end=None,
             revision=0,
         )
         return Known(_since(before, state, blocks, terms.revision) if before else state, blocks, assumptions)
@@ -134,10 +139,10 @@ def _write(blocks: Blocks, track: str, cells: Cells) -> Span | None:
     """Write what stands of the cells into the blocks, and return the span of its numbers, if it has any."""
     if not len(cells.positions):
         return None
-    positions = np.arange(cells.positions.min(), cells.positions.max() + 1)
-    column = cells.standing((int(positions[0]), int(positions[-1]) + 1))
-    blocks.write(track, positions, column)
-    numbered = positions[~np.isnan(column)]
+    first = int(cells.positions.min())
+    column = cells.standing((first, int(cells.positions.max()) + 1))
+    blocks.fill(track, first, column)
+    numbered = first + np.flatnonzero(~np.isnan(column))
     return (int(numbered[0]), int(numbered[-1]) + 1) if len(numbered) else None
 
 
@@ -163,9 +168,7 @@ def _since(before: Known, state: SeriesState, blocks: Blocks, revision: int) -> 
         regressors=regressors, corrections=old.corrections, corrected=old.corrected, revision=old.revision
     )
     span = state.earliest, max(state.reach, old.reach)
-    for track in {track for track, _ in blocks.stored.keys() | before.blocks.stored.keys()}:
-        if track not in (VALUES, POWER) and not track.startswith(REGRESSOR):
-            continue
+    for track in tracks_of(state):
         previous = before.blocks.read(track, span)
         news = differ(previous, blocks.read(track, span))
         if not news.any():
