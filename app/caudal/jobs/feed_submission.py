@@ -3,8 +3,9 @@
 The API calls it for a caller's request, and a worker for the feed's schedule.
 """
 
+import asyncio
 import hashlib
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ from typing import Any, TypeVar
 from sqlalchemy import RowMapping, func, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from caudal.forecasting.base import Frozen
 from caudal.forecasting.feeds import order
 from caudal.forecasting.feeds.blocks import TIMELESS, Blocks
 from caudal.forecasting.feeds.planning import Kept, Mark, Plan, Terms, plan
@@ -20,10 +22,10 @@ from caudal.forecasting.issuing.what_if import unknown_name
 from caudal.forecasting.schemas.feeds import FeedForecastRequest, FeedOptions
 from caudal.interface import checks
 from caudal.interface.refusals import ProblemError, invalid
-from caudal.jobs import feed_rows
+from caudal.jobs import feed_lending, feed_rows, feed_size, work
 from caudal.jobs.feed_rows import Row
 from caudal.settings import Limits
-from caudal.storage import feeds
+from caudal.storage import feeds, queue
 from caudal.storage.queue import Submission
 from caudal.storage.tables import Kind, pack
 
@@ -68,30 +70,21 @@ async def submission(
     model_id = feed["model_id"]
     plans = await offloader.compute(connection, is_large, _plans, rows, model_id is not None, terms, request)
     purpose = "trial" if request.what_if or plans is None else "backdated" if request.issued_at else "live"
+    as_known = None
     if plans is None:
         model_id = None
         whole = await read_whole(connection, rows, "issued_at", offloader.limits)
-        plans, stored = await offloader.compute(connection, True, _as_of, rows, whole, terms, request.delay)
-    else:
-        wanted = [
-            feed_rows.ranges(one.series.id, one.span, ensembles=bool(one.series.state.ensembles))
-            for one in plans
-        ]
-        stored = await feeds.read(connection, [each for some in wanted for each in some])
+        plans, as_known = await offloader.compute(connection, True, _as_of, rows, whole, terms, request.delay)
     _check(plans, request)
     options = terms.options.having(what_if=request.what_if)
     if request.contributions is not None:
         options = options.having(contributions=request.contributions)
-    terms = terms.having(options=options, purpose=purpose)
-    if options.calibrate_bands:
-        spaced = [(one.series.id, one.now.origin, one.series.state.day, one.remembered) for one in plans]
-        stored.forecasts.update(await feeds.spaced_forecasts(connection, spaced))
+    warnings = feed_size.warnings({row["name"]: row["size"] for row in rows}, offloader.limits)
+    terms = terms.having(options=options, purpose=purpose, warnings=warnings)
     asked = request.model_dump_json(exclude=_NEWER - request.model_fields_set)
-    return Submission(
+    job = Submission(
         kind=Kind.FEED_FIT if any(one.refit for one in plans) else Kind.FEED_FORECAST,
-        request=await offloader.compute(
-            connection, feed_rows.is_large(len(rows), stored), _order, terms, plans, stored
-        ),
+        request=b"",
         fingerprint=hashlib.sha256(f"feed {feed['id']} {asked}".encode()).digest(),
         series_names=[one.series.state.name for one in plans],
         label=request.label or options.label,
@@ -99,15 +92,59 @@ async def submission(
         feed_id=feed["id"],
         aside=purpose != "live",
     )
+    return await with_order(connection, job, terms, plans, rows, offloader, as_known)
 
 
-async def series_of(connection: AsyncConnection, feed: RowMapping) -> list[dict[str, Any]]:
-    """Return the rows of the feed's series, or raise a 409 if it has none."""
+async def with_order(
+    connection: AsyncConnection,
+    job: Submission,
+    terms: Terms,
+    plans: Sequence[Plan],
+    rows: Sequence[Row],
+    offloader: Offloader,
+    as_known: feeds.Stored | None = None,
+) -> Submission:
+    """Return the job with its request, made from the feed's data or from the blocks in `as_known`.
+
+    Unless the job is a single step, its series are read a page at a time and stored as its parts.
+    """
+    members = order.ensemble_size(one.series.state for one in plans)
+    rows_by_id = {row["id"]: row for row in rows}
+
+    async def computed(function: Callable[..., T], page: Sequence[Plan]) -> T:
+        if as_known:
+            stored = feeds.Stored({one.series.id: as_known.blocks[one.series.id] for one in page})
+        else:
+            wanted = [
+                feed_rows.ranges(one.series.id, one.span, ensembles=bool(one.series.state.ensembles))
+                for one in page
+            ]
+            its_rows = [rows_by_id[one.series.id] for one in page]
+            stored = await feed_lending.read(connection, its_rows, [each for some in wanted for each in some])
+        if terms.options.calibrate_bands:
+            spaced = [(one.series.id, one.now.origin, one.series.state.day, one.remembered) for one in page]
+            stored.forecasts.update(await feeds.spaced_forecasts(connection, spaced))
+        is_large = feed_rows.is_large(len(page), stored)
+        return await offloader.compute(connection, is_large, function, terms, page, stored, members)
+
+    if work.is_small(job.kind, job.series_names):
+        return replace(job, request=await computed(_whole_order, plans))
+    positions = {name: position for position, name in enumerate(job.series_names)}
+    for page in feed_rows.pages(plans, lambda one: feed_rows.values_in(one.series.state, one.span)):
+        items = await computed(_packed_items, page)
+        await queue.add_parts(connection, job.id, [(positions[name], name, item) for name, item in items])
+    return replace(job, request=_packed(order.Order(terms=terms, items=[])))
+
+
+async def series_of(connection: AsyncConnection, feed: RowMapping) -> list[Row]:
+    """Return the rows of the feed's series with what they borrow, or raise a 409 if it has none."""
     if not (rows := await feeds.series_of(connection, feed["id"])):
         raise ProblemError(
             409, "The feed has no observations yet. Send its history to its /observations first."
         )
-    return rows
+    if len(rows) > 8 * feed_rows.INLINE_SERIES:
+        return await asyncio.to_thread(feed_lending.with_borrowed, rows)
+    return feed_lending.with_borrowed(rows)
 
 
 def terms_of(feed: RowMapping, rows: Sequence[Row], limits: Limits) -> Terms:
@@ -123,9 +160,10 @@ async def read_whole(
     connection: AsyncConnection, rows: Sequence[Row], field: str, limits: Limits
 ) -> feeds.Stored:
     """Return all the blocks and versions of these series, unless they hold more than one request may."""
-    checks.check_limit(field, sum(row["size"] for row in rows), "values to read", limits, "max_total_values")
+    size = sum(feed_rows.state(row).size if "loans" in row else row["size"] for row in rows)
+    checks.check_limit(field, size, "values to read", limits, "max_total_values")
     everything = [(row["id"], TIMELESS, -TIMELESS) for row in rows]
-    return await feeds.read(connection, everything, versions=everything)
+    return await feed_lending.read(connection, rows, everything, versions=everything)
 
 
 def kept(row: Row, has_model: bool) -> Kept:
@@ -144,7 +182,8 @@ def _plans(
     ):
         return None
     # A what-if is read against the latest forecast, so it keeps that one's model.
-    return plan(series, terms, request.refit, postpone=bool(request.what_if) and not request.refit)
+    asked = request.refit is True
+    return plan(series, terms, asked, postpone=not asked and bool(request.what_if or request.refit))
 
 
 def _as_of(
@@ -180,12 +219,21 @@ def _check(plans: Sequence[Plan], request: FeedForecastRequest) -> None:
         raise invalid("what_if", cause)
 
 
-def _order(terms: Terms, plans: Sequence[Plan], stored: feeds.Stored) -> bytes:
-    members = order.ensemble_size(one.series.state for one in plans)
-    items = [
-        order.item(
-            terms, one, Blocks(stored.blocks[one.series.id]), feed_rows.issued(stored, one.series.id), members
-        )
-        for one in plans
-    ]
-    return pack(order.Order(terms=terms, items=items).model_dump_json(exclude_unset=True).encode())
+def _items(terms: Terms, plans: Sequence[Plan], stored: feeds.Stored, members: int) -> Iterator[order.Item]:
+    for one in plans:
+        id = one.series.id
+        yield order.item(terms, one, Blocks(stored.blocks[id]), feed_rows.issued(stored, id), members)
+
+
+def _whole_order(terms: Terms, plans: Sequence[Plan], stored: feeds.Stored, members: int) -> bytes:
+    return _packed(order.Order(terms=terms, items=list(_items(terms, plans, stored, members))))
+
+
+def _packed_items(
+    terms: Terms, plans: Sequence[Plan], stored: feeds.Stored, members: int
+) -> list[tuple[str, bytes]]:
+    return [(item.basis.name, _packed(item)) for item in _items(terms, plans, stored, members)]
+
+
+def _packed(document: Frozen) -> bytes:
+    return pack(document.model_dump_json(exclude_unset=True).encode())

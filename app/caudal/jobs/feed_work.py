@@ -40,6 +40,24 @@ def _failed(terms: Terms, _name: str, item: Item, document: bytes | None, cause:
     return _part(terms, item, routine.after_failure(terms, item, _opener(document), cause))
 
 
+def _refit(terms: Terms, item: Item, document: bytes | None) -> Part:
+    return _without_forecast(_compute(terms, item, document))
+
+
+def _refit_failed(terms: Terms, name: str, item: Item, document: bytes | None, cause: str) -> Part:
+    return _without_forecast(_failed(terms, name, item, document, cause))
+
+
+def _without_forecast(part: Part) -> Part:
+    """Return a background refit's part, whose value is the record of the fit and its model's horizon."""
+    model = part.value.outcome.outcome.model
+    return Part((part.value.output, model.horizon if model else 0), part.model)
+
+
+def _gather_refits(_terms: Terms, values: list[tuple[SeriesOutput, int]], _limits: Limits) -> Output:
+    return Output(feed=[output for output, _ in values], horizon=max(horizon for _, horizon in values))
+
+
 def _opener(document: bytes | None) -> routine.CurrentModel:
     return lambda: stored_model(document) if document else None
 
@@ -47,7 +65,7 @@ def _opener(document: bytes | None) -> routine.CurrentModel:
 def _part(terms: Terms, item: Item, issuance: routine.Issuance) -> Part:
     """Return a series' part, with its new model if that is to be stored. A trial stores nothing."""
     outcome = issuance.outcome
-    output = SeriesOutput(item.id)
+    output = SeriesOutput(item.id, postponed=terms.purpose == "live" and bool(item.basis.refit_due))
     model = None
     if issuance.fit and terms.purpose != "trial":
         scores = outcome.result.adherence.test if outcome.result.adherence else None
@@ -68,6 +86,8 @@ def _gather(terms: Terms, values: list[_SeriesValue], limits: Limits) -> Output:
     """Return the job's output, with the rows to store in the feed and its challengers' job."""
     outcomes = [one.outcome for one in values]
     forecast = pipeline.assemble([one.outcome for one in outcomes], terms.options, limits.max_scenario_values)
+    warned = forecast.result.having(warnings=[*terms.warnings, *forecast.result.warnings])
+    forecast = replace(forecast, result=warned)
     basis = FeedBasis(
         name=terms.feed,
         revision=terms.revision,
@@ -91,6 +111,9 @@ def _gather(terms: Terms, values: list[_SeriesValue], limits: Limits) -> Output:
 
 
 WORK = {
-    Kind.FEED_FIT: Work(_split, _compute, _failed, _gather),
-    Kind.FEED_FORECAST: Work(_split, _compute, _failed, _gather, unsplit=8),
+    Kind.FEED_FIT: Work(_split, _compute, _failed, _gather, parse_item=Item.model_validate_json),
+    Kind.FEED_FORECAST: Work(
+        _split, _compute, _failed, _gather, unsplit=8, parse_item=Item.model_validate_json
+    ),
+    Kind.FEED_REFIT: Work(_split, _refit, _refit_failed, _gather_refits, parse_item=Item.model_validate_json),
 }

@@ -1,4 +1,4 @@
-"""This module does the work that time alone brings to a feed: scheduled forecasts, and `data.stale`.
+"""This module does the work that time alone brings to a feed: scheduled forecasts, refits and `data.stale`.
 
 A periodic task of procrastinate calls `Scheduler.tick` every few seconds, on any one worker. As with jobs,
 the rows are the truth and the queue only wakes workers: one transaction queues a forecast and moves the
@@ -22,11 +22,11 @@ from caudal.forecasting.base import ForecastError
 from caudal.forecasting.feeds.state import SeriesState
 from caudal.forecasting.schemas.feeds import FeedForecastRequest, FeedOptions
 from caudal.interface.refusals import ProblemError
-from caudal.jobs import cron, feed_rows, feed_submission
+from caudal.jobs import cron, feed_refits, feed_rows, feed_submission
 from caudal.jobs.feed_rows import Row
 from caudal.jobs.pool import BusyError, Pool, ProcessDiedError
 from caudal.settings import Limits
-from caudal.storage import feeds, queue, schedules, webhooks
+from caudal.storage import feed_jobs, feeds, queue, schedules, webhooks
 from caudal.storage.attempts import MAX_TRIES
 from caudal.storage.database import (
     TIMED_OUT,
@@ -77,6 +77,25 @@ class Scheduler:
                     logger.warning("A feed waits for a free process", extra={"fields": {"feed_id": feed_id}})
                 except Exception as error:
                     log_failure("Serving a feed's schedule or webhook", error)
+        # Refits that cannot be queued now are put off again by the feed's next forecast.
+        for feed_id in (await execute(self.engine, feed_jobs.TAKE_POSTPONED)).scalars():
+            try:
+                await in_transaction(self.engine, partial(self._queue_refits, feed_id))
+            except (BusyError, ProblemError, queue.QueueFullError) as error:
+                fields = {"feed_id": feed_id, "cause": repr(error)}
+                logger.warning("Refits could not be queued", extra={"fields": fields})
+            except Exception as error:
+                log_failure("Queueing a feed's refits", error)
+
+    async def _queue_refits(self, feed_id: UUID, connection: AsyncConnection) -> None:
+        """Queue the job for some of the feed's refits. A forecast can be queued meanwhile."""
+        feed = await feeds.hold_by_id(connection, feed_id)
+        if feed and (submission := await feed_refits.submission(connection, feed, self._offloader)):
+            job = await queue.enqueue(
+                connection, submission, feed["owner"], None, self.limits.max_queued_jobs
+            )
+            fields = {"feed_id": feed_id, "job_id": job["id"], "series": len(submission.series_names)}
+            logger.info("Refits queued", extra={"fields": fields})
 
     async def _run_schedule(self, connection: AsyncConnection, feed: RowMapping, now: datetime) -> None:
         """Queue the forecast that is due, or record why it cannot be queued, and advance the schedule."""
@@ -103,9 +122,9 @@ class Scheduler:
         await schedules.advance(connection, feed["id"], scheduled_for, next_run_at, job_id, cause)
 
     async def _enqueue(self, connection: AsyncConnection, feed: RowMapping, scheduled_for: datetime) -> UUID:
-        """Queue the job that the owner's own request would, under its limits and in its turn."""
+        """Queue the job that the owner's own `refit: later` would, under its limits and in its turn."""
         submission = await feed_submission.submission(
-            connection, feed, FeedForecastRequest(), self._offloader
+            connection, feed, FeedForecastRequest(refit="later"), self._offloader
         )
         scheduled = replace(submission, scheduled_for=scheduled_for)
         job = await queue.enqueue(connection, scheduled, feed["owner"], None, self.limits.max_queued_jobs)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from uuid import UUID
 
-from sqlalchemy import RowMapping, bindparam, delete, exists, insert, literal, select, text, update
+from sqlalchemy import RowMapping, bindparam, delete, exists, func, insert, literal, select, text, update
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from caudal.storage.tables import feed_series, feeds, jobs, models, series_models
+from caudal.storage.tables import Kind, feed_series, feeds, jobs, models, series_models
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class SeriesOutput:
     fit: bytes | None = None
     backtest: bytes | None = None
     failure: bytes | None = None
+    postponed: bool = False  # whether it is due for a refit that the forecast did not wait for
 
 
 _LOCK = (
@@ -53,6 +54,20 @@ _ISSUE = text(f"""
     )
     INSERT INTO feed_forecasts (series_id, origin, job_number, document)
     SELECT id, origin, :job, document FROM issued WHERE subject = ''""")
+_is_fitting = exists().where(
+    jobs.c.feed_id == feeds.c.id,
+    jobs.c.kind.in_([Kind.FEED_FIT, Kind.FEED_REFIT]),
+    jobs.c.finished_at.is_(None),
+)
+_waiting = select(feeds.c.id).where(feeds.c.refit_at.is_not(None), ~_is_fitting)
+# Return the ids of the feeds whose forecasts have put off refits, each to one caller. A feed waits while any
+# job is fitting it, since only one of two jobs that start from the same model can replace it.
+TAKE_POSTPONED = (
+    update(feeds)
+    .where(feeds.c.id.in_(_waiting.with_for_update(key_share=True, skip_locked=True)))
+    .values(refit_at=None)
+    .returning(feeds.c.id)
+)
 _UPDATE_SERIES = update(feed_series).where(feed_series.c.id == bindparam("series"))
 
 
@@ -67,10 +82,12 @@ async def record(
     feed = await store_forecasts(connection, job, series)
     current = feed["model_id"]
     fitted = job["model_id"] if job["model_id"] != starting_model else None
-    if fitted and starting_model:
-        await _carry_over(connection, starting_model, fitted, job["series_names"])
+    if any(one.postponed for one in series):
+        await connection.execute(update(feeds).filter_by(id=feed["id"]).values(refit_at=func.now()))
     # If another job has replaced the model meanwhile, its model stays, and so do its records of the fits.
-    if current == starting_model:
+    if current == starting_model and not await _gives_way(connection, job):
+        if fitted and starting_model:
+            await _carry_over(connection, feed["id"], starting_model, fitted)
         await _record_fits(connection, series, has_model=starting_model is not None)
         current = fitted if any(one.fit for one in series) else starting_model
     if superseded := {*feed["superseded"], feed["model_id"], fitted} - {current, None}:
@@ -103,20 +120,42 @@ async def drop_older_paths(connection: AsyncConnection, feed_id: UUID, keep: int
     await connection.execute(text(_DROP_PATHS), {"feed": feed_id, "keep": keep})
 
 
-async def _carry_over(
-    connection: AsyncConnection, starting_model: UUID, fitted: UUID, names: list[str]
-) -> None:
-    """Copy the old model's series that were not fitted again into the new one, so that it has them all."""
-    of_new = select(series_models.c.name).where(series_models.c.model_id == fitted)
-    kept = select(literal(fitted), series_models.c.name, series_models.c.document).where(
-        series_models.c.model_id == starting_model,
-        series_models.c.name.in_(names),
-        series_models.c.name.not_in(of_new),
+async def _gives_way(connection: AsyncConnection, job: RowMapping) -> bool:
+    """Return whether the job is a background refit, and a forecast that a caller waits for is fitting too.
+
+    Only the first of the two to end could replace the model, and it must be the one that was asked for.
+    """
+    if job["kind"] != Kind.FEED_REFIT:
+        return False
+    fitting = select(jobs.c.id).filter_by(feed_id=job["feed_id"], kind=Kind.FEED_FIT, finished_at=None)
+    return bool(await connection.scalar(select(fitting.exists())))
+
+
+async def _carry_over(connection: AsyncConnection, feed_id: UUID, old: UUID, new: UUID) -> None:
+    """Give the new model those of the feed's series that were not fitted again, so that it has them all.
+
+    Their rows are moved, which leaves the large documents where they are, unless a job needs the old model.
+    """
+    # Queueing a job locks its model, so none can come to need this one after the test below.
+    await connection.execute(select(models.c.id).filter_by(id=old).with_for_update())
+    in_use = exists().where(jobs.c.model_id == old, jobs.c.finished_at.is_(None))
+    of_feed = select(feed_series.c.name).filter_by(feed_id=feed_id)
+    of_new = select(series_models.c.name).where(series_models.c.model_id == new)
+    is_kept = (
+        (series_models.c.model_id == old)
+        & series_models.c.name.in_(of_feed)
+        & series_models.c.name.not_in(of_new)
     )
-    await connection.execute(insert(series_models).from_select(["model_id", "name", "document"], kept))
+    if await connection.scalar(select(in_use)):
+        kept = select(literal(new), series_models.c.name, series_models.c.document).where(is_kept)
+        await connection.execute(insert(series_models).from_select(["model_id", "name", "document"], kept))
+    else:
+        await connection.execute(update(series_models).where(is_kept).values(model_id=new))
     present = set(await connection.scalars(of_new))
-    listed = [name for name in names if name in present]
-    await connection.execute(update(models).where(models.c.id == fitted).values(series_names=listed))
+    listed = [
+        name for name in await connection.scalars(of_feed.order_by(feed_series.c.id)) if name in present
+    ]
+    await connection.execute(update(models).where(models.c.id == new).values(series_names=listed))
 
 
 async def _record_fits(connection: AsyncConnection, series: Sequence[SeriesOutput], has_model: bool) -> None:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 
 from caudal.api.uploads import Upload, read_feed_file
 from caudal.files.memory import FeedOutline
 from caudal.forecasting.base import ForecastError
 from caudal.forecasting.feeds.arrival import Arrival, by_name, receive
 from caudal.forecasting.feeds.conventions import Convention, remember
+from caudal.forecasting.feeds.kept_history import without_old_numbers
 from caudal.forecasting.schemas.feeds import Availability, FeedSeriesInput, ObservationsRequest
 from caudal.forecasting.schemas.series import SeriesInput
 from caudal.interface import checks
@@ -55,6 +57,7 @@ def outline(rows: Sequence[Row]) -> FeedOutline:
         regressors={one.name: list(one.regressors) for one in series},
         conventions=list(conventions.values()),
         registers=[one.name for one in series if one.settings.get("cumulative")],
+        regressors_from={one.name: one.lenders for one in series if one.lenders},
     )
 
 
@@ -88,9 +91,12 @@ def _for_feed(series: SeriesInput) -> FeedSeriesInput:
 
 
 def arrivals(
-    alternatives: Sequence[Parsed], rows: Mapping[str, Row]
+    alternatives: Sequence[Parsed], rows: Mapping[str, Row], keep: timedelta | None, now: float
 ) -> tuple[dict[str, list[Arrival]], list[str]]:
-    """Return each series' arrival under each alternative, by the series' name, and the receipt's notes."""
+    """Return each series' arrival under each alternative, by the series' name, and the receipt's notes.
+
+    `keep` is the feed's `keep_history`, and `now` the moment of the request.
+    """
     found: dict[str, list[Arrival]] = {}
     notes = list(alternatives[0].notes)
     for parsed in alternatives:
@@ -107,6 +113,8 @@ def arrivals(
             if arrival is None:
                 notes.append(f"The new series {name!r} has only gaps, and was left out.")
                 continue
+            if keep:
+                arrival = without_old_numbers(arrival, keep, now)
             for convention in parsed.conventions:
                 conventions = remember(arrival.state.conventions, convention)
                 arrival = replace(arrival, state=arrival.state.having(conventions=conventions))

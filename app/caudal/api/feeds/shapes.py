@@ -69,14 +69,17 @@ class FeedSeries(BaseModel):
     timezone: str | None
     unit: str | None
     regressors: dict[str, str] = Field(description="By name: the last time that was sent.")
+    regressors_from: list[str] = Field(description="The series whose regressors it reads too.")
     fitted_until: str | None = Field(description="Time of the last value that its model was fitted to.")
-    refit_error: str | None = Field(description="Why its last fit failed, if it did.")
+    refit_error: str | None = Field(description="Why its last fit failed or was declined, if it was.")
     drift: str | None
 
 
 class Feed(FeedSummary):
     options: FeedOptions
     series: list[FeedSeries]
+    size: int = Field(description="The values that it holds, those of regressors included.")
+    warnings: list[str] = Field(description="The limits on its size that it is nearing.")
     schedule: ScheduleState | None
     webhook: WebhookState | None
 

@@ -1,16 +1,14 @@
-from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
 from caudal.api.bodies import JsonBytes
-from caudal.api.downloads import JSON, TABLE_FILE_REPLIES, download, download_table
-from caudal.api.feeds import examples, reading, writing
+from caudal.api.downloads import TABLE_FILE_REPLIES
+from caudal.api.feeds import examples, observations, writing
 from caudal.api.feeds.access import Address
 from caudal.api.feeds.shapes import ObservationsQuery, RemovalQuery
 from caudal.api.openapi import json_body
 from caudal.api.problems import documented
-from caudal.api.service import Later
 from caudal.api.uploads import Upload, form_body
 from caudal.files import ReadOptions
 from caudal.forecasting.schemas.feeds import Availability, Observations, ObservationsRequest, Receipt
@@ -39,17 +37,7 @@ async def add_observations_from_file(address: Address, upload: Upload) -> Receip
 @router.get("", response_model=Observations, responses=TABLE_FILE_REPLIES)
 async def read_observations(address: Address, query: Annotated[ObservationsQuery, Query()]) -> Response:
     """What the feed holds, as last corrected. A table has a row for each series and time."""
-    found = Later(partial(reading.observations, address, query))
-    if query.format == "json":
-        return await download(address.service, JSON, reading.observations_json, found)
-    return await download_table(
-        address.service,
-        query.format,
-        reading.observations_table,
-        found,
-        address.name,
-        plain_stem="observations",
-    )
+    return await observations.reply(address, query)
 
 
 @router.delete("", status_code=204)

@@ -7,7 +7,7 @@ from sqlalchemy import RowMapping
 from caudal.api import bodies, unattended
 from caudal.api.bodies import JsonBytes
 from caudal.api.downloads import HTML, TABLE_REPLIES, download, download_table
-from caudal.api.feeds import examples, reading, scoring
+from caudal.api.feeds import examples, reading, scoring, writing
 from caudal.api.feeds.access import Address
 from caudal.api.feeds.shapes import (
     AccuracyQuery,
@@ -70,8 +70,9 @@ async def put_feed(address: Address, body: JsonBytes, response: Response) -> Fee
     async with address.service.engine.begin() as connection:
         feed, is_new = await feeds.put(connection, address.owner, address.name, **stored)
         await feed_jobs.drop_older_paths(connection, feed["id"], options.keep_scenarios)
+        feed = await writing.apply_keep_history(address, connection, feed)
         new_secret = await unattended.store(connection, feed, options)
-        described = await reading.describe(connection, feed, new_secret)
+        described = await reading.describe(connection, feed, limits, new_secret)
     drop_some = partial(retention.drop_older_results, feed_id=feed["id"])
     while options.keep_results and await in_transaction(address.service.engine, drop_some):
         pass
@@ -83,7 +84,7 @@ async def put_feed(address: Address, body: JsonBytes, response: Response) -> Fee
 async def read_feed(address: Address) -> Feed:
     """Its options, and how far each series and its model reach."""
     async with address.reading() as (connection, feed):
-        return await reading.describe(connection, feed)
+        return await reading.describe(connection, feed, address.service.limits)
 
 
 @router.delete("/{name}", status_code=204, responses=MISSING)

@@ -36,6 +36,10 @@ class Item(Frozen):
     """The errors that are expected of the current model."""
     failure: str | None = None
     """Why it cannot be forecast; or why an earlier fit failed, which is not tried again yet."""
+    declined: bool = False
+    """Whether that earlier fit only was worse than the current model."""
+    may_decline: bool = False
+    """Whether the current model stays if the new fit is clearly worse."""
     past: PastForecasts | None = None
     benchmarks: dict[str, Array] = {}
     """Others' forecasts [step] from the origin, as they stand at the issue."""
@@ -91,6 +95,8 @@ def item(terms: Terms, plan: Plan, blocks: Blocks, issued: Sequence[IssuedForeca
         since=sent(max(plan.since, state.first), fit) if fit and plan.since is not None else None,
         yardstick=fit.in_force(state) if fit else None,
         failure=plan.refusal or failure,
+        declined=bool(plan.series.failure and plan.series.failure.declined),
+        may_decline=plan.may_decline,
         past=past_forecasts(teachers, now.origin, state.day),
         benchmarks={
             name: blocks.read(REGRESSOR + name, (now.origin, plan.stop))
@@ -104,6 +110,7 @@ def item(terms: Terms, plan: Plan, blocks: Blocks, issued: Sequence[IssuedForeca
             late_steps=max(0, now.origin - state.end),
             fitted_until=state.grid.label(fit.end - 1) if fit else None,
             refit=plan.refit,
+            refit_due=plan.postponed,
         ),
         warnings=warnings,
     )

@@ -9,7 +9,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -48,6 +48,8 @@ class Terms(Frozen):
     purpose: Literal["live", "backdated", "trial"] = "live"
     """A backdated forecast is the routine at another time, and is not scored. A trial leaves nothing."""
     max_horizon: int = 1_000_000
+    warnings: list[str] = []
+    """About the feed as a whole."""
 
     def at(self, issued_at: str) -> Terms:
         """Return the terms of the forecast that is issued at this time."""
@@ -73,12 +75,17 @@ class Mark(Frozen):
     """For a delivery, the most steps that the model can forecast."""
     regular_end: int | None = None
     """If the series was fitted out of turn: the `end` of its last regular fit, from which the next counts."""
+    dropped: int = 0
+    """This and `lenders_end` are copied from `SeriesState`."""
+    lenders_end: int | None = None
     for_drift: bool = False
     # A new backtest may hold the start of a fault, and so excuse it. The one before stays in force until
     # that fault would have been flagged.
     yardstick: ExpectedErrors | None = None
     earlier: ExpectedErrors | None = None
     error: str | None = None
+    declined: bool = False
+    """Whether the `error` is that the fit was worse than the model before it. It is then not tried early."""
 
     def in_force(self, state: SeriesState) -> ExpectedErrors | None:
         """Return the errors that the series' drift is now judged against."""
@@ -87,8 +94,8 @@ class Mark(Frozen):
 
     @property
     def shape(self) -> object:
-        """What must be equal between a model's history and the data that it is sent."""
-        return self.settings, self.first, self.power, set(self.known)
+        """What calls for a new fit if it changes. The start that `keep_history` moves on does not."""
+        return self.settings, self.first - self.dropped, self.power, set(self.known)
 
     @property
     def counted_from(self) -> int:
@@ -116,6 +123,7 @@ class Decision:
     late: int  # the steps by which it ends before the other series, or for a delivery before the issue
     refit: str | None  # why all the series are fitted again
     refusal: str | None  # why this series cannot be forecast
+    own_refit: str | None = None  # why this series, taken alone, is due for a regular fit
 
     @property
     def horizon(self) -> int:
@@ -134,6 +142,8 @@ class Plan:
     since: int | None  # the first position that the current model must be sent; None if it cannot serve
     warnings: list[str]
     refusal: str | None = None
+    postponed: str | None = None  # the reason for a refit that is due, but left for later
+    may_decline: bool = False  # whether the refit is routine, so that a better current model stays
 
     @property
     def span(self) -> Span:
@@ -156,6 +166,23 @@ def plan(feed: Sequence[Kept], terms: Terms, asked: bool = False, postpone: bool
     return [plan_series(*pair, terms, postpone) for pair in zip(feed, decisions, strict=True)]
 
 
+def plan_refits(feed: Sequence[Kept], terms: Terms) -> list[Plan]:
+    """Return plans for the series that are themselves due for a fit, in the order in which to fit them.
+
+    Those whose accuracy has drifted come first, and then those whose last fit has seen the least.
+    """
+
+    def urgency(plan: Plan) -> tuple[bool, int]:
+        last = plan.series.failure or plan.series.fit
+        return not plan.series.drift, last.revision if last else 0
+
+    plans = [
+        plan_series(series, replace(decision, refit=decision.own_refit), terms)
+        for series, decision in zip(feed, decide(feed, terms), strict=True)
+    ]
+    return sorted((one for one in plans if one.refit), key=urgency)
+
+
 def decide(feed: Sequence[Kept], terms: Terms, asked: bool = False) -> list[Decision]:
     """Return a decision for each series. They are fitted together, so that their errors overlap."""
     options = terms.options
@@ -164,14 +191,16 @@ def decide(feed: Sequence[Kept], terms: Terms, asked: bool = False) -> list[Deci
     states = [one.state for one in feed]
     steps = _of_delivery(states, terms) if options.delivery else _of_horizon(states, options.horizon or 1)
     marks = [_mark(*pair, terms.revision, of_options) for pair in zip(states, steps, strict=True)]
-    reasons = (
-        _due(one, now, options) for one, now, its in zip(feed, marks, steps, strict=True) if not its.refusal
-    )
-    shared = "It was asked for." if asked else next(filter(None, reasons), None)
+    reasons = [
+        None if its.refusal else _due(one, now, options)
+        for one, now, its in zip(feed, marks, steps, strict=True)
+    ]
+    shared = _ASKED if asked else next(filter(None, reasons), None)
     if not any(one.fit for one in feed):
         shared = "The feed had no model."
     return [
-        Decision(now, its.stop, its.late, shared, its.refusal) for now, its in zip(marks, steps, strict=True)
+        Decision(now, its.stop, its.late, shared, its.refusal, reason)
+        for now, its, reason in zip(marks, steps, reasons, strict=True)
     ]
 
 
@@ -184,20 +213,24 @@ def plan_series(series: Kept, decision: Decision, terms: Terms, postpone: bool =
         return Plan(series, now, decision.stop, None, None, [], decision.refusal)
     since = None
     if fit and fit.origin <= now.origin:
-        since = max(
-            fit.first, min(min(fit.end, fit.origin, state.end) - 1, state.changed_since(fit.revision))
-        )
+        seen = min(fit.end, fit.origin, state.end, fit.end if fit.lenders_end is None else fit.lenders_end)
+        since = max(fit.first, min(seen - 1, state.changed_since(fit.revision)))
     is_alike = fit is not None and (fit.options, fit.shape) == (now.options, now.shape)
     refit = decision.refit
-    if postpone and is_alike and since is not None and _reaches(series, decision):
+    postponed = None
+    can_serve = since is not None and _can_serve(series, decision)
+    if postpone and can_serve:
         refit = None
+        postponed = decision.own_refit or _out_of_turn(series, decision, since)
     elif not refit and (refit := _out_of_turn(series, decision, since)):
         before = series.failure or fit
         now = now.having(for_drift=refit == _DRIFTED, regular_end=before.counted_from if before else None)
     if fit and is_alike:
         in_force = fit.in_force(state)
         now = now.having(earlier=in_force, yardstick=None if in_force is fit.yardstick else fit.yardstick)
-    return Plan(series, now, decision.stop, refit, since, _warnings(series, decision, terms))
+    may_decline = can_serve and is_alike and refit not in (None, _ASKED) and not _is_outdated(series, now)
+    warnings = _warnings(series, decision, terms)
+    return Plan(series, now, decision.stop, refit, since, warnings, None, postponed, may_decline)
 
 
 def usual_refit(state: SeriesState, length: int) -> int:
@@ -212,6 +245,7 @@ def digest(document: object) -> str:
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:16]
 
 
+_ASKED = "It was asked for."
 _DRIFTED = "Its accuracy had drifted."
 
 
@@ -219,17 +253,39 @@ def _out_of_turn(series: Kept, decision: Decision, since: int | None) -> str | N
     """Return why this series is fitted although the others are not, if it is."""
     state = series.state
     fit = series.fit
-    if series.failure and (since is None or state.revision > series.failure.revision):
+    failure = series.failure
+    if failure and (since is None or (state.revision > failure.revision and not failure.declined)):
         return "Its last fit failed."
     if fit is None or since is None:
         return "Values that it was fitted to were removed."
-    if series.failure:
+    if failure and not failure.declined:
         return None
     if not _reaches(series, decision):
         return "The delivery ends further ahead than its model can forecast."
+    if failure:
+        return None
     # After a fit for drift, the alarm rests on the old model's errors for a while.
     rest = drift.PERIODS * state.day if fit.for_drift else 1
     return _DRIFTED if series.drift and state.end - fit.end >= rest else None
+
+
+def _can_serve(series: Kept, decision: Decision) -> bool:
+    """Return whether the current model can give the forecast, though it may not read all that is held."""
+    fit = series.fit
+    now = decision.now
+    if fit is None or (fit.options, fit.settings, fit.power) != (now.options, now.settings, now.power):
+        return False
+    return fit.known.keys() <= now.known.keys() and _reaches(series, decision)
+
+
+def _is_outdated(series: Kept, now: Mark) -> bool:
+    """Return whether a deletion or a longer outlook has outdated the model, whatever its recent errors."""
+    fit = series.fit
+    return fit is None or series.state.removed > fit.revision or _is_known_further(fit, now)
+
+
+def _is_known_further(then: Mark, now: Mark) -> bool:
+    return any(steps > 2 * then.known[name] for name, steps in now.known.items())
 
 
 def _reaches(series: Kept, decision: Decision) -> bool:
@@ -275,7 +331,7 @@ def _due(series: Kept, now: Mark, options: FeedOptions) -> str | None:
         return f"The start, the settings or the regressors of {state.name!r} changed."
     if state.removed > then.revision:
         return f"Values of {state.name!r} were deleted."
-    if any(steps > 2 * then.known[name] for name, steps in now.known.items()):
+    if _is_known_further(then, now):
         return f"A regressor of {state.name!r} is now known much further ahead."
     enough = options.refit_after or usual_refit(state, then.counted_from - then.first)
     if now.end - then.counted_from >= enough:
@@ -359,6 +415,8 @@ def _mark(state: SeriesState, steps: _Steps, revision: int, options: str) -> Mar
         power=state.power,
         known={name: max(min(stop, steps.stop) - steps.origin, 0) for name, stop in reach.items()},
         horizon=steps.fitted_horizon,
+        dropped=state.dropped,
+        lenders_end=state.lenders_end,
     )
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from caudal.forecasting import pipeline
+from caudal.forecasting.feeds import refit_check
 from caudal.forecasting.feeds.expected_errors import ExpectedErrors
 from caudal.forecasting.feeds.issued import BENCHMARK, OWN, POWER, IssuedForecast, half_widths
 from caudal.forecasting.feeds.order import Item
@@ -25,7 +26,7 @@ from caudal.forecasting.uncertainty.band_factors import PastForecasts
 
 DELETED = "The feed's model was deleted before this forecast could run. Ask again, and it is fitted anew."
 
-# It gives the series' current model, or None if there is none. A fit that succeeds never calls it.
+# It gives the series' current model, or None if there is none.
 CurrentModel = Callable[[], SeriesModel | None]
 Fitter = Callable[[SeriesInput, ForecastOptions, PastForecasts | None], Outcome]
 
@@ -50,6 +51,13 @@ def forecast(
     outcome = fitter(item.whole, terms.options, item.past)
     if outcome.model is None:
         return after_failure(terms, item, model, str(outcome.result.error))
+    current = model() if item.may_decline else None
+    if (
+        current
+        and item.since
+        and (cause := refit_check.objection(outcome.model, current, item.since, item.day))
+    ):
+        return after_failure(terms, item, lambda: current, cause, declined=True)
     if outcome.window and outcome.window.times:
         outcome = replace(outcome, model=outcome.model.having(first_horizon=outcome.window.horizon))
     expected = item.now.yardstick or ExpectedErrors.of(outcome.result, item.now.end, item.day)
@@ -59,12 +67,17 @@ def forecast(
     return replace(_issuance(terms, item, outcome), fit=mark)
 
 
-def after_failure(terms: Terms, item: Item, model: CurrentModel, cause: str) -> Issuance:
-    """Return the forecast of a series whose computation failed. If that was a fit, the old model serves."""
+def after_failure(
+    terms: Terms, item: Item, model: CurrentModel, cause: str, declined: bool = False
+) -> Issuance:
+    """Return the forecast of a series whose computation failed. If that was a fit, the old model serves.
+
+    A fit that is `declined` has succeeded, but is worse than the old model.
+    """
     if item.whole is None:
         return _issuance(terms, item, pipeline.failed(item.basis.name, cause))
-    failure = item.now.having(error=cause, yardstick=None, earlier=None)
-    item = item.having(basis=item.basis.having(refit=None))
+    failure = item.now.having(error=cause, declined=declined, yardstick=None, earlier=None)
+    item = item.having(basis=item.basis.having(refit=None), declined=declined)
     return replace(_from_model(terms, item, model, cause), failure=failure)
 
 
@@ -85,7 +98,8 @@ def _from_model(terms: Terms, item: Item, current: CurrentModel, cause: str | No
         )
     elif cause:
         fitted_until = item.basis.fitted_until
-        warning = f"The refit failed, so the model fitted up to {fitted_until} serves. The cause: {cause}"
+        ending = "was declined" if item.declined else "failed"
+        warning = f"The refit {ending}, so the model fitted up to {fitted_until} serves. The cause: {cause}"
         item = item.having(warnings=[warning, *item.warnings])
     return _issuance(terms, item, outcome)
 

@@ -12,6 +12,9 @@ class SeriesBasis(Frozen):
     late_steps: int = Field(description="Steps after `end` that were taken as gaps, to reach the others.")
     fitted_until: str | None = Field(description="Time of the last value that its model was fitted to.")
     refit: str | None = Field(description="Why it was fitted for this forecast; null if it was not.")
+    refit_due: str | None = Field(
+        default=None, description="Why it is due for a refit that this forecast did not wait for, if it is."
+    )
 
 
 class FeedBasis(Frozen):

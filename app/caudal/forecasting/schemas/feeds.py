@@ -11,7 +11,7 @@ from caudal.forecasting.schemas.delivery import Adjustment, TimeOfDay
 from caudal.forecasting.schemas.requests import ForecastOptions, Steps
 from caudal.forecasting.schemas.results import BandStatistics, Compared, Statistics, Suspect
 from caudal.forecasting.schemas.series import Name, SeriesInput, Values
-from caudal.forecasting.schemas.unattended import Schedule, Webhook
+from caudal.forecasting.schemas.unattended import KeepHistory, Schedule, Webhook
 from caudal.forecasting.timeparse import check_stamp, parse_stamp
 
 Stamp = Annotated[str, Field(max_length=64), AfterValidator(check_stamp)]
@@ -59,6 +59,7 @@ class FeedOptions(ForecastOptions):
         description="Keep the jobs of so many forecasts that succeeded, and as many other jobs. Older ones "
         "are deleted, but not their scores. Left out: all are kept.",
     )
+    keep_history: KeepHistory = None
     schedule: Schedule | None = None
     webhook: Webhook | None = None
 
@@ -104,7 +105,11 @@ class ObservationsRequest(Availability):
 
 
 class FeedForecastRequest(Frozen):
-    refit: bool = Field(default=False, description="Fit again even if that is not due.")
+    refit: bool | Literal["later"] = Field(
+        default=False,
+        description="false fits first if that is due, and true in any case. `later` forecasts at once from "
+        "the last good model, and leaves the refits that are due to the background.",
+    )
     label: Name | None = Field(default=None, description="Left out: the feed's.")
     issued_at: Stamp | None = Field(
         default=None,
@@ -124,6 +129,8 @@ class FeedForecastRequest(Frozen):
     def _delay_needs_a_time(self) -> Self:
         if self.delay and not self.issued_at:
             raise ValueError("delay applies to a forecast with issued_at; give that, or leave it out")
+        if self.refit == "later" and self.issued_at:
+            raise ValueError("refit: later is for live forecasts; leave out issued_at, or refit")
         return self
 
 
@@ -182,6 +189,7 @@ class Receipt(Frozen):
     revision: int = Field(description="Of the feed's data. It rises with each request that changes any.")
     series: list[SeriesReceipt]
     notes: list[str] = Field(description="What was assumed in reading a file, and what was left out.")
+    warnings: list[str] = Field(default=[], description="The limits on its size that the feed is nearing.")
 
 
 class Observations(Frozen):
