@@ -115,7 +115,7 @@ def _of_series(feed: RowMapping, stale: list[str]) -> list[Problem]:
     found: list[tuple[State, str, list[str] | None]] = [
         ("drifting", "Accuracy has drifted for {}.", feed["drifting"]),
         ("stale", "No recent values have come for {}.", stale),
-        ("cautions", "The last fit failed for {}.", feed["unfitted"]),
+        ("cautions", "The last fit failed, or was declined, for {}.", feed["unfitted"]),
     ]
     return [(state, text.format(_listed(names))) for state, text, names in found if names]
 

@@ -38,7 +38,7 @@ from caudal.interface.queries import (
     VazoesQuery,
     whole_numbers,
 )
-from caudal.report import analysis_report, forecast_report
+from caudal.report import analysis_report, comparison_report, forecast_report
 from caudal.settings import Limits
 
 
@@ -53,6 +53,18 @@ def forecast_page(
     """Yield the forecast's HTML report, for the series in `names`, or for all if it is empty."""
     paths = Scenarios.from_bytes(scenarios) if scenarios else None
     yield forecast_report(_forecast(result), paths, label, issued, names)
+
+
+def comparison_page(
+    result: bytes,
+    label: str | None,
+    issued: datetime,
+    other: bytes,
+    other_issued: datetime,
+    names: Sequence[str],
+) -> Iterator[str]:
+    """Yield the HTML page that sets the forecast beside the `other`, for the series in `names` or all."""
+    yield comparison_report(_forecast(result), label, issued, _forecast(other), other_issued, names)
 
 
 def analysis_page(result: bytes, label: str | None) -> Iterator[str]:

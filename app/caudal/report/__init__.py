@@ -6,6 +6,6 @@ it. The `*_charts` modules choose what to draw, and `charts` turns that into geo
 front page.
 """
 
-from caudal.report.pages import analysis_report, forecast_fragment, forecast_report
+from caudal.report.pages import analysis_report, comparison_report, forecast_fragment, forecast_report
 
-__all__ = ["analysis_report", "forecast_fragment", "forecast_report"]
+__all__ = ["analysis_report", "comparison_report", "forecast_fragment", "forecast_report"]

@@ -1,6 +1,7 @@
 """This module draws how a method did in its backtest, on history that it had not seen."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -9,9 +10,11 @@ import numpy as np
 
 from caudal.forecasting.base import Floats
 from caudal.forecasting.schemas.results import Backtest, Compared, Label, SeriesResult, Statistics
-from caudal.report.charts import HALF, WIDE, Chart, Mark, draw, time_ticks
+from caudal.report.charts import HALF, WIDE, Chart, Mark, draw, numbered, time_ticks
 from caudal.report.formats import formatter, p_value
 from caudal.report.tables import SIGNIFICANCE, baseline_name
+from caudal.report.times import Resolution
+from caudal.report.verdict import rivals
 
 _BACKTEST_STEPS_SHOWN = 400
 _MAX_RULES = 32  # a chart of more deliveries has no lines between them
@@ -53,16 +56,21 @@ def backtest_chart(series: SeriesResult) -> Chart | None:
         actual = actual[::stride]
         stride = 1
     x = np.arange(len(actual))
-    marks = [Mark("line" if len(x) > 1 else "dots", "actual", x, actual, label="What happened")]
+    marks = [
+        Mark("line" if len(x) > 1 else "dots", "actual", x, actual, label="What happened", read_as="Actual")
+    ]
     if stride == 1 and len(point) > 1:
         style = "one-step" if horizon > 1 else "forecast"
-        marks.append(Mark("line", style, x[: len(point)], point[: len(x), 0], label="One step ahead"))
+        label = "One step ahead"
+        marks.append(Mark("line", style, x[: len(point)], point[: len(x), 0], label=label, read_as=label))
     if horizon > 1 or len(point) == 1:
         rows = [row for row in range(0, len(point), math.ceil(horizon / stride)) if row * stride < len(x)]
         for row in rows:
             steps = x[row * stride :][:horizon]
             label = "" if row else f"Up to {horizon} steps ahead"
-            marks.append(Mark("line", "forecast", steps, point[row, : len(steps)], label=label))
+            marks.append(
+                Mark("line", "forecast", steps, point[row, : len(steps)], label=label, read_as="Forecast")
+            )
         marks.append(
             Mark("dots", "forecast", np.array(rows) * stride, point[rows, 0], label="Start of a forecast")
         )
@@ -71,7 +79,8 @@ def backtest_chart(series: SeriesResult) -> Chart | None:
         last = max(labels)
         labels |= dict(zip(range(last, len(x)), stamps[stamps.index(str(origins[-1])) :], strict=False))
     ticks = time_ticks(labels) if stamps else list(labels.items())
-    return draw("Backtest against what happened", marks, WIDE, ticks)
+    times = _step_times(series.backtest, [row * stride for row in range(len(origins))])
+    return draw("Backtest against what happened", marks, WIDE, ticks, times=times)
 
 
 def _deliveries_chart(series: SeriesResult, backtest: Backtest) -> Chart | None:
@@ -84,11 +93,29 @@ def _deliveries_chart(series: SeriesResult, backtest: Backtest) -> Chart | None:
     kind: Literal["line", "dots"] = "line" if len(x) > 1 else "dots"
     marks = [
         Mark("rules", "midnight", starts if len(starts) <= _MAX_RULES else starts[:1]),
-        Mark(kind, "actual", x, _without_codes(series, actual, point), label="What happened"),
-        Mark(kind, "forecast", x, point, label="Forecast, with the same notice"),
+        Mark(
+            kind, "actual", x, _without_codes(series, actual, point), label="What happened", read_as="Actual"
+        ),
+        Mark(kind, "forecast", x, point, label="Forecast, with the same notice", read_as="Forecast"),
     ]
     ticks = time_ticks(dict(zip(starts, map(str, backtest.origins[-count:]), strict=True)))
-    return draw("Backtest of past deliveries", marks, WIDE, ticks)
+    return draw("Backtest of past deliveries", marks, WIDE, ticks, times=_step_times(backtest, starts))
+
+
+def _step_times(backtest: Backtest, starts: list[int]) -> dict[int, str]:
+    """Return the time in words at each position of the backtest's last forecasts, which begin at `starts`.
+
+    It is empty for a result that does not list its backtest's times.
+    """
+    stamps = [time for time in backtest.times if isinstance(time, str)]
+    names = list(map(Resolution.of(stamps).name, stamps)) or [f"Position {time}" for time in backtest.times]
+    places = {time: place for place, time in enumerate(backtest.times)}
+    times: dict[int, str] = {}
+    rows = zip(starts, backtest.origins[-len(starts) :], backtest.point[-len(starts) :], strict=True)
+    for start, origin, point in rows:
+        if origin in places:
+            times |= dict(enumerate(names[places[origin] : places[origin] + len(point)], start))
+    return times
 
 
 def _without_codes(series: SeriesResult, actual: Floats, point: Floats) -> Floats:
@@ -114,10 +141,10 @@ def step_error_chart(series: SeriesResult) -> Chart | None:
     if test is None or test.by_step is None or len(test.by_step.mae) < 2:
         return None
     errors = test.by_step.mae
-    mark = Mark("bars" if len(errors) <= 72 else "line", "accent", np.arange(1, len(errors) + 1), errors)
-    return draw(
-        f"Mean absolute error by step {'of the delivery' if series.delivery else 'ahead'}", [mark], HALF
-    )
+    steps = np.arange(1, len(errors) + 1)
+    mark = Mark("bars" if len(errors) <= 72 else "line", "accent", steps, errors, read_as="Error")
+    title = f"Mean absolute error by step {'of the delivery' if series.delivery else 'ahead'}"
+    return draw(title, [mark], HALF, times=numbered("Step", len(errors)))
 
 
 @dataclass(frozen=True)
@@ -136,16 +163,21 @@ def ranking(series: SeriesResult) -> list[Bar]:
 
     The error is the backtest's mean absolute error. Without a backtest the list is empty.
     """
-    if (
-        series.adherence is None
-        or series.adherence.test is None
-        or (own_error := series.adherence.test.mae) is None
-    ):
+    scores = series.adherence
+    if scores is None or scores.test is None:
         return []
-    rows: list[tuple[str, str, Statistics]] = [("This method", "own", series.adherence.test)]
-    rows += [(name, "rival", scores) for name, scores in series.adherence.compared.items()]
-    rows += [(name, "rival", scores) for name, scores in series.adherence.benchmarks.items()]
-    rows += [(baseline_name(name), "baseline", scores) for name, scores in series.adherence.baselines.items()]
+    return ranked("This method", scores.test, rivals(scores), scores.baselines)
+
+
+def ranked(
+    own_name: str, own: Statistics, others: Mapping[str, Compared], baselines: Mapping[str, Statistics]
+) -> list[Bar]:
+    """Return a bar for each mean absolute error, lowest first; or none if `own` has no error."""
+    if (own_error := own.mae) is None:
+        return []
+    rows: list[tuple[str, str, Statistics]] = [(own_name, "own", own)]
+    rows += [(name, "rival", scores) for name, scores in others.items()]
+    rows += [(baseline_name(name), "baseline", scores) for name, scores in baselines.items()]
     errors = [scores.mae for _, _, scores in rows]
     format_error = formatter(errors)
     largest = max(filter(None, errors), default=1)

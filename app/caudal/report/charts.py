@@ -4,9 +4,8 @@ Marks stretch with the page and text does not, so one drawing serves both narrow
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +14,8 @@ from caudal.forecasting.base import Floats
 from caudal.forecasting.schemas.results import Diagnostics
 from caudal.report.axes import Label, Tick, labels, log_ticks, round_values, value_ticks
 from caudal.report.axes import time_ticks as time_ticks
+from caudal.report.marks import Mark as Mark
+from caudal.report.marks import Readout, read_out
 
 # The sizes of chart, as (width, height) in pixels.
 WIDE = (960, 260)
@@ -22,23 +23,6 @@ STRIP = (960, 90)
 HALF = (465, 170)
 TILE = (128, 128)
 SPARK = (150, 30)
-
-
-@dataclass(frozen=True)
-class Mark:
-    """One thing to draw, in the data's own units.
-
-    NaN breaks a line. A band lies between `y` and `upper`, and a bar runs from zero to `y`. Rules and a shade
-    have no `y`, and run from the top of the plot to the bottom.
-    """
-
-    kind: Literal["line", "band", "bars", "dots", "rules", "shade"]
-    style: str  # a CSS class
-    x: ArrayLike
-    y: Sequence[float | None] | Floats = ()
-    upper: Sequence[float] | Floats = ()
-    label: str = ""  # for the legend
-    scaled: bool = True  # if false, it does not widen the axis, and a value beyond it is drawn at the edge
 
 
 @dataclass(frozen=True)
@@ -54,7 +38,7 @@ class Chart:
     y_ticks: list[Tick]
     legend: list[tuple[str, str]]  # CSS classes and label
     top_labels: list[Label]
-    tips: list[tuple[float, float, str]]  # tooltips: their start and width in percent, and their text
+    readout: Readout | None
 
 
 def draw(
@@ -64,13 +48,13 @@ def draw(
     x_ticks: Sequence[Tick] | None = None,
     log: bool = False,
     top_ticks: Sequence[Tick] = (),
-    tips: Sequence[Tick] = (),
+    times: Mapping[int, str] | None = None,
 ) -> Chart | None:
     """Return the chart of the marks, or None if they hold no finite value.
 
-    `x_ticks`, `top_ticks` and `tips` are at positions in the marks' own x. They label the bottom and the top
-    of the plot, and give tooltips. Without `x_ticks` the axis gets round numbers. `log` puts y on a log
-    scale. Charts of size TILE or SPARK have no axes.
+    `x_ticks`, `top_ticks` and `times` are at positions in the marks' own x. They label the bottom and the top
+    of the plot, and name the positions at which values can be read. Without `x_ticks` the axis gets round
+    numbers. `log` puts y on a log scale. Charts of size TILE or SPARK have no axes.
     """
 
     def on_scale(values: ArrayLike | Sequence[float | None]) -> Floats:
@@ -112,7 +96,6 @@ def draw(
         upper = to_pixel_row(on_scale(mark.upper))
         return _path_data(mark.kind, width * to_width_share(mark.x), y, upper, float(to_pixel_row(0)), height)
 
-    tip_width = round(100 / (last - first), 2)
     longest_label = max((len(text) for _, text in levels), default=0)
     return Chart(
         title=title,
@@ -124,7 +107,7 @@ def draw(
         y_ticks=[(round(float(to_pixel_row(level)), 1), text) for level, text in levels],
         legend=[(f"{mark.kind} {mark.style}", mark.label) for mark in marks if mark.label],
         top_labels=placed_labels(top_ticks),
-        tips=[(round(100 * float(to_width_share(x - 0.5)), 2), tip_width, text) for x, text in tips],
+        readout=read_out(marks, times or {}, first, last),
     )
 
 
@@ -157,15 +140,24 @@ def _path_data(kind: str, x: Floats, y: Floats, upper: Floats, zero: float, heig
             for column, row in zip(x[known], y[known], strict=True)
         )
     if kind == "band":
-        if len(x) == 1:
-            x = x + np.array([-4, 4])
-            y = y.repeat(2)
-            upper = upper.repeat(2)
-        return "M" + " ".join([*_points(*_thinned(x, y)), *_points(*_thinned(x, upper))[::-1]]) + "z"
+        return "".join(_band_data(x[run], y[run], upper[run]) for run in _runs(y + upper))
     x, y = _thinned(x, y)
-    runs = np.split(np.arange(len(y)), np.flatnonzero(np.isnan(y)))
-    runs = [run[np.isfinite(y[run])] for run in runs]
-    return "".join("M" + " ".join(_points(x[run], y[run])) + "h.01" for run in runs if len(run))
+    return "".join("M" + " ".join(_points(x[run], y[run])) + "h.01" for run in _runs(y))
+
+
+def _runs(y: Floats) -> list[np.ndarray]:
+    """Return the indices of each stretch of `y` that has no NaN."""
+    runs = [run[np.isfinite(y[run])] for run in np.split(np.arange(len(y)), np.flatnonzero(np.isnan(y)))]
+    return [run for run in runs if len(run)]
+
+
+def _band_data(x: Floats, lower: Floats, upper: Floats) -> str:
+    """Return the SVG path data of an unbroken band, from pixels. One of a single point is 8 pixels wide."""
+    if len(x) == 1:
+        x = x + np.array([-4, 4])
+        lower = lower.repeat(2)
+        upper = upper.repeat(2)
+    return "M" + " ".join([*_points(*_thinned(x, lower)), *_points(*_thinned(x, upper))[::-1]]) + "z"
 
 
 def _points(x: Floats, y: Floats) -> list[str]:
@@ -193,6 +185,11 @@ def correlogram(diagnostics: Diagnostics) -> Chart | None:
     ends = [0.5, len(values) + 0.5]
     marks = [
         Mark("band", "chance", ends, [-limit] * 2, [limit] * 2, "95% range of white noise"),
-        Mark("bars", "accent", np.arange(1, len(values) + 1), values),
+        Mark("bars", "accent", np.arange(1, len(values) + 1), values, read_as="Autocorrelation"),
     ]
-    return draw("Autocorrelation by lag", marks, HALF)
+    return draw("Autocorrelation by lag", marks, HALF, times=numbered("Lag", len(values)))
+
+
+def numbered(noun: str, count: int) -> dict[int, str]:
+    """Return names such as "Step 3" for the positions from 1 to `count`."""
+    return {position: f"{noun} {position}" for position in range(1, count + 1)}

@@ -49,11 +49,11 @@ def contribution_charts(subject: Subject) -> list[Chart | None]:
         return []
     steps = np.arange(1, subject.horizon + 1)
     lines = [
-        Mark("line", "normal", steps, split.base, label="Base"),
-        Mark("line", "forecast", steps, subject.result.point, label="Forecast"),
+        Mark("line", "normal", steps, split.base, label="Base", read_as="Base"),
+        Mark("line", "forecast", steps, subject.result.point, label="Forecast", read_as="Forecast"),
     ]
     charts = [over_time("The forecast and its base", subject, 0, lines)]
     for name, part in _by_size(subject)[:_MAX_DRAWN]:
-        mark = Mark("bars" if subject.horizon <= _MAX_BARS else "line", "accent", steps, part)
+        mark = Mark("bars" if subject.horizon <= _MAX_BARS else "line", "accent", steps, part, read_as=name)
         charts.append(over_time(f"Added by {name}", subject, 0, [mark], STRIP))
     return charts

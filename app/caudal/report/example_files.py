@@ -29,7 +29,8 @@ def example_file(name: ExampleName, now: datetime) -> str:
     first = today - pd.DateOffset(days=_DAYS_OF_HISTORY)
     times = pd.date_range(first, today + pd.DateOffset(days=_DAYS_AHEAD + 1), freq="h", inclusive="left")
     table = _synthetic_grid(times)
-    table.loc[times + pd.Timedelta(hours=1) > now, "load"] = np.nan  # An hour is metered once it has ended.
+    # An hour is metered once it has ended.
+    table.loc[times > pd.Timestamp(now) - pd.Timedelta(hours=1), "load"] = np.nan
     table.index = times.strftime("%Y-%m-%d %H:%M").rename("time")
     if name == "weather.csv":
         rows = table[["temperature"]].to_csv(float_format="%.1f", lineterminator="\n")

@@ -4,6 +4,7 @@ Positions on the time axis are in steps from the last observation, which is at 0
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,13 +14,12 @@ from caudal.report.axes import Tick
 from caudal.report.backtest_charts import Bar
 from caudal.report.charts import SPARK, STRIP, WIDE, Chart, Mark, draw, time_ticks
 from caudal.report.days import midnights
-from caudal.report.formats import DASH, number
+from caudal.report.formats import DASH
 from caudal.report.outlook import Outlook
 from caudal.report.subjects import Subject
 from caudal.report.tables import bands
 
 _PATHS_SHOWN = 24
-_MAX_TOOLTIP_STEPS = 72  # a longer horizon has no tooltips
 _MAX_MIDNIGHT_RULES = 32  # a chart of more days has no lines at midnight
 _MAX_REGRESSORS = 4
 _MAX_COMPONENTS = 24
@@ -41,7 +41,7 @@ def _forecast_points(values: Sequence[float] | Floats, history: Floats) -> tuple
 
 def _history_line(subject: Subject, count: int) -> Mark:
     """Return the line of the last `count` values of the subject's history."""
-    return Mark("line", "actual", *_history_points(subject.history, count))
+    return Mark("line", "actual", *_history_points(subject.history, count), read_as="Actual")
 
 
 def _fan(forecast: SeriesResult | PowerForecast, history: Floats, most_bands: int = 3) -> list[Mark]:
@@ -51,9 +51,11 @@ def _fan(forecast: SeriesResult | PowerForecast, history: Floats, most_bands: in
         steps, lower = _forecast_points(forecast.quantiles[low], history)
         _, upper = _forecast_points(forecast.quantiles[high], history)
         label = f"{100 * float(low):g}\u2013{100 * float(high):g}%"
-        marks.append(Mark("band", f"fan{depth}", steps, lower, upper, label))
+        read_as = "" if depth else label  # The widest band is enough to read.
+        marks.append(Mark("band", f"fan{depth}", steps, lower, upper, label, read_as=read_as, read_from=1))
     steps, point = _forecast_points(forecast.point, history)
-    return [*marks, Mark("line" if len(steps) > 1 else "dots", "forecast", steps, point, label="Forecast")]
+    line = Mark("line", "forecast", steps, point, label="Forecast", read_as="Forecast", read_from=1)
+    return [*marks, line if len(steps) > 1 else replace(line, kind="dots")]
 
 
 def over_time(
@@ -63,7 +65,6 @@ def over_time(
     marks: list[Mark],
     size: tuple[int, int] = WIDE,
     top_ticks: Sequence[Tick] = (),
-    tips: Sequence[Tick] = (),
 ) -> Chart | None:
     """Return a chart of the marks over the last `history_steps` of the history and the shaded horizon."""
     stamps = {x: stamp for x, stamp in subject.stamps.items() if x > -history_steps}
@@ -73,7 +74,8 @@ def over_time(
     if subject.resolution.is_subdaily and len(days := midnights(stamps)) <= _MAX_MIDNIGHT_RULES:
         background.append(Mark("rules", "midnight", days))
     ticks = time_ticks(stamps) if stamps else None
-    return draw(title, background + marks, size, ticks, top_ticks=top_ticks, tips=tips)
+    times = {x: subject.time_name(x) for x in range(1 - history_steps, subject.horizon + 1)}
+    return draw(title, background + marks, size, ticks, top_ticks=top_ticks, times=times)
 
 
 def fan_chart(outlook: Outlook, title: str = "Forecast") -> Chart | None:
@@ -89,14 +91,13 @@ def fan_chart(outlook: Outlook, title: str = "Forecast") -> Chart | None:
     marks = [_history_line(subject, subject.history_shown), line]
     if outlook.normal is not None:
         x = np.arange(1 - subject.history_shown, subject.horizon + 1)
-        marks.insert(0, Mark("line", "normal", x, outlook.normal, label="Long-term mean"))
+        name = "Long-term mean"
+        marks.insert(0, Mark("line", "normal", x, outlook.normal, label=name, read_as=name))
     marks = [*fan, *marks]
     title += f", {series.unit}" if series.unit else ""
     title += "" if subject.stamps else ", by steps from the last value"
     marks += _suspect_marks(subject, marks)
-    return over_time(
-        title, subject, subject.history_shown, marks, WIDE, outlook.top_ticks, _tooltips(subject)
-    )
+    return over_time(title, subject, subject.history_shown, marks, WIDE, outlook.top_ticks)
 
 
 def _suspect_marks(subject: Subject, drawn: list[Mark]) -> list[Mark]:
@@ -126,21 +127,6 @@ def _suspect_marks(subject: Subject, drawn: list[Mark]) -> list[Mark]:
             label += "" if close else " (off the scale)"
             marks.append(Mark("dots", "repaired" if repaired else "kept", x, y, label=label, scaled=close))
     return marks
-
-
-def _tooltips(subject: Subject) -> list[Tick]:
-    """Return each step's position with a text of its time, its forecast and its widest band."""
-    series = subject.result
-    tips = []
-    for step in range(subject.horizon if subject.horizon <= _MAX_TOOLTIP_STEPS else 0):
-        edges = [
-            number(series.quantiles[level][step]) for pair in bands(series.quantiles)[:1] for level in pair
-        ]
-        band = f" ({' to '.join(edges)})" if edges else ""
-        tips.append(
-            (step + 1.0, f"{subject.time_name(step + 1)}: {subject.with_unit(series.point[step])}{band}")
-        )
-    return tips
 
 
 def sparkline(subject: Subject) -> Chart | None:
@@ -199,7 +185,10 @@ def regressor_charts(subject: Subject) -> list[Chart | None]:
     for name, use in used[:_MAX_REGRESSORS]:
         x, past = _history_points(subject.up_to_forecast(use.values[:history_length]), subject.history_shown)
         future = np.array(use.values[history_length:][: use.known_steps], dtype=float)
-        marks = [Mark("line", "actual", x, past), Mark("line", "accent", *_forecast_points(future, past))]
+        marks = [
+            Mark("line", "actual", x, past, read_as="Past"),
+            Mark("line", "accent", *_forecast_points(future, past), read_as="Outlook", read_from=1),
+        ]
         charts.append(over_time(name, subject, subject.history_shown, marks, STRIP))
     return charts
 

@@ -23,6 +23,7 @@ from caudal.report import (
     validation_charts,
     verdict,
 )
+from caudal.report.comparison import comparisons
 from caudal.report.outlook import Outlook, outlooks, shared_labels, summary
 
 MAX_IN_FULL = 50  # further series get no charts, since each one's add tens of kilobytes
@@ -77,6 +78,26 @@ def forecast_report(
         heads=shared_labels(shown),
         validation=validation_charts.validation([outlook.subject for outlook in shown[:MAX_IN_FULL]]),
         facts=[*_issue(shown, issued or datetime.now(UTC)), *_covered_period(shown)],
+        notes=result.warnings,
+        label=label,
+    )
+
+
+def comparison_report(
+    result: ForecastResult,
+    label: str | None,
+    issued: datetime,
+    other: ForecastResult,
+    other_issued: datetime,
+    names: Sequence[str] = (),
+) -> str:
+    """Return the HTML page that sets the series and totals in `names`, or all, beside `other`."""
+    shown = outlooks(result, None, names)
+    other_issue = _issue(outlooks(other, None), other_issued)[0].removeprefix("Issued ")
+    return render(
+        "comparison.html",
+        comparisons=comparisons([outlook.subject for outlook in shown], other),
+        facts=[_issue(shown, issued)[0], f"The other was issued {other_issue}", *_covered_period(shown)],
         notes=result.warnings,
         label=label,
     )

@@ -9,6 +9,7 @@ from math import isclose
 from typing import Literal
 
 from caudal.forecasting.evaluation.verdict import SIGNIFICANCE
+from caudal.forecasting.schemas.feeds import SeriesAccuracy
 from caudal.forecasting.schemas.results import Adherence, BandStatistics, Compared, SeriesResult
 from caudal.report.formats import number, percent, share
 from caudal.report.times import DAY, YEAR, Resolution
@@ -130,7 +131,7 @@ def _coverage_clause(test: BandStatistics) -> tuple[str, bool]:
     return f", and its {share(float(band))} band held {held} of what happened", narrow
 
 
-def rivals(adherence: Adherence) -> dict[str, Compared]:
+def rivals(adherence: Adherence | SeriesAccuracy) -> dict[str, Compared]:
     """Return the scores of the benchmarks and the compared methods, by the names that are shown."""
     benchmarks = {
         f"{name} (benchmark)" if name in adherence.compared else name: scores

@@ -61,9 +61,16 @@ async def read_forecast_report(
     series: Annotated[
         tuple[Name, ...], Query(description="Repeat it to pick series or totals. Left out: all.")
     ] = (),
+    beside: Annotated[
+        UUID | None, Query(description="Another forecast's id. The page then shows how the two differ.")
+    ] = None,
 ) -> Response:
     """One self-contained HTML page: what is coming, and then how far to trust it."""
     job = await FORECASTS.succeeded(service, owner, id, "result", "scenarios")
+    if beside:
+        other = await FORECASTS.succeeded(service, owner, beside, "result")
+        both = (job["result"], job["label"], job["created_at"], other["result"], other["created_at"])
+        return await download(service, HTML, views.comparison_page, *both, series)
     stored = (job[field] for field in ("result", "scenarios", "label", "created_at"))
     return await download(service, HTML, views.forecast_page, *stored, series)
 

@@ -164,7 +164,7 @@ _TREES: dict[str, tuple[str, Tree]] = {
     ),
     "ann": ("A network on the last 12 seasonally standardised logs.", _standardised(_ANN)),
     "naive": ("The last value.", {"type": "naive"}),
-    "seasonal_naive": ("The last season.", {"type": "seasonal_naive"}),
+    "seasonal_naive": ("The same hour yesterday, or the same month last year.", {"type": "seasonal_naive"}),
 }
 
 PRESETS = {
