@@ -34,7 +34,7 @@ def proxy(target, prefix):
                 self.wfile.write(reply.content)
             return None
 
-        do_GET = do_POST = forward  # noqa: N815
+        do_GET = do_POST = do_PUT = do_DELETE = forward  # noqa: N815
 
         def log_message(self, *_):
             pass

@@ -10,9 +10,13 @@ from typing import Any
 from caudal.report.pages import render
 
 _FOLDER = files("caudal.report") / "templates" / "home"
-_SCRIPTS = ("service.js", "reading.js", "choices.js", "results.js")  # joined into one module
-_EXAMPLE = "inflow.csv"
-_OPTIONS_WITH_OWN_CONTROLS = ("regressors", "unit")
+# These are joined into one module, in this order, so each sees the names of all the others.
+_SCRIPTS = (
+    *("dom", "words", "service", "readout", "read_options", "forecast_fields"),  # what the screens share
+    *("overview", "runs", "regressors", "reading", "choices"),  # the start screen
+    *("reports", "feed", "feed_files", "schedule", "feed_settings", "feed_trials"),  # the screen of a result
+    "router",
+)
 
 
 @dataclass(frozen=True)
@@ -29,17 +33,12 @@ def home_page(read_options: Mapping[str, Mapping[str, Any]], has_keys: bool) -> 
     `read_options` holds the JSON schema of each of the file reader's options. If `has_keys` is true, the page
     asks for an API key.
     """
-    script = "".join((_FOLDER / name).read_text("utf-8") for name in _SCRIPTS)
+    script = "\n".join((_FOLDER / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     html = render(
         "home/home.html",
         script=script,
-        example=(_EXAMPLE, (_FOLDER / _EXAMPLE).read_text("utf-8")),
-        options={
-            name: _form_field(schema)
-            for name, schema in read_options.items()
-            if name not in _OPTIONS_WITH_OWN_CONTROLS
-        },
+        options={name: _form_field(schema) for name, schema in read_options.items()},
         has_keys=has_keys,
     )
     # Inline styles are allowed because the reports that the page shows size their bars with style attributes.

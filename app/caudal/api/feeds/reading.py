@@ -1,30 +1,24 @@
-"""Reading a feed: its description and its latest forecast."""
+"""Reading a feed: its description, and its series' positions in a range of time."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
-from uuid import UUID
+from collections.abc import Sequence
 
 from sqlalchemy import RowMapping
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from caudal.api import unattended
-from caudal.api.feeds.access import Address
 from caudal.api.feeds.shapes import Feed, FeedSeries, RangeQuery
 from caudal.forecasting.base import ForecastError
 from caudal.forecasting.feeds.blocks import Span
 from caudal.forecasting.feeds.planning import Kept
 from caudal.forecasting.feeds.state import SeriesState
-from caudal.forecasting.scenarios.paths import Scenarios
-from caudal.forecasting.schemas.feeds import Accuracy, FeedOptions
-from caudal.forecasting.schemas.results import ForecastResult
+from caudal.forecasting.schemas.feeds import FeedOptions
 from caudal.interface.refusals import invalid
 from caudal.jobs import feed_rows, feed_size
 from caudal.jobs.feed_rows import Row
 from caudal.jobs.feed_submission import kept
-from caudal.report.feed_page import feed_report
 from caudal.settings import Limits
 from caudal.storage import feeds
-from caudal.storage.tables import unpack
 
 Picked = tuple[int, SeriesState, Span]  # a series' id and state, and its positions in the range asked for
 
@@ -58,21 +52,11 @@ def _described(series: Kept) -> FeedSeries:
         unit=state.settings.get("unit"),
         regressors={name: label(stop - 1) for name, (_, stop) in state.regressors.items()},
         regressors_from=state.lenders,
+        regressor_roles=state.roles,
         fitted_until=label(series.fit.end - 1) if series.fit else None,
         refit_error=series.failure.error if series.failure else None,
         drift=series.drift,
     )
-
-
-async def latest(address: Address, feed_id: UUID) -> Row | None:
-    job = await feeds.latest(address.service.engine, feed_id, "result", "scenarios")
-    return dict(job) if job else None
-
-
-def page(name: str, scored: Accuracy, job: Row | None) -> Iterator[str]:
-    result = ForecastResult.model_validate_json(unpack(job["result"])) if job else None
-    scenarios = Scenarios.from_bytes(job["scenarios"]) if job and job["scenarios"] else None
-    yield feed_report(name, scored, result, scenarios, job["finished_at"] if job else None)
 
 
 async def pick(rows: Sequence[Row], query: RangeQuery, beyond: int = 0) -> list[Picked]:

@@ -9,7 +9,7 @@ from caudal.api.unattended import ScheduleState, WebhookState
 from caudal.files.export import Format, FormatOrRows
 from caudal.forecasting.base import Frozen
 from caudal.forecasting.schemas.feeds import FeedOptions, Period, Stamp
-from caudal.forecasting.schemas.series import Name
+from caudal.forecasting.schemas.series import Name, Role
 from caudal.interface.queries import ROWS_DESCRIPTION
 
 
@@ -70,6 +70,7 @@ class FeedSeries(BaseModel):
     unit: str | None
     regressors: dict[str, str] = Field(description="By name: the last time that was sent.")
     regressors_from: list[str] = Field(description="The series whose regressors it reads too.")
+    regressor_roles: dict[str, Role] = Field(description="Of those regressors that have one.")
     fitted_until: str | None = Field(description="Time of the last value that its model was fitted to.")
     refit_error: str | None = Field(description="Why its last fit failed or was declined, if it was.")
     drift: str | None

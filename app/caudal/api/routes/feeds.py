@@ -6,8 +6,8 @@ from sqlalchemy import RowMapping
 
 from caudal.api import bodies, unattended
 from caudal.api.bodies import JsonBytes
-from caudal.api.downloads import HTML, TABLE_REPLIES, download, download_table
-from caudal.api.feeds import examples, reading, scoring, writing
+from caudal.api.downloads import HTML, TABLE_REPLIES, download_table
+from caudal.api.feeds import examples, reading, report, scoring, writing
 from caudal.api.feeds.access import Address
 from caudal.api.feeds.shapes import (
     AccuracyQuery,
@@ -21,7 +21,7 @@ from caudal.api.jobs import FORECASTS, Starter, job_reply
 from caudal.api.openapi import also_answers, json_body
 from caudal.api.problems import documented
 from caudal.api.replies import ForecastJob
-from caudal.api.service import Later, Owner, ServiceDep
+from caudal.api.service import Owner, ServiceDep
 from caudal.files.export.issued import issued_table
 from caudal.forecasting.methods.presets import spec_size
 from caudal.forecasting.schemas.feeds import Accuracy, FeedForecastRequest, FeedOptions
@@ -149,6 +149,4 @@ async def read_issued_forecasts(address: Address, query: Annotated[IssuedRangeQu
 @router.get("/{name}/report", response_class=Response, responses=also_answers(HTML) | MISSING)
 async def read_feed_report(address: Address, query: Annotated[AccuracyQuery, Query()]) -> Response:
     """One self-contained HTML page: the latest forecast, and how the earlier ones did."""
-    feed, scored = await scoring.scores(address, query)
-    latest = Later(partial(reading.latest, address, feed["id"]))
-    return await download(address.service, HTML, reading.page, feed["name"], scored, latest)
+    return await report.reply(address, query)

@@ -19,11 +19,14 @@ from caudal.api.routes.lifecycle import add_lifecycle
 from caudal.api.service import Owner, ServiceDep
 from caudal.files.export import Table
 from caudal.files.export.issued import issued_table
+from caudal.forecasting.feeds.track_record import TrackRecord
 from caudal.forecasting.schemas.feeds import Accuracy, ReplayRequest
 from caudal.interface import checks
+from caudal.interface.queries import SeriesQuery
 from caudal.interface.refusals import invalid
 from caudal.jobs.replay_work import track_records
-from caudal.report.feed_page import feed_report
+from caudal.report.feed_page import replay_report
+from caudal.report.past_forecasts import PastForecasts
 from caudal.storage import feeds
 from caudal.storage.tables import unpack
 
@@ -56,21 +59,37 @@ async def read_replay_table(
 
 
 @router.get("/v1/replays/{id}/report", response_class=Response, responses=also_answers(HTML) | NO_RESULT)
-async def read_replay_report(service: ServiceDep, owner: Owner, id: UUID) -> Response:
+async def read_replay_report(
+    service: ServiceDep, owner: Owner, id: UUID, query: Annotated[SeriesQuery, Query()]
+) -> Response:
     """One self-contained HTML page: how the replay's forecasts did."""
     job = await REPLAYS.succeeded(service, owner, id, "result", "issued")
     name = await feeds.name_of(service.engine, job["feed_id"])
-    return await download(service, HTML, _page, name, job["result"], job["issued"])
+    return await download(
+        service, HTML, _page, name, job["label"], job["result"], job["issued"], query.series
+    )
+
+
+def _picked(issued: bytes, wanted: list[str]) -> list[TrackRecord]:
+    """Return the records of the series and totals that are wanted, or all; or raise a 422."""
+    records = track_records(issued)
+    names = [one.name for one in records]
+    if unknown := [name for name in wanted if name not in names]:
+        raise invalid("series", f"the replay has no series {unknown[0]!r}; its names are {names[:20]}")
+    return [one for one in records if one.name in (wanted or names)]
 
 
 def _table(issued: bytes, feed: str, query: IssuedQuery) -> Table:
-    records = track_records(issued)
-    names = [one.name for one in records]
-    if unknown := [name for name in query.series if name not in names]:
-        raise invalid("series", f"the replay has no series {unknown[0]!r}; its names are {names[:20]}")
-    chosen = [one for one in records if one.name in (query.series or names)]
+    chosen = _picked(issued, query.series)
     return issued_table([one.only_scored() if query.scored else one for one in chosen], f"{feed} replay")
 
 
-def _page(feed: str, result: bytes, _issued: bytes) -> Iterator[str]:
-    yield feed_report(feed, Accuracy.model_validate_json(unpack(result)), None, None, None)
+def _page(feed: str, label: str | None, result: bytes, issued: bytes, wanted: list[str]) -> Iterator[str]:
+    past = [PastForecasts(record) for record in _picked(issued, wanted)]
+    scored = Accuracy.model_validate_json(unpack(result))
+    if wanted:
+        scored = scored.having(
+            series=[one for one in scored.series if one.name in wanted],
+            totals=[one for one in scored.totals if one.name in wanted],
+        )
+    yield replay_report(feed, label, scored, past)

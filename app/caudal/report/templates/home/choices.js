@@ -1,75 +1,70 @@
+// What to forecast from an upload, and sending it.
 
-// What to forecast, and sending it.
+const RECENT_MS = 3 * DAY_MS; // With data that ended less than this ago, "tomorrow" counts from now.
+const choices = $("#choices").elements;
+const sources = new Map(); // by the id of a forecast sent from this page: what a feed of it would start from
+let suggested = "";
 
-// By a frequency's alias: its name, and the horizon that is offered.
-const STEPS = [
-  [/^min/, "minute", 1440],
-  [/^h/, "hour", 48],
-  [/^D/, "day", 14],
-  [/^B/, "business day", 10],
-  [/^W/, "week", 13],
-  [/^M/, "month", 12],
-  [/^Q/, "quarter", 8],
-  [/^Y/, "year", 5],
-];
-
-function stepOf(frequency) {
-  const [, digits, alias] = (frequency ?? "").match(/^(\d*)(.*)/);
-  const count = Number(digits || 1);
-  const [, noun, usual] = STEPS.find(([pattern]) => pattern.test(alias)) ?? [];
-  if (!noun) return { name: frequency ?? "", plural: "Steps", horizon: 12 };
-  const name = count > 1 ? `${count} ${noun}s` : noun;
-  const plural = count > 1 ? `Steps of ${name}` : `${noun[0].toUpperCase()}${noun.slice(1)}s`;
-  return { name, plural, horizon: Math.ceil(usual / count) };
-}
-
-// Where regressors run on past the series, their future is most likely what is to be forecast.
-function suggest(one) {
-  const step = stepOf(one.frequency);
-  const known = Math.max(0, ...Object.values(one.regressors ?? {}).map((values) => values.length - one.values.length));
-  const horizon = String(known || step.horizon);
-  if ($("#horizon").defaultValue !== horizon) $("#horizon").value = $("#horizon").defaultValue = horizon;
-  $("#steps").textContent = `${step.plural} ahead.`;
-  $("#unit").placeholder = [...new Set(upload.series.map((each) => each.unit).filter(Boolean))].join(", ");
-  say("#unsent", "");
-}
-
-async function listMethods() {
-  if ($("#method").length) return;
-  const { presets } = await ask("v1/methods");
-  $("#method").replaceChildren(...presets.map(({ name, description }) => element("option", { title: description }, name)));
-  $("#compare").replaceChildren(...presets.map(({ name }) => checkbox(name, false)));
-  $("#method").onchange();
-}
-
-function request() {
-  const names = ticked("#series tbody");
-  if (!names.length) throw new Error("Tick at least one series.");
-  const [unit, calendar, method] = ["#unit", "#calendar", "#method"].map((field) => $(field).value.trim() || undefined);
-  const total = names.includes("Total") ? "Sum of the series" : "Total";
-  return {
-    series: upload.series.filter((one) => names.includes(one.name)).map((one) => ({ ...one, unit: unit ?? one.unit })),
-    horizon: Number($("#horizon").value),
-    method,
-    calendar,
-    label: [...upload.file.name].filter((letter) => letter >= " ").slice(0, 200).join("") || undefined,
-    components: $("#components").checked,
-    totals: $("#total").checked ? { [total]: Object.fromEntries(names.map((name) => [name, 1])) } : {},
-    backtest: { compare: ticked("#compare").filter((name) => name !== method) },
-  };
-}
-
-$("#method").onchange = () => ($("#about").textContent = $("#method").selectedOptions[0].title);
-$("#choices").onsubmit = async (event) => {
-  event.preventDefault();
-  $("#send").disabled = true;
-  say("#unsent", "");
-  try {
-    const headers = { "Content-Type": "application/json" };
-    const job = await ask("v1/forecasts", { method: "POST", headers, body: JSON.stringify(request()) });
-    location.hash = `v1/forecasts/${job.id}/report`;
-  } catch (error) {
-    say("#unsent", error.message);
+// Suggests tomorrow for a series with several values a day. For another, regressors that run on past it show what
+// is most likely to be forecast. What the reader has chosen stays, until a reading calls for another suggestion.
+function suggestChoices(series) {
+  const first = series[0];
+  const start = first.start ?? first.timestamps?.[0];
+  const step = { ...stepOf(first.frequency), ...(start ? {} : { length: NaN }) };
+  const known = Object.values(first.regressors ?? {}).map((values) => values.length - first.values.length);
+  const options = { horizon: Math.max(0, ...known) || step.horizon };
+  if (step.length < DAY_MS) options.delivery = { period: "D" };
+  const end = first.timestamps ? Date.parse(first.timestamps.at(-1)) : Date.parse(start) + first.values.length * step.length;
+  const suggestion = JSON.stringify([options, step, end]);
+  if (suggestion !== suggested) {
+    suggested = suggestion;
+    fillPeriod(choices, options, step);
+    const isRecent = end <= Date.now() && Date.now() - end < RECENT_MS; // Prices may be known past the present.
+    choices.issued_at.value = isRecent ? clockNow(first.timezone, first.start ?? first.timestamps.at(-1)) : "";
   }
-  $("#send").disabled = false;
-};
+  if (!choices.method.length) fillMethod(choices, {});
+  $("#unit").placeholder = [...new Set(series.map((one) => one.unit).filter(Boolean))].join(", ");
+  say("#unsent", "");
+}
+
+// Returns the present minute on a series' clock: that of its zone, of its stamp's UTC offset, or else of the browser.
+function clockNow(zone, stamp) {
+  const offset = stamp.match(/T.*([+-]\d\d:\d\d)$/)?.[1] ?? (stamp.endsWith("Z") ? "UTC" : undefined);
+  return stampIn(Date.now(), zone ?? offset).slice(0, 16);
+}
+
+// Returns the ticked series, the options to forecast them by, and the form that sends just them to a feed.
+function chosenSource() {
+  const names = new Set(ticked("#series tbody"));
+  if (!names.size) throw new Error("Tick at least one series.");
+  const unit = $("#unit").value.trim();
+  const series = upload.series.filter((one) => names.has(one.name)).map((one) => ({ ...one, unit: unit || one.unit }));
+  const form = uploadForm();
+  if (unit) form.append("unit", unit);
+  if (series.length < upload.series.length) {
+    form.delete("series");
+    for (const name of names) form.append("series", name);
+  }
+  const total = names.has("Total") ? "Sum of the series" : "Total";
+  const options = {
+    ...chosenOptions(choices),
+    components: $("#components").checked,
+    contributions: series.some((one) => one.regressors),
+    totals: $("#total").checked ? { [total]: Object.fromEntries([...names].map((name) => [name, 1])) } : {},
+  };
+  return { series, options, form, rivals: chosenRivals(choices) };
+}
+
+onSubmit($("#choices"), async (fields, button) => {
+  const source = chosenSource();
+  if (button?.id === "start-feed") return openNewFeed(source);
+  const job = await sendJson("POST", "v1/forecasts", {
+    ...source.options,
+    series: source.series,
+    issued_at: (source.options.delivery && fields.issued_at.value) || undefined,
+    label: [...fileNames(upload.files)].filter((letter) => letter >= " ").slice(0, 200).join("") || undefined,
+    backtest: { compare: source.rivals },
+  });
+  sources.set(job.id, source);
+  location.hash = `v1/forecasts/${job.id}/report`;
+});

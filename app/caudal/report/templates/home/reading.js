@@ -1,96 +1,76 @@
+// The files of a new forecast, and how the service read them.
 
-// The file, and how the service read it.
+const EXAMPLES = {
+  rivers: { names: ["inflow.csv"], unit: "m3/s" },
+  load: { names: ["load.csv", "weather.csv"], unit: "MW", roles: [["operator", "benchmark"]] },
+};
+const upload = { files: [], roles: [], series: [], turn: 0 };
+const uploadForm = () => addRegressors(filesForm(upload.files, "#options"));
 
-const upload = { file: null, postos: null, title: "", series: [], turn: 0 };
-const NUMBER = new Intl.NumberFormat("en", { maximumSignificantDigits: 7 });
-const ticked = (selector) => [...document.querySelectorAll(`${selector} input:checked`)].map((box) => box.value);
-const checkbox = (value, checked, ...more) =>
-  element("label", {}, element("input", { type: "checkbox", value, checked }), " ", value, ...more);
-
-function take(files, unit = "") {
-  const postos = files.length > 1 && files.find((file) => /^postos/i.test(file.name));
-  const others = files.filter((file) => file !== postos);
-  if (!others.length) return;
-  Object.assign(upload, { file: others[0], postos, series: [] });
-  upload.title = upload.file.name + (others.length > 1 ? ` (the first of ${others.length} files)` : "");
-  $("#filename").textContent = upload.title;
+// Starts anew with these files. An example brings its unit, and its columns' roles as pairs.
+function takeFiles(files, { unit = "", roles = [] } = {}) {
+  Object.assign(upload, { files, roles, series: [] });
+  $("#filename").textContent = fileNames(files);
   $("#options form").reset();
-  for (const part of ["#regressors .boxes", "#series tbody"]) $(part).replaceChildren();
+  for (const part of ["#columns", "#series tbody"]) $(part).replaceChildren();
   for (const part of ["#read", "#regressors", "#choices"]) $(part).hidden = true;
-  $("#options").open = $("#regressors").open = $("#reading").hidden = false;
+  $("#options").open = $("#reading").hidden = false;
   $("#unit").value = unit;
+  $("#filename").focus();
   read();
-}
-
-function readingForm() {
-  const form = new FormData();
-  form.append("file", upload.file);
-  if (upload.postos) form.append("postos", upload.postos);
-  for (const field of document.querySelectorAll("#options [name]")) {
-    const values = "repeats" in field.dataset ? field.value.split(";") : [field.value];
-    for (const value of values) if (value.trim()) form.append(field.name, value.trim());
-  }
-  for (const name of ticked("#regressors")) form.append("regressors", name);
-  return form;
 }
 
 async function read() {
   const turn = ++upload.turn;
   const setBusy = (busy) => {
     $("#busy").textContent = busy ? "Reading…" : "";
-    $("#reading").ariaBusy = $("#send").disabled = busy;
+    $("#reading").ariaBusy = $("#send").disabled = $("#start-feed").disabled = busy;
   };
   setBusy(true);
-  const outcome = await ask("v1/series/parse", { method: "POST", body: readingForm() }).catch((error) => error);
-  if (turn !== upload.turn) return; // a later file or option has overtaken it
-  setBusy(false);
+  const outcome = await ask("v1/series/parse", { method: "POST", body: uploadForm() }).catch((error) => error);
+  if (turn !== upload.turn) return; // A later file or option has overtaken it.
   const refusal = outcome instanceof Error ? outcome : null;
-  $("#filename").textContent = refusal ? `${upload.title} was not read` : `How ${upload.title} was read`;
-  showRefusal(refusal);
+  const series = refusal ? [] : outcome.series.map((one, index) => ({ name: `series_${index + 1}`, ...one }));
+  if (!refusal && !ticked("#columns").length) {
+    // The columns that run on past the others are ticked at the first reading, and the files are read again so.
+    const likely = $("#columns").children.length ? [] : (outcome.likely_regressors ?? []);
+    listColumns(series, new Map(likely.length ? [...likely.map((name) => [name, ""]), ...upload.roles] : []));
+    if (likely.length) return read();
+  }
+  setBusy(false);
+  const subject = `${fileNames(upload.files)} ${upload.files.length > 1 ? "were" : "was"}`;
+  $("#filename").textContent = refusal ? `${subject} not read` : `How ${subject} read`;
+  showRefusal(refusal, "#refusal", "#options");
   $("#read").hidden = $("#choices").hidden = Boolean(refusal);
-  if (!refusal) showReading(outcome);
+  if (!refusal) showReading(series, outcome.notes);
 }
 
-// The reader names the options that would settle a refusal in backticks.
-function showRefusal(error) {
-  say("#refusal", error?.message.replace(/^file: (.)/, (_, first) => first.toUpperCase()).replaceAll("`", "") ?? "");
-  for (const field of document.querySelectorAll("#options [name]")) {
-    const named = Boolean(error?.fields?.includes(field.name) || error?.message.match(`\`${field.name}\\b`));
-    field.parentElement.classList.toggle("named", named);
-    if (named) $("#options").open = true;
-  }
-}
-
-function showReading({ series, notes }) {
-  const left = new Set([...document.querySelectorAll("#series tbody input:not(:checked)")].map((box) => box.value));
-  upload.series = series.map((one, index) => ({ name: `series_${index + 1}`, ...one }));
-  $("#series tbody").replaceChildren(...upload.series.map((one) => seriesRow(one, !left.has(one.name))));
-  $("#notes").replaceChildren(...notes.map((note) => element("li", {}, note.replaceAll("`", ""))));
-  if (!ticked("#regressors").length) {
-    // In a file with keys, a name is "key / column".
-    const columns = [...new Set(upload.series.map((one) => one.name.split(" / ").at(-1)))];
-    $("#regressors .boxes").replaceChildren(...columns.map((name) => checkbox(name, false)));
-    $("#regressors").hidden = columns.length < 2;
-    $("#regressors").open ||= notes.some((note) => note.includes("regressors"));
-  }
+function showReading(series, notes) {
+  const unticked = new Set(all("#series tbody input:not(:checked)").map((box) => box.value));
+  upload.series = series;
+  $("#series tbody").replaceChildren(...series.map((one) => seriesRow(one, !unticked.has(one.name))));
+  $("#notes").replaceChildren(...listItems(notes));
   countChosen();
-  suggest(upload.series[0]);
+  suggestChoices(series);
 }
 
 function seriesRow(one, chosen) {
   const known = one.values.filter((value) => value !== null);
-  const regressors = Object.keys(one.regressors ?? {});
-  const cells = [
+  const roles = new Map(Object.entries(one.regressor_roles ?? {}));
+  const regressors = Object.keys(one.regressors ?? {}).map((name) =>
+    roles.has(name) ? `${name} (${roles.get(name)})` : name,
+  );
+  const start = one.start ?? one.timestamps?.[0];
+  return tableRow([
     checkbox(one.name, chosen, regressors.length ? element("small", {}, `with ${regressors.join(", ")}`) : ""),
     sparkline(one.values),
-    (one.start ?? one.timestamps?.[0])?.slice(0, 16).replace("T", " ") ?? "no dates",
+    element("span", {}, start ? shortStamp(start) : "no dates", element("small", {}, one.timezone ?? "")),
     stepOf(one.frequency).name,
     ...[one.values.length, one.values.length - known.length, known.at(-1)].map(NUMBER.format),
-  ];
-  return element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
+  ]);
 }
 
-// The least and greatest value of each stretch, so that a stray one shows.
+// Draws the least and greatest value of each stretch, so that a stray one shows.
 function sparkline(values) {
   const size = Math.ceil(values.length / 240);
   const points = [];
@@ -114,21 +94,18 @@ function countChosen() {
   Object.assign($("#all"), { checked: count > 0, indeterminate: count > 0 && count < upload.series.length });
 }
 
-$("#file").onchange = (event) => {
-  take([...event.target.files]);
-  event.target.value = ""; // so that the same file, mended, can be chosen again
-};
-$("#example").onclick = ({ target: { dataset } }) => take([new File([dataset.text], dataset.name)], "m3/s");
+async function tryExample(example) {
+  const fetchFile = async (name) => new File([await (await call(`examples/${name}`)).blob()], name);
+  takeFiles(await Promise.all(example.names.map(fetchFile)), example);
+}
+
+onFilesChosen($("#file"), takeFiles);
+for (const button of all("[data-example]")) {
+  button.onclick = () => tryExample(EXAMPLES[button.dataset.example]).catch((error) => say("#unlisted", error.message));
+}
 $("#regressors").onchange = $("#options").onchange = read;
+$("#options form").onsubmit = (event) => event.preventDefault();
 $("#series").onchange = ({ target }) => {
-  if (target.id === "all") for (const box of document.querySelectorAll("#series tbody input")) box.checked = target.checked;
+  if (target.id === "all") for (const box of all("#series tbody input")) box.checked = target.checked;
   countChosen();
 };
-for (const type of ["dragover", "dragleave", "drop"]) {
-  document.addEventListener(type, (event) => {
-    if (!event.dataTransfer.types.includes("Files")) return;
-    event.preventDefault(); // or the browser would leave the page for the file
-    $("#drop").classList.toggle("over", type === "dragover");
-    if (type === "drop" && !$("#start").hidden) take([...event.dataTransfer.files]);
-  });
-}

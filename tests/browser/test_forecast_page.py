@@ -1,96 +1,29 @@
-"""The pages in headless Chromium, which may reach nothing but the service."""
+"""A forecast from a file, on the page and in Swagger UI."""
 
 import json
 import re
-import shutil
 import signal
-from contextlib import contextmanager, nullcontext
-from pathlib import Path
+from contextlib import nullcontext
 from uuid import uuid4
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.support.processes import Command, new_database, send
+from tests.browser.support import (
+    EXAMPLE,
+    KEY,
+    MARKUP,
+    PATIENCE_MS,
+    button,
+    fits_a_phone,
+    forecast,
+    give_key,
+    upload,
+    visiting,
+)
+from tests.support.processes import send
 from tests.support.proxy import proxy
-
-EXAMPLE = Path(__file__).parents[1] / "examples" / "inflow.csv"
-PATIENCE_MS = 60_000
-KEY = "a-key-for-the-browser-tests"
-MARKUP = "<img src=x onerror=alert(1)>"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if path is None:
-        pytest.skip("put chromium on PATH")
-    expect.set_options(timeout=PATIENCE_MS)
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=path, args=QUIET) as opened,
-    ):
-        yield opened
-
-
-@contextmanager
-def visiting(browser, url, refusals=()):
-    """A test fails if its page asks for anything outside `url`, or logs any error but those statuses."""
-    problems = []
-
-    def refuse(route):
-        problems.append(route.request.url)
-        route.abort()
-
-    def log(message):
-        if message.type == "error" and not any(f"status of {code}" in message.text for code in refusals):
-            problems.append(message.text)
-
-    with browser.new_context(base_url=url + "/") as context:
-        context.set_default_timeout(PATIENCE_MS)
-        context.route(lambda address: not (address + "/").startswith(url + "/"), refuse)
-        opened = context.new_page()
-        opened.on("console", log)
-        opened.on("pageerror", lambda error: problems.append(error.message))
-        opened.on("request", lambda request: KEY in request.url and problems.append(request.url))
-        yield opened
-    assert problems == []
-
-
-@pytest.fixture
-def page(browser, service):
-    with visiting(browser, service.url) as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def keyed(tmp_path_factory, postgres):
-    settings = {"database_url": new_database(postgres), "api_keys": f"ana:{KEY}", "workers": 1}
-    with Command(tmp_path_factory.mktemp("keyed"), "serve", **settings) as command:
-        yield command
-
-
-def upload(page, name, text):
-    page.get_by_label("Choose a file").set_input_files(
-        {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
-    )
-
-
-def forecast(page, method="theta"):
-    page.get_by_label("Method", exact=True).select_option(method)
-    page.get_by_role("button", name="Forecast", exact=True).click()
-
-
-def give_key(page, key):
-    page.get_by_label("Key", exact=True).fill(key)
-    page.get_by_role("button", name="Continue").click()
-
-
-def fits_a_phone(page):
-    page.set_viewport_size({"width": 390, "height": 800})
-    return page.locator("html").evaluate("root => root.scrollWidth") == 390
 
 
 @pytest.mark.parametrize("prefix", ["", "/desk/caudal"], ids=["direct", "behind a prefix"])
@@ -107,7 +40,7 @@ def test_a_file_goes_from_the_home_page_to_its_report(browser, request, server, 
         expect(page.get_by_role("row", name="south_creek")).to_contain_text("1985-01-01month480")
         page.get_by_label("All series").uncheck()
         page.get_by_label("south_creek").first.check()
-        page.get_by_label("Horizon").fill("6")
+        page.locator("#choices").get_by_label("Horizon").fill("6")
         page.get_by_label("Unit", exact=True).fill("m3/s")
         assert fits_a_phone(page)
         forecast(page)
@@ -115,7 +48,7 @@ def test_a_file_goes_from_the_home_page_to_its_report(browser, request, server, 
         expect(page.locator(".lead")).to_contain_text("of the long-term mean over the next 6 months")
         expect(page.get_by_role("img", name="Forecast, m3/s")).to_be_in_viewport(ratio=1)
         with page.expect_download() as download:
-            page.get_by_role("button", name="Save the table").click()
+            page.get_by_role("button", name="Save as CSV").click()
         assert len(download.value.path().read_text().splitlines()) == 1 + 6
         page.reload()
         expect(page.get_by_role("heading", name="south_creek")).to_be_visible()
@@ -133,7 +66,7 @@ def test_a_refused_file_shows_its_cause_and_an_option_settles_it(browser, servic
         expect(page.get_by_role("button", name="Forecast", exact=True)).to_be_hidden()
         page.locator(".named").get_by_label("duplicates").select_option("mean")
         expect(page.get_by_role("row", name="flow")).to_contain_text("2020-01-01month3")
-        page.get_by_label("Horizon").fill("999999")
+        page.locator("#choices").get_by_label("Horizon").fill("999999")
         forecast(page)
         expect(page.get_by_role("alert")).to_contain_text("CAUDAL_MAX_HORIZON")
 
@@ -162,19 +95,75 @@ def test_a_dropped_file_is_forecast_with_a_regressor(page):
         "text => { const d = new DataTransfer(); d.items.add(new File([text], 'load.csv')); return d }", text
     )
     page.dispatch_event("#drop", "drop", {"dataTransfer": dropped})
-    page.locator("#regressors").get_by_label("heat").check()
+    expect(page.get_by_role("checkbox", name="heat", exact=True)).to_be_checked()
     expect(page.get_by_role("row", name="load")).to_contain_text("with heat")
-    expect(page.get_by_label("Horizon")).to_have_value("5")
+    expect(page.locator("#choices").get_by_label("Horizon")).to_have_value("5")
     forecast(page)
     expect(page.get_by_role("img", name="heat")).to_be_visible()
 
 
+def test_the_example_load_reads_its_weather_which_can_be_unticked(page):
+    page.goto("/")
+    button(page, "A load and its weather").click()
+    rows = page.locator("#series tbody tr")
+    expect(rows).to_have_text([re.compile(r"load\s*with operator \(benchmark\), temperature")])
+    expect(page.locator("#choices").get_by_label("Period")).to_have_value("tomorrow")
+    page.locator("#columns").get_by_role("checkbox", name="operator").uncheck()
+    expect(rows).to_have_count(2)
+    page.locator("#columns").get_by_role("checkbox", name="temperature").uncheck()
+    expect(rows).to_have_count(3)
+
+
+def test_a_chart_gives_the_forecasts_values_to_a_pointer_a_finger_and_the_keys(browser, service, client):
+    series = {"values": [10 + step % 7 for step in range(60)], "start": "2024-01-01", "frequency": "D"}
+    body = {"series": [series], "horizon": 7, "method": "seasonal_naive"}
+    job = client.post("/v1/forecasts?wait=60", json=body).json()
+    with visiting(browser, service.url, has_touch=True) as page:
+        page.goto(f"/#v1/forecasts/{job['id']}/report")
+        chart = page.get_by_role("group", name="Forecast. Arrow keys")
+        values = chart.locator(".values")
+        right = {"x": chart.bounding_box()["width"] - 8, "y": 100}
+        chart.hover(position=right)
+        expect(values).to_contain_text("7 Mar 2024Forecast13.00")
+        page.mouse.move(0, 0)
+        expect(values).to_be_empty()
+        chart.tap(position={"x": 50, "y": 100})
+        expect(values).to_have_text("23 Feb 2024Actual14.00")
+        for _ in range(6):
+            chart.press("ArrowRight")
+        expect(values).to_have_text("29 Feb 2024Actual13.00")  # The forecast's line only starts here.
+        chart.press("ArrowRight")
+        expect(values).to_contain_text("1 Mar 2024Forecast14.00")
+
+
+def test_runs_are_named_by_their_days_and_can_be_paged_and_searched(page, client):
+    label = uuid4().hex
+    for day in range(1, 13):
+        series = {"values": [1, 2, 3, 4], "start": f"2024-03-{day:02}", "frequency": "D"}
+        body = {"series": [series], "horizon": 1, "method": "naive", "backtest": None, "label": label}
+        client.post("/v1/forecasts?wait=60", json=body).raise_for_status()
+    page.goto("/")
+    runs = page.locator("#runs").get_by_role("link")
+    with page.expect_response(lambda reply: "search=" in reply.url):
+        page.get_by_label("Find a forecast").fill(label)
+    expect(runs.first).to_contain_text(f"{label} · Sat 16 Mar 2024")
+    button(page, "Older →").click()
+    expect(runs).to_contain_text(["Wed 6 Mar 2024", "Tue 5 Mar 2024"])
+    expect(runs).to_have_count(2)
+    page.get_by_label("Find a forecast").fill(f"{label} 6 mar")
+    expect(runs).to_have_count(1)
+    runs.click()
+    button(page, "Delete").click()
+    button(page.get_by_role("dialog"), "Delete").click()
+    expect(page.get_by_text("No forecast matches that.")).to_be_visible()
+
+
 def test_the_example_gives_a_total_and_a_comparison(page):
     page.goto("/")
-    page.get_by_role("button", name="Try the example").click()
-    page.get_by_text("Holidays, total").click()
+    button(page, "Three rivers").click()
+    page.get_by_text("Total, components").click()
     page.get_by_label("Add the sum").check()
-    page.get_by_label("par", exact=True).check()
+    page.locator("#choices").get_by_label("par", exact=True).check()
     forecast(page)
     expect(page.locator(".name").first).to_contain_text("Total")
     page.get_by_role("heading", name="upper_river").click()
@@ -196,17 +185,6 @@ def test_a_job_under_way_shows_progress_and_can_be_cancelled(browser, keyed):
             expect(page.get_by_role("alert")).to_have_text("The job was cancelled.")
     finally:
         send(held, signal.SIGCONT)
-
-
-def test_a_feed_is_listed_and_opens_its_report(page, client):
-    name = f"Água (south) {uuid4().hex[:8]}"
-    client.put(f"/v1/feeds/{name}", json={"horizon": 3, "method": "theta"}).raise_for_status()
-    client.post(f"/v1/feeds/{name}/observations/from-file", files={"file": EXAMPLE.read_bytes()})
-    client.post(f"/v1/feeds/{name}/forecasts?wait=60", json={}).raise_for_status()
-    page.goto("/")
-    page.locator("#feeds").get_by_role("link", name=name).click()
-    expect(page.get_by_role("heading", level=1, name=name)).to_be_visible()
-    assert fits_a_phone(page)
 
 
 def try_it_out(page, path):
