@@ -1,5 +1,4 @@
-"""What `auto`'s choice of regressors costs, against the same learner with all of them or with no useless
-ones.
+"""What `auto`'s choice of regressors costs: by dropping useful ones, and by keeping useless ones.
 
 python -m benchmarks.regressor_choice [dropping] [random_walks]
 """
@@ -10,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import data, run_chosen, sent
+from benchmarks.common import data, in_parallel, run_chosen, sent
 from caudal.forecasting.base import nullable
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.methods.auto import Auto
@@ -79,40 +78,54 @@ def chosen(series: Series, cut: int, horizon: int) -> Selected:
     return spec
 
 
+def error_ratio(spec: Selected, reference: Selected, series: Series, cut: int, horizon: int) -> float:
+    """Return the error of `spec` over that of `reference`. Equal specs need no fit."""
+    if spec == reference:
+        return 1.0
+    return absolute_error(spec, series, cut, horizon) / absolute_error(reference, series, cut, horizon)
+
+
+def cost_of_dropping(name: str, series: Series, horizon: int) -> None:
+    ratios = []
+    for part, cut in cuts(series, horizon):
+        spec = chosen(part, cut, horizon)
+        with_all = spec.having(regressors=list(series.regressor_names))
+        ratios.append(error_ratio(spec, with_all, part, cut, horizon))
+    dropped = sum(ratio != 1 for ratio in ratios)
+    mean = np.exp(np.log(ratios).mean())
+    print(f"{name:<40} {mean:.3f}, at worst {max(ratios):.3f}; drops at {dropped} cuts", flush=True)
+
+
 def dropping() -> None:
-    """Print `auto`'s MAE over that of its own learner given every regressor: the mean over cuts, and the
-    worst.
-    """
-    for name, series, horizon in all_series():
-        ratios = []
-        for part, cut in cuts(series, horizon):
-            spec = chosen(part, cut, horizon)
-            with_all = spec.having(regressors=list(series.regressor_names))
-            errors = [absolute_error(one, part, cut, horizon) for one in (spec, with_all) if spec != with_all]
-            ratios.append(errors[0] / errors[1] if errors else 1.0)
-        dropped = sum(ratio != 1 for ratio in ratios)
-        mean = np.exp(np.log(ratios).mean())
-        print(f"{name:<40} {mean:.3f}, at worst {max(ratios):.3f}; drops at {dropped} cuts", flush=True)
+    """Print `auto`'s MAE over that of its learner given every regressor: the cuts' mean, and the worst."""
+    in_parallel(cost_of_dropping, *zip(*all_series(), strict=True))
+
+
+def cost_of_walks(series: Series, horizon: int, seed: int) -> list[float]:
+    """Return the error with three random walks added over that without them, at every other cut."""
+    rng = np.random.default_rng(seed)
+    ratios = []
+    for part, cut in list(cuts(series, horizon))[1::2]:
+        walks = rng.standard_normal((len(part.regressors), 3)).cumsum(axis=0)
+        misled = replace(
+            part,
+            regressors=np.hstack([part.regressors, walks]),
+            regressor_names=(*part.regressor_names, "walk 1", "walk 2", "walk 3"),
+            known=(*part.known, horizon, horizon, horizon),
+        )
+        spec = chosen(misled, cut, horizon)
+        ratios.append(error_ratio(spec, chosen(part, cut, horizon), misled, cut, horizon))
+    return ratios
 
 
 def random_walks() -> None:
     """Print what three random walks among the regressors cost, on the first series of each file."""
-    rng = np.random.default_rng(0)
     firsts = {name.split()[0]: rest for name, *rest in reversed(list(all_series()))}
+    costs = in_parallel(cost_of_walks, *zip(*firsts.values(), strict=True), range(len(firsts)))
     ratios = []
-    for name, (series, horizon) in firsts.items():
-        for part, cut in list(cuts(series, horizon))[1::2]:
-            walks = rng.standard_normal((len(part.regressors), 3)).cumsum(axis=0)
-            misled = replace(
-                part,
-                regressors=np.hstack([part.regressors, walks]),
-                regressor_names=(*part.regressor_names, "walk 1", "walk 2", "walk 3"),
-                known=(*part.known, horizon, horizon, horizon),
-            )
-            specs = [chosen(one, cut, horizon) for one in (misled, part)]
-            errors = [absolute_error(spec, misled, cut, horizon) for spec in specs if specs[0] != specs[1]]
-            ratios.append(errors[0] / errors[1] if errors else 1.0)
-        print(f"{name:<40}", *(f"{ratio:.3f}" for ratio in ratios[-CUTS // 2 :]), flush=True)
+    for name, by_cut in zip(firsts, costs, strict=True):
+        print(f"{name:<40}", *(f"{ratio:.3f}" for ratio in by_cut), flush=True)
+        ratios += by_cut
     print(f"three random walks multiply the MAE by {np.exp(np.log(ratios).mean()):.4f}")
 
 
