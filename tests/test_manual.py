@@ -69,6 +69,13 @@ def test_the_weather_examples_do_as_their_page_says():
     assert widths["flows"][9:].min() > 1.5 * widths["flows"][:8].max()
 
 
+@pytest.mark.filterwarnings("ignore:.*daily shape")
+def test_the_three_hourly_example_gives_the_hourly_day():
+    names = {}
+    exec(*blocks("docs/outlooks.md", "python"), names)
+    assert names["tomorrow"].frame().point.to_numpy() == pytest.approx(names["plant"].power[-24:], abs=1)
+
+
 def test_one_request_shows_the_look_ahead(service):
     series = curl("docs/look-ahead.md", service)["result"]["series"][0]
     assert series["look_ahead_audit"]["mape"] < series["adherence"]["test"]["mape"] / 3
