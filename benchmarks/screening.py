@@ -153,7 +153,11 @@ def _shares(series: pd.Series, frequency: str, horizon: int) -> str:
 
     def in_a_fit(mode: str) -> None:
         Screen.fit(record, mode)
-        list(replay(forecaster, Review(Screen.fit(past, mode), record, len(past)), origins, horizon, LEVELS))
+        list(
+            replay(
+                forecaster, Review(Screen.fit(past, mode), record, len(past)), origins, horizon, LEVELS, {}
+            )
+        )
 
     added = least(lambda: in_a_fit("repair")) - least(lambda: in_a_fit("off"))
     review = least(

@@ -18,6 +18,7 @@ from caudal.forecasting.evaluation.evidence import Evidence, gather, with_backte
 from caudal.forecasting.evaluation.importance import importance
 from caudal.forecasting.evaluation.schedule import schedule
 from caudal.forecasting.history.capacity import capacity_at, check_capacity, in_shares
+from caudal.forecasting.history.past_outlooks import PastOutlooks
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Review, Screen
 from caudal.forecasting.history.screening.view import ScreenedView
@@ -25,7 +26,7 @@ from caudal.forecasting.issuing.delivered import delivered
 from caudal.forecasting.issuing.outcome import Outcome as Outcome
 from caudal.forecasting.issuing.outcome import issue
 from caudal.forecasting.issuing.stored import SeriesModel, latest_rows
-from caudal.forecasting.issuing.timing import at_issue, horizon_after, with_spare_steps, within_reach
+from caudal.forecasting.issuing.timing import Timing, at_issue, horizon_after, with_spare_steps, within_reach
 from caudal.forecasting.issuing.what_if import unknown_name
 from caudal.forecasting.methods.contract import Context, Spec, reads, regressors_read
 from caudal.forecasting.methods.presets import resolve
@@ -63,20 +64,26 @@ class Forecast:
 
 
 def forecast_series(
-    series: SeriesInput, options: ForecastOptions, past: PastForecasts | None = None
+    series: SeriesInput,
+    options: ForecastOptions,
+    past: PastForecasts | None = None,
+    outlooks: PastOutlooks | None = None,
 ) -> Outcome:
     """Fit, backtest and forecast one series. If it cannot be forecast, the outcome's result says why.
 
-    A feed passes its `past` forecasts of the series, which calibrate the bands.
+    A feed passes its `past` forecasts of the series, which calibrate the bands, and the regressors' past
+    `outlooks`, which the backtest reads.
     """
     try:
         with np.errstate(all="ignore"):  # Overflows are caught later, where forecasts are checked.
-            return _fit_and_forecast(series, options, past)
+            return _fit_and_forecast(series, options, past, outlooks or {})
     except ForecastError as error:
         return failed(series.name or "series_1", str(error))
 
 
-def _fit_and_forecast(sent: SeriesInput, options: ForecastOptions, past: PastForecasts | None) -> Outcome:
+def _fit_and_forecast(
+    sent: SeriesInput, options: ForecastOptions, past: PastForecasts | None, outlooks: PastOutlooks
+) -> Outcome:
     notes: list[str] = []
 
     # 1. Put the values on a time grid, drop what came after the issue, and screen them for faulty readings.
@@ -89,8 +96,7 @@ def _fit_and_forecast(sent: SeriesInput, options: ForecastOptions, past: PastFor
     horizon = timing.fitted_horizon
     screen = Screen.fit(record, sent.screening)
     view = screen.view(record)
-    partly_reported = filter(view.may_be_partial, view.doubts)
-    series = with_spare_steps(view.modelled(partly_reported), timing).series(horizon)
+    series = training_series(view, timing)
 
     # 2. Fit the method, and the model of its errors, to the whole history.
     model, fitted = _fit(sent, view, series, horizon, options, notes)
@@ -99,15 +105,26 @@ def _fit_and_forecast(sent: SeriesInput, options: ForecastOptions, past: PastFor
     evidence = Evidence()
     if plan := schedule(in_shares(record), options, horizon, timing.issue, notes):
         tested = with_spare_steps(record, timing)
-        evidence = gather(sent, tested, model.forecaster.bounds, screen.mode, options, plan, notes)
+        evidence = gather(sent, tested, model.forecaster.bounds, screen.mode, options, plan, outlooks, notes)
     summary = _adherence(record, series, fitted, evidence, notes)
 
     # 4. Forecast from the model as it will be stored, just as `update_series` does later.
-    model = model.having(screen=screen, adherence=summary, backtest=latest_rows(evidence.backtest))
+    model = model.having(
+        screen=screen,
+        adherence=summary,
+        backtest=latest_rows(evidence.backtest),
+        as_issued=evidence.as_issued,
+    )
     outcome = issue(model, screen, view, timing.window, options, notes, past)
     power = outcome.result.power and outcome.result.power.having(adherence=evidence.power)
     result = outcome.result.having(backtest=evidence.backtest, look_ahead_audit=evidence.audit, power=power)
     return replace(outcome, result=result, trials=evidence.for_totals)
+
+
+def training_series(view: ScreenedView, timing: Timing) -> Series:
+    """Return the series that a method is fitted to. A last value that may be partly reported is a gap."""
+    partly_reported = filter(view.may_be_partial, view.doubts)
+    return with_spare_steps(view.modelled(partly_reported), timing).series(timing.fitted_horizon)
 
 
 def _fit(

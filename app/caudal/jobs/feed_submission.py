@@ -14,7 +14,7 @@ from sqlalchemy import RowMapping, func, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from caudal.forecasting.base import Frozen
-from caudal.forecasting.feeds import order
+from caudal.forecasting.feeds import backtest_outlooks, order
 from caudal.forecasting.feeds.blocks import TIMELESS, Blocks
 from caudal.forecasting.feeds.planning import Kept, Mark, Plan, Terms, plan
 from caudal.forecasting.feeds.timeline import Timeline, holds_nothing_after
@@ -113,14 +113,18 @@ async def with_order(
 
     async def computed(function: Callable[..., T], page: Sequence[Plan]) -> T:
         if as_known:
-            stored = feeds.Stored({one.series.id: as_known.blocks[one.series.id] for one in page})
+            ids = [one.series.id for one in page]
+            stored = feeds.Stored({id: as_known.blocks[id] for id in ids})
+            stored.versions.update({id: as_known.versions[id] for id in ids})
         else:
             wanted = [
                 feed_rows.ranges(one.series.id, one.span, ensembles=bool(one.series.state.ensembles))
                 for one in page
             ]
             its_rows = [rows_by_id[one.series.id] for one in page]
-            stored = await feed_lending.read(connection, its_rows, [each for some in wanted for each in some])
+            logs = [(one.series.id, *span) for one in page if (span := backtest_outlooks.wanted(terms, one))]
+            blocks = [each for some in wanted for each in some]
+            stored = await feed_lending.read(connection, its_rows, blocks, versions=logs)
         if terms.options.calibrate_bands:
             spaced = [(one.series.id, one.now.origin, one.series.state.day, one.remembered) for one in page]
             stored.forecasts.update(await feeds.spaced_forecasts(connection, spaced))
@@ -208,7 +212,7 @@ def _as_of(
         else one
         for one in plan([Kept(id, known.state) for id, known in found.items()], terms)
     ]
-    return plans, feeds.Stored({id: known.blocks.stored for id, known in found.items()})
+    return plans, replace(whole, blocks={id: known.blocks.stored for id, known in found.items()})
 
 
 def _check(plans: Sequence[Plan], request: FeedForecastRequest) -> None:
@@ -222,7 +226,10 @@ def _check(plans: Sequence[Plan], request: FeedForecastRequest) -> None:
 def _items(terms: Terms, plans: Sequence[Plan], stored: feeds.Stored, members: int) -> Iterator[order.Item]:
     for one in plans:
         id = one.series.id
-        yield order.item(terms, one, Blocks(stored.blocks[id]), feed_rows.issued(stored, id), members)
+        versions = feed_rows.versions(stored.versions[id])
+        yield order.item(
+            terms, one, Blocks(stored.blocks[id]), feed_rows.issued(stored, id), members, versions
+        )
 
 
 def _whole_order(terms: Terms, plans: Sequence[Plan], stored: feeds.Stored, members: int) -> bytes:

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from caudal.forecasting.base import Floats, Ints
-from caudal.forecasting.evaluation import adherence
+from caudal.forecasting.evaluation import adherence, outlooks
 from caudal.forecasting.evaluation.listing import in_detail
 from caudal.forecasting.evaluation.replay import Rows, replay
 from caudal.forecasting.evaluation.schedule import Schedule
 from caudal.forecasting.evaluation.trials import Trials
 from caudal.forecasting.history.capacity import capacity_at
+from caudal.forecasting.history.past_outlooks import PastOutlooks
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.screen import Review, Screen
 from caudal.forecasting.methods.contract import Context, Spec
@@ -22,6 +23,7 @@ from caudal.forecasting.schemas.requests import ForecastOptions
 from caudal.forecasting.schemas.results import Adherence, Backtest, LookAheadAudit
 from caudal.forecasting.schemas.series import Bounds, Screening
 from caudal.forecasting.series import targets
+from caudal.forecasting.uncertainty.band_factors import BAND_LEVELS, PastForecasts
 from caudal.forecasting.uncertainty.capacity import fit_to_shares, share_bounds
 from caudal.forecasting.uncertainty.distribution import EVEN_LEVELS, level_key
 from caudal.forecasting.uncertainty.forecaster import bounded
@@ -29,10 +31,6 @@ from caudal.forecasting.uncertainty.screened import known_at
 
 ALWAYS_SCORED = (0.005, 0.05, 0.1, 0.9, 0.95, 0.995)  # the 99%, 90% and 80% bands
 
-REGRESSORS_NOTE = (
-    "The backtest used the regressors' actual values for the steps that they are known; "
-    "forecasts of them will add error."
-)
 REPAIRED_NOTE = "The test window holds values that were taken for mistakes, and they are scored as sent."
 AUDIT_WARNING = (
     "These figures use look-ahead: the whole series, test window included, was decomposed before the split, "
@@ -50,15 +48,24 @@ class Scores:
     audit: LookAheadAudit | None
     speed_quantiles: Floats | None
     """For a wind speed with power, the quantiles [level, origin, step] at `EVEN_LEVELS`, from each origin."""
+    as_issued: PastForecasts | None
+    """The forecasts that read past outlooks, which calibrate a feed's first bands."""
 
 
 def run(
-    spec: Spec, record: Record, bounds: Bounds, mode: Screening, options: ForecastOptions, plan: Schedule
+    spec: Spec,
+    record: Record,
+    bounds: Bounds,
+    mode: Screening,
+    options: ForecastOptions,
+    plan: Schedule,
+    past_outlooks: PastOutlooks,
 ) -> Scores:
     """Backtest `spec` on the end of the record, at the origins and steps of the `plan`.
 
     Every choice, from repairs and bounds to the widths of bands, is made from values before its origin. The
-    forecasts are scored against the values as they were sent, faults included.
+    forecasts are scored against the values as they were sent, faults included. A regressor's future is the
+    outlook that stood at the origin, where `past_outlooks` has it, and otherwise what occurred.
     """
     assert options.backtest
     horizon = plan.horizon
@@ -79,19 +86,22 @@ def run(
         whole = replace(known, sent=record, levelled=screen.levelled(record))
         training = known_at(whole, horizon)
         forecaster = fit_to_shares(spec, training, record, bounds, context).forecaster
-        rows += replay(forecaster, review, block, horizon, levels)
+        rows += replay(forecaster, review, block, horizon, levels, past_outlooks)
         if block[0] == plan.origins[0]:
             scale = adherence.mase_scale(known.repaired.values[record.first :], training.season)
         if audits:
             audited.append(_with_look_ahead(spec, review, len(record), block, bounds, context))
 
     knows_future = any(record.known_steps(name) for name in record.regressors)
+    has_outlook = outlooks.covered(outlooks.tables(past_outlooks, record, plan.origins, horizon), plan)
+    point = np.concatenate([row.point for row in rows])
     trials = _trials(
         record,
         plan,
-        point=np.concatenate([row.point for row in rows]),
+        point=point,
         last=np.concatenate([row.last for row in rows]),
         naive={name: np.concatenate([row.baselines[name] for row in rows]) for name in rows[0].baselines},
+        past_outlooks=past_outlooks,
     )
     quantiles = np.concatenate([row.quantiles for row in rows], axis=1)
     has_faults = any(fault.stop > plan.origins[0] for fault in review.at(len(record)).faults)
@@ -99,7 +109,7 @@ def run(
     if audits:
         leaky = adherence.statistics(trials.actual, plan.scored(np.concatenate(audited)), trials.last, scale)
         audit = LookAheadAudit(**dict(leaky), warning=AUDIT_WARNING)
-    listed = trials.listed([REGRESSORS_NOTE] * knows_future + [REPAIRED_NOTE] * has_faults)
+    listed = trials.listed([outlooks.note(has_outlook, plan)] * knows_future + [REPAIRED_NOTE] * has_faults)
     asked = {level: quantiles[levels.index(level)] for level in options.quantiles}
     return Scores(
         trials=trials,
@@ -107,6 +117,9 @@ def run(
         backtest=in_detail(listed, record, plan, asked, options.backtest.max_quantile_values or 0),
         audit=audit,
         speed_quantiles=None if record.power is None else quantiles[np.isin(levels, EVEN_LEVELS.round(8))],
+        as_issued=outlooks.as_issued(
+            has_outlook, plan, record, point, quantiles[np.isin(levels, BAND_LEVELS)]
+        ),
     )
 
 
@@ -134,7 +147,7 @@ def of_power(
     series = power.series(plan.horizon)
     origins = plan.origins - power.first
     naive = baselines(series, origins, plan.horizon)
-    trials = _trials(power, plan, quantiles[0], series.values[origins - 1, None], naive)
+    trials = _trials(power, plan, quantiles[0], series.values[origins - 1, None], naive, {})
     scale = adherence.mase_scale(series.actual[: origins[0]], series.season)
     return trials, _only_bands_of(trials.scores(scale, levels, plan.scored(quantiles[1:])), options)
 
@@ -151,7 +164,14 @@ def _blocks(plan: Schedule, options: ForecastOptions) -> list[Ints]:
     return np.split(plan.origins, range(origins_per_fit, count, origins_per_fit))
 
 
-def _trials(record: Record, plan: Schedule, point: Floats, last: Floats, naive: dict[str, Floats]) -> Trials:
+def _trials(
+    record: Record,
+    plan: Schedule,
+    point: Floats,
+    last: Floats,
+    naive: dict[str, Floats],
+    past_outlooks: PastOutlooks,
+) -> Trials:
     """Return the trials of the method's and the baselines' forecasts, [origin, step from the origin]."""
     columns = record.regressors | record.benchmarks
     outside = [*record.with_role("forecast"), *record.with_role("benchmark")]
@@ -164,7 +184,7 @@ def _trials(record: Record, plan: Schedule, point: Floats, last: Floats, naive: 
         actual=plan.at_steps(record.values),
         last=last,
         baselines={name: plan.scored(rows) for name, rows in naive.items()},
-        benchmarks={name: plan.at_steps(columns[name]) for name in outside},
+        benchmarks={name: outlooks.benchmark(name, columns[name], past_outlooks, plan) for name in outside},
     )
 
 

@@ -10,12 +10,14 @@ from caudal.forecasting.evaluation import backtest
 from caudal.forecasting.evaluation.comparison import compare
 from caudal.forecasting.evaluation.schedule import Schedule
 from caudal.forecasting.evaluation.trials import Trials, weighted_sum
+from caudal.forecasting.history.past_outlooks import PastOutlooks
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.methods.contract import Spec
 from caudal.forecasting.methods.presets import resolve
 from caudal.forecasting.schemas.requests import ForecastOptions
 from caudal.forecasting.schemas.results import Adherence, Backtest, LookAheadAudit, TotalResult
 from caudal.forecasting.schemas.series import Bounds, Screening, SeriesInput
+from caudal.forecasting.uncertainty.band_factors import PastForecasts
 
 TOTAL_NOTE = "These forecasts are the weighted sums of the members' points. The total's bands are not tested."
 
@@ -30,6 +32,7 @@ class Evidence:
     power: Adherence | None = None
     for_totals: Trials | None = None
     """What the series brings to the backtest of a total, if it is in one. A wind speed brings its power."""
+    as_issued: PastForecasts | None = None
 
 
 def gather(
@@ -39,15 +42,16 @@ def gather(
     mode: Screening,
     options: ForecastOptions,
     plan: Schedule,
+    outlooks: PastOutlooks,
     notes: list[str],
 ) -> Evidence:
     """Return the backtest of the request's method, of any compared methods, and of any wind power."""
     assert options.backtest
-    scores = backtest.run(resolve(options.method), record, bounds, mode, options, plan)
+    scores = backtest.run(resolve(options.method), record, bounds, mode, options, plan, outlooks)
     causal = options.having(backtest=options.backtest.having(protocol="causal"))
 
     def run(spec: Spec) -> backtest.Scores:
-        return backtest.run(spec, record, bounds, mode, causal, plan)
+        return backtest.run(spec, record, bounds, mode, causal, plan, outlooks)
 
     compared = compare(options.backtest.compare, scores, run, notes)
     trials: Trials | None = scores.trials
@@ -67,6 +71,7 @@ def gather(
         audit=scores.audit,
         power=power,
         for_totals=trials if is_member else None,
+        as_issued=scores.as_issued,
     )
 
 

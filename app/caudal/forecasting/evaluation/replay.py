@@ -9,7 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from caudal.forecasting.base import Floats, Ints
+from caudal.forecasting.evaluation import outlooks
 from caudal.forecasting.history.capacity import capacity_at
+from caudal.forecasting.history.past_outlooks import PastOutlooks
 from caudal.forecasting.history.screening.screen import Review
 from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.methods.univariate.naive import baselines
@@ -30,23 +32,33 @@ class Rows:
 
 
 def replay(
-    forecaster: Forecaster, review: Review, positions: Ints, horizon: int, levels: Sequence[float]
+    forecaster: Forecaster,
+    review: Review,
+    positions: Ints,
+    horizon: int,
+    levels: Sequence[float],
+    past: PastOutlooks,
 ) -> Iterator[Rows]:
     """Yield the forecasts from the origins at `positions` in the record, in order and in batches.
 
-    Origins at which screening makes the same repairs to the past are forecast in one call, for speed.
+    Origins at which screening makes the same repairs to the past are forecast in one call, for speed. Each
+    reads the `past` outlook that stood there, where there is one.
     """
     of_shares = for_shares(forecaster, review.record)
     for views in _batches([review.at(position) for position in positions.tolist()], horizon):
         view = views[-1]
         starts = np.array([one.origin for one in views])
+        stood = outlooks.tables(past, review.record, starts, horizon)
         if _needs_own_call(view, horizon):
-            series, distribution = forecast_screened(forecaster, view, horizon, horizon)
+            series, distribution = forecast_screened(
+                forecaster, outlooks.with_outlooks(view, stood), horizon, horizon
+            )
             origins = np.array([len(series)])
         else:
             series = known_at(view, horizon)
             origins = starts - view.origin + len(series)
-            distribution = unbounded(of_shares, view).distribution(series, origins, horizon)
+            table = outlooks.as_modelled(stood, review.record, series, starts)
+            distribution = unbounded(of_shares, view).distribution(series, origins, horizon, outlooks=table)
             distribution = in_present_regime(distribution, of_shares, view)
         distribution = times_capacity(distribution, view, starts, forecaster.bounds)
         steps = targets(starts, horizon)

@@ -19,7 +19,7 @@ from caudal.forecasting.feeds.issued import IssuedForecast
 from caudal.forecasting.feeds.planning import digest
 from caudal.forecasting.history.delivery import Window
 from caudal.forecasting.issuing.stored import SeriesModel
-from caudal.forecasting.issuing.timing import Timing, with_spare_steps
+from caudal.forecasting.issuing.timing import Timing
 from caudal.forecasting.methods.contract import Context
 from caudal.forecasting.methods.presets import Method, resolve
 from caudal.forecasting.schemas.feeds import FeedOptions
@@ -106,7 +106,7 @@ def _fit(own: SeriesModel, method: Method, seed: int) -> Forecaster:
     assert own.screen
     view = own.screen.view(own.history)
     timing = Timing(Window.ahead(len(own.history), own.first_horizon or own.horizon), own.horizon)
-    series = with_spare_steps(view.modelled(), timing).series(own.horizon)
+    series = pipeline.training_series(view, timing)
     with np.errstate(all="ignore"):
         fit = fit_to_shares(
             resolve(method), series, view.repaired, own.forecaster.bounds, Context(own.horizon, seed)

@@ -192,18 +192,16 @@ def spaced(issued: Sequence[IssuedForecast], origin: int, spacing: int, count: i
     return found[::-1]
 
 
-def past_forecasts(issued: Sequence[IssuedForecast], origin: int, steps_a_day: int) -> PastForecasts | None:
-    """Return what calibrates the bands of a forecast from `origin`, or None if nothing can.
+def past_forecasts(issued: Sequence[IssuedForecast], origin: int, steps_a_day: int) -> PastForecasts:
+    """Return what calibrates the bands of a forecast from `origin`, which may be nothing yet.
 
     `issued` is oldest first, and has at most one forecast for each day or longer step before the origin.
     """
     usable = [one for one in reversed(issued) if HALF_WIDTHS[0] in one.extra_names]
-    if not usable:
-        return None
-    steps = max(len(one.point) for one in usable)
+    steps = max((len(one.point) for one in usable), default=0)
     sides = [padded([one.extras[side] for one in usable], steps) for side in HALF_WIDTHS]
     return PastForecasts(
-        ages=np.array([origin - one.origin for one in usable]),
+        ages=np.array([origin - one.origin for one in usable], dtype=int),
         point=padded([one.point for one in usable], steps),
         half_widths=np.array(sides, dtype=np.float32),
         steps_a_day=steps_a_day,

@@ -8,11 +8,14 @@ import numpy as np
 
 from caudal.forecasting.base import Array, Frozen, nullable
 from caudal.forecasting.feeds import clock
+from caudal.forecasting.feeds.backtest_outlooks import past_outlooks
 from caudal.forecasting.feeds.blocks import REGRESSOR, Blocks
 from caudal.forecasting.feeds.expected_errors import ExpectedErrors
 from caudal.forecasting.feeds.issued import IssuedForecast, comparable, past_forecasts
 from caudal.forecasting.feeds.planning import Mark, Plan, Terms
 from caudal.forecasting.feeds.state import SeriesState
+from caudal.forecasting.feeds.versions import Version
+from caudal.forecasting.history.past_outlooks import PastOutlook
 from caudal.forecasting.schemas.feed_basis import SeriesBasis
 from caudal.forecasting.schemas.series import SeriesInput
 from caudal.forecasting.uncertainty.band_factors import PastForecasts
@@ -41,6 +44,8 @@ class Item(Frozen):
     may_decline: bool = False
     """Whether the current model stays if the new fit is clearly worse."""
     past: PastForecasts | None = None
+    outlooks: dict[str, PastOutlook] = {}
+    """What the backtest of a new fit reads of the regressors' future."""
     benchmarks: dict[str, Array] = {}
     """Others' forecasts [step] from the origin, as they stand at the issue."""
     basis: SeriesBasis
@@ -60,10 +65,18 @@ def ensemble_size(feed: Iterable[SeriesState]) -> int:
     return max(ensembles, key=lambda one: one.revision).members if ensembles else 0
 
 
-def item(terms: Terms, plan: Plan, blocks: Blocks, issued: Sequence[IssuedForecast], members: int) -> Item:
+def item(
+    terms: Terms,
+    plan: Plan,
+    blocks: Blocks,
+    issued: Sequence[IssuedForecast],
+    members: int,
+    versions: Sequence[Version],
+) -> Item:
     """Return one series' item, from the blocks of `plan.span`.
 
     `issued` are the past forecasts that calibrate its bands, and `members` is the feed's `ensemble_size`.
+    `versions` must cover `backtest_outlooks.wanted`.
     """
     state = plan.series.state
     fit = plan.series.fit
@@ -97,7 +110,8 @@ def item(terms: Terms, plan: Plan, blocks: Blocks, issued: Sequence[IssuedForeca
         failure=plan.refusal or failure,
         declined=bool(plan.series.failure and plan.series.failure.declined),
         may_decline=plan.may_decline,
-        past=past_forecasts(teachers, now.origin, state.day),
+        past=past_forecasts(teachers, now.origin, state.day) if terms.options.calibrate_bands else None,
+        outlooks=past_outlooks(terms, plan, versions),
         benchmarks={
             name: blocks.read(REGRESSOR + name, (now.origin, plan.stop))
             for name, role in state.roles.items()

@@ -26,6 +26,7 @@ from caudal.forecasting.feeds.state import SeriesState
 from caudal.forecasting.feeds.timeline import Known, Timeline, tracks_of
 from caudal.forecasting.feeds.versions import Version
 from caudal.forecasting.history.calendar_periods import period_length, period_starts
+from caudal.forecasting.history.past_outlooks import PastOutlooks
 from caudal.forecasting.history.timegrid import DAY
 from caudal.forecasting.issuing.outcome import Outcome
 from caudal.forecasting.issuing.stored import SeriesModel
@@ -169,9 +170,9 @@ def fit(terms: Terms, timeline: Timeline, issue: Issue) -> Fit:
     then = terms.at(issue.issued_at)
     known = _known(timeline, then)
     plan = plan_series(Kept(0, issue.state), issue.decision, then)
-    item = order.item(then, plan, known.blocks, [], issue.members)
+    item = order.item(then, plan, known.blocks, [], issue.members, timeline.versions)
     assert item.whole
-    outcome = pipeline.forecast_series(item.whole, then.options)
+    outcome = pipeline.forecast_series(item.whole, then.options, outlooks=item.outlooks)
     if outcome.model is None:
         return Fit(error=outcome.result.error)
     return Fit(outcome.model.model_dump_json().encode(), outcome.result.backtest)
@@ -189,9 +190,7 @@ def play(
         alarm = drift.judge(issue.state, known.blocks, own, issue.state.observed)
         plan = plan_series(Kept(0, issue.state, alarm, progress.fit, progress.failure), issue.decision, then)
         past = spaced(own, plan.now.origin, issue.state.day, plan.remembered)
-        item = order.item(
-            then, plan, known.blocks, past if terms.options.calibrate_bands else [], issue.members
-        )
+        item = order.item(then, plan, known.blocks, past, issue.members, timeline.versions)
         fitter = _from(ahead) if ahead and issue is issues[0] else pipeline.forecast_series
         issuance = routine.forecast(
             then, item, lambda: parsed(progress.model) if progress.model else None, fitter
@@ -240,7 +239,9 @@ def _known(timeline: Timeline, terms: Terms) -> Known:
 def _from(ahead: Fit) -> routine.Fitter:
     """Return a fitter that gives the forecast of a fit that was made ahead, with the item's band factors."""
 
-    def fitter(whole: SeriesInput, options: ForecastOptions, past: PastForecasts | None) -> Outcome:
+    def fitter(
+        whole: SeriesInput, options: ForecastOptions, past: PastForecasts | None, _: PastOutlooks
+    ) -> Outcome:
         if ahead.model is None:
             return pipeline.failed(str(whole.name), str(ahead.error))
         model = SeriesModel.model_validate_json(ahead.model)

@@ -16,6 +16,7 @@ from caudal.forecasting.feeds.expected_errors import ExpectedErrors
 from caudal.forecasting.feeds.issued import BENCHMARK, OWN, POWER, IssuedForecast, half_widths
 from caudal.forecasting.feeds.order import Item
 from caudal.forecasting.feeds.planning import Mark, Terms
+from caudal.forecasting.history.past_outlooks import PastOutlooks
 from caudal.forecasting.issuing.outcome import Outcome
 from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.schemas.feed_basis import SeriesBasis
@@ -28,7 +29,7 @@ DELETED = "The feed's model was deleted before this forecast could run. Ask agai
 
 # It gives the series' current model, or None if there is none.
 CurrentModel = Callable[[], SeriesModel | None]
-Fitter = Callable[[SeriesInput, ForecastOptions, PastForecasts | None], Outcome]
+Fitter = Callable[[SeriesInput, ForecastOptions, PastForecasts | None, PastOutlooks], Outcome]
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def forecast(
     """Return one series' forecast: from a new fit if the item has its whole history, else from its model."""
     if item.whole is None:
         return _from_model(terms, item, model, item.failure)
-    outcome = fitter(item.whole, terms.options, item.past)
+    outcome = fitter(item.whole, terms.options, item.past, item.outlooks)
     if outcome.model is None:
         return after_failure(terms, item, model, str(outcome.result.error))
     current = model() if item.may_decline else None

@@ -83,6 +83,8 @@ def issue(
     if given := options.band_factors.get(model.name):
         factors = np.array(given)[np.minimum(np.arange(horizon), len(given) - 1)]
     elif past:
+        if model.as_issued:
+            past = past.preceded_by(model.as_issued, end - len(model.history), horizon)
         factors = past.band_factors(record.values[:end], horizon)
     if factors is not None:
         distribution = distribution.widened(factors)

@@ -13,6 +13,7 @@ from caudal.forecasting.scenarios.wind_power import PowerModel
 from caudal.forecasting.schemas.delivery import Delivery
 from caudal.forecasting.schemas.results import Adherence, Backtest, Diagnostics
 from caudal.forecasting.schemas.scenarios import Sampler
+from caudal.forecasting.uncertainty.band_factors import PastForecasts
 from caudal.forecasting.uncertainty.forecaster import Forecaster
 
 # A stored model keeps about this many forecasts (origins times steps) of its backtest.
@@ -46,6 +47,9 @@ class SeriesModel(Frozen):
     unit: str | None = None
     adherence: Adherence | None = None  # the scores at the time of the fit
     backtest: Backtest | None = None  # the last origins of the fit's backtest
+    as_issued: PastForecasts | None = (
+        None  # those that read past outlooks; they calibrate a feed's first bands
+    )
 
     @model_validator(mode="before")
     @classmethod

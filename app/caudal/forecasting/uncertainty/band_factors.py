@@ -41,11 +41,37 @@ class PastForecasts(Frozen):
     """The distances [side, forecast, step] to the band's lower and upper edge, before any factor."""
     steps_a_day: int
 
+    def preceded_by(self, earlier: PastForecasts, steps_since: int, horizon: int) -> PastForecasts:
+        """Return these forecasts and, while they are too few, those of `earlier` that are older than all.
+
+        The ages in `earlier` were taken `steps_since` steps ago. `horizon` is that of the next forecast.
+        """
+        ages = earlier.ages + steps_since
+        room = forecasts_remembered(self.steps_a_day, horizon) - len(self.ages)
+        rows = np.flatnonzero(ages > self.ages.max(initial=0))[: max(room, 0)]
+        if not len(rows):
+            return self
+        steps = max(self.point.shape[1], earlier.point.shape[1])
+
+        def joined(ours: Floats, theirs: Floats) -> Floats:
+            table = np.full((*ours.shape[:-2], len(self.ages) + len(rows), steps), np.nan)
+            table[..., : len(self.ages), : ours.shape[-1]] = ours
+            table[..., len(self.ages) :, : theirs.shape[-1]] = theirs[..., rows, :]
+            return table
+
+        return self.having(
+            ages=np.append(self.ages, ages[rows]),
+            point=joined(self.point, earlier.point),
+            half_widths=joined(self.half_widths, earlier.half_widths),
+        )
+
     def band_factors(self, values: Floats, horizon: int) -> Floats | None:
         """Return the factors [step] on the width of the next forecast's bands, or None without the evidence.
 
         `values` [time] end at the present origin, and have NaN for gaps and for repaired readings.
         """
+        if not len(self.ages):
+            return None
         ratios = self._band_ratios(values)
         scored = np.isfinite(ratios).any(axis=1)
         ratios = ratios[scored]

@@ -50,14 +50,24 @@ class Forecaster(Frozen):
         return replace(distribution, spread=distribution.spread * self.errors.widening(gap, horizon))
 
     def distribution(
-        self, series: Series, origins: Ints, horizon: int, ensemble: Floats | None = None
+        self,
+        series: Series,
+        origins: Ints,
+        horizon: int,
+        ensemble: Floats | None = None,
+        outlooks: Floats | None = None,
     ) -> Distribution:
         """Return the distribution at each origin, from `length` on.
 
         Each reads only the values before its origin, and the regressors as far as they were known then.
         `ensemble` [member, step, regressor] holds the caller's futures of the regressors, for one origin.
+        `outlooks` [origin, step, regressor] holds those that stood at each origin, with NaN where none did.
         """
         with_futures, rows = self._with_regressor_futures(series, origins, horizon, ensemble)
+        if outlooks is not None:
+            stood = np.tile(outlooks, (len(rows) // len(origins), 1, 1))
+            assumed = np.where(np.isnan(stood), with_futures.regressors_ahead(rows, horizon), stood)
+            with_futures = replace(with_futures, assumed_regressors=assumed)
         excess = self.extrapolation.excess(with_futures, rows, horizon)
         with_futures = self.extrapolation.within_record(with_futures, rows)
         lower, upper = limits(series, origins, self.bounds)
