@@ -72,7 +72,7 @@ def test_a_forecast_is_compared_with_another_at_the_times_that_they_share(client
     earlier = forecast([100, 104, 102, 103])
     later = forecast([100, 104, 102, 103, 101])
     text = page(later, earlier).text
-    assert "is 2.0 m3/s below the other on average" in text
+    assert "is 2.0 m3/s below the earlier one on average" in text
     assert text.count("<td>101.0</td><td>103.0</td><td>-2.0</td>") == 2
     assert "no time in common" in page(forecast([100, 104, 102, 103] * 3), earlier).text
     assert page(later, uuid4()).status_code == 404

@@ -43,7 +43,7 @@ def upload(page, name, text):
 
 
 def forecast(page, method="theta"):
-    page.locator("#choices").get_by_label("Method").select_option(method)
+    page.locator("#choices").get_by_label("Method", exact=True).select_option(method)
     page.get_by_role("button", name="Forecast", exact=True).click()
 
 

@@ -53,7 +53,7 @@ def forecast_from_two_files(page, files):
     type_into(page.get_by_label("Role of operator"), "B")
     expect(load).to_contain_text("with operator (benchmark), temperature")
     type_into(page.get_by_label("Unit", exact=True), "MW")
-    type_into(page.locator("#choices").get_by_label("Method"), "calendar")
+    type_into(page.locator("#choices").get_by_label("Method", exact=True), "calendar")
     press(button(page, "Forecast"))
     expect(page.locator("main")).to_contain_text(re.compile("Caudal had .* error than operator"))
 
@@ -95,7 +95,7 @@ def try_a_colder_day(page):
     expect(page.get_by_label("Add to operator")).to_have_count(0)
     type_into(page.get_by_label("Add to temperature"), "-5\n")
     expect(page.locator(".lead")).to_contain_text(
-        re.compile(r"is [\d,]+ MW (above|below) the other on average")
+        re.compile(r"is [\d,]+ MW (above|below) the real forecast on average")
     )
     assert fits_a_phone(page)
     press(page.get_by_role("link", name="Back to"))
@@ -200,7 +200,7 @@ def test_a_new_feed_never_takes_the_name_of_another_and_old_data_ask_for_a_time(
         page.goto("/")
         button(page, "Three rivers").click()
         page.locator("#choices").get_by_label("Period").select_option("Next month")
-        page.locator("#choices").get_by_label("Method").select_option("seasonal_naive")
+        page.locator("#choices").get_by_label("Method", exact=True).select_option("seasonal_naive")
         page.locator("#series").get_by_label("lower_river").uncheck()
         button(page, "Start a feed").click()
         type_into(page.get_by_label("Name", exact=True), taken + "\n")

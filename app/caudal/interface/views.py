@@ -39,6 +39,7 @@ from caudal.interface.queries import (
     whole_numbers,
 )
 from caudal.report import analysis_report, comparison_report, forecast_report
+from caudal.report.comparison import Run
 from caudal.settings import Limits
 
 
@@ -57,14 +58,13 @@ def forecast_page(
 
 def comparison_page(
     result: bytes,
-    label: str | None,
-    issued: datetime,
+    run: Run,
     other: bytes,
-    other_issued: datetime,
+    other_run: Run,
     names: Sequence[str],
 ) -> Iterator[str]:
     """Yield the HTML page that sets the forecast beside the `other`, for the series in `names` or all."""
-    yield comparison_report(_forecast(result), label, issued, _forecast(other), other_issued, names)
+    yield comparison_report(_forecast(result), run, _forecast(other), other_run, names)
 
 
 def analysis_page(result: bytes, label: str | None) -> Iterator[str]:

@@ -160,7 +160,7 @@ def forecast_output(
     return Output(
         result=b"".join([*pieces, packer.flush()]),
         scenarios=forecast.scenarios.to_bytes() if forecast.scenarios else None,
-        headline=Headline.of(forecast.result, bool(options.what_if)).model_dump(),
+        headline=Headline.of(forecast.result, options.what_if.values()).model_dump(),
         horizon=options.horizon or max(one.model.horizon for one in outcomes if one.model),
     )
 

@@ -1,6 +1,7 @@
 """This module sets a forecast beside another for the same times, such as a what-if beside the real one."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
@@ -16,11 +17,30 @@ _MAX_BARS = 200  # a longer horizon is drawn as a line
 
 
 @dataclass(frozen=True)
+class Run:
+    """What a comparison tells of each forecast's job."""
+
+    label: str | None
+    created_at: datetime
+    what_if: bool
+
+    def names(self, other: "Run") -> tuple[str, str]:
+        """Return what to call this forecast and the other."""
+        if self.what_if:
+            return "The what-if", "The other what-if" if other.what_if else "The real forecast"
+        if other.what_if:
+            return "The real forecast", "The what-if"
+        return "This forecast", "The earlier one" if other.created_at < self.created_at else "The later one"
+
+
+@dataclass(frozen=True)
 class Comparison:
     """A subject's point forecast, and another forecast of it."""
 
     subject: Subject
     other: Floats  # [step], with NaN at the steps that the other forecast does not cover
+    own_name: str  # such as "The what-if"
+    other_name: str
 
     @property
     def sentence(self) -> str:
@@ -33,7 +53,7 @@ class Comparison:
         mean = float(np.nanmean(difference))
         step = int(np.nanargmax(np.abs(difference)))
         return (
-            f"This forecast is {self._gap(mean)} the other on average. They differ most at "
+            f"{self.own_name} is {self._gap(mean)} {self.other_name.lower()} on average. They differ most at "
             f"{self.subject.time_name(step + 1)}, where it is {self._gap(difference[step])}."
         )
 
@@ -43,9 +63,9 @@ class Comparison:
         if np.isnan(self.other).all():
             return []
         steps = np.arange(1, self.subject.horizon + 1)
-        own = "This forecast"
+        own = self.own_name
         lines = [
-            Mark("line", "normal", steps, self.other, label="The other", read_as="The other"),
+            Mark("line", "normal", steps, self.other, label=self.other_name, read_as=self.other_name),
             Mark("line", "forecast", steps, self.subject.result.point, label=own, read_as=own),
         ]
         has_bars = len(steps) <= _MAX_BARS
@@ -66,7 +86,7 @@ class Comparison:
             for step, (own, other) in enumerate(zip(point, self.other.tolist(), strict=True))
             if np.isfinite(other)
         ]
-        return TextTable(["Time", "This forecast", "The other", "Difference"], rows) if rows else None
+        return TextTable(["Time", self.own_name, self.other_name, "Difference"], rows) if rows else None
 
     @property
     def _difference(self) -> Floats:
@@ -78,7 +98,9 @@ class Comparison:
         return f"{size.strip()} {'below' if difference < 0 else 'above'}"
 
 
-def comparisons(subjects: list[Subject], other: ForecastResult) -> list[Comparison]:
+def comparisons(
+    subjects: list[Subject], other: ForecastResult, own_name: str, other_name: str
+) -> list[Comparison]:
     """Return a comparison for each subject with a forecast. Steps are matched by the subject's name and time.
 
     A series without dates is not matched, since two forecasts of it may start anywhere.
@@ -93,5 +115,6 @@ def comparisons(subjects: list[Subject], other: ForecastResult) -> list[Comparis
     for subject in (subject for subject in subjects if subject.horizon):
         by_time = points.get(subject.name, {})
         stamps = subject.result.timestamps or [""] * subject.horizon
-        found.append(Comparison(subject, np.array([by_time.get(stamp, np.nan) for stamp in stamps])))
+        matched = np.array([by_time.get(stamp, np.nan) for stamp in stamps])
+        found.append(Comparison(subject, matched, own_name, other_name))
     return found

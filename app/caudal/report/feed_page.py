@@ -13,10 +13,9 @@ from caudal.report.backtest_charts import Bar, ranked
 from caudal.report.charts import HALF, Chart, Mark, draw, numbered, time_ticks
 from caudal.report.formats import formatter, number, percent, share
 from caudal.report.outlook import Figure, Outlook, outlooks
-from caudal.report.pages import render
+from caudal.report.pages import issue_time, render
 from caudal.report.past_forecasts import PastForecasts
 from caudal.report.tables import TextTable
-from caudal.report.times import moment
 from caudal.report.verdict import TIE_MARGIN, Tone, Verdict, against, main_band, rivals
 
 MAX_SERIES = 20  # in a feed's report, unless they are picked by name
@@ -215,7 +214,9 @@ def feed_report(
         drifting=[series.name for series in accuracy.series if series.drift],
         facts=[
             f"{series_count or len(performances):,} series",
-            f"Latest forecast issued {moment(issued)}" if issued else "No forecast kept",
+            f"Latest forecast issued {issue_time(latest, issued)}"
+            if latest and issued
+            else "No forecast kept",
         ],
         notes=[*(latest.warnings if latest else []), *accuracy.warnings],
     )

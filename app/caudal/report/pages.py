@@ -23,7 +23,7 @@ from caudal.report import (
     validation_charts,
     verdict,
 )
-from caudal.report.comparison import comparisons
+from caudal.report.comparison import Run, comparisons
 from caudal.report.outlook import Outlook, outlooks, shared_labels, summary
 
 MAX_IN_FULL = 50  # further series get no charts, since each one's add tens of kilobytes
@@ -85,21 +85,22 @@ def forecast_report(
 
 def comparison_report(
     result: ForecastResult,
-    label: str | None,
-    issued: datetime,
+    run: Run,
     other: ForecastResult,
-    other_issued: datetime,
+    other_run: Run,
     names: Sequence[str] = (),
 ) -> str:
     """Return the HTML page that sets the series and totals in `names`, or all, beside `other`."""
     shown = outlooks(result, None, names)
-    other_issue = _issue(outlooks(other, None), other_issued)[0].removeprefix("Issued ")
+    own_name, other_name = run.names(other_run)
+    own_issue = f"Issued {issue_time(result, run.created_at)}"
+    other_issue = f"{other_name} was issued {issue_time(other, other_run.created_at)}"
     return render(
         "comparison.html",
-        comparisons=comparisons([outlook.subject for outlook in shown], other),
-        facts=[_issue(shown, issued)[0], f"The other was issued {other_issue}", *_covered_period(shown)],
+        comparisons=comparisons([outlook.subject for outlook in shown], other, own_name, other_name),
+        facts=[own_issue, other_issue, *_covered_period(shown)],
         notes=result.warnings,
-        label=label,
+        label=run.label,
     )
 
 
@@ -117,6 +118,15 @@ def forecast_fragment(
 def analysis_report(result: AnalysisResult, label: str | None) -> str:
     """Return the HTML page of an analysis. `label` is the caller's title for it."""
     return render("analysis.html", result=result, label=label, charts=analysis_charts)
+
+
+def issue_time(result: ForecastResult, computed: datetime) -> str:
+    """Return when a forecast was issued: a delivery's own time if all series share it, or else `computed`."""
+    stamps = {one.delivery.issued_at for one in result.series if one.delivery}
+    if len(stamps) != 1:
+        return times.moment(computed)
+    stamp = stamps.pop()
+    return f"{times.day_name(stamp)} {stamp[:4]}, {stamp[11:16]}"
 
 
 def _issue(shown: list[Outlook], computed: datetime) -> list[str]:

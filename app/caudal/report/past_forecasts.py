@@ -40,7 +40,8 @@ class PastForecasts:
             return []
         unit = f", {self.record.unit}" if self.record.unit else ""
         shown = self._shown
-        charts = [self._chart(f"Forecasts against what happened{unit}", shown)]
+        title = "against what happened" if np.isfinite(against[0]).any() else "beside their rivals"
+        charts = [self._chart(f"Forecasts {title}{unit}", shown)]
         errors = np.nan_to_num(np.abs(self._column("actual") - self._column("point")))
         if errors.any() and (worst := int(errors.argmax())) < shown.start:
             first = max(0, worst - len(shown) // 2)
@@ -95,6 +96,7 @@ class PastForecasts:
         for style, (name, label) in zip(_RIVAL_STYLES, self._rivals.items(), strict=False):
             marks.append(line(name, style, label))
         marks += [line("point", "accent", "Forecast"), line("actual", "actual", "Actual")]
+        marks = [mark for mark in marks if mark.kind == "rules" or np.isfinite(np.array(mark.y)).any()]
         times = {position: self._resolution.name(stamp) for position, stamp in by_position.items()}
         return draw(title, marks, WIDE, time_ticks(by_position), times=times)
 

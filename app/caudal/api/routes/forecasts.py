@@ -1,6 +1,7 @@
 """These routes start a forecast, give its table and report, score it, and list the methods."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 from uuid import UUID
 
 from fastapi import APIRouter, Query, Response
@@ -20,6 +21,7 @@ from caudal.forecasting.schemas.results import ScoreResult
 from caudal.forecasting.schemas.series import Name
 from caudal.interface import views
 from caudal.interface.queries import TableQuery
+from caudal.report.comparison import Run
 
 router = APIRouter(tags=["forecasts"])
 
@@ -69,10 +71,14 @@ async def read_forecast_report(
     job = await FORECASTS.succeeded(service, owner, id, "result", "scenarios")
     if beside:
         other = await FORECASTS.succeeded(service, owner, beside, "result")
-        both = (job["result"], job["label"], job["created_at"], other["result"], other["created_at"])
+        both = (job["result"], _run(job), other["result"], _run(other))
         return await download(service, HTML, views.comparison_page, *both, series)
     stored = (job[field] for field in ("result", "scenarios", "label", "created_at"))
     return await download(service, HTML, views.forecast_page, *stored, series)
+
+
+def _run(job: Mapping[str, Any]) -> Run:
+    return Run(job["label"], job["created_at"], what_if=bool(job["headline"] and job["headline"]["what_if"]))
 
 
 @router.post(

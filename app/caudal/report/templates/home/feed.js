@@ -76,9 +76,10 @@ async function forecastNow(left) {
   if (left()) return;
   const overlaps = before?.headline?.end >= job.headline?.start;
   const whole = `#v1/forecasts/${job.id}/report`;
-  const links = [element("a", { href: whole }, "See its backtest")];
+  const links = [element("a", { href: whole }, "See its full report")];
   if (overlaps) links.unshift(element("a", { href: `${whole}?beside=${before.id}` }, "See what changed"));
-  $("#done").replaceChildren(["The forecast", coveredPeriod(job)].filter(Boolean).join(" for "), " is ready.", ...links);
+  const subject = ["The forecast", coveredPeriod(job)].filter(Boolean).join(" for ");
+  $("#done").replaceChildren(element("span", {}, `${subject} is ready.`), ...links);
   $("#done").hidden = false;
 }
 

@@ -1,7 +1,7 @@
 // Sending a day's files to the feed that is shown, and the receipt that says what they changed.
 
 const RECEIPT_ROWS = 20;
-let refusedFiles = [];
+let lastFiles = [];
 
 function clearReceipt() {
   $("#receipt").hidden = true;
@@ -16,11 +16,11 @@ const sendFiles = (files) =>
     const outcome = await ask(`${desk.path}/observations/from-file`, request).catch((error) => error);
     if (left()) return;
     const refusal = outcome instanceof Error ? outcome : null;
-    refusedFiles = refusal ? files : [];
+    lastFiles = files;
     $("#waiting").hidden = true;
     $("#receipt").hidden = false;
     $("#changes").hidden = Boolean(refusal);
-    $("#feed-options").hidden = !refusal;
+    $("#feed-options").open = false;
     // Without a reply, nobody knows whether the files arrived. Sending them again does no harm.
     const failure = refusal?.status < 500 ? "changed nothing" : "may not have arrived";
     $("#receipt h2").textContent = refusal ? `${fileNames(files)} ${failure}` : `What ${fileNames(files)} changed`;
@@ -88,5 +88,5 @@ function findings(one) {
 onFilesChosen($("#feed-file"), sendFiles);
 $("#feed-options form").onsubmit = (event) => {
   event.preventDefault();
-  sendFiles(refusedFiles);
+  sendFiles(lastFiles);
 };

@@ -38,7 +38,8 @@ function overviewHeadline(feeds) {
 
 function feedEntry(feed) {
   const link = element("a", { href: `#${feedPath(feed.name)}/report` }, feed.name);
-  const title = element("p", {}, link, badge(...STATES[feed.state]), element("small", {}, counted(feed.series_count, "series", "series")));
+  const size = element("small", {}, feed.series_count > 1 ? `${NUMBER.format(feed.series_count)} series` : "");
+  const title = element("p", {}, link, badge(...STATES[feed.state]), size);
   return element("li", {}, title, ...feedState(feed));
 }
 

@@ -100,6 +100,10 @@ async function tryExample(example) {
 }
 
 onFilesChosen($("#file"), takeFiles);
+onFilesChosen($("#another-file"), (files) => {
+  const kept = upload.files.filter((held) => !files.some((file) => file.name === held.name));
+  takeFiles([...kept, ...files], { unit: $("#unit").value });
+});
 for (const button of all("[data-example]")) {
   button.onclick = () => tryExample(EXAMPLES[button.dataset.example]).catch((error) => say("#unlisted", error.message));
 }

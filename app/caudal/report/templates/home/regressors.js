@@ -1,5 +1,6 @@
 // Which of an upload's columns are regressors, and with which role.
 
+const FEW_COLUMNS = 12; // More than these start folded.
 const ROLES = {
   "": "Explains the series, as weather does",
   benchmark: "Benchmark: a forecast that is only scored",
@@ -14,7 +15,7 @@ function listColumns(series, roles) {
   const columns = new Set([...roles.keys(), ...ofRegressors, ...ofSeries]);
   $("#columns").replaceChildren(...[...columns].map((name) => columnRow(name, roles.get(name))));
   $("#regressors").hidden = columns.size < 2;
-  $("#regressors").open = roles.size > 0;
+  $("#regressors").open = roles.size > 0 || columns.size <= FEW_COLUMNS;
 }
 
 function columnRow(name, role) {

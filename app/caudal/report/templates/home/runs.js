@@ -10,7 +10,7 @@ const feedOf = (job) => overview.feeds.find((feed) => feed.id === job.feed_id);
 // Returns the days that a forecast is for, or an empty text if it has none or has not ended.
 function coveredPeriod({ headline }) {
   if (!headline?.start) return "";
-  return [...new Set([headline.start, headline.end].map(dayName))].join(" to ");
+  return [...new Set([headline.start, headline.end].map(headline.monthly ? monthName : dayName))].join(" to ");
 }
 
 const runName = (job) => [feedOf(job)?.name ?? job.label ?? job.headline?.subject ?? "Forecast", coveredPeriod(job)];

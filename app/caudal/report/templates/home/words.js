@@ -37,12 +37,8 @@ const counted = (count, noun, plural = `${noun}s`) => `${NUMBER.format(count)} $
 const dateOf = (stamp) => new Date(`${stamp.slice(0, 10)}T00:00Z`);
 const daysLater = (stamp, days) => new Date(dateOf(stamp).getTime() + days * DAY_MS).toISOString().slice(0, 10);
 const shortStamp = (stamp) => stamp.slice(0, 16).replace("T", " ");
-
-// Returns a stamp's day, such as "Fri 25 Dec 2026".
-function dayName(stamp) {
-  const date = dateOf(stamp);
-  return `${WEEKDAYS[date.getUTCDay()]} ${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]} ${date.getUTCFullYear()}`;
-}
+const monthName = (stamp) => `${MONTHS[dateOf(stamp).getUTCMonth()]} ${stamp.slice(0, 4)}`; // "Dec 2026"
+const dayName = (stamp) => `${WEEKDAYS[dateOf(stamp).getUTCDay()]} ${dateOf(stamp).getUTCDate()} ${monthName(stamp)}`;
 
 // Returns the stamp that a zone's clock shows at a moment, without an offset. Swedish writes times as ISO 8601 does.
 const stampIn = (moment, timeZone) => new Date(moment).toLocaleString("sv-SE", { timeZone }).replace(" ", "T");
