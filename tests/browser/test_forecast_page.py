@@ -99,7 +99,7 @@ def test_a_dropped_file_is_forecast_with_a_regressor(page):
     expect(page.get_by_role("row", name="load")).to_contain_text("with heat")
     expect(page.locator("#choices").get_by_label("Horizon")).to_have_value("5")
     forecast(page)
-    expect(page.get_by_role("img", name="heat")).to_be_visible()
+    expect(page.get_by_role("img", name="heat", exact=True)).to_be_visible()
 
 
 def test_the_example_load_reads_its_weather_which_can_be_unticked(page):
