@@ -17,7 +17,12 @@ from pydantic.json_schema import models_json_schema
 from caudal.api import contents
 from caudal.api.problems import Problem, documented
 from caudal.forecasting.schemas.analysis import AnalysisRequest
-from caudal.forecasting.schemas.feeds import FeedForecastRequest, FeedOptions, ObservationsRequest
+from caudal.forecasting.schemas.feeds import (
+    FeedForecastRequest,
+    FeedOptions,
+    ObservationsRequest,
+    ReplayRequest,
+)
 from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRequest, ScoreRequest
 
 REFERENCE = "#/components/schemas/{model}"
@@ -33,6 +38,7 @@ UNDECLARED_MODELS: list[type[BaseModel]] = [
     ModelForecastRequest,
     ObservationsRequest,
     Problem,
+    ReplayRequest,
     ScoreRequest,
 ]
 
