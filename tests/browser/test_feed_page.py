@@ -28,7 +28,9 @@ NAME = f"Água & {MARKUP}"
 
 
 def files_at(time):
-    return {name: example_file(name, time) for name in ("load.csv", "weather.csv")}
+    """Return the example files, less their oldest days, which would only slow the fits."""
+    lines = {name: example_file(name, time).splitlines(keepends=True) for name in ("load.csv", "weather.csv")}
+    return {name: "".join(rows[:2] + rows[-45 * 24 :]) for name, rows in lines.items()}
 
 
 def test_the_whole_routine_by_keyboard_with_a_key_and_behind_a_prefix(browser, keyed):
@@ -184,6 +186,7 @@ def test_a_days_file_is_refused_settled_and_its_stray_series_deleted(browser, se
         page.locator(".named").get_by_label("duplicates").select_option("mean")
         button(page, "Send again").click()
         expect(page.locator("#receipt .summary")).to_have_text("4 new values.")
+        expect(page.locator("#receipt")).to_contain_text("nothing for lower_river, south_creek.")
         expect(page.get_by_role("img", name="Forecasts against what happened")).to_be_visible()
         button(page, f"Delete the series {MARKUP}").click()
         button(page.get_by_role("dialog"), "Delete").click()

@@ -14,7 +14,9 @@ function suggestChoices(series) {
   const known = Object.values(first.regressors ?? {}).map((values) => values.length - first.values.length);
   const options = { horizon: Math.max(0, ...known) || step.horizon };
   if (step.length < DAY_MS) options.delivery = { period: "D" };
-  const end = first.timestamps ? Date.parse(first.timestamps.at(-1)) : Date.parse(start) + first.values.length * step.length;
+  const end = first.timestamps
+    ? Date.parse(first.timestamps.at(-1))
+    : Date.parse(start) + first.values.length * step.length;
   const suggestion = JSON.stringify([options, step, end]);
   if (suggestion !== suggested) {
     suggested = suggestion;
@@ -62,7 +64,11 @@ onSubmit($("#choices"), async (fields, button) => {
     ...source.options,
     series: source.series,
     issued_at: (source.options.delivery && fields.issued_at.value) || undefined,
-    label: [...fileNames(upload.files)].filter((letter) => letter >= " ").slice(0, 200).join("") || undefined,
+    label:
+      [...fileNames(upload.files)]
+        .filter((letter) => letter >= " ")
+        .slice(0, 200)
+        .join("") || undefined,
     backtest: { compare: source.rivals },
   });
   sources.set(job.id, source);

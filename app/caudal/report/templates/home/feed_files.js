@@ -1,6 +1,6 @@
 // Sending a day's files to the feed that is shown, and the receipt that says what they changed.
 
-const RECEIPT_ROWS = 20;
+const RECEIPT_ROWS = { noteworthy: 20, least: 5 };
 let lastFiles = [];
 
 function clearReceipt() {
@@ -33,16 +33,27 @@ const sendFiles = (files) =>
   });
 
 // `known` holds the names of the series that the feed had before.
-function showReceipt({ series, notes }, known) {
+function showReceipt({ series, notes, warnings }, known) {
   const isNew = (one) => known.size > 0 && !known.has(one.name);
   const weight = (one) => 4 * isNew(one) + 2 * (findings(one).length > 0) + (one.changed > 0);
-  const listed = series.toSorted((one, other) => weight(other) - weight(one)).slice(0, RECEIPT_ROWS);
+  const count = Math.max(Math.min(series.filter(weight).length, RECEIPT_ROWS.noteworthy), RECEIPT_ROWS.least);
+  const listed = series.toSorted((one, other) => weight(other) - weight(one)).slice(0, count);
   $("#changes .summary").textContent = receiptSentence(series);
   $("#changes tbody").replaceChildren(...listed.map((one) => receiptRow(one, isNew(one))));
-  $("#changes .warnings").replaceChildren(...listItems(listed.flatMap(findings)));
+  $("#changes .warnings").replaceChildren(
+    ...listItems([...warnings, ...untouched(series, known), ...listed.flatMap(findings)]),
+  );
   const unlisted = series.length - listed.length;
   const more = unlisted ? [`${counted(unlisted, "more series is", "more series are")} not listed.`] : [];
   $("#changes .notes").replaceChildren(...listItems([...more, ...notes]));
+}
+
+// Returns a sentence on the feed's series that the files did not have, in a list that is empty if there are none.
+function untouched(series, known) {
+  const sent = new Set(series.map((one) => one.name));
+  const names = [...known].filter((name) => !sent.has(name));
+  const more = names.length > 3 ? ` and ${NUMBER.format(names.length - 3)} more` : "";
+  return names.length ? [`The files had nothing for ${names.slice(0, 3).join(", ")}${more}.`] : [];
 }
 
 function receiptSentence(series) {
@@ -58,7 +69,12 @@ function receiptSentence(series) {
 }
 
 function receiptRow(one, isNew) {
-  const name = element("span", {}, one.name, ...(isNew ? [" ", badge("fair", "new series"), " ", removalButton(one.name)] : []));
+  const name = element(
+    "span",
+    {},
+    one.name,
+    ...(isNew ? [" ", badge("fair", "new series"), " ", removalButton(one.name)] : []),
+  );
   const counts = [one.added, one.changed, one.unchanged, one.regressors_changed].map(NUMBER.format);
   return tableRow([name, ...counts, shortStamp(one.end)]);
 }
@@ -78,8 +94,10 @@ function removalButton(name) {
 // Returns a sentence for each of a series' warnings, its drift and its first few suspect readings.
 function findings(one) {
   const suspects = one.suspects.slice(0, 3).map((suspect) => {
-    const reading = `${suspect.regressor ?? "The value"} ${NUMBER.format(suspect.value)} at ${shortStamp(suspect.timestamp)}`;
-    return `${reading} looks wrong (${suspect.reason.replaceAll("_", " ")}), and is ${suspect.repaired ? "left out" : "kept"}.`;
+    const reading = `${suspect.regressor ?? "The value"} ${NUMBER.format(suspect.value)}`;
+    const reason = suspect.reason.replaceAll("_", " ");
+    const fate = suspect.repaired ? "left out" : "kept";
+    return `${reading} at ${shortStamp(suspect.timestamp)} looks wrong (${reason}), and is ${fate}.`;
   });
   if (one.suspects.length > 3) suspects.push(`${one.suspects.length - 3} more readings look wrong.`);
   return [...suspects, one.drift, ...one.warnings].filter(Boolean).map((text) => `${one.name}: ${text}`);

@@ -37,7 +37,10 @@ function openNewFeed({ series, options, form, rivals }) {
   const schedule = options.delivery?.period === "D" ? { cron: "0 10 * * *" } : undefined;
   const fields = openSettings("A new feed", { ...options, schedule, challengers: rivals }, series[0]);
   showNameField(fields, true);
-  fields.feed.value = (series.length > 1 ? form.get("file").name.replace(/\.[^.]*$/, "") : series[0].name).replaceAll("/", "-");
+  fields.feed.value = (series.length > 1 ? form.get("file").name.replace(/\.[^.]*$/, "") : series[0].name).replaceAll(
+    "/",
+    "-",
+  );
   fields.feed.select();
   onSubmit(settingsForm, () => createFeed(fields.feed.value.trim(), chosenSettings(fields, options), form));
 }

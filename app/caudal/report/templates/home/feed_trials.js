@@ -57,7 +57,9 @@ function chosenChanges() {
 
 function whatIfLabel(changes) {
   const words = changes.map(([name, { add, multiply }]) =>
-    [name, multiply !== 1 && `× ${multiply}`, add !== 0 && `${add > 0 ? "+" : "−"} ${Math.abs(add)}`].filter(Boolean).join(" "),
+    [name, multiply !== 1 && `× ${multiply}`, add !== 0 && `${add > 0 ? "+" : "−"} ${Math.abs(add)}`]
+      .filter(Boolean)
+      .join(" "),
   );
   return `What if ${words.join(", ")}`.slice(0, 200);
 }
@@ -91,7 +93,11 @@ function openEarlierIssue(isNeeded) {
 
 onTrial("#earlier", async (fields) => {
   const issued_at = fields.issued_at.value;
-  const job = await forecastFeed({ issued_at, delay: duration(fields.delay.value), label: `As of ${shortStamp(issued_at)}` });
+  const job = await forecastFeed({
+    issued_at,
+    delay: duration(fields.delay.value),
+    label: `As of ${shortStamp(issued_at)}`,
+  });
   return `v1/forecasts/${job.id}/report`;
 });
 
@@ -102,8 +108,8 @@ function openReplay() {
   fields.end.value = daysLater(end, -1);
   fields.start.value = daysLater(end, -Math.max(1, Math.min(365, Math.floor(daysHeld * (1 - LEAST_HISTORY_SHARE)))));
   fields.at.value = usualTime(desk.feed);
-  const picked = desk.query.getAll("series");
-  $("#replayed").textContent = picked.join(", ") || counted(desk.feed.series.length, "series", "series");
+  fields.series.value = desk.query.get("series") ?? "";
+  fields.series.parentElement.hidden = desk.feed.series.length < 2;
 }
 
 onTrial("#replay", async (fields) => {
@@ -112,7 +118,7 @@ onTrial("#replay", async (fields) => {
     end: fields.end.value,
     at: fields.at.value,
     delay: duration(fields.delay.value),
-    series: desk.query.getAll("series"),
+    series: fields.series.value ? [fields.series.value] : [],
     label: `${dayName(fields.start.value)} to ${dayName(fields.end.value)}, at ${fields.at.value}`,
   });
   return `v1/replays/${job.id}/report`;

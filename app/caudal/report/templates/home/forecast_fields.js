@@ -57,7 +57,8 @@ function fillMethod(fields, { method = "auto", calendar }, rivals = []) {
   if (!isPreset) offered.push(new Option(`${method.type}, with its own settings`, AS_IT_IS));
   fields.method.replaceChildren(...offered);
   fields.method.value = isPreset ? method : AS_IT_IS;
-  fields.method.onchange = () => (fields.method.nextElementSibling.textContent = fields.method.selectedOptions[0].title);
+  fields.method.onchange = () =>
+    (fields.method.nextElementSibling.textContent = fields.method.selectedOptions[0].title);
   fields.method.onchange();
   fields.calendar.value = calendar ?? "";
   fields.rivals.lastElementChild.replaceChildren(...presets.map(({ name }) => checkbox(name, rivals.includes(name))));
@@ -76,4 +77,6 @@ function chosenOptions(fields, earlier = {}) {
 }
 
 const chosenRivals = (fields) =>
-  [...fields.rivals.querySelectorAll(":checked")].map((box) => box.value).filter((name) => name !== fields.method.value);
+  [...fields.rivals.querySelectorAll(":checked")]
+    .map((box) => box.value)
+    .filter((name) => name !== fields.method.value);

@@ -47,7 +47,7 @@ function feedEntry(feed) {
 function feedState(feed) {
   const { latest } = feed;
   const figures = {
-    "Latest forecast": latest ? (coveredPeriod(latest) || momentName(latest.created_at)) : "none",
+    "Latest forecast": latest ? coveredPeriod(latest) || momentName(latest.created_at) : "none",
     "Next run": feed.next_run_at ? momentName(feed.next_run_at, feed.timezone) : "not scheduled",
     [feed.series_count > 1 ? "Oldest data" : "Data"]: feed.observed_at ? ageName(feed.observed_at) : "none",
     "Recent error": feed.error_ratio === null ? "not scored yet" : `${feed.error_ratio.toFixed(1)} × the backtest's`,
@@ -57,7 +57,11 @@ function feedState(feed) {
   );
   return [
     element("dl", { className: "state" }, ...terms),
-    element("div", { className: "problems" }, ...feed.problems.map((text) => element("p", {}, text.replaceAll("`", "")))),
+    element(
+      "div",
+      { className: "problems" },
+      ...feed.problems.map((text) => element("p", {}, text.replaceAll("`", ""))),
+    ),
   ];
 }
 

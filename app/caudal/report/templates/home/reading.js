@@ -49,9 +49,17 @@ function showReading(series, notes) {
   const unticked = new Set(all("#series tbody input:not(:checked)").map((box) => box.value));
   upload.series = series;
   $("#series tbody").replaceChildren(...series.map((one) => seriesRow(one, !unticked.has(one.name))));
-  $("#notes").replaceChildren(...listItems(notes));
+  $("#notes").replaceChildren(...listItems([...notes, ...zoneNote(series[0])]));
   countChosen();
   suggestChoices(series);
+}
+
+// Returns a list with a note, if a series has several values a day and no clock on which days begin and end.
+function zoneNote({ timezone, frequency }) {
+  const note =
+    "The times have no zone, so days are taken as written and clock changes are unknown. " +
+    "If that is wrong, set timezone under “Read it differently”.";
+  return !timezone && stepOf(frequency).length < DAY_MS ? [note] : [];
 }
 
 function seriesRow(one, chosen) {

@@ -11,7 +11,8 @@ async function route() {
   document.title = "Caudal";
   for (const dialog of all("dialog[open]")) dialog.close();
   for (const part of all("#heading, main")) part.replaceChildren();
-  for (const part of all("#waiting, #saving, #failure, #done, #desk, #feed-runs, #job-actions, #unlisted")) part.hidden = true;
+  for (const part of all("#waiting, #saving, #failure, #done, #desk, #feed-runs, #job-actions, #unlisted"))
+    part.hidden = true;
   Object.assign($("#back"), { href: "#", textContent: "← Back" });
   try {
     if (!path) return await showStart(left);

@@ -22,7 +22,12 @@ function runEntry(job, path, [name, period]) {
   if (job.headline?.what_if) marks.push(badge("unknown", "what-if"));
   if (job.headline?.failed_series) marks.push(badge("poor", `${job.headline.failed_series} failed`));
   if (job.headline?.cautioned_series) marks.push(badge("fair", "check first"));
-  const title = element("span", {}, element("b", {}, name), ...[period, label].filter(Boolean).map((text) => ` · ${text}`));
+  const title = element(
+    "span",
+    {},
+    element("b", {}, name),
+    ...[period, label].filter(Boolean).map((text) => ` · ${text}`),
+  );
   const time = element("small", {}, `${job.scheduled_for ? "scheduled, " : ""}${momentName(job.created_at)}`);
   return element("li", {}, element("a", { href: `#${path}/${job.id}/report` }, title, ...marks, time));
 }

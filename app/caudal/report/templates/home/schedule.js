@@ -16,7 +16,11 @@ function fillSchedule(fields, schedule, zone) {
   fields.cron.value = schedule?.cron ?? "";
   fields.zone.value = schedule?.timezone ?? zone;
   fields.days.onchange = () => {
-    const needed = { time: fields.days.value && fields.days.value !== BY_CRON, cron: fields.days.value === BY_CRON, zone: fields.days.value };
+    const needed = {
+      time: fields.days.value && fields.days.value !== BY_CRON,
+      cron: fields.days.value === BY_CRON,
+      zone: fields.days.value,
+    };
     for (const [name, isNeeded] of Object.entries(needed)) {
       fields[name].parentElement.hidden = fields[name].disabled = !isNeeded;
     }
