@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 from caudal.cli.commands import app
 from caudal.files import ReadOptions
+from caudal.forecasting.schemas.requests import ForecastOptions
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = str(ROOT / "examples" / "inflow.csv")
@@ -159,6 +160,10 @@ def test_many_gauges_get_a_line_each_and_their_names_from_the_file_beside(run):
         ([EXAMPLE, "--unit", "sea=m"], "--unit:.*'sea'"),
         ([EXAMPLE, "--screening", "strict"], "--screening:.*'repair'"),
         ([EXAMPLE, "--period", "D:peak"], "--period:.*'peak'"),
+        ([EXAMPLE, "--delivery", "MS"], "--horizon or --delivery"),
+        ([EXAMPLE, "--what-if", "rain"], r"--what-if:.*temperature\+3"),
+        ([EXAMPLE, "--what-if", "rain*2"], "--what-if:.*'rain'"),
+        ([EXAMPLE, "--issued-at", "noon"], "--issued-at: "),
         ([EXAMPLE, "--gauge", "6"], "NAME:NUMBER"),
         ([EXAMPLE, "--quantile", "5"], "--quantile: "),
         ([EXAMPLE, "--horizon", "5000"], "--horizon:.*CAUDAL_MAX_HORIZON"),
@@ -175,6 +180,10 @@ def test_bad_input_ends_in_a_message_that_names_what_is_at_fault(run, args, name
 
 def test_the_manual_lists_every_flag_and_every_reader_option_is_one():
     flags = {parameter.name for parameter in get_command(app).commands["forecast"].params} - {"files"}
+    assert set(ForecastOptions.model_fields) - flags == {
+        *("quantiles", "totals", "backtest"),  # as --quantile, --total and --test-size
+        *("band_factors", "holidays", "label", "store_model"),
+    }
     assert set(ReadOptions.model_fields) - flags == {"keys", "regressor_roles"}  # as --key and --role
     assert [
         name for name in flags if not re.search(rf"`({name}`|--{name.replace('_', '-')}\b)", MANUAL)
@@ -202,3 +211,30 @@ def test_several_files_are_matched_by_time(run):
     assert done.exit_code == 0, done.output
     assert list(pd.read_csv("out.csv").series) == ["load", "load"]
     assert run("load.csv", "weather.csv", *flags, "-o", "weather.csv").exit_code == 1
+
+
+def test_a_delivery_is_forecast_as_of_its_issue_with_a_what_if_and_its_parts(run):
+    hours = pd.date_range("2024-09-20", "2024-10-27 23:00", freq="h", tz="Europe/Paris", name="time")
+    rng = np.random.default_rng(0)
+    heat = 15 + rng.normal(0, 3, len(hours))
+    load = 2000 - 30 * heat + rng.normal(0, 1, len(hours))
+    table = pd.DataFrame({"load": load, "heat": heat}, hours)
+    table.loc["2024-10-26 12:00":, "load"] = np.nan
+    table.to_csv("load.csv")
+    command = shlex.split(
+        "load.csv --timezone Europe/Paris --delivery D --gate-closure 12:00 --issued-at 2024-10-26T10:00 "
+        "--regressor heat --method theta --no-backtest --contributions -o a.json"
+    )
+    results = []
+    for what_if in ([], ["--what-if", "heat-3"]):
+        done = run(*command, *what_if)
+        assert done.exit_code == 0, done.output
+        results += json.loads(Path("a.json").read_text())["result"]["series"]
+    usual, colder = results
+    assert len(usual["point"]) == 25
+    assert (usual["delivery"]["lead_steps"], usual["delivery"]["after_gate"]) == (14, False)
+    assert np.subtract(colder["point"], usual["point"]).mean() == pytest.approx(90, rel=0.1)
+    assert list(usual["contributions"]["parts"]) == ["heat"]
+    assert "--gate-closure: " in run("load.csv", "--delivery", "D", "--gate-closure", "noon").output
+    assert "--delivery: " in run("load.csv", "--delivery", "15min").output
+    assert run("load.csv").exit_code == 2

@@ -1,7 +1,7 @@
 """This module defines the `caudal` command.
 
-Each subcommand imports what it needs when it runs. So `--help` answers at once, and `caudal forecast` works
-where the server's packages are not installed.
+Each subcommand imports what it needs when it runs. So `--help` answers at once, and `caudal forecast` and
+`caudal feed` work where the server's packages are not installed.
 """
 
 import sys
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from caudal.cli import feed, feed_results
 from caudal.cli.forecast import forecast
 
 if TYPE_CHECKING:
@@ -95,13 +96,31 @@ def migrate() -> None:
 
 app.command()(forecast)
 
+feeds = typer.Typer(
+    help="Run the daily routine on the service at CAUDAL_URL, with the key in CAUDAL_API_KEY.",
+    epilog="Exit status: 0 done, 1 refused or failed, 2 a misused flag, 3 done but needs attention, "
+    "4 no answer in time.",
+    no_args_is_help=True,
+)
+feeds.command("create")(feed.create)
+feeds.command("set")(feed.change)
+feeds.command("send")(feed.send)
+feeds.command("forecast")(feed_results.forecast)
+feeds.command("latest")(feed_results.latest)
+feeds.command("accuracy")(feed_results.accuracy)
+feeds.command("replay")(feed_results.replay)
+feeds.command("list")(feed.list_feeds)
+feeds.command("show")(feed.show)
+feeds.command("delete")(feed.delete)
+app.add_typer(feeds, name="feed")
+
 
 def _require_server_platform() -> None:
     """Exit with a message on Windows, where the server's packages are not installed."""
     if sys.platform == "win32":
         sys.exit(
             "Caudal's server does not run on Windows; run it on Linux or in a container. "
-            "`caudal forecast`, caudal.forecast and caudal.client need no server on this machine."
+            "`caudal forecast`, `caudal feed`, caudal.forecast and caudal.client need none on this machine."
         )
 
 

@@ -1,4 +1,4 @@
-"""This module writes the files of `caudal forecast`."""
+"""This module writes the commands' output files."""
 
 import json
 import sys
@@ -61,20 +61,26 @@ def write_scenarios(path: Path, forecast: Forecast, layout: export.Layout) -> No
             write(path, export.scenarios_csv(forecast.scenarios, layout))
 
 
+def table_format(path: Path) -> export.Format:
+    """Return the format of a table that the path's suffix names, and CSV for any other suffix."""
+    return _TABLE_FORMATS.get(path.suffix.lower(), "csv")
+
+
 def _write_table(path: Path, table: export.Table) -> None:
     """Write the table in the format of the path's suffix, or exit with a message if it is too large."""
     try:
-        chunks = export.write(table, _TABLE_FORMATS[path.suffix.lower()])
+        chunks = export.write(table, table_format(path))
     except ForecastError as error:
         sys.exit(f"Cannot write {path}: {error}.")
     write(path, chunks)
 
 
-def write(path: Path, chunks: Iterable[str | bytes]) -> None:
+def write(path: Path, chunks: Iterable[str | bytes], quiet: bool = False) -> None:
     """Write the chunks to the file, with text in UTF-8, or exit with a message if that fails."""
     try:
         with path.open("wb") as stream:
             stream.writelines(one.encode(errors="replace") if isinstance(one, str) else one for one in chunks)
     except OSError as error:
         sys.exit(f"Cannot write {path}: {error.strerror}.")
-    typer.echo(f"Wrote {path}", err=True)
+    if not quiet:
+        typer.echo(f"Wrote {path}", err=True)

@@ -1,23 +1,22 @@
-"""This module prints for `caudal forecast`: results on standard output, and notes on standard error."""
+"""This module prints forecasts and scores on standard output, and the reader's notes on standard error."""
 
-import io
-import sys
 from statistics import median
 
-from rich import box
 from rich.console import Console
-from rich.table import Column, Table
 
+from caudal.cli.console import new_console, print_table
 from caudal.files import Reading
 from caudal.forecasting.scenarios.paths import Scenarios
+from caudal.forecasting.schemas.feeds import Accuracy, SeriesAccuracy
 from caudal.forecasting.schemas.results import ForecastResult, SeriesResult
 from caudal.forecasting.schemas.scenarios import PeriodSummary
 from caudal.report import tables
 from caudal.report.contributions import contribution_table
-from caudal.report.formats import formatter, share, short_times
+from caudal.report.feed_page import Performance
+from caudal.report.formats import formatter, number, share, short_times
 from caudal.report.outlook import Outlook, outlooks, summary
 from caudal.report.tables import TextTable
-from caudal.report.verdict import against_rivals, judge, judge_all, on_power, rivals
+from caudal.report.verdict import against_rivals, judge, judge_all, main_band, on_power, rivals
 
 _MOST_IN_FULL = 4  # With more series than this, only an overview is printed.
 _MOST_STEPS = 24
@@ -25,25 +24,9 @@ _MOST_SUSPECTS = 10
 _COLOURS = {"good": "green", "fair": "yellow", "poor": "red", "unknown": "default"}
 
 
-def _console(stderr: bool = False) -> Console:
-    stream = sys.stderr if stderr else sys.stdout
-    if isinstance(stream, io.TextIOWrapper):
-        stream.reconfigure(errors="replace")
-    # Names come from the user's file, so nothing in them may be taken for markup.
-    piped = not stream.isatty()
-    return Console(
-        stderr=stderr,
-        markup=False,
-        highlight=False,
-        emoji=False,
-        soft_wrap=piped,
-        width=300 if piped else None,
-    )
-
-
 def show_reading(reading: Reading, notes: list[str]) -> None:
     """Print how many series and values were read from the file, and what the reader assumed."""
-    console = _console(stderr=True)
+    console = new_console(stderr=True)
     first = reading.series[0]
     timing = f" from {first.start}, frequency {first.frequency}" if first.start else ""
     which = "" if len(reading.series) == 1 else "the first has "
@@ -57,7 +40,7 @@ def show_reading(reading: Reading, notes: list[str]) -> None:
 
 def show_forecast(result: ForecastResult, scenarios: Scenarios | None) -> None:
     """Print each total in full, and each series either in full or as a row of an overview."""
-    console = _console()
+    console = new_console()
     all_outlooks = outlooks(result, scenarios)
     if len(result.series) > _MOST_IN_FULL:
         _show_overview(console, result.series, summary(all_outlooks))
@@ -85,7 +68,47 @@ def show_periods(periods: PeriodSummary) -> None:
         )
     band_headers = [f"{100 * float(level):g}%" for level in levels]
     title = f"{periods.statistic.capitalize()} by {periods.period}"
-    _show(_console(), TextTable([title, "From", "Expected", *band_headers], rows))
+    _show(new_console(), TextTable([title, "From", "Expected", *band_headers], rows))
+
+
+def show_accuracy(accuracy: Accuracy) -> None:
+    """Print a row of scores for each series and total of a feed or a replay, and the verdicts on a few."""
+    console = new_console()
+    scored = [*accuracy.series, *accuracy.totals]
+    scored += [one.power.having(name=f"{one.name}:power") for one in accuracy.series if one.power]
+    _show(console, _accuracy_table(scored))
+    is_few = len(accuracy.series) <= _MOST_IN_FULL
+    for one in scored:
+        performance = Performance(one, None)
+        if is_few or one.drift or one in accuracy.totals:
+            console.print(f"{one.name}: {performance.sentence}", style=_COLOURS[performance.tone])
+            for verdict in performance.verdicts:
+                console.print(f"  {verdict.sentence}", style=_COLOURS[verdict.tone])
+    if not is_few:
+        console.print("Pick a few with --series to see their verdicts.", style="dim")
+    for warning in accuracy.warnings:
+        console.print(warning, style="yellow")
+
+
+def _accuracy_table(scored: list[SeriesAccuracy]) -> TextTable:
+    """Return the scores of those that have any, with the MAE of each benchmark and challenger."""
+    rival_names = list(dict.fromkeys(name for one in scored for name in rivals(one)))
+    rows = []
+    for one in (one for one in scored if one.forecasts):
+        scores = one.adherence
+        band = main_band(scores)
+        rival_errors = {name: other.mae for name, other in rivals(one).items()}
+        errors = [scores.mae, *map(rival_errors.get, rival_names), one.backtest.mae if one.backtest else None]
+        rows.append(
+            [
+                one.name + (f" ({one.unit})" if one.unit else ""),
+                f"{one.forecasts:,}",
+                *(number(error, 3) for error in [*errors, scores.me]),
+                f"{share(scores.coverage[band])} in {share(float(band))}" if band else "",
+            ]
+        )
+    errors_of = [f"MAE of {name}" for name in [*rival_names, "backtest"]]
+    return TextTable(["Series", "Forecasts", "MAE", *errors_of, "Bias", "In the band"], rows)
 
 
 def _show_overview(console: Console, series: list[SeriesResult], sentence: str) -> None:
@@ -176,12 +199,4 @@ def _shortened(rows: list[list[str]]) -> list[list[str]]:
 def _show(console: Console, table: TextTable | None) -> None:
     if table is None or not table.rows:
         return
-    first, *others = table.header
-    columns = [
-        Column(first, overflow="fold"),
-        *(Column(name, justify="right", no_wrap=True) for name in others),
-    ]
-    drawn = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
-    for row in table.rows:
-        drawn.add_row(*row)
-    console.print(drawn)
+    print_table(console, table.header, table.rows)

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import time
 import uuid
-from os import PathLike
-from pathlib import Path
 from typing import Any, Self
 
 import httpx
 
 from caudal.client.errors import CaudalError
 from caudal.client.feed import Feed
-from caudal.client.inputs import Data, as_body, as_field, as_json
+from caudal.client.inputs import Data, as_body, as_json
 from caudal.client.job import Forecast
+from caudal.client.values import Paths, as_form
 
 _RETRIED_STATUSES = (429, 502, 503, 504)
 _FIRST_PAUSE_SECONDS = 0.25
@@ -55,17 +54,17 @@ class Client:
 
     def submit_file(
         self,
-        path: str | PathLike[str],
+        path: Paths,
         horizon: int | None = None,
         *,
         idempotency_key: str | None = None,
         **options: Any,
     ) -> Forecast:
-        """Start a forecast of a file's series, and return its job.
+        """Start a forecast of the series in a file or a list of files, and return its job.
 
         `options` are the reader's and the forecast's.
         """
-        form = self._form(path, {"horizon": horizon, **options})
+        form = as_form(path, {"horizon": horizon, **options})
         return self._start("/v1/forecasts/from-file", idempotency_key, **form)
 
     def submit_from_model(
@@ -127,11 +126,7 @@ class Client:
             time.sleep(min(pause, _LONGEST_PAUSE_SECONDS))
             tries += 1
 
-    def _form(self, path: str | PathLike[str], options: dict[str, Any]) -> dict[str, Any]:
-        """Return the arguments of `request` that upload the file, with the options as form fields."""
-        paths = {"file": path, "postos": options.pop("postos", None)}
-        files = {field: (Path(one).name, Path(one).read_bytes()) for field, one in paths.items() if one}
-        return {"files": files, "data": {name: as_field(name, value) for name, value in options.items()}}
+    _form = staticmethod(as_form)
 
     def _start(self, path: str, idempotency_key: str | None, **arguments: Any) -> Forecast:
         return Forecast(self, self.request("POST", path, idempotency_key=idempotency_key, **arguments).json())

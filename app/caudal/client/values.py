@@ -4,9 +4,13 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
 
 from caudal.client.errors import InputError
+
+Paths: TypeAlias = str | PathLike[str] | Iterable[str | PathLike[str]]
 
 
 def as_json(value: Any) -> Any:
@@ -32,6 +36,17 @@ def as_field(name: str, value: Any) -> str | list[str]:
     if value is None and name not in ("backtest", "scenarios"):  # for these two, null turns the feature off
         return []
     return [_text(item) for item in value] if isinstance(value, list) else _text(value)
+
+
+def as_form(paths: Paths, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return httpx's `files` and `data` that upload one or several files, with the options as form fields."""
+    uploads = [("file", one) for one in ([paths] if isinstance(paths, str | PathLike) else paths)]
+    if options.get("postos"):
+        uploads.append(("postos", options["postos"]))
+    return {
+        "files": [(field, (Path(one).name, Path(one).read_bytes())) for field, one in uploads],
+        "data": {name: as_field(name, value) for name, value in options.items() if name != "postos"},
+    }
 
 
 def zone_name(zone: Any) -> str | None:
