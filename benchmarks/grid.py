@@ -1,7 +1,7 @@
 """A distribution grid as one feed, over HTTP: its memory, a day's cost, and forecasts beside refits.
 
 python -m benchmarks.grid size [--series 100 1000] [--days 7] [--own-weather]
-.venv-peers/bin/python -m benchmarks.grid day [--series 40] [--days 5]
+.venv-peers/bin/python -m benchmarks.grid day [--series 40] [--days 7]
 
 `size` uses two years of hours and a quick method. `day` uses one year and `auto`, needs `make peers`, and
 ends with a scheduled forecast for which every series is due for a refit.
@@ -29,6 +29,7 @@ HORIZON = 24
 SERIES_A_STATION = 50
 SERIES_A_REQUEST = 50
 QUICK = {"type": "transformed", "model": {"type": "seasonal_naive"}, "regressors": True}
+FORTNIGHT = {"test_size": 14 * 24, "step": 24}
 
 
 class Substations:
@@ -141,7 +142,7 @@ def size(args: argparse.Namespace) -> None:
                 )
 
             print(f"{count:,} series")
-            call(client, "PUT", PATH, {"horizon": HORIZON, "method": QUICK, "scenarios": {"count": 256}})
+            call(client, "PUT", PATH, {"horizon": HORIZON, "method": QUICK, "backtest": FORTNIGHT})
             with step("history"):
                 grid.send_history(client, hours)
             with step("first forecast"):
@@ -199,6 +200,7 @@ def day(args: argparse.Namespace) -> None:
         append, issue = np.median(days, axis=0) / count
         print(f"A day, for each series: append {1000 * append:.1f} ms, forecast {1000 * issue:.1f} ms")
         print(f"  {(append + issue) / mstl:.4f} of MSTL's fit", flush=True)
+        print(f"  {sum(days[0]) / count / mstl:.4f} on the first day, when no process has a model parsed")
 
         usual = np.median([scheduled_seconds(client, database) for _ in range(3)])
         call(client, "PUT", PATH, options | {"refit_after": 24})

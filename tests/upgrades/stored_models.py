@@ -4,7 +4,6 @@ import gzip
 import json
 import lzma
 import re
-import zlib
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +12,7 @@ import numpy as np
 from caudal.forecasting import pipeline
 from caudal.forecasting.issuing.stored import SeriesModel
 from caudal.forecasting.schemas.requests import ForecastRequest, ModelForecastRequest
+from caudal.storage.tables import unpack
 from tests.upgrades.model_cases import fit_request, learner_cases, screening_cases, update_requests
 
 RELEASES = Path(__file__).parent / "releases"
@@ -60,7 +60,7 @@ def database_models():
     for version in VERSIONS:
         dump = recorded(version, "database.sql").decode()
         rows = re.findall(r"INTO public\.series_models VALUES \('(.+?)', '(.+?)', '\\x(\w+)'", dump)
-        documents = {(model, name): zlib.decompress(bytes.fromhex(digits)) for model, name, digits in rows}
+        documents = {(model, name): unpack(bytes.fromhex(digits)) for model, name, digits in rows}
         for case in json.loads(recorded(version, "answers.json"))["cases"]:
             names = [one["name"] for one in case["update"]["observations"]]
             arrays = {}

@@ -15,7 +15,7 @@ from caudal.forecasting.schemas.analysis import AnalysisResult
 from caudal.forecasting.schemas.feeds import Accuracy
 from caudal.forecasting.schemas.headline import Headline
 from caudal.forecasting.schemas.results import ForecastResult
-from caudal.storage.tables import Status
+from caudal.storage.tables import QUICK_MARK, Status, unpack
 
 PIECE_BYTES = 2**18  # So much of a compressed document takes about 2 ms to decompress.
 
@@ -114,6 +114,9 @@ def with_stored(summary: BaseModel, field: str, packed: bytes | list[bytes] | No
         yield b'%b,"%b":%b' % (summary.model_dump_json().encode()[:-1], field.encode(), opening)
         for position, document in enumerate(documents):
             yield b"," if position else b""
+            if document.startswith(QUICK_MARK):  # one series' model, which is small enough to hold whole
+                yield unpack(document)
+                continue
             unpacker = zlib.decompressobj()
             for start in range(0, len(document), PIECE_BYTES):
                 yield unpacker.decompress(document[start : start + PIECE_BYTES])

@@ -227,7 +227,8 @@ def _range(start: Any, end: Any, series: Names) -> Json:
 def _receipt(reply: Json) -> pd.DataFrame:
     import pandas as pd
 
-    alerts.warn((one["name"], warning) for one in reply["series"] for warning in one["warnings"])
+    of_series = [(one["name"], warning) for one in reply["series"] for warning in one["warnings"]]
+    alerts.warn([*((None, warning) for warning in reply.get("warnings", [])), *of_series])
     names = pd.Index([one.pop("name") for one in reply["series"]], name="series")
     frame = pd.DataFrame(reply["series"], names)
     frame.attrs = {"revision": reply["revision"], "notes": reply["notes"]}

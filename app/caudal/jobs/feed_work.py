@@ -9,7 +9,7 @@ from caudal.forecasting.feeds.order import Item, Order
 from caudal.forecasting.feeds.planning import Terms
 from caudal.forecasting.schemas.feed_basis import FeedBasis, SeriesBasis
 from caudal.jobs import challenger_work
-from caudal.jobs.kinds import CompactOutcome, Part, Work, forecast_output, packed, stored_model
+from caudal.jobs.kinds import CompactOutcome, Part, Work, forecast_output, packed, packed_model, stored_model
 from caudal.settings import Limits
 from caudal.storage.feed_jobs import SeriesOutput
 from caudal.storage.queue import Output
@@ -71,7 +71,7 @@ def _part(terms: Terms, item: Item, issuance: routine.Issuance) -> Part:
         scores = outcome.result.adherence.test if outcome.result.adherence else None
         backtest = packed(scores) if scores else None
         output = replace(output, fit=issuance.fit.model_dump_json().encode(), backtest=backtest)
-        model = packed(outcome.model) if outcome.model and terms.options.store_model else None
+        model = packed_model(outcome.model) if outcome.model and terms.options.store_model else None
     if issuance.failure and terms.purpose != "trial":
         output = replace(output, failure=issuance.failure.model_dump_json().encode())
     challenge = None

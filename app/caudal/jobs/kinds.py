@@ -30,12 +30,15 @@ from caudal.forecasting.schemas.results import ForecastResult, SeriesResult
 from caudal.forecasting.schemas.series import SeriesInput
 from caudal.settings import Limits
 from caudal.storage.queue import Output
-from caudal.storage.tables import Kind, pack, unpack
+from caudal.storage.tables import Kind, pack, pack_quickly, unpack
 
 Options = TypeVar("Options", bound=BaseModel)
 
 SMALL_BACKTEST = 50_000  # bytes of JSON, up to which compressing costs more than it saves
-LARGEST_CACHED_MODEL = 200_000  # bytes, compressed; a process keeps smaller models parsed for reuse
+# Parsing a model is over a third of a forecast from it, so a process keeps the latest ones parsed: this many,
+# each of at most so many bytes when compressed.
+CACHED_MODELS = 64
+LARGEST_CACHED_MODEL = 1_500_000
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,8 @@ def fit(options: ForecastOptions, series: SeriesInput, _document: bytes | None =
     """Fit and forecast one series, and return its part, with the model if the request asks to store it."""
     outcome = pipeline.forecast_series(series, options)
     return Part(
-        CompactOutcome.of(outcome), packed(outcome.model) if outcome.model and options.store_model else None
+        CompactOutcome.of(outcome),
+        packed_model(outcome.model) if outcome.model and options.store_model else None,
     )
 
 
@@ -125,6 +129,11 @@ def update(options: OutputOptions, observations: SeriesInput | None, document: b
     """Forecast one series from its stored model and newer observations, and return its part."""
     assert document is not None
     return Part(CompactOutcome.of(pipeline.update_series(stored_model(document), observations, options)))
+
+
+def packed_model(model: SeriesModel) -> bytes:
+    """Return the compressed document that `stored_model` opens."""
+    return pack_quickly(model.model_dump_json().encode())
 
 
 def stored_model(document: bytes) -> SeriesModel:
@@ -186,7 +195,7 @@ def _parse_model(document: bytes) -> SeriesModel:
     return SeriesModel.model_validate_json(unpack(document))
 
 
-_parse_model_cached = lru_cache(maxsize=32)(_parse_model)
+_parse_model_cached = lru_cache(maxsize=CACHED_MODELS)(_parse_model)
 
 
 def _result_json(result: ForecastResult, backtests: list[bytes | None]) -> Iterator[bytes]:

@@ -17,7 +17,7 @@ import numpy as np
 from pydantic import BaseModel
 from pydantic_core import from_json, to_json
 
-from caudal.storage.tables import pack, unpack
+from caudal.storage.tables import pack_quickly, unpack
 
 _SCALARS = {type(None), bool, int, float, str}
 _SEQUENCES = {"list": list, "tuple": tuple}
@@ -28,7 +28,7 @@ def dumps(value: object) -> bytes:
     """Return the value as compressed bytes, or raise TypeError if it holds anything but plain data."""
     buffer = bytearray()
     tree = to_json(_encoded(value, buffer), inf_nan_mode="constants")
-    return pack(b"\n".join([tree, buffer]))
+    return pack_quickly(b"\n".join([tree, buffer]))
 
 
 def loads(blob: bytes) -> Any:

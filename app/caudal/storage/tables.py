@@ -1,9 +1,10 @@
-"""The tables. Large documents are compressed with zlib, and the database never looks into them."""
+"""The tables. Large documents are compressed, and the database never looks into them."""
 
 import zlib
 from enum import StrEnum
 from typing import Any
 
+import pyarrow
 from sqlalchemy import (
     ARRAY,
     BigInteger,
@@ -26,6 +27,9 @@ from sqlalchemy import (
     text,
 )
 from sqlalchemy.dialects.postgresql import JSONB
+
+QUICK_MARK = b"Z"  # No stream of zlib starts with it.
+_ZSTANDARD = pyarrow.Codec("zstd", compression_level=1)
 
 
 class Kind(StrEnum):
@@ -319,5 +323,18 @@ def pack(document: bytes) -> bytes:
     return zlib.compress(document, level=1)
 
 
+def pack_quickly(document: bytes) -> bytes:
+    """Return the document in Zstandard's format, after a mark and its length. Only `unpack` reads that.
+
+    On packed arrays, which hardly shrink, it is several times as fast as zlib in both directions.
+    """
+    compressed: bytes = _ZSTANDARD.compress(document, asbytes=True)
+    return QUICK_MARK + len(document).to_bytes(8) + compressed
+
+
 def unpack(blob: bytes) -> bytes:
-    return zlib.decompress(blob)
+    """Return the document that `pack` or `pack_quickly` was given."""
+    if not blob.startswith(QUICK_MARK):
+        return zlib.decompress(blob)
+    document: bytes = _ZSTANDARD.decompress(memoryview(blob)[9:], int.from_bytes(blob[1:9]), asbytes=True)
+    return document

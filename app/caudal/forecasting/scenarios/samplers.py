@@ -12,7 +12,7 @@ from scipy.stats import qmc
 from caudal.forecasting.base import Floats
 from caudal.forecasting.schemas.scenarios import Sampler
 
-MAX_CACHED_SHOCKS = 200_000  # a set of Sobol shocks up to this size is kept for later forecasts
+MAX_CACHED_SHOCKS = 2_000_000  # a set of Sobol shocks up to this size, 16 MB, is kept for later forecasts
 
 # The coefficients of Moro's inverse normal: a rational function in the middle, and a Chebyshev series beyond.
 _BEASLEY_SPRINGER_A = (2.50662823884, -18.61500062529, 41.39119773534, -25.44106049637)
@@ -45,7 +45,7 @@ def normal_shocks(sampler: Sampler, count: int, dimensions: int, rng: np.random.
     return shocks
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def _cached_sobol(count: int, dimensions: int, bit_generator_type: Any, **seeds: Any) -> Floats:
     """Return what `_sobol` draws from a generator with these seeds. Callers must not change the array.
 
