@@ -11,6 +11,7 @@ OPTIONS: dict[str, Any] = {
     "A year ahead": {"horizon": 12},
     "Next month, beside a challenger": {"delivery": {"period": "MS"}, "challengers": ["par"]},
     "Fitted every half year": {"horizon": 12, "refit_after": 6, "keep_scenarios": 1},
+    "Keeping thirty years": {"horizon": 12, "keep_history": "P30Y"},
     "On the 5th of each month": {
         "horizon": 12,
         "schedule": {"cron": "0 10 5 * *", "timezone": "Europe/Paris"},
@@ -28,6 +29,7 @@ OBSERVATIONS: dict[str, Any] = {
 FORECASTS: dict[str, Any] = {
     "As due": {},
     "With a new fit": {"refit": True},
+    "At once, with any refit later": {"refit": "later"},
     "As of an earlier time": {"issued_at": "2023-07-10T10:00", "delay": "P5D"},
 }
 REPLAYS: dict[str, Any] = {"Last year": {"start": "2023-01", "end": "2023-12", "at": "10:00"}}
