@@ -1,6 +1,6 @@
 """A distribution grid as one feed, over HTTP: its memory, a day's cost, and forecasts beside refits.
 
-python -m benchmarks.grid size [--series 100 1000] [--days 7] [--own-weather]
+python -m benchmarks.grid size [--series 100 1000] [--days 7] [--own-weather] [--data-dir FOLDER]
 .venv-peers/bin/python -m benchmarks.grid day [--series 40] [--days 7]
 
 `size` uses two years of hours and a quick method. `day` uses one year and `auto`, needs `make peers`, and
@@ -114,11 +114,11 @@ class PeakMemory(threading.Thread):
 
 
 @contextmanager
-def service() -> Iterator[tuple[object, str, PeakMemory]]:
-    """Yield a client of a new service with two workers, its database's URL, and its peak of memory."""
+def service(data_dir: Path | None = None) -> Iterator[tuple[object, str, PeakMemory]]:
+    """Yield a client of a service with two workers, its database's URL, and its peak of memory."""
     with (
         tempfile.TemporaryDirectory() as folder,
-        embedded_postgres(data := Path(folder) / "data") as database,
+        embedded_postgres(data := data_dir or Path(folder) / "data") as database,
         Command(Path(folder), "serve", database_url=database) as server,
     ):
         server.logged("Worker ready")
@@ -131,7 +131,7 @@ def size(args: argparse.Namespace) -> None:
     costs = []
     for count in args.series or [100, 1000]:
         grid = Substations(count, regressors=3, own_weather=args.own_weather)
-        with service() as (client, database, memory):
+        with service(args.data_dir and args.data_dir / str(count)) as (client, database, memory):
 
             @contextmanager
             def step(what: str, memory: PeakMemory = memory) -> Iterator[None]:
@@ -142,11 +142,14 @@ def size(args: argparse.Namespace) -> None:
                 )
 
             print(f"{count:,} series")
-            call(client, "PUT", PATH, {"horizon": HORIZON, "method": QUICK, "backtest": FORTNIGHT})
-            with step("history"):
-                grid.send_history(client, hours)
-            with step("first forecast"):
-                forecast(client, f"{PATH}/forecasts", {})
+            options = {"horizon": HORIZON, "method": QUICK, "backtest": FORTNIGHT}
+            if not call(client, "PUT", PATH, options)["model_id"]:
+                with step("history"):
+                    grid.send_history(client, hours)
+                with step("first forecast"):
+                    forecast(client, f"{PATH}/forecasts", {})
+            if not args.days:
+                continue
             with step(f"{args.days} days"):
                 days = [grid.live_day(client, hours + 24 * day) for day in range(args.days)]
             append, issue = 1000 * np.median(days, axis=0) / count
@@ -159,7 +162,8 @@ def size(args: argparse.Namespace) -> None:
             for name in ("feed_blocks", "series_models"):
                 [(stored,)] = sql(database, "SELECT pg_total_relation_size(%s)", name)
                 print(f"  {name}: {stored / 1e6:,.0f} MB")
-    print(f"A day's cost for each series, last over first: {costs[-1] / costs[0]:.2f}")
+    if costs:
+        print(f"A day's cost for each series, last over first: {costs[-1] / costs[0]:.2f}")
 
 
 def scheduled_seconds(client, database: str) -> float:
@@ -218,6 +222,7 @@ def main() -> None:
     parser.add_argument("--series", type=int, nargs="+")
     parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--own-weather", action="store_true", help="Send the weather with every series.")
+    parser.add_argument("--data-dir", type=Path, help="Keep what --days 0 loads there, for one later run.")
     args = parser.parse_args()
     {"size": size, "day": day}[args.part](args)
 
