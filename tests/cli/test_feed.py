@@ -151,9 +151,10 @@ def test_accuracy_scores_what_was_sent_later_and_a_failed_series_needs_attention
     assert re.search(r"\n *a +1 +3(\.0+)? ", printed)
     assert pd.read_csv("issued.csv")[["series", "actual", "point"]].values.tolist() == [["a", 15, 12]]
 
-    Path("c.csv").write_text("month,c\n2021-01,1\n")
+    Path("c.csv").write_text("year,c\n" + "".join(f"{year},{year % 7}\n" for year in range(2000, 2021)))
     feed("send NAME c.csv")
-    feed("set NAME --method par")
+    seasonal = {"type": "arima", "order": [1, 0, 0], "seasonal_order": [0, 1, 0]}  # Years have no season.
+    feed(f"set NAME --method '{json.dumps(seasonal)}'")
     assert "c has no forecast" in feed("forecast NAME -q -o some.csv", 3).stderr
 
 

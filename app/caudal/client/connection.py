@@ -126,8 +126,6 @@ class Client:
             time.sleep(min(pause, _LONGEST_PAUSE_SECONDS))
             tries += 1
 
-    _form = staticmethod(as_form)
-
     def _start(self, path: str, idempotency_key: str | None, **arguments: Any) -> Forecast:
         return Forecast(self, self.request("POST", path, idempotency_key=idempotency_key, **arguments).json())
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
-from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 from urllib.parse import quote
 
@@ -15,6 +14,7 @@ from caudal.client.frames import Json, time_index
 from caudal.client.inputs import Data, as_json, as_series
 from caudal.client.job import Forecast
 from caudal.client.replay import Replay
+from caudal.client.values import Paths, as_form
 
 if TYPE_CHECKING:
     import httpx
@@ -58,11 +58,9 @@ class Feed:
         dated = {} if available_at is None else {"available_at": as_json(available_at)}
         return self._send({"series": series, "nulls": "withdraw" if withdraw else "skip", **dated})
 
-    def append_file(self, path: str | PathLike[str], **options: Any) -> pd.DataFrame:
-        """Do the same from a file. `options` are the reader's, and `available_at`."""
-        return _receipt(
-            self._request("POST", "/observations/from-file", **self._client._form(path, options)).json()
-        )
+    def append_file(self, path: Paths, **options: Any) -> pd.DataFrame:
+        """Do the same from a file or a list of files. `options` are the reader's, and `available_at`."""
+        return _receipt(self._request("POST", "/observations/from-file", **as_form(path, options)).json())
 
     def outlook(
         self, regressors: pd.DataFrame | pd.Series[Any], series: Names = (), *, available_at: Any = None

@@ -10,13 +10,13 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from caudal.client.errors import InputError
-from caudal.client.values import as_field, as_json
+from caudal.client.values import as_json
 
 if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
-__all__ = ["DATA_OPTIONS", "Data", "as_body", "as_field", "as_json", "as_series"]
+__all__ = ["DATA_OPTIONS", "Data", "as_body", "as_json", "as_series"]
 
 Data: TypeAlias = "pd.Series[Any] | pd.DataFrame | np.ndarray[Any, Any] | Mapping[str, Any] | Sequence[Any]"
 
