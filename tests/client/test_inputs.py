@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from caudal.client import CaudalError
-from caudal.client.inputs import as_body, as_field, as_series
+from caudal.client.inputs import as_body, as_series
+from caudal.client.values import as_field
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.schemas.requests import ForecastRequest
 from caudal.forecasting.schemas.series import SeriesInput
