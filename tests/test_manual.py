@@ -95,6 +95,15 @@ def test_the_load_and_wind_examples_run(service):
     assert 0 <= names["risk"]["total"]["var_low"] < names["risk"]["total"]["mean"]
 
 
+@pytest.mark.filterwarnings("ignore::caudal.client.CaudalWarning")
+def test_the_replay_example_reads_outlooks_and_beats_the_operator(service):
+    names = {}
+    exec("".join(blocks("docs/replays.md", "python")).replace(DEFAULT_URL, service.url), names)
+    replay = names["replay"]
+    assert "less error than operator" in replay.verdicts()[0]
+    assert not any("flatters" in warning for warning in replay.warnings())
+
+
 def test_planning_for_scenarios_costs_less_than_planning_for_the_mean(service):
     hedged, unhedged = runpy.run_path(str(ROOT / "examples" / "hydrothermal.py"))["main"](service.url)
     assert hedged.expected_cost < 0.99 * unhedged.expected_cost

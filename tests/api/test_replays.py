@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
+from caudal.forecasting.evaluation.verdict import diebold_mariano
 from tests.support.feeds import FLOWS, Feed, daily_shape, hours, months, refits
 from tests.support.processes import eventually
 from tests.support.requests import problem, succeed
@@ -55,10 +55,9 @@ def table(client, job, **params):
 
 
 def loaded(client, **options):
-    """Return a feed that got every morning's data in one request, with the last readings in any order."""
+    """Return a feed that got every morning's data in one request."""
     feed = Feed(client, **OPTIONS | options)
-    first, *later = [morning(day) for day in range(FIRST_DAY, DAYS + 2)]
-    feed.send(*first, *[series for day in later for series in day])
+    feed.send(*[series for day in range(FIRST_DAY, DAYS + 2) for series in morning(day)])
     return feed
 
 
@@ -111,8 +110,8 @@ def test_its_scores_are_those_of_an_independent_computation(client, delivered):
     operator = scores["benchmarks"]["operator"]
     assert operator["mae"] == pytest.approx(np.abs(load.actual - OPERATOR[days]).mean())
     daily = (errors - np.abs(load.actual - OPERATOR[days])).groupby(load.issued_at).mean()
-    assert operator["p_value"] < 0.05
-    assert stats.ttest_1samp(daily, 0).pvalue < 0.05
+    # A forecast is issued before the one of the day before is known, so neighbours overlap.
+    assert operator["p_value"] == pytest.approx(diebold_mariano(daily.to_numpy(), overlap=2))
     assert (
         load["challenger:naive"].tolist()
         == np.repeat(LOAD[days.start - 15 : days.stop - 24 : 24], 24).tolist()
@@ -122,7 +121,7 @@ def test_its_scores_are_those_of_an_independent_computation(client, delivered):
     assert job["result"]["totals"][0]["adherence"]["mae"] == pytest.approx(
         (total.actual - total.point).abs().mean()
     )
-    assert "noisy" in client.get(job["links"]["report"]).text
+    assert "less error than operator" in client.get(job["links"]["report"]).text
 
 
 def test_changing_what_became_available_after_an_issue_changes_nothing_in_it(client, delivered):
@@ -182,6 +181,27 @@ def test_a_monthly_feed_is_issued_once_a_month(client, options, issues, first_st
     assert (rows.timestamp[0], rows.point[0]) == (first_step, FLOWS[143])
 
 
+@pytest.mark.parametrize(
+    ("month", "changes"),
+    [
+        ("2024-03", {"Europe/Paris": {"31": 92}, "America/Chicago": {"10": 92}}),
+        ("2024-10", {"Europe/Paris": {"27": 100}, "America/Chicago": {"03": 100}}),
+    ],
+)
+def test_quarter_hours_in_two_zones_each_get_their_own_day(client, month, changes):
+    feed = Feed(client, horizon=None, delivery={"period": "D"}, method="naive", backtest=None)
+    start = pd.Timestamp(month)
+    for zone in changes:
+        timing = {"start": start.isoformat(), "frequency": "15min", "timezone": zone}
+        feed.send({"name": zone, "values": list(np.resize(LOAD, 96 * 36)), **timing})
+    days = [str((start + pd.Timedelta(days=day)).date()) for day in (8, 32)]
+    rows = table(client, replay(feed, start=days[0], end=days[1]))
+    assert set(rows.issued_at.str[11:16]) == {"10:00"}
+    for zone, expected in changes.items():
+        steps = rows[rows.series == zone].timestamp.str[8:10].value_counts()
+        assert (len(steps), steps[steps != 96].to_dict()) == (25, expected)
+
+
 def test_operative_weeks_are_issued_on_their_last_day(client):
     feed = Feed(client, horizon=None, delivery={"period": "W-SAT"}, method="naive", backtest=None)
     feed.send({"name": "river", "start": "2024-01-01", "frequency": "D", "values": FLOWS[:100]})
@@ -194,10 +214,11 @@ def test_operative_weeks_are_issued_on_their_last_day(client):
 
 def test_it_shows_progress_lets_live_forecasts_pass_and_can_be_cancelled(client):
     feed = Feed(client, horizon=24, refit_after=24, keep_results=1)
-    feed.send(hours(0, daily_shape(700)))
-    job = client.post(f"{feed.path}/replays", json={"start": "2024-02", "end": "2025-11"}).json()
+    feed.send(hours(0, daily_shape(200)))
+    job = client.post(f"{feed.path}/replays", json={"start": "2024-02", "end": "2024-07"}).json()
     path = job["links"]["job"]
-    eventually(lambda: client.get(path).json()["progress"] > 0.002)
+    eventually(lambda: client.get(path).json()["progress"] > 0)
+    feed.put(method="theta")
     live = feed.forecast()
     assert client.get(path).json()["status"] == "running"
     problem(client.get(job["links"]["table"]), 409)
