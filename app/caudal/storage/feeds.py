@@ -119,7 +119,7 @@ def of(engine: AsyncEngine, owner: str) -> Records:
 
 
 def jobs_named(owner: str, name: str) -> ColumnElement[bool]:
-    """Picks the jobs of the feed."""
+    """Return the SQL condition that picks the jobs of the owner's feed of this name."""
     return jobs.c.feed_id == select(feeds.c.id).filter_by(owner=owner, name=name).scalar_subquery()
 
 
@@ -132,7 +132,7 @@ async def latest(engine: AsyncEngine, id: UUID, *blobs: str) -> RowMapping | Non
 
 
 async def put(connection: AsyncConnection, owner: str, name: str, **options: Any) -> tuple[RowMapping, bool]:
-    """The feed, and whether it is new."""
+    """Create the feed or replace its options, and return it and whether it is new."""
     id = uuid4()
     statement = insert(feeds).values(id=id, owner=owner, name=name, **options)
     statement = statement.on_conflict_do_update("feeds_name", set_={**options, "updated_at": func.now()})
@@ -145,7 +145,7 @@ async def find(connection: AsyncConnection, owner: str, name: str) -> RowMapping
 
 
 async def hold(connection: AsyncConnection, owner: str, name: str) -> RowMapping | None:
-    """The feed, which nothing changes until the transaction ends."""
+    """Return the feed, which nothing changes until the transaction ends."""
     return (await connection.execute(_HOLD, {"of_owner": owner, "of_name": name})).mappings().first()
 
 
@@ -161,12 +161,12 @@ async def hold_by_id(connection: AsyncConnection, id: UUID) -> RowMapping | None
 
 
 async def revise(connection: AsyncConnection, owner: str, name: str) -> RowMapping | None:
-    """The feed at its next revision. Other writers wait until the transaction ends."""
+    """Return the feed at its next revision. Other writers wait until the transaction ends."""
     return (await connection.execute(_REVISE, {"of_owner": owner, "of_name": name})).mappings().first()
 
 
 async def remove(engine: AsyncEngine, id: UUID) -> None:
-    """With its jobs, which stops any that run, and its models."""
+    """Delete the feed with its models and its jobs, which stops any that run."""
     async with engine.begin() as connection:
         # Jobs first: one that is ending holds its own row and then asks for the feed's.
         await connection.execute(delete(jobs).where(jobs.c.feed_id == id))
@@ -176,7 +176,7 @@ async def remove(engine: AsyncEngine, id: UUID) -> None:
 
 
 async def series_of(connection: AsyncConnection, feed_id: UUID) -> list[dict[str, Any]]:
-    """In the order of adding."""
+    """Return the rows of the feed's series, without their backtests, in the order of adding."""
     return [dict(row) for row in (await connection.execute(_SERIES, {"feed_id": feed_id})).mappings()]
 
 

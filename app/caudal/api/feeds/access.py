@@ -32,17 +32,19 @@ class _Address:
     name: str
 
     def found(self, feed: RowMapping | None) -> RowMapping:
+        """Return the feed's row, or raise a 404 if there is none."""
         if feed is None:
             raise ProblemError(404, "There is no feed with this name. Check it, or create the feed with PUT.")
         return feed
 
     async def get(self) -> RowMapping:
+        """Return the feed's row as it now stands, or raise a 404."""
         async with self.reading() as (_, feed):
             return feed
 
     @asynccontextmanager
     async def reading(self) -> AsyncIterator[tuple[AsyncConnection, RowMapping]]:
-        """The feed as of one moment, whatever is written meanwhile."""
+        """Yield a connection and the feed as of one moment, whatever is written meanwhile."""
         async with self.service.engine.connect() as connection:
             await connection.execution_options(isolation_level="REPEATABLE READ")
             yield connection, self.found(await feeds.find(connection, self.owner, self.name))
@@ -83,8 +85,9 @@ Address = Annotated[_Address, Depends(_address)]
 
 
 def chosen(rows: Sequence[Row], names: Sequence[str]) -> list[Row]:
-    """The named series in the feed's order, or all."""
-    known, wanted = [row["name"] for row in rows], set(names)
+    """Return the named series in the feed's order, or all of them. An unknown name is refused."""
+    known = [row["name"] for row in rows]
+    wanted = set(names)
     if unknown := wanted - set(known):
         raise invalid("series", f"the feed has no series {min(unknown)!r}; its names are {known[:20]}")
     return [row for row in rows if not wanted or row["name"] in wanted]

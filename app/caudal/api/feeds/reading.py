@@ -42,7 +42,8 @@ async def describe(
 
 
 def _described(series: Kept) -> FeedSeries:
-    state, label = series.state, series.state.grid.label
+    state = series.state
+    label = series.state.grid.label
     return FeedSeries(
         name=state.name,
         start=label(state.first),

@@ -252,10 +252,12 @@ async def _check_loans(
 
 
 async def remove(address: Address, query: RemovalQuery) -> None:
+    """Remove whole series, or a range of their times or one regressor, with the versions that were kept."""
     async with address.service.engine.begin() as connection:
         feed = address.found(await feeds.revise(connection, address.owner, address.name))
         for row in access.chosen(await feeds.series_of(connection, feed["id"]), query.series):
-            state, id = feed_rows.state(row), row["id"]
+            state = feed_rows.state(row)
+            id = row["id"]
             if query.regressor and query.regressor not in state.regressors:
                 raise invalid("regressor", f"{state.name!r} has only the regressors {list(state.regressors)}")
             if not (query.start or query.end or query.regressor):

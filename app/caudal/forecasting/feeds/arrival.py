@@ -132,10 +132,11 @@ def _place(sent: FeedSeriesInput, before: SeriesState | None, warnings: list[str
 def _arrange(
     track: str, numbers: list[float | None], count: int, placement: Placement
 ) -> tuple[Ints, Floats]:
-    """Numbers beyond the `count` that have times run on from the last of them."""
+    """Return a track's positions and values. The first `count` have times, and the rest run on from those."""
     if len(numbers) < count:
         raise ForecastError(f"{track} has {len(numbers)} values; it must cover the {count} times sent")
-    column, positions = np.array(numbers, dtype=float), np.unique(placement.positions)
+    column = np.array(numbers, dtype=float)
+    positions = np.unique(placement.positions)
     timed = on_grid(column[:count], placement, track)[positions - positions[0]]
     return np.append(positions, positions[-1] + 1 + np.arange(len(column) - count)), np.append(
         timed, column[count:]
@@ -162,8 +163,9 @@ def _with_settings(state: SeriesState, sent: FeedSeriesInput) -> SeriesState:
 
 
 def _joined(state: SeriesState, placement: Placement, warnings: list[str]) -> Grid:
-    """A clock without a zone follows the offsets of new times, as far as summer time could move it."""
-    grid, positions = state.grid, placement.positions
+    """Return the grid with the offsets of new times, if it has no zone and summer time could explain them."""
+    grid = state.grid
+    positions = placement.positions
     if not grid.offsets or placement.grid is None:
         return grid
     latest = grid.offsets[-1][1]
@@ -180,7 +182,7 @@ def _joined(state: SeriesState, placement: Placement, warnings: list[str]) -> Gr
 
 
 def _check_near(state: SeriesState, positions: Ints, end: int) -> None:
-    """A mistyped year would make every other series late, or this one nearly all gaps."""
+    """Refuse far-off times. A mistyped year would make every other series late, or this one all gaps."""
     marks = np.sort(np.append(positions, [state.first, end - 1]))
     outside = (marks[1:] >= end) | (marks[:-1] < state.first)
     jumps = np.where(outside, np.diff(marks), 0)

@@ -37,7 +37,8 @@ def needed(arrival: Arrival) -> list[Span]:
     if VALUES in arrival.tracks:
         positions = arrival.tracks[VALUES][0]
         spans.append((int(positions[0]) - context_length(_seasons(state)), int(positions[-1]) + 1))
-    low, high = min((span[0] for span in spans), default=0), max((span[1] for span in spans), default=0)
+    low = min((span[0] for span in spans), default=0)
+    high = max((span[1] for span in spans), default=0)
     return [(low, high), (drift.window(state, state.observed)[0], state.end)]
 
 
@@ -76,8 +77,10 @@ def merge(
         if news.any() and positions[news][0] < arrival.state.end:
             state = state.corrected_from(int(positions[news][0]), revision)
         if track == VALUES:
-            added, unchanged = int((news & np.isnan(before)).sum()), int((~news & ~np.isnan(values)).sum())
-            changed, fresh = int(news.sum()) - added, positions[news & ~np.isnan(values)]
+            added = int((news & np.isnan(before)).sum())
+            unchanged = int((~news & ~np.isnan(values)).sum())
+            changed = int(news.sum()) - added
+            fresh = positions[news & ~np.isnan(values)]
             state = _with_values(state, blocks, positions, values).having(corrected=state.corrected + changed)
         else:
             others += int(news.sum())
@@ -89,7 +92,8 @@ def merge(
         )
         old = arrival.state.ensembles.get(name)
         if blocks.write_ensemble(name, paths) or old is None or old.having(revision=0) != ensemble:
-            others, old = others + paths.size, ensemble.having(revision=revision)
+            others = others + paths.size
+            old = ensemble.having(revision=revision)
         state = state.having(ensembles=state.ensembles | {name: old})
     warnings += [
         f"Regressor {name!r} has no values beside the history, so it is not used; check its name."
@@ -172,7 +176,8 @@ def _numbered(blocks: Blocks, track: str, span: Span) -> Span | None:
 
 def _with_values(state: SeriesState, blocks: Blocks, positions: Ints, values: Floats) -> SeriesState:
     numbered = positions[~np.isnan(values)]
-    first, end = int(numbered.min(initial=state.first)), max(state.end, int(positions[-1]) + 1)
+    first = int(numbered.min(initial=state.first))
+    end = max(state.end, int(positions[-1]) + 1)
     observed = max(state.observed, int(numbered.max(initial=first)) + 1)
     if observed - 1 in positions[np.isnan(values)]:  # the last number was withdrawn
         loaded = SLOTS * min(number for track, number in blocks.stored if track == VALUES)
@@ -183,7 +188,7 @@ def _with_values(state: SeriesState, blocks: Blocks, positions: Ints, values: Fl
 def _with_regressor(
     state: SeriesState, name: str, positions: Ints, values: Floats, news: Bools
 ) -> SeriesState:
-    """Its span never shrinks: nulls must reach as far as any outlook that a model has stored."""
+    """Return the state with a regressor's new span. It never shrinks, so gaps replace a stored outlook."""
     numbered = positions[~np.isnan(values)].tolist()
     if numbered:
         start, stop = state.regressors.get(name, (numbered[0], numbered[0]))

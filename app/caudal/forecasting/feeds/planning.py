@@ -12,15 +12,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-import numpy as np
-
-from caudal.forecasting.base import ForecastError, Frozen
+from caudal.forecasting.base import Frozen
 from caudal.forecasting.feeds import drift
 from caudal.forecasting.feeds.blocks import Span
 from caudal.forecasting.feeds.expected_errors import ExpectedErrors
 from caudal.forecasting.feeds.state import SeriesState
-from caudal.forecasting.history.timegrid import Grid
-from caudal.forecasting.issuing.timing import Timing
+from caudal.forecasting.feeds.steps import STALE_DAYS, Steps, counted, of_delivery, of_horizon, stale_message
 from caudal.forecasting.schemas.feeds import FeedOptions
 from caudal.forecasting.uncertainty.band_factors import forecasts_remembered
 
@@ -30,10 +27,6 @@ CORRECTED_SHARE = 0.1  # of the history, beyond which corrections call for a new
 FIT_OPTIONS = {"horizon", "quantiles", "scenarios", "totals", "components", "seed", "method", "backtest"}
 FIT_OPTIONS |= {"calendar", "holidays", "store_model"}
 NEWER_FIT_OPTIONS = {"delivery"}
-# A series that ends more than so many days before the issue of a delivery, or so many steps if they are
-# longer, gets a warning. Beyond the second number it is not forecast.
-STALE_DAYS = 3
-TOO_STALE_DAYS = 14
 
 
 class Terms(Frozen):
@@ -189,7 +182,11 @@ def decide(feed: Sequence[Kept], terms: Terms, asked: bool = False) -> list[Deci
     given = {name for name in NEWER_FIT_OPTIONS if getattr(options, name, None)}
     of_options = digest(options.model_dump(mode="json", include=FIT_OPTIONS | given))
     states = [one.state for one in feed]
-    steps = _of_delivery(states, terms) if options.delivery else _of_horizon(states, options.horizon or 1)
+    steps = (
+        of_delivery(states, options, terms.max_horizon)
+        if options.delivery
+        else of_horizon(states, options.horizon or 1)
+    )
     marks = [_mark(*pair, terms.revision, of_options) for pair in zip(states, steps, strict=True)]
     reasons = [
         None if its.refusal else _due(one, now, options)
@@ -299,24 +296,17 @@ def _warnings(series: Kept, decision: Decision, terms: Terms) -> list[str]:
     warnings = [f"Accuracy has drifted. {series.drift}"] if series.drift else []
     if terms.options.delivery:
         if decision.late > STALE_DAYS * state.day:
-            warnings.append(_stale(state, decision.late))
+            warnings.append(stale_message(state, decision.late))
     elif decision.late:
         is_padded = decision.now.origin > state.end
         times = "for the same times as they are" if is_padded else "from its own end, apart from them"
         warnings.append(
             f"This series is late: it ends at {state.grid.label(state.end - 1)}, "
-            f"{_counted(decision.late, 'step')} before the others. It is forecast {times}."
+            f"{counted(decision.late, 'step')} before the others. It is forecast {times}."
         )
     if unused := sorted(state.regressors.keys() - decision.now.known.keys()):
         warnings.append(f"The regressors {unused} have no values beside the history, and were left out.")
     return warnings
-
-
-def _stale(state: SeriesState, late: int) -> str:
-    return (
-        f"The data of {state.name!r} end at {state.grid.label(state.end - 1)}, {_counted(late, 'step')} "
-        "before the issue. Send the newer values, or give issued_at to forecast as of an earlier time."
-    )
 
 
 def _due(series: Kept, now: Mark, options: FeedOptions) -> str | None:
@@ -335,67 +325,13 @@ def _due(series: Kept, now: Mark, options: FeedOptions) -> str | None:
         return f"A regressor of {state.name!r} is now known much further ahead."
     enough = options.refit_after or usual_refit(state, then.counted_from - then.first)
     if now.end - then.counted_from >= enough:
-        return f"{state.name!r} has {_counted(now.end - then.counted_from, 'new value')}."
+        return f"{state.name!r} has {counted(now.end - then.counted_from, 'new value')}."
     if now.corrected - then.corrected >= max(enough, CORRECTED_SHARE * (then.end - then.first)):
-        return f"{state.name!r} has had {_counted(now.corrected - then.corrected, 'correction')}."
+        return f"{state.name!r} has had {counted(now.corrected - then.corrected, 'correction')}."
     return None
 
 
-@dataclass(frozen=True)
-class _Steps:
-    """The positions to forecast of one series. The fields are those of `Mark` and `Decision`."""
-
-    origin: int
-    stop: int
-    late: int
-    fitted_horizon: int | None = None
-    refusal: str | None = None
-
-
-def _of_horizon(feed: Sequence[SeriesState], horizon: int) -> list[_Steps]:
-    """Return each series' steps. A late one is padded with gaps up to the others, unless that doubles it."""
-    lates = _lateness(feed)
-    origins = [
-        one.end + (late if late <= one.end - one.first else 0) for one, late in zip(feed, lates, strict=True)
-    ]
-    return [_Steps(origin, origin + horizon, late) for origin, late in zip(origins, lates, strict=True)]
-
-
-def _of_delivery(feed: Sequence[SeriesState], terms: Terms) -> list[_Steps]:
-    """Return each series' steps. The calendar is worked out once for the series that share a grid."""
-    timings: dict[tuple[str, int], Timing | str] = {}
-    found = []
-    for state in feed:
-        key = state.grid.model_dump_json(), state.end
-        if key not in timings:
-            try:
-                timings[key] = Timing.of(state.grid, state.end, terms.options)
-            except ForecastError as error:
-                timings[key] = str(error)
-        found.append(_delivery_steps(state, timings[key], terms))
-    return found
-
-
-def _delivery_steps(state: SeriesState, timing: Timing | str, terms: Terms) -> _Steps:
-    """Return a series' steps from its timing, or from the error that it has in place of one."""
-    if isinstance(timing, str):
-        return _Steps(state.end, state.end, 0, refusal=timing)
-    assert timing.issue
-    assert terms.options.delivery
-    window = timing.window
-    late = timing.issue.ended - state.end
-    refusal = None
-    if late > TOO_STALE_DAYS * state.day or window.horizon > terms.max_horizon >= window.horizon - late:
-        refusal = _stale(state, late)
-    elif window.horizon > terms.max_horizon:
-        refusal = (
-            f"The delivery ends {window.horizon:,} steps after the last value of {state.name!r}, and the "
-            f"limit is {terms.max_horizon:,}; ask for less, or raise CAUDAL_MAX_HORIZON."
-        )
-    return _Steps(window.origin, window.stop, late, timing.fitted_horizon, refusal)
-
-
-def _mark(state: SeriesState, steps: _Steps, revision: int, options: str) -> Mark:
+def _mark(state: SeriesState, steps: Steps, revision: int, options: str) -> Mark:
     reach = {
         name: stop
         for name, (start, stop) in state.regressors.items()
@@ -418,28 +354,3 @@ def _mark(state: SeriesState, steps: _Steps, revision: int, options: str) -> Mar
         dropped=state.dropped,
         lenders_end=state.lenders_end,
     )
-
-
-def _lateness(feed: Sequence[SeriesState]) -> list[int]:
-    """Return the steps by which each series ends before the latest one on its grid."""
-    nexts = [state.grid.times(np.array([state.end])) for state in feed]
-    counts = [int(state.grid.step.count(time)[0]) for state, time in zip(feed, nexts, strict=True)]
-    keys = [
-        (_clock(state.grid), count % state.grid.step.size) for state, count in zip(feed, counts, strict=True)
-    ]
-    latest: dict[object, int] = {}
-    for key, count in zip(keys, counts, strict=True):
-        latest[key] = max(count, latest.get(key, count))
-    return [
-        (latest[key] - count) // state.grid.step.size
-        for state, key, count in zip(feed, keys, counts, strict=True)
-    ]
-
-
-def _clock(grid: Grid) -> object:
-    """Return a key that is equal for grids whose times compare. Hours in UTC and on a wall clock do not."""
-    return grid.step, grid.step.unit == "second" and grid.is_aware
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -103,9 +103,11 @@ class SeriesState(Frozen):
             case "second":
                 count, alias = (size / 60, "min") if size % 3600 else (size / 3600, "h")
             case "month":
-                count, alias = size, "ME" if self.grid.month_end else "MS"
+                count = size
+                alias = "ME" if self.grid.month_end else "MS"
             case unit:
-                count, alias = size, "D" if unit == "day" else "B"
+                count = size
+                alias = "D" if unit == "day" else "B"
         return None if count % 1 or count > 9999 else f"{count:g}{alias}" if count > 1 else alias
 
     def actual(self, blocks: Blocks, span: Span) -> Floats:
@@ -123,17 +125,18 @@ class SeriesState(Frozen):
         return self.having(corrections=[*earlier, (revision, position)])
 
     def changed_since(self, revision: int) -> int:
-        """The earliest position that a later revision corrected; `end` if there is none."""
+        """Return the earliest position that a later revision corrected, or `end` if there is none."""
         return next((position for when, position in self.corrections if when > revision), self.end)
 
     def between(self, start: str | None, end: str | None) -> Span:
-        """The positions from one time to another, both included. A date as `end` counts to its last hour."""
+        """Return the positions from one time to another, both included. A date as `end` counts in full."""
         positions = range(self.first, self.reach)
         low = self._search(positions, start, after=False) if start else self.first
         return low, self._search(positions, end, after=True) if end else self.reach
 
     def _search(self, positions: range, text: str, after: bool) -> int:
-        stamp, written = parse_stamp(text), text.strip()
+        stamp = parse_stamp(text)
+        written = text.strip()
         if stamp.tzinfo and not self.grid.is_aware:
             raise ForecastError(f"{self.name!r} has no UTC offset or timezone, so give {text} without one")
 
@@ -151,7 +154,7 @@ class SeriesState(Frozen):
     def sent(
         self, blocks: Blocks, span: Span, regressors: Iterable[str], reach: int, dated: bool = False
     ) -> SeriesInput:
-        """The span as a caller would send it, with the regressors up to `reach`. `dated` lists every time."""
+        """Return the span as a caller would send it, with regressors up to `reach`. `dated` lists each time."""
         timing: dict[str, Any] = {"start": self.grid.label(span[0])}
         if dated or len(self.grid.offsets) > 1 or not self.frequency:
             timing = {"timestamps": self.grid.labels(np.arange(*span))}
