@@ -65,7 +65,8 @@ async def pick(rows: Sequence[Row], query: RangeQuery, beyond: int = 0) -> list[
     picked = []
     for row in rows:
         state = feed_rows.state(row)
-        extended = state.having(end=state.reach + beyond) if beyond else state
+        ahead = min(beyond, round(100 * state.grid.step.year))  # A century stays within any calendar.
+        extended = state.having(end=state.reach + ahead) if ahead else state
         try:
             picked.append((row["id"], state, extended.between(query.start, query.end)))
         except ForecastError as error:

@@ -154,7 +154,7 @@ class SeriesState(Frozen):
     def sent(
         self, blocks: Blocks, span: Span, regressors: Iterable[str], reach: int, dated: bool = False
     ) -> SeriesInput:
-        """Return the span as a caller would send it, with regressors up to `reach`. `dated` lists each time."""
+        """Return the span as a caller would send it, with regressors to `reach`. `dated` lists each time."""
         timing: dict[str, Any] = {"start": self.grid.label(span[0])}
         if dated or len(self.grid.offsets) > 1 or not self.frequency:
             timing = {"timestamps": self.grid.labels(np.arange(*span))}
