@@ -112,7 +112,11 @@ def same(client: Client, site: Site, count: int) -> None:
 
 
 def speed(client: Client, site: Site, count: int) -> None:
+    """Time both on two years of history, with the weather that occurred, so their forecasts are equal."""
+    if site.desk.has_outlooks:
+        raise SystemExit("speed loads a history in bulk; choose a desk without outlooks")
     days = tomorrows(site, count)
+    site = site._replace(rows=site.rows[days[0] - 730 * DAY :])
     started = time.perf_counter()
     loaded = new_feed(client, "loaded", site)
     history = site.rows[days[0] - site.desk.history_days * DAY :][["y", *site.regressors]]
