@@ -99,6 +99,7 @@ def test_the_load_and_wind_examples_run(service):
 def test_the_replay_example_reads_outlooks_and_beats_the_operator(service):
     names = {}
     exec("".join(blocks("docs/replays.md", "python")).replace(DEFAULT_URL, service.url), names)
+    names["caudal"].close()
     replay = names["replay"]
     assert "less error than operator" in replay.verdicts()[0]
     assert not any("flatters" in warning for warning in replay.warnings())

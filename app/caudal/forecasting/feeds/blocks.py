@@ -37,7 +37,8 @@ class Blocks:
 
     def at(self, track: str, positions: Ints) -> Floats:
         """Return the values at rising positions, of which there is at least one."""
-        return self.read(track, (int(positions[0]), int(positions[-1]) + 1)).take(positions - positions[0])
+        column = self.read(track, (int(positions[0]), int(positions[-1]) + 1))
+        return np.asarray(column[positions - positions[0]])
 
     def write(self, track: str, positions: Ints, values: Floats) -> Floats:
         """Put the values at the rising positions, and return those that were there."""

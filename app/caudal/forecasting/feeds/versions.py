@@ -283,7 +283,8 @@ def _behind_later_versions(
 
 def _at(cells: Cells, positions: Ints) -> Floats:
     """Return the value that stands at each of these rising positions, or NaN."""
-    return cells.standing((int(positions[0]), int(positions[-1]) + 1)).take(positions - positions[0])
+    column = cells.standing((int(positions[0]), int(positions[-1]) + 1))
+    return np.asarray(column[positions - positions[0]])
 
 
 def _overlap(one: Span, other: Span) -> bool:
