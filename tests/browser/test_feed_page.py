@@ -77,6 +77,7 @@ def make_it_a_scheduled_feed(page):
 def add_the_days_files_and_forecast(page, files):
     choose_files(page.get_by_label("Add files"), files)
     expect(page.locator("#receipt .summary")).to_contain_text("24 new values and ")
+    expect(page.locator("#desk-state")).to_contain_text("changed since the forecast")
     press(button(page, "Forecast now"))
     expect(page.get_by_role("link", name="See what changed")).to_be_visible()
     assert fits_a_phone(page)

@@ -19,7 +19,11 @@ async function refreshFeed() {
   Object.assign(desk, { feed, health });
   if (!$("#heading").children.length) $("#heading").append(element("h1", {}, feed.name));
   $("#desk").hidden = false;
-  $("#desk-state").replaceChildren(...feedState({ ...health, problems: [...health.problems, ...feed.warnings] }));
+  const problems = [...health.problems, ...feed.warnings];
+  if (health.latest && new Date(feed.updated_at) > new Date(health.latest.created_at)) {
+    problems.push("The data or the options have changed since the forecast below was made.");
+  }
+  $("#desk-state").replaceChildren(...feedState({ ...health, problems }));
   $("#what-if-button").hidden = !regressorNames(feed).length;
   showView(feed, query);
   const picked = new URLSearchParams(query.getAll("series").map((name) => ["series", name]));
