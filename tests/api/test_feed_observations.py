@@ -27,7 +27,7 @@ def test_a_feed_is_created_changed_listed_and_deleted(client):
     assert (changed.json()["options"]["horizon"], changed.json()["options"]["label"]) == (4, None)
     assert client.get("/v1/feeds", params={"limit": 1}).json()["items"][0]["name"] == "usina São Simão"
     assert "no observations" in problem(client.post(f"{path}/forecasts"), 409)["detail"]
-    assert client.get(f"{path}/accuracy").json() == {"series": []}
+    assert client.get(f"{path}/accuracy").json()["series"] == []
     assert "no observations yet" in client.get(f"{path}/report").text
     problem(client.get(f"{path}/forecasts/latest"), 404)
     assert client.delete(path).status_code == 204

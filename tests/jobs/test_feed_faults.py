@@ -13,7 +13,7 @@ from tests.support.processes import Command, eventually, new_database, send, sql
 from tests.support.requests import endless, problem, reaches, submit
 from tests.upgrades.record import RELEASES
 
-LIMITS = {"max_series": 3, "max_series_values": 150, "max_total_values": 400, "max_horizon": 24}
+LIMITS = {"max_feed_series": 3, "max_feed_series_values": 150, "max_feed_values": 400, "max_horizon": 24}
 SLOW = {name: endless()[name] for name in ("horizon", "method")} | {
     "backtest": {
         "test_size": 100,
@@ -84,9 +84,9 @@ def test_the_limits_hold_for_all_that_a_feed_has_been_sent(ana):
     feed = started(ana, "limited")
     feed.send(months(0, 140, "second"))
     for series, setting in (
-        ([months(120, 151)], "MAX_SERIES_VALUES"),
-        ([months(0, 141, "third")], "MAX_TOTAL_VALUES"),
-        ([months(0, 2, "third"), months(0, 2, "fourth")], "MAX_SERIES"),
+        ([months(120, 151)], "MAX_FEED_SERIES_VALUES"),
+        ([months(0, 141, "third")], "MAX_FEED_VALUES"),
+        ([months(0, 2, "third"), months(0, 2, "fourth")], "MAX_FEED_SERIES"),
     ):
         assert problem(feed.post(*series), 422)["detail"].endswith(f"CAUDAL_{setting}.")
     assert [len(one["values"]) for one in feed.held()] == [120, 140]
