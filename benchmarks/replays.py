@@ -112,7 +112,7 @@ def same(client: Client, site: Site, count: int) -> None:
 
 
 def speed(client: Client, site: Site, count: int) -> None:
-    """Time both on two years of history, with the weather that occurred, so their forecasts are equal."""
+    """Time both on two years of history, with the weather that occurred in place of outlooks."""
     if site.desk.has_outlooks:
         raise SystemExit("speed loads a history in bulk; choose a desk without outlooks")
     days = tomorrows(site, count)
