@@ -104,7 +104,7 @@ def test_a_morning_from_files_to_a_workbook(feed):
     assert pd.read_csv("latest.csv")["load:point"].tolist() == pytest.approx(usual["point"])
     assert "path_7" in pd.read_parquet("paths.parquet")
 
-    feed("set NAME --schedule 03:07 --keep-results 5")
+    feed("set NAME --schedule 03:07 --keep-results 5 --keep-history 3y")
     assert re.search(rf"{feed.name} .* 03:07 CES?T +1 ", feed("list").stdout)
     assert re.search(r"load \(MW\) .* heat to ", feed("show NAME").stdout)
     feed("forecast NAME --refit-later -q -o b.json")

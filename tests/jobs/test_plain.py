@@ -2,7 +2,7 @@
 
 import json
 import pickle
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -23,6 +23,7 @@ from tests.support.requests import river
         {(12.0, 3): [date(2024, 2, 29), datetime(2024, 1, 1, 1, 1, 1, 1, UTC)], 1: b"\n\0", "dict": {}},
         np.array([[np.nan, -np.inf], [1 / 3, 2]], dtype=np.float32).T,
         np.empty((0, 4), dtype=int),
+        timedelta(days=-400, seconds=1, microseconds=1),
         np.array(["2024-01-01"], dtype="datetime64[s]"),
         (np.float64(0.1), np.int8(3), np.True_),
     ],

@@ -10,7 +10,7 @@ because they never outlive a job, and a job that other code split starts again f
 
 import sys
 from dataclasses import fields, is_dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,8 @@ def _encoded(value: Any, buffer: bytearray) -> object:
         return {"dict": [[_encoded(key, buffer), _encoded(one, buffer)] for key, one in value.items()]}
     if kind in _DATE_TYPES.values():
         return {kind.__name__: value.isoformat()}
+    if kind is timedelta:
+        return {"timedelta": [value.days, value.seconds, value.microseconds]}
     if kind is bytes:
         buffer += value
         return {"bytes": [len(buffer) - len(value), len(buffer)]}
@@ -78,6 +80,8 @@ def _decoded(node: Any, buffer: bytes) -> Any:
             return {_decoded(key, buffer): _decoded(one, buffer) for key, one in pairs}
         case "date" | "datetime" as tag, text:
             return _DATE_TYPES[tag].fromisoformat(text)
+        case "timedelta", parts:
+            return timedelta(*parts)
         case "bytes", (start, stop):
             return buffer[start:stop]
         case "array", (dtype, shape, order, content):
