@@ -230,3 +230,19 @@ def test_it_shows_progress_lets_live_forecasts_pass_and_can_be_cancelled(client)
 
     for body in ({"start": "2030", "end": "2031"}, RANGE | {"series": ["lode"]}, RANGE | {"at": "25:00"}):
         problem(client.post(f"{feed.path}/replays", json=body), 422)
+
+
+def test_a_bulk_history_gives_the_forecasts_of_a_loop_that_sends_what_occurred_as_its_outlook(client):
+    def until(now, reach):
+        return hours(0, LOAD[:now], regressors={"temperature": list(TEMPERATURE[:reach])})
+
+    looped, feed = (Feed(client, **OPTIONS | {"horizon": 38, "refit_after": 24 * 5}) for _ in range(2))
+    for now in range(24 * FIRST_DAY + 10, 24 * (FIRST_DAY + 8), 24):
+        looped.send(until(now, now + 38))
+        looped.forecast()
+    feed.send(until(len(LOAD), len(LOAD)))
+    columns = ["timestamp", "point", "q0.05", "q0.95"]
+    theirs = pd.DataFrame(looped.get("/issued", format="json"))[columns]
+    pd.testing.assert_frame_equal(
+        table(client, replay(feed, end="2024-02-05"))[columns], theirs, check_exact=True
+    )
