@@ -10,8 +10,8 @@ from caudal.forecasting.base import Floats, ForecastError, Ints
 from caudal.forecasting.feeds.blocks import POWER, REGRESSOR, VALUES
 from caudal.forecasting.feeds.state import SETTINGS, SeriesState
 from caudal.forecasting.history.coarse_outlooks import at_step, superseded
+from caudal.forecasting.history.columns import on_grid
 from caudal.forecasting.history.placing import Placement, place
-from caudal.forecasting.history.record import on_grid
 from caudal.forecasting.history.regressors import read_paths
 from caudal.forecasting.history.shared_regressors import lenders_of
 from caudal.forecasting.history.timegrid import Grid

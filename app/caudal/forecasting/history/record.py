@@ -11,10 +11,11 @@ from caudal.forecasting.base import Array, Bools, Floats, ForecastError, Frozen,
 from caudal.forecasting.history import registers
 from caudal.forecasting.history import regressors as regressor_columns
 from caudal.forecasting.history.coarse_outlooks import at_step, superseded
+from caudal.forecasting.history.columns import arranged
 from caudal.forecasting.history.daylight import Daylight
 from caudal.forecasting.history.filling import Filling
 from caudal.forecasting.history.gaps import fill_from_past
-from caudal.forecasting.history.placing import MOST_SLOTS, Placement, place
+from caudal.forecasting.history.placing import MOST_SLOTS, place
 from caudal.forecasting.history.timegrid import Grid, Step
 from caudal.forecasting.holidays import holiday_dates
 from caudal.forecasting.packing import Readings
@@ -62,7 +63,7 @@ class Record(Frozen):
     ) -> Record:
         """Return the record of what a caller sent, and add to `notes` whatever had to be mended."""
         placement = place(sent, notes)
-        values, regressors, power = _columns(sent, placement, sent.regressor_roles, notes)
+        values, regressors, power = arranged(sent, placement, sent.regressor_roles, notes)
         if np.isnan(values).all():
             raise ForecastError("every value is a gap; send at least one number")
         readings = values if sent.cumulative else None
@@ -199,7 +200,7 @@ class Record(Frozen):
         start = len(self) if placement.grid is None else int(placement.positions.min())
         if start < 0:
             raise ForecastError(f"the observations start before the model's history, at {self.where(0)}")
-        values, regressors, power = _columns(sent, placement, self.regressor_roles, notes)
+        values, regressors, power = arranged(sent, placement, self.regressor_roles, notes)
         regressors, benchmarks = _split_off_benchmarks(regressors, self.regressor_roles)
         if unknown := sorted(regressors.keys() - self.regressors.keys()):
             raise ForecastError(f"the model was not fitted with the regressors {unknown}; leave them out")
@@ -377,60 +378,3 @@ def _split_off_benchmarks(
 def _check_paths(sent: SeriesInput, names: Collection[str]) -> None:
     if strays := [name for name in sent.regressor_paths if name not in names]:
         raise ForecastError(f"regressor_paths: {strays[0]!r} has no history; send that in regressors")
-
-
-def _columns(
-    sent: SeriesInput, placement: Placement, roles: Mapping[str, Role], notes: list[str]
-) -> tuple[Floats, dict[str, Floats], Floats | None]:
-    """Return the values, the regressors and the power on the grid, each from the first position sent.
-
-    Only a capacity or a benchmark may stop before the values do.
-    """
-    count = len(sent.values)
-    positions = placement.positions
-    if (np.diff(positions) < 0).any():
-        notes.append("The timestamps were not in order, and were sorted.")
-    distinct = len(np.unique(positions))
-    if distinct < len(positions):
-        notes.append(f"Merged {len(positions) - distinct} repeated timestamps.")
-    if missing := int(np.ptp(positions)) + 1 - distinct:
-        notes.append(f"{missing} timestamps were missing from the grid, and are gaps.")
-
-    def arrange(name: str, numbers: list[float | None]) -> Floats:
-        if len(numbers) < count:
-            raise ForecastError(f"{name} has {len(numbers)} values; it must cover the {count} values sent")
-        column = np.array(numbers, dtype=float)
-        return np.append(on_grid(column[:count], placement, name), column[count:])
-
-    regressors = {}
-    for name, column in sent.regressors.items():
-        missing = count - len(column) if roles.get(name) in ("capacity", "benchmark") else 0
-        regressors[name] = arrange(f"regressor {name!r}", column + [None] * missing)
-    power = arrange("power", sent.power.values) if sent.power else None
-    return arrange("values", sent.values), regressors, power
-
-
-def on_grid(column: Floats, placement: Placement, name: str) -> Floats:
-    """Return a column as it was sent, rearranged to one slot for each position from the first to the last.
-
-    A position that was not sent is NaN. Repeated positions must agree, or the error names the column by
-    `name`.
-    """
-    column = column[placement.kept]
-    first = placement.positions.min()
-    slots = placement.positions - first
-    lowest = np.full(slots.max() + 1, np.nan)
-    highest = lowest.copy()
-    np.fmin.at(lowest, slots, column)
-    np.fmax.at(highest, slots, column)
-    conflicts = np.flatnonzero(lowest < highest)
-    if len(conflicts) and placement.grid:
-        shown = "; ".join(
-            f"{placement.grid.label(first + slot)} has {lowest[slot]:g} and {highest[slot]:g}"
-            for slot in conflicts[:5]
-        )
-        raise ForecastError(
-            f"{name}: {len(conflicts)} duplicate timestamps disagree ({shown}). "
-            "Keep one of each, or give timezone if the clock went back."
-        )
-    return np.asarray(lowest)

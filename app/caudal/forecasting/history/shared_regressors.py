@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from caudal.forecasting.base import ForecastError, nullable
+from caudal.forecasting.history.columns import on_grid
 from caudal.forecasting.history.placing import Placement, place
-from caudal.forecasting.history.record import on_grid
 from caudal.forecasting.history.timegrid import Grid
 from caudal.forecasting.schemas.series import MAX_NAME_LENGTH, MAX_REGRESSORS, SeriesInput
 
