@@ -3,7 +3,7 @@ import re
 import pandas as pd
 import pytest
 
-from caudal.forecasting.schemas.results import SeriesResult
+from caudal.forecasting.schemas.results import Compared, SeriesResult
 from caudal.report.verdict import judge
 
 
@@ -73,3 +73,15 @@ def test_a_caution_takes_the_green_away_and_never_lifts_a_verdict(mae, tone):
 def test_the_seasonal_baseline_is_named_by_its_lag(frequency, season, words):
     stamps = [time.isoformat() for time in pd.date_range("2024-01-01", periods=6, freq=frequency)]
     assert words in judge(backtested(7).having(timestamps=stamps, season_length=season)).sentence
+
+
+@pytest.mark.parametrize(
+    ("theirs", "p_value", "badge"),
+    [(4, 0.01, "Behind a benchmark"), (4, 0.3, "Beats naive"), (9, 0.01, "Beats naive")],
+)
+def test_a_forecast_is_not_recommended_over_a_benchmark_that_clearly_beat_it(theirs, p_value, badge):
+    result = backtested(7)
+    desk = Compared(count=100, mae=theirs, own_mae=7, p_value=p_value, verdict="A sentence.")
+    verdict = judge(result.having(adherence=result.adherence.having(benchmarks={"desk": desk})))
+    assert verdict.badge == badge
+    assert verdict.sentence.startswith("Prefer desk") == (badge == "Behind a benchmark")

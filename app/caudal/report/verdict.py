@@ -49,7 +49,7 @@ def judge(series: SeriesResult) -> Verdict:
     The backtest is evidence about the method, while a caution is about this very forecast. A caution
     therefore replaces any verdict but a poor one.
     """
-    verdict = _by_backtest(series)
+    verdict = _beside_benchmarks(_by_backtest(series), series)
     if not series.cautions:
         return verdict
     more = f" The warnings give {len(series.cautions) - 1} more." if series.cautions[1:] else ""
@@ -59,6 +59,18 @@ def judge(series: SeriesResult) -> Verdict:
     evidence = verdict.sentence.partition(": ")[2]
     rest = f"Otherwise, {evidence}" if evidence and verdict.tone != "unknown" else verdict.sentence
     return Verdict("fair", "Check first", f"{caution} {rest}", verdict.skill)
+
+
+def _beside_benchmarks(verdict: Verdict, series: SeriesResult) -> Verdict:
+    """Return the verdict, or in place of one that recommends the forecast, name a benchmark that beat it."""
+    if verdict.badge not in ("Beats naive", "Narrow bands") or not series.adherence:
+        return verdict
+    for name, scores in series.adherence.benchmarks.items():
+        if (comparison := against(scores)) and comparison.tone == "poor":
+            evidence = verdict.sentence.partition(": ")[2]
+            sentence = f"Prefer {name}, which did better than this method: {evidence}"
+            return Verdict("fair", "Behind a benchmark", sentence, verdict.skill)
+    return verdict
 
 
 def _by_backtest(series: SeriesResult) -> Verdict:
@@ -177,6 +189,7 @@ def judge_all(all_series: list[SeriesResult]) -> Verdict:
     clauses = {
         "Beats naive": "beat the best naive baseline on unseen history",
         "Narrow bands": "beat the best naive baseline with bands that were too narrow",
+        "Behind a benchmark": "did worse than a benchmark",
         "Check first": "should be checked before use",
         "Level with naive": "did about as well as a naive baseline",
         "Worse than naive": "did worse than a naive baseline",

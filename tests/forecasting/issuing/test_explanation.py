@@ -89,3 +89,11 @@ def test_a_what_if_is_never_passed_over_in_silence(model, data):
         model.forecast(data[PAST - 1 :], regressors=["temperature", "wind"], what_if={"wind": {"add": 3}})
     unread = fitted(data, method="seasonal_naive").forecast(what_if={"wind": {"add": 3}})
     assert any("'wind'" in caution for caution in unread.result["series"][0]["cautions"])
+
+
+@pytest.mark.parametrize(("hours", "kind"), [(10, "cautions"), (30, "warnings")])
+def test_an_outlook_that_falls_short_of_the_delivery_is_named(data, hours, kind):
+    future = data[PAST - 1 :][["temperature", "wind"]][:hours]
+    result = fitted(data, future=future, method="calendar_regression").fit_result.result["series"][0]
+    assert any("'temperature' ends at" in text for text in result[kind])
+    assert any("ends at" in text for text in result["cautions"]) == (kind == "cautions")

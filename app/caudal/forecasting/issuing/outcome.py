@@ -93,6 +93,7 @@ def issue(
     if unseen.any() and screen.covers_doubts:
         distribution = covering_zero(distribution, unseen, model.forecaster.rules.zero_tail_share)
 
+    cautioned += outlook_cautions.of_short_outlooks(view.sent, model.history, read, window, notes)
     cautioned += outlook_cautions.of_outlooks(view, model.forecaster, horizon)
     cautioned += cautions.of_unseen(record, series, unseen)
     cautioned += cautions.of_implausible_forecast(series, change.back(distribution.point[0]))

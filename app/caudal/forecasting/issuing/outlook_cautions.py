@@ -1,11 +1,14 @@
-"""Cautions about an outlook that is unlike its regressor's history, in timing, in unit or in degree."""
+"""Cautions about an outlook that is too short, or unlike its history in timing, in unit or in degree."""
 
 from __future__ import annotations
+
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from caudal.forecasting.base import Floats
+from caudal.forecasting.history.delivery import Window
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.methods.contract import regressors_read
@@ -30,6 +33,29 @@ def of_outlooks(view: ScreenedView, forecaster: Forecaster, horizon: int) -> lis
         # Screening has named a suspect one already, and one that moves in steps is a plan or a price.
         if name not in suspect and record.filling(name).method != "hold":
             cautions += _of_slip(record, name, outlook, horizon, is_temperature=name in responses)
+    return cautions
+
+
+def of_short_outlooks(
+    record: Record, fitted_to: Record, read: Collection[str], window: Window, notes: list[str]
+) -> list[str]:
+    """Return cautions about the regressors whose outlook misses a delivery; note those that cover a part.
+
+    A regressor that has no outlook, and had none in the record that the model was `fitted_to`, is past-only.
+    """
+    if window.times is None:
+        return []
+    cautions = []
+    for name in read:
+        known = record.known_steps(name)
+        if known >= window.horizon or not (known or fitted_to.known_steps(name)):
+            continue
+        ending = f"Regressor {name!r} ends at {record.where(len(record) + known - 1)}"
+        remedy = "Values from its own history stand in, under wider bands; send its outlook."
+        if known <= window.lead:
+            cautions.append(f"{ending}, before the delivery begins. {remedy}")
+        else:
+            notes.append(f"{ending}, before the delivery ends. {remedy}")
     return cautions
 
 
