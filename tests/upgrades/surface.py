@@ -13,7 +13,7 @@ def surface(document):
     """Every route, parameter, field and named value, each as a path through the requests and replies."""
     schemas, found = document["components"]["schemas"], set()
 
-    def walk(schema, path):
+    def walk(schema, path, outer=()):
         if name := schema.get("$ref", "").rpartition("/")[2]:
             schema = schemas[name]
             # Specs nest without end, so each is listed once, under the type that tells it apart.
@@ -21,15 +21,19 @@ def surface(document):
                 path = f"spec {tag}"
                 if path in found:
                     return
+            elif name in outer:  # such as the accuracy of power, inside a series' accuracy
+                found.add(path)
+                return
+            outer = () if tag else (*outer, name)
         found.add(path)
         found.update(f"{path} = {value}" for value in schema.get("enum", []))
         for field, child in schema.get("properties", {}).items():
-            walk(child, f"{path}.{field}")
+            walk(child, f"{path}.{field}", outer)
         for child in [*schema.get("anyOf", []), *schema.get("oneOf", [])]:
-            walk(child, path)
+            walk(child, path, outer)
         for key in ("items", "additionalProperties"):
             if isinstance(schema.get(key), dict):
-                walk(schema[key], f"{path}[]")
+                walk(schema[key], f"{path}[]", outer)
 
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
