@@ -27,7 +27,7 @@ from tests.support.requests import river
         np.array(["2024-01-01"], dtype="datetime64[s]"),
         (np.float64(0.1), np.int8(3), np.True_),
     ],
-    ids=["numbers", "containers", "transposed", "empty", "times", "scalars"],
+    ids=["numbers", "containers", "transposed", "empty", "duration", "times", "scalars"],
 )
 def test_values_keep_their_bits_and_types(value):
     assert pickle.dumps(plain.loads(plain.dumps(value))) == pickle.dumps(value)
