@@ -17,6 +17,7 @@ from caudal.storage.cluster import BINARIES
 from caudal.storage.embedded import embedded_postgres
 from tests.support.processes import Command
 from tests.support.requests import quick, river, submit, succeed
+from tests.upgrades.desk_feed import record_desk
 from tests.upgrades.replies import record_replies
 from tests.upgrades.saved_models import record_saved_model
 from tests.upgrades.stored_models import MODEL_FILES, RELEASES, record_models
@@ -115,14 +116,15 @@ def record_database(release):
             cases.append({"job": job, "scenarios": scenarios, "update": update, "updated": expected})
         analysis = succeed(client, {"series": [river(months=36)], "ssa": {"rank": 2}}, "/v1/analyses")
         feed = record_feed(client)
+        desk = record_desk(client)
         server.stop()
         with Command(Path(folder), "api", database_url=url) as api:
             queued = submit(api.client(), quick())
         dump = subprocess.check_output([BINARIES / "pg_dump", "--no-owner", "--inserts", url])
 
-    answers = json.dumps({"cases": cases, "analysis": analysis, "queued": queued, "feed": feed}).encode()
+    answers = {"cases": cases, "analysis": analysis, "queued": queued, "feed": feed, "desk": desk}
     (release / "database.sql.gz").write_bytes(gzip.compress(dump, mtime=0))
-    (release / "answers.json.gz").write_bytes(gzip.compress(answers, mtime=0))
+    (release / "answers.json.gz").write_bytes(gzip.compress(json.dumps(answers).encode(), mtime=0))
 
 
 def record_release():

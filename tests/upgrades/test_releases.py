@@ -7,6 +7,7 @@ import pytest
 
 from caudal.storage.cluster import BINARIES
 from tests.support.requests import reaches, succeed
+from tests.upgrades.desk_feed import answers_again
 from tests.upgrades.record import FEED, fits
 from tests.upgrades.stored_models import VERSIONS, recorded
 
@@ -42,6 +43,11 @@ def test_an_old_database_still_answers(version, caudal, database):
             assert keeps(client.get(FEED + path).json(), reply), path
         again = succeed(client, {}, f"{FEED}/forecasts")
         assert keeps(again["result"]["series"][0]["quantiles"], feed["quantiles"])
+    if desk := answers.get("desk"):
+        now = answers_again(client, desk)
+        for path, reply in desk["read"].items():
+            assert keeps(now["read"][path], reply), path
+        assert keeps(now["results"], desk["results"])
 
 
 def test_every_preset_has_a_recorded_model():
