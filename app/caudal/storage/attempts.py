@@ -41,6 +41,8 @@ MAX_TRIES = 3
 # The target duration of a batch. It dwarfs the overhead of a ticket, yet delays other jobs little.
 BATCH_SECONDS = 0.5
 LARGEST_BATCH = 50
+# libpq never shrinks a connection's buffers, so one that sends more bytes than this is closed afterwards.
+LARGE_BLOB = 32 * 2**20
 DIED = (
     f"The worker computing this died {MAX_TRIES} times, perhaps for lack of memory. "
     "Send less data or ask for fewer scenarios, and see the workers' logs."
@@ -210,6 +212,9 @@ class Attempt:
         if not (output.models or claimed["feed_id"] or claimed["pending"] is not None):
             return status if (await execute(self.engine, statements.FINISH, **ending)).first() else None
         async with self.engine.begin() as connection:
+            if len(output.scenarios or b"") > LARGE_BLOB:
+                assert connection.sync_connection
+                connection.sync_connection.detach()
             job = (await connection.execute(statements.FINISH, ending)).mappings().first()
             if job is None:
                 return None
