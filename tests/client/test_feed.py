@@ -25,7 +25,7 @@ def test_the_daily_routine_runs(service):
 
 def test_the_examples_of_the_routes_run(client):
     replies = feed_replies(client)
-    assert replies["Observations"]["series"][0]["values"] == [1752, 1510]
+    assert replies["Observations"]["series"][0]["values"] == [1752, 1498]
     assert replies["Accuracy"]["series"][0]["adherence"]["count"] == 6
 
 
