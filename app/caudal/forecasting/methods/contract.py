@@ -79,6 +79,13 @@ class Model(Frozen):
         """Whether the model gives quantiles of its own, rather than leaving them to the error model."""
         return False
 
+    @property
+    def keeps_learning(self) -> bool:
+        """Whether each forecast fits its coefficients again. A wrapper does if all that it holds do."""
+        fields = [item for _, value in self for item in (value if isinstance(value, list) else [value])]
+        inner = [item for item in fields if isinstance(item, Model)]
+        return bool(inner) and all(model.keeps_learning for model in inner)
+
     def quantiles(self, series: Series, origins: Ints, horizon: int) -> Floats:
         """Return [origin, step, score] at OWN_SCORES, with `predict` in the middle. Needs `has_quantiles`."""
         raise NotImplementedError

@@ -60,6 +60,17 @@ class Response(Frozen):
             error_slope=EXTRAPOLATION.slope_error * np.abs(np.cumsum(slopes)).max(),
         )
 
+    def including(self, series: Series, stop: int) -> Response:
+        """Return the response with its record widened to the regressor's values before `stop`."""
+        seen = np.flatnonzero(series.observed[:stop])
+        values = series.regressors[seen, series.regressor_names.index(self.regressor)]
+        hours = series.phase(series.day, seen, len(self.low))
+        low = self.low.copy()
+        high = self.high.copy()
+        np.minimum.at(low, hours, values - self.margin)
+        np.maximum.at(high, hours, values + self.margin)
+        return self.having(low=low, high=high)
+
     def within_record(self, values: Floats, series: Series, times: Ints) -> Floats:
         """Return the regressor's `values` at `times` of the series, cut off at the record for their hour."""
         hours = series.phase(series.day, times, len(self.low))
@@ -110,6 +121,10 @@ class Extrapolation(Frozen):
 
         slopes = np.split(coefficients / spreads, len(names))
         return cls(responses=[Response.of(series, *each) for each in zip(names, knots, slopes, strict=True)])
+
+    def including(self, series: Series, stop: int) -> Extrapolation:
+        """Return it for a model that has learnt from all the weather before `stop`."""
+        return self.having(responses=[response.including(series, stop) for response in self.responses])
 
     def within_record(self, series: Series, origins: Ints) -> Series:
         """Return the series as it would have been if no regressor had passed its record.

@@ -68,8 +68,11 @@ class Forecaster(Frozen):
             stood = np.tile(outlooks, (len(rows) // len(origins), 1, 1))
             assumed = np.where(np.isnan(stood), with_futures.regressors_ahead(rows, horizon), stood)
             with_futures = replace(with_futures, assumed_regressors=assumed)
-        excess = self.extrapolation.excess(with_futures, rows, horizon)
-        with_futures = self.extrapolation.within_record(with_futures, rows)
+        extrapolation = self.extrapolation
+        if extrapolation.responses and self.model.keeps_learning:
+            extrapolation = extrapolation.including(series, int(origins.min()))
+        excess = extrapolation.excess(with_futures, rows, horizon)
+        with_futures = extrapolation.within_record(with_futures, rows)
         lower, upper = limits(series, origins, self.bounds)
         series = replace(with_futures, assumed_regressors=series.assumed_regressors)
         own = None

@@ -160,6 +160,10 @@ class RollingRegressionModel(Model):
     def inputs(self) -> list[str]:
         return ["holidays"] + ["regressors"] * self.features.reads_regressors
 
+    @property
+    def keeps_learning(self) -> bool:
+        return True
+
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
         inputs = self.features.inputs(series, int(origins.min()))
         updates = DailyUpdates.of(inputs, self.update_at, self.persistence.same_time_days + 2)
