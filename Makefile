@@ -11,7 +11,9 @@ run: $(SERVING)
 	exec $(BIN)/caudal serve $(ARGS)
 
 # Three at a time, since the fault tests mostly wait; one BLAS thread each, as in the service.
+# The tests start hundreds of processes, which would each compile the package where bytecode is not written.
 test: $(INSTALLED)
+	$(BIN)/python -m compileall -q app
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: $(INSTALLED)

@@ -199,7 +199,7 @@ def test_totals_and_wind_power_are_scored_as_they_were_issued(client):
 def test_challengers_get_the_same_data_and_change_nothing(client, store_model):
     load = daily_shape(24)
     options = {"horizon": 24, "backtest": None, "store_model": store_model, "refit_after": 48}
-    impossible = {"type": "ssa", "eigentriples": [900]}
+    impossible = {"type": "ssa", "window": 24, "eigentriples": [199]}
     feed = Feed(client, **options, challengers=["ets", impossible])
     alone = Feed(client, **options)
     rival = Feed(client, **options, method="ets")

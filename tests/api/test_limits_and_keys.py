@@ -3,6 +3,7 @@ import signal
 
 import pytest
 
+from tests.support.feeds import Feed, months
 from tests.support.processes import Command, new_database, send
 from tests.support.requests import problem, quick, reaches, river, submit, succeed
 
@@ -156,7 +157,11 @@ def test_each_name_sees_only_its_own_and_no_key_is_logged(server, ana, bo):
         ana, ana.post("/v1/forecasts", json=quick(), headers=headers).headers["Location"], "succeeded"
     )
     analysis = succeed(ana, {"series": [river()]}, "/v1/analyses")
+    feed = Feed(ana, method="naive", horizon=1, scenarios=None)
+    feed.send(months(0, 24))
+    replay = succeed(ana, {"start": "2001-10", "end": "2001-11"}, f"{feed.path}/replays")
     ids = {"forecasts": job["id"], "models": job["model_id"], "analyses": analysis["id"]}
+    ids["replays"] = replay["id"]
 
     for method, path, _ in operations(bo):
         if "{id}" in path:

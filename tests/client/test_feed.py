@@ -26,7 +26,7 @@ def test_the_daily_routine_runs(service):
 def test_the_examples_of_the_routes_run(client):
     replies = feed_replies(client)
     assert replies["Observations"]["series"][0]["values"] == [1752, 1498]
-    assert replies["Accuracy"]["series"][0]["adherence"]["count"] == 6
+    assert replies["Accuracy"]["series"][0]["adherence"]["count"] == 9  # three live forecasts of three months
 
 
 def test_frames_go_in_and_come_back(service, tmp_path):
