@@ -97,10 +97,12 @@ def test_the_limits_hold_for_all_that_a_feed_has_been_sent(ana):
     assert "rivre" in problem(ana.post(f"{feed.path}/forecasts"), 422)["detail"]
 
 
-def test_a_kill_during_a_refit_leaves_one_model_and_one_score(ana, worker):
+def test_a_kill_during_a_refit_leaves_one_model_and_one_score(ana, worker, database):
     first, feed = worker(), started(ana, "killed")
     old = feed.forecast()["model_id"]
     feed.send(months(120, 121))
+    # Another test's job must not be frozen in the worker's only process.
+    eventually(lambda: not sql(database, "SELECT id FROM jobs WHERE finished_at IS NULL"))
     first.hold()
     location = submit(ana, {"refit": True}, f"{feed.path}/forecasts")
     reaches(ana, location, "running")

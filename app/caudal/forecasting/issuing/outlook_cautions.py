@@ -16,6 +16,8 @@ from caudal.forecasting.settings.weather import OUTLOOK_CAUTION
 from caudal.forecasting.uncertainty.extrapolation import Response
 from caudal.forecasting.uncertainty.forecaster import Forecaster
 
+USUAL_SHIFT_QUANTILE = 0.97  # of recent days' apparent shifts, which an outlook's is compared with
+
 
 def of_outlooks(view: ScreenedView, forecaster: Forecaster, horizon: int) -> list[str]:
     """Return cautions about the outlooks that the forecaster reads. An ensemble is judged by its mean."""
@@ -127,7 +129,7 @@ def shift_in_hours(history: Floats, outlook: Floats, day: int, is_dark_at_night:
         misfits = of_daylight + settings.peak_weight * misfits
 
     *past_hours, found = hours[misfits.argmin(axis=1)]
-    usual = np.quantile(np.abs(past_hours), settings.past_shift_quantile, method="higher")
+    usual = np.quantile(np.abs(past_hours), USUAL_SHIFT_QUANTILE, method="higher")
     least = settings.min_daylight_hours if is_dark_at_night else settings.min_hours
     is_far = abs(found) >= max(least, usual + least / 2)
     unshifted = misfits[-1, np.abs(shifts).argmin()]

@@ -65,8 +65,6 @@ class OutlookCautionSettings:
     """The latest days whose mean is the daily shape."""
     reference_days: int = 45
     """The latest days that show how far a real day can seem shifted."""
-    past_shift_quantile: float = 0.97
-    """The outlook's shift must exceed this quantile of theirs, by half the least shift."""
     min_daylight_hours: float = 1.5
     """The least shift that is named for a regressor that is dark at night."""
     min_hours: float = 4.0
