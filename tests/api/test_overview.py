@@ -3,6 +3,9 @@
 from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
+import pytest
+
+from tests.support.feeds import Feed, hours
 from tests.support.requests import succeed
 
 NEEDS_A_SEASON = {
@@ -59,6 +62,23 @@ def test_feeds_are_listed_worst_first_with_their_problems(client):
     found = client.get("/v1/forecasts", params={"search": f"SOUND {prefix}"}).json()["items"]
     assert [job["feed_id"] for job in found] == [sound["id"]] * 2
     assert client.get("/v1/forecasts", params={"search": f"{prefix} % ("}).json()["items"] == []
+
+
+def test_a_feed_that_trails_its_benchmark_for_a_week_is_said_to(client):
+    # The load rises by 1 a day. So yesterday's value is off by 1, and the benchmarks by 0.5 and by 4.
+    load = [100.0 + hour // 24 for hour in range(24 * 12)]
+    benchmarks = {"close": [value + 0.5 for value in load], "far": [value - 4 for value in load]}
+    feed = Feed(client, horizon=24, method="naive", backtest=None)
+    ratios = []
+    for stop in range(24 * 4, 24 * 12, 24):
+        regressors = {name: values[: stop + 24] for name, values in benchmarks.items()}
+        roles = dict.fromkeys(benchmarks, "benchmark")
+        feed.send(hours(0, load[:stop], regressors=regressors, regressor_roles=roles, screening="off"))
+        feed_id = feed.forecast()["feed_id"]
+        (listed,) = [one for one in client.get("/v1/overview").json()["feeds"] if one["id"] == feed_id]
+        ratios.append(listed["benchmark_ratio"])
+    assert ratios == [None] * 7 + [pytest.approx(2)]
+    assert listed["problems"][-1].startswith("A benchmark has lately done clearly better for ")
 
 
 def test_a_forecast_is_compared_with_another_at_the_times_that_they_share(client):

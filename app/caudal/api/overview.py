@@ -19,7 +19,7 @@ from caudal.jobs.scheduler import LEAST_STALE_AGE, usual_stale_age
 from caudal.storage import overview
 
 # Worst first.
-State = Literal["failed", "overdue", "drifting", "stale", "cautions", "no_forecast", "ok"]
+State = Literal["failed", "overdue", "drifting", "stale", "cautions", "behind", "no_forecast", "ok"]
 Problem = tuple[State, str]
 
 OVERDUE_AFTER = timedelta(minutes=5)  # past a schedule's time, without a worker having started its run
@@ -35,6 +35,9 @@ class FeedHealth(BaseModel):
     observed_at: Moment | None = Field(description="The time of the last value of its stalest series.")
     error_ratio: float | None = Field(
         description="Recent mean absolute error over the backtest's, averaged over its series."
+    )
+    benchmark_ratio: float | None = Field(
+        description="The same over the best benchmark's. null until a week of both has been scored."
     )
     next_run_at: Moment | None = Field(description="null without a schedule.")
     timezone: str | None = Field(description="The schedule's.")
@@ -111,11 +114,12 @@ def _of_runs(feed: RowMapping, latest: Job | None, failed: RowMapping | None) ->
 
 
 def _of_series(feed: RowMapping, stale: list[str]) -> list[Problem]:
-    """Return the problems of series that have drifted, are stale or could not be fitted."""
+    """Return the problems of series that drift, are stale, could not be fitted or trail a benchmark."""
     found: list[tuple[State, str, list[str] | None]] = [
         ("drifting", "Accuracy has drifted for {}.", feed["drifting"]),
         ("stale", "No recent values have come for {}.", stale),
         ("cautions", "The last fit failed, or was declined, for {}.", feed["unfitted"]),
+        ("behind", "A benchmark has lately done clearly better for {}.", feed["behind"]),
     ]
     return [(state, text.format(_listed(names))) for state, text, names in found if names]
 

@@ -19,6 +19,7 @@ from caudal.client import CaudalError, Client
 from caudal.client.values import as_form
 
 _MOST_ROWS = 30  # of a table of series; --json gives them all
+_RATIOS = {"error_ratio": "Error / backtest", "benchmark_ratio": "Error / benchmark"}
 _UNHEALTHY_STATES = ("failed", "overdue", "drifting", "stale")
 
 AsJson = Annotated[bool, option("Print the service's reply as JSON, for programs.", "", "--json")]
@@ -186,13 +187,12 @@ def _show_overview(console: Console, feeds: list[Json]) -> None:
             _on_clock(one["next_run_at"], one["timezone"]),
             f"{one['series_count']:,}",
             _age(one["observed_at"]),
-            "" if one["error_ratio"] is None else f"{one['error_ratio']:.2f}",
+            *("" if one[ratio] is None else f"{one[ratio]:.2f}" for ratio in _RATIOS),
         ]
         for one in feeds
     ]
-    print_table(
-        console, ["Feed", "State", "Next run", "Series", "Data's age", "Error / backtest"], rows, texts=3
-    )
+    header = ["Feed", "State", "Next run", "Series", "Data's age", *_RATIOS.values()]
+    print_table(console, header, rows, texts=3)
     for one in feeds:
         for problem in one["problems"]:
             console.print(f"{one['name']}: {problem}", style="yellow")

@@ -12,7 +12,7 @@ from caudal.forecasting.schemas.results import ForecastResult, SeriesResult
 from caudal.forecasting.schemas.scenarios import PeriodSummary
 from caudal.report import tables
 from caudal.report.contributions import contribution_table
-from caudal.report.feed_page import Performance
+from caudal.report.feed_page import BACKTEST_NOTE, Performance
 from caudal.report.formats import formatter, number, share, short_times
 from caudal.report.outlook import Outlook, outlooks, summary
 from caudal.report.tables import TextTable
@@ -41,14 +41,14 @@ def show_reading(reading: Reading, notes: list[str]) -> None:
 def show_forecast(result: ForecastResult, scenarios: Scenarios | None) -> None:
     """Print each total in full, and each series either in full or as a row of an overview."""
     console = new_console()
+    for warning in result.warnings:  # They come first, since one may say that all below is a what-if.
+        console.print(warning, style="yellow")
     all_outlooks = outlooks(result, scenarios)
     if len(result.series) > _MOST_IN_FULL:
         _show_overview(console, result.series, summary(all_outlooks))
     for outlook in sorted(all_outlooks, key=lambda one: one.subject.is_total):
         if outlook.subject.is_total or len(result.series) <= _MOST_IN_FULL:
             _show_in_full(console, outlook)
-    for warning in result.warnings:
-        console.print(warning, style="yellow")
 
 
 def show_periods(periods: PeriodSummary) -> None:
@@ -77,6 +77,8 @@ def show_accuracy(accuracy: Accuracy) -> None:
     scored = [*accuracy.series, *accuracy.totals]
     scored += [one.power.having(name=f"{one.name}:power") for one in accuracy.series if one.power]
     _show(console, _accuracy_table(scored))
+    if any(one.forecasts and one.backtest for one in scored):
+        console.print(BACKTEST_NOTE, style="dim")
     is_few = len(accuracy.series) <= _MOST_IN_FULL
     for one in scored:
         performance = Performance(one, None)

@@ -37,7 +37,7 @@ def contribution_table(subject: Subject) -> TextTable | None:
         [
             row("Base, with usual values", split.base),
             *(row(name, part, is_part=True) for name, part in _by_size(subject)),
-            row("Forecast", point),
+            row("Point forecast", point),
         ],
     )
 

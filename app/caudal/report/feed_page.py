@@ -20,6 +20,9 @@ from caudal.report.verdict import TIE_MARGIN, Tone, Verdict, against, main_band,
 
 MAX_SERIES = 20  # in a feed's report, unless they are picked by name
 MIN_FORECASTS = 5  # with fewer scored forecasts, the badge says that it is too early to judge
+BACKTEST_NOTE = (
+    "The backtest is the last fit's, on the end of its history, so it covers other days."
+)
 
 
 @dataclass(frozen=True)
@@ -208,6 +211,7 @@ def feed_report(
     return render(
         "feed.html",
         kind="feed",
+        backtest_note=BACKTEST_NOTE,
         name=name,
         performances=performances,
         totals=_performances(accuracy.totals, latest_outlooks, past),
@@ -227,6 +231,7 @@ def replay_report(name: str, label: str | None, accuracy: Accuracy, past: Sequen
     return render(
         "feed.html",
         kind="replay",
+        backtest_note=BACKTEST_NOTE,
         name=name,
         performances=_performances(accuracy.series, [], past),
         totals=_performances(accuracy.totals, [], past),

@@ -168,8 +168,8 @@ def regressor_bars(subject: Subject) -> list[Bar]:
     bars = []
     for name, use in _by_importance(subject):
         known = f"known for {subject.resolution.next(use.known_steps)}" if use.known_steps else "past only"
-        if use.known_steps and subject.lead:
-            known = f"known until {subject.time_name(use.known_steps)}"
+        if subject.lead:
+            known = f"known until {subject.time_name(use.known_steps)}" if use.known_steps else "no outlook"
         note = "known throughout" if use.known_steps >= subject.horizon else known
         length = round(100 * min(max(use.importance or 0, 0), 1), 1)
         value = DASH if use.importance is None else f"{use.importance:.0%}"

@@ -17,6 +17,22 @@ _SCRIPTS = (
     *("reports", "feed", "feed_files", "schedule", "feed_settings", "feed_trials"),  # the screen of a result
     "router",
 )
+# The reader's options whose own names would tell a planner little.
+_OPTION_LABELS = {
+    "series": "Series to keep",
+    "decimal": "Decimal mark",
+    "missing": "Codes for a gap",
+    "stamps": "What a time marks",
+    "keys": "Key columns",
+    "timezone": "Time zone",
+    "start": "Time of the first value",
+    "frequency": "Step",
+    "duplicates": "Duplicate times",
+    "screening": "Suspect readings",
+    "for_file": "For one file only",
+    "regressors_from": "Shared regressors",
+    "cumulative": "Register readings",
+}
 
 
 @dataclass(frozen=True)
@@ -38,7 +54,7 @@ def home_page(read_options: Mapping[str, Mapping[str, Any]], has_keys: bool) -> 
     html = render(
         "home/home.html",
         script=script,
-        options={name: _form_field(schema) for name, schema in read_options.items()},
+        options={name: _form_field(name, schema) for name, schema in read_options.items()},
         has_keys=has_keys,
     )
     # Inline styles are allowed because the reports that the page shows size their bars with style attributes.
@@ -49,9 +65,10 @@ def home_page(read_options: Mapping[str, Mapping[str, Any]], has_keys: bool) -> 
     )
 
 
-def _form_field(schema: Mapping[str, Any]) -> dict[str, Any]:
+def _form_field(name: str, schema: Mapping[str, Any]) -> dict[str, Any]:
     """Return what the template needs to draw the control of one option, from the option's JSON schema."""
     return {
+        "label": _OPTION_LABELS.get(name, name.replace("_", " ").capitalize()),
         "about": schema.get("description", "").replace("`", ""),
         "choices": [choice for kind in schema.get("anyOf", [schema]) for choice in kind.get("enum", [])],
         "repeats": schema.get("type") == "array",

@@ -36,6 +36,7 @@ class Verdict:
     badge: str
     sentence: str
     skill: float | None = None  # 1 - MAE / the best baseline's MAE
+    evidence: str = ""  # the end of the sentence, with the backtest's figures, if they allow a judgement
 
 
 def main_band(test: BandStatistics) -> str | None:
@@ -56,8 +57,7 @@ def judge(series: SeriesResult) -> Verdict:
     caution = f"Check before you use this forecast. {series.cautions[0]}{more}"
     if verdict.tone == "poor":
         return replace(verdict, sentence=f"{verdict.sentence} {series.cautions[0]}{more}")
-    evidence = verdict.sentence.partition(": ")[2]
-    rest = f"Otherwise, {evidence}" if evidence and verdict.tone != "unknown" else verdict.sentence
+    rest = f"Otherwise, {verdict.evidence}" if verdict.evidence else verdict.sentence
     return Verdict("fair", "Check first", f"{caution} {rest}", verdict.skill)
 
 
@@ -67,9 +67,8 @@ def _beside_benchmarks(verdict: Verdict, series: SeriesResult) -> Verdict:
         return verdict
     for name, scores in series.adherence.benchmarks.items():
         if (comparison := against(scores)) and comparison.tone == "poor":
-            evidence = verdict.sentence.partition(": ")[2]
-            sentence = f"Prefer {name}, which did better than this method: {evidence}"
-            return Verdict("fair", "Behind a benchmark", sentence, verdict.skill)
+            advice = f"Prefer {name}, which did better than this method"
+            return _advised("fair", "Behind a benchmark", advice, verdict.evidence, verdict.skill)
     return verdict
 
 
@@ -104,17 +103,20 @@ def _by_backtest(series: SeriesResult) -> Verdict:
         return Verdict("unknown", "No comparison", f"There is no baseline to beat: {error}{exact}.")
     if skill < -TIE_MARGIN:
         evidence = f"{error}, with {share(-skill)} more error than {baseline_words}{coverage_clause}."
-        sentence = f"Do not rely on this forecast: {evidence}"
-        return Verdict("poor", "Worse than naive", sentence, skill)
+        return _advised("poor", "Worse than naive", "Do not rely on this forecast", evidence, skill)
     if skill < TIE_MARGIN:
-        sentence = f"This forecast adds little: {error}, about the same as {baseline_words}{coverage_clause}."
-        return Verdict("fair", "Level with naive", sentence, skill)
+        evidence = f"{error}, about the same as {baseline_words}{coverage_clause}."
+        return _advised("fair", "Level with naive", "This forecast adds little", evidence, skill)
     evidence = f"{error}, with {share(skill)} less error than {baseline_words}{coverage_clause}."
     if narrow:
-        return Verdict(
-            "fair", "Narrow bands", f"Use this forecast, but allow a wider margin: {evidence}", skill
-        )
-    return Verdict("good", "Beats naive", f"This forecast is worth using: {evidence}", skill)
+        advice = "Use this forecast, but allow a wider margin"
+        return _advised("fair", "Narrow bands", advice, evidence, skill)
+    return _advised("good", "Beats naive", "This forecast is worth using", evidence, skill)
+
+
+def _advised(tone: Tone, badge: str, advice: str, evidence: str, skill: float | None) -> Verdict:
+    """Return a verdict whose sentence gives the advice, and then the evidence for it."""
+    return Verdict(tone, badge, f"{advice}: {evidence}", skill, evidence)
 
 
 def _season_in_words(series: SeriesResult) -> str:

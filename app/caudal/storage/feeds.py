@@ -88,16 +88,18 @@ _SPACED = text("""
 _STORE = text("""
     WITH stored AS (
         INSERT INTO feed_series (
-            feed_id, name, held, size, observed_at, drift, error_ratio, coverage, nominal_coverage
+            feed_id, name, held, size, observed_at, drift,
+            error_ratio, coverage, nominal_coverage, benchmark_ratio
         )
         SELECT :feed_id, * FROM unnest(
             CAST(:name AS text[]), CAST(:held AS bytea[]), CAST(:size AS bigint[]),
             CAST(:observed_at AS timestamptz[]), CAST(:drift AS text[]), CAST(:error_ratio AS float8[]),
-            CAST(:coverage AS float8[]), CAST(:nominal_coverage AS float8[])
+            CAST(:coverage AS float8[]), CAST(:nominal_coverage AS float8[]),
+            CAST(:benchmark_ratio AS float8[])
         ) ON CONFLICT (feed_id, name) DO UPDATE SET
             held = excluded.held, size = excluded.size, observed_at = excluded.observed_at,
             drift = excluded.drift, error_ratio = excluded.error_ratio, coverage = excluded.coverage,
-            nominal_coverage = excluded.nominal_coverage
+            nominal_coverage = excluded.nominal_coverage, benchmark_ratio = excluded.benchmark_ratio
         RETURNING name, id
     ), logged AS (
         INSERT INTO feed_versions (series_id, start, stop, document)

@@ -21,6 +21,8 @@ from caudal.storage.tables import (
     summary_columns,
 )
 
+BEHIND_RATIO = 1.2  # A series is behind from this multiple of a benchmark's error. Chance moves it by less.
+
 
 @dataclass(frozen=True)
 class Snapshot:
@@ -44,6 +46,8 @@ _FEEDS = (
         func.count(feed_series.c.id).label("series_count"),
         func.min(feed_series.c.observed_at).label("observed_at"),
         func.avg(feed_series.c.error_ratio).label("error_ratio"),
+        func.avg(feed_series.c.benchmark_ratio).label("benchmark_ratio"),
+        _names_where(feed_series.c.benchmark_ratio > BEHIND_RATIO).label("behind"),
         _names_where(feed_series.c.drift.is_not(None)).label("drifting"),
         _names_where(feed_series.c.failure.is_not(None)).label("unfitted"),
     )

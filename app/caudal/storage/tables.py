@@ -196,9 +196,10 @@ feed_series = Table(
     Column("size", BigInteger, nullable=False),
     Column("observed_at", DateTime(timezone=True), nullable=False),
     Column("drift", Text),
-    Column("error_ratio", Double),  # this and the next two are the fields of `drift.RecentAccuracy`
+    Column("error_ratio", Double),  # this and the next three are the fields of `drift.RecentAccuracy`
     Column("coverage", Double),
     Column("nominal_coverage", Double),
+    Column("benchmark_ratio", Double),
     Column("fit", LargeBinary),  # the mark of its part of the feed's model
     Column("backtest", LargeBinary),  # that fit's scores
     Column("failure", LargeBinary),  # the mark of a later fit, which failed

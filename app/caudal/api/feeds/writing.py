@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import timedelta
 from typing import Any
 from uuid import UUID
@@ -223,7 +223,7 @@ async def apply_keep_history(address: Address, connection: AsyncConnection, feed
         _row(
             state,
             row["drift"],
-            drift.RecentAccuracy(row["error_ratio"], row["coverage"], row["nominal_coverage"]),
+            drift.RecentAccuracy(*(row[field.name] for field in fields(drift.RecentAccuracy))),
         )
         for row in rows
         if (state := shortened.get(row["name"]))

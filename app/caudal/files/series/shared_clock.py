@@ -20,7 +20,7 @@ def check_same_clock(file_a: str, a: Dated, file_b: str, b: Dated) -> None:
         without_zone = file_b if a.clock.is_absolute else file_a
         raise FileError(
             f"{quoted(with_zone)} gives its time zone and {quoted(without_zone)} does not, so their hours "
-            "cannot be matched; set `timezone` to the clock of the latter, such as Europe/Madrid or UTC."
+            "cannot be matched; set `timezone` to the clock of the latter: UTC, or its Area/City name."
         )
     zone = a.clock.zone or b.clock.zone
     zones_differ = b.clock.zone not in (None, zone)

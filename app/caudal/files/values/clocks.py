@@ -250,7 +250,7 @@ def _in_usual_zone(local: LocalTimes, written: Written, context: Context) -> Clo
         return _in_asked_zone(local, written, ZoneInfo(name), context)
     if local.elapsed is not None and (long_day := (local.elapsed >= DAY) & local.observed).any():
         day = (local.starts - seconds(local.elapsed))[long_day.argmax()].astype("datetime64[D]")
-        raise FileError(f"{day} has 25 hours, so the clock changes; set `timezone`, such as Europe/Madrid.")
+        raise FileError(f"{day} has 25 hours, so the clock changes; set `timezone` to its Area/City name.")
     if grid and len(grid.offsets) > 1:
         raise FileError(
             "The series' UTC offset has changed before, and these times have none; set `timezone`."

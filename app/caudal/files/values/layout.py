@@ -5,7 +5,7 @@ In a matrix, a row gives a year, a month or a day, and its columns run through t
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,12 @@ from caudal.files.cells.vocabulary import YEAR, fold, month_number, time_role, w
 from caudal.files.options import Context, FileError, quoted
 from caudal.files.values.dates import NO_TIME, Times, compose, seconds, time_of_day
 from caudal.files.values.hour_labels import hour_label
+from caudal.files.values.stated_zone import zone_stated_in
 from caudal.files.values.table import Table
 from caudal.files.values.time_columns import RowTime, part_values, row_time, time_parts
 from caudal.forecasting.base import Floats
 from caudal.forecasting.history.frequency import distinct
 from caudal.forecasting.history.timegrid import DAY
-from caudal.forecasting.timeparse import check_timezone
 
 _MONTH_PREFIX = re.compile(r"(m|mo|mes|month)?\W*#")
 
@@ -50,8 +50,11 @@ def find_layout(table: Table, context: Context) -> Layout:
     if time.stamps is None:
         return Layout(_without_unread_time(rest, context))
     wall = time.stamps.wall
-    if layout := _month_by_day(wall, rest, time, context) or _day_by_hour(wall, rest, context):
+    stated_zone = _stated_zone(table, time.columns[0])
+    if layout := _month_by_day(wall, rest, time, context):
         return layout
+    if layout := _day_by_hour(wall, rest, context):
+        return replace(layout, stated_zone=stated_zone)
     elapsed = None if time.elapsed is None else time.elapsed[:, None]
     return Layout(
         rest,
@@ -60,7 +63,7 @@ def find_layout(table: Table, context: Context) -> Layout:
         elapsed,
         time_labels=_time_labels(time.columns),
         ends=time.stamps.ends,
-        stated_zone=_stated_zone(table, time.columns[0]),
+        stated_zone=stated_zone,
         dates_only=len(time.columns) == 1 and not re.search(r"\d[:hT]|\d{10}", time.columns[0].cells.text[0]),
         time_position=min(column.position for column in time.columns),
     )
@@ -70,19 +73,7 @@ def _stated_zone(table: Table, column: Column) -> str | None:
     """Return the zone that a word of the column's name gives, or that a line above the table gives it."""
     if {"utc", "gmt"} & set(words(column.name)):
         return "UTC"
-    subject = "|".join(filter(None, [re.escape(column.name), r"all times|times|timestamps|time ?zone"]))
-    statement = re.search(
-        rf"(?<![\w-])(?<!local )(?:{subject})(?: (?:is|are|in|given))*[ :=(]+"
-        r"(?:(utc|gmt)\b(?! ?[-+\u2212] ?\d)|([a-z]+/[\w/-]+))",
-        "\n".join(table.headings[0]),
-        re.IGNORECASE,
-    )
-    if statement is None:
-        return None
-    try:
-        return "UTC" if statement[1] else check_timezone(statement[2])
-    except ValueError:
-        return None
+    return zone_stated_in("\n".join(table.headings[0]), column.name)
 
 
 def _time_labels(columns: list[Column]) -> str:

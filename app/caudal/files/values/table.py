@@ -11,6 +11,7 @@ from caudal.files.cells.sheet import Cells, Column, last_filled
 from caudal.files.cells.vocabulary import MISSING, SUMMARY, count_months, fold, month_number
 from caudal.files.options import Context, FileError, listed, quoted
 from caudal.files.values.header import HEADER_ROWS, check_widths, find_header
+from caudal.files.values.stated_zone import zone_stated_in
 from caudal.forecasting.base import Bools, Ints
 
 MAX_COLUMNS = 20_000
@@ -268,8 +269,10 @@ def _account_for(
                 f"{place} has values, but {quoted(cells[anchor])} where other lines have their time; correct "
                 "or delete the line."
             )
+    # A line that gives the zone of the times is read later, and so is not left out.
+    above = [row for row in skipped[skipped < rows[0]] if not zone_stated_in(_line(sheet, row))]
     for place, lines in (
-        ("above", skipped[skipped < rows[0]]),
+        ("above", above),
         ("amid or below", skipped[skipped > rows[0]]),
     ):
         if len(lines):

@@ -4,7 +4,7 @@ Two of Page's cumulative sums run over the last periods: one on the size of the 
 of values outside the band. A period counts for a bounded amount, so a holiday or a blackout raises no alarm.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,7 @@ ERROR_ALARM = 5.5  # the sum that raises the alarm
 LEAST_SPREAD = 0.25  # between those two quantiles, as a share of the mean error
 MISS_ALLOWANCE = 0.2  # the share of a period's values that may miss the band, beyond what was promised
 MISS_ALARM = 2.5
+FEWEST_COMPARED_PERIODS = 7  # with a benchmark's forecast, before the ratio to its error is given
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class RecentAccuracy:
     error_ratio: float | None  # the mean absolute error, over the backtest's at the same leads
     coverage: float | None  # the share of values inside the band nearest 90%
     nominal_coverage: float | None  # the share that this band should hold
+    benchmark_ratio: float | None  # the mean absolute error, over the best benchmark's at the same steps
 
 
 def window(state: SeriesState, stop: int) -> Span:
@@ -83,27 +85,51 @@ def recent_accuracy(
         error_ratio=float(errors[compared].sum() / expected_sum) if expected_sum > 0 else None,
         coverage=float(1 - _outside(actual, lower, upper)[banded].mean()) if banded.any() else None,
         nominal_coverage=float(nominal[banded].mean()) if banded.any() else None,
+        benchmark_ratio=_benchmark_ratio(state, issued, stop, actual, errors),
     )
+
+
+def _benchmark_ratio(
+    state: SeriesState, issued: Sequence[IssuedForecast], stop: int, actual: Floats, errors: Floats
+) -> float | None:
+    """Return the greatest ratio of our absolute `errors` to a benchmark's. Arrays are [period, step]."""
+    ratios = []
+    for name in {name for one in issued for name in one.benchmarks}:
+        theirs = np.full(actual.size, np.nan)
+        for one, steps, cells in _within_window(state, issued, stop):
+            theirs[cells] = one.benchmarks[name][steps] if name in one.benchmarks else np.nan
+        their_errors = np.abs(actual - theirs[::-1].reshape(actual.shape))
+        shared = np.isfinite(errors + their_errors)
+        if shared.any(axis=1).sum() >= FEWEST_COMPARED_PERIODS and their_errors[shared].any():
+            ratios.append(float(errors[shared].sum() / their_errors[shared].sum()))
+    return max(ratios, default=None)
 
 
 def _recent_steps(state: SeriesState, blocks: Blocks, issued: Sequence[IssuedForecast], stop: int) -> Floats:
     """Return [quantity, period, step], newest first: the values, then what their latest forecasts said."""
     start, _ = window(state, stop)
     table = np.full((9, stop - start), np.nan)
+    for one, steps, cells in _within_window(state, issued, stop):
+        table[:2, cells] = one.rows[:2, steps]
+        table[2:4, cells] = one.quantiles[list(one.band), steps] if one.band else np.nan
+        nominal = 1 - 2 * one.levels[one.band[0]] if one.band else np.nan
+        table[4:, cells] = np.array([one.level, one.usual, one.high, one.promised, nominal])[:, None]
+    actual = state.actual(blocks, (start, stop))
+    return np.vstack([actual, table])[:, ::-1].reshape(1 + len(table), PERIODS, -1)
+
+
+def _within_window(
+    state: SeriesState, issued: Sequence[IssuedForecast], stop: int
+) -> Iterator[tuple[IssuedForecast, slice, slice]]:
+    """Yield each forecast that reaches the window, oldest first, with its steps there and their places."""
+    start, _ = window(state, stop)
     # Storage reads from the last origin at or before the start, and every caller must judge the same steps.
     earliest = max((one.origin for one in issued if one.origin <= start), default=start)
     for one in comparable([one for one in issued if one.origin >= earliest], state):
         low = max(one.origin + one.lead, start)
         high = min(one.stop, stop)
         if low < high:
-            steps = slice(low - one.origin, high - one.origin)
-            cells = table[:, low - start : high - start]
-            cells[:2] = one.rows[:2, steps]
-            cells[2:4] = one.quantiles[list(one.band), steps] if one.band else np.nan
-            nominal = 1 - 2 * one.levels[one.band[0]] if one.band else np.nan
-            cells[4:] = np.array([one.level, one.usual, one.high, one.promised, nominal])[:, None]
-    actual = state.actual(blocks, (start, stop))
-    return np.vstack([actual, table])[:, ::-1].reshape(1 + len(table), PERIODS, -1)
+            yield one, slice(low - one.origin, high - one.origin), slice(low - start, high - start)
 
 
 def _outside(actual: Floats, lower: Floats, upper: Floats) -> Bools:

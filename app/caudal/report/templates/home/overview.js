@@ -7,6 +7,7 @@ const STATES = {
   drifting: ["poor", "Drifting"],
   stale: ["fair", "Stale data"],
   cautions: ["fair", "Check first"],
+  behind: ["fair", "Behind a benchmark"],
   no_forecast: ["unknown", "No forecast yet"],
   ok: ["good", "In order"],
 };
@@ -52,6 +53,7 @@ function feedState(feed) {
     [feed.series_count > 1 ? "Oldest data" : "Data"]: feed.observed_at ? ageName(feed.observed_at) : "none",
     "Recent error": feed.error_ratio === null ? "not scored yet" : `${feed.error_ratio.toFixed(1)} × the backtest's`,
   };
+  if (feed.benchmark_ratio !== null) figures["Recent error"] += `, ${feed.benchmark_ratio.toFixed(2)} × the benchmark's`;
   const terms = Object.entries(figures).map(([term, text]) =>
     element("div", {}, element("dt", {}, term), element("dd", {}, capitalised(text))),
   );

@@ -58,7 +58,7 @@ function showReading(series, notes) {
 function zoneNote({ timezone, frequency }) {
   const note =
     "The times have no zone, so days are taken as written and clock changes are unknown. " +
-    "If that is wrong, set timezone under “Read it differently”.";
+    "If that is wrong, set the time zone under “Read it differently”.";
   return !timezone && stepOf(frequency).length < DAY_MS ? [note] : [];
 }
 
