@@ -1,6 +1,6 @@
-"""Regressors that should do no harm, wind power without any, and the size and speed of a farm's model.
+"""Regressors that should do no harm, wind power without any or with its neighbours', and a farm's model.
 
-python -m benchmarks.weather [useless] [persistence] [stored]
+python -m benchmarks.weather [useless] [persistence] [neighbours] [stored]
 """
 
 import zlib
@@ -8,7 +8,19 @@ import zlib
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import LEVELS, columns, contest, fit, pinball, run_chosen, sent, table, timed, update
+from benchmarks.common import (
+    LEVELS,
+    columns,
+    contest,
+    fit,
+    in_parallel,
+    pinball,
+    run_chosen,
+    sent,
+    table,
+    timed,
+    update,
+)
 from caudal.forecasting import pipeline
 from caudal.forecasting.base import nullable
 from caudal.forecasting.issuing.stored import SeriesModel
@@ -59,6 +71,23 @@ def persistence() -> None:
     print(f"Wind power with no regressors, 24 hours: MAE over persistence's, by farm: {np.round(ratios, 3)}")
 
 
+def _loss_ratio(own: pd.DataFrame, shared: pd.DataFrame) -> float:
+    origins = range(len(own) - 4400, len(own) - 24, 31)
+    alone, together = (
+        np.nanmean(pinball(*rolling(farm, origins, 24, 24, "h")[:2])) for farm in (own, shared)
+    )
+    return together / alone
+
+
+def neighbours() -> None:
+    """Print what each farm gains from reading the others' forecast wind speeds."""
+    farms = contest("wind_farms.csv")
+    speeds = {name: farm.speed100 for name, farm in farms.items()}
+    shared = [farm.assign(**speeds).drop(columns=name) for name, farm in farms.items()]
+    ratios = in_parallel(_loss_ratio, farms.values(), shared)
+    print(f"Pinball loss over 24 hours, with the others' wind over that without: {np.round(ratios, 3)}")
+
+
 def stored() -> None:
     farms = contest("wind_farms.csv")
     farm = farms.pop("farm1").assign(**{name: other.speed100 for name, other in farms.items()})
@@ -82,4 +111,4 @@ def stored() -> None:
 
 
 if __name__ == "__main__":
-    run_chosen([useless, persistence, stored])
+    run_chosen([useless, persistence, neighbours, stored])

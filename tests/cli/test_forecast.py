@@ -230,6 +230,7 @@ def test_a_delivery_is_forecast_as_of_its_issue_with_a_what_if_and_its_parts(run
         done = run(*command, *what_if)
         assert done.exit_code == 0, done.output
         results += json.loads(Path("a.json").read_text())["result"]["series"]
+    assert done.stdout.startswith("This is a what-if")
     usual, colder = results
     assert len(usual["point"]) == 25
     assert (usual["delivery"]["lead_steps"], usual["delivery"]["after_gate"]) == (14, False)

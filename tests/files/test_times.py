@@ -15,6 +15,17 @@ def counted(count):
     return [10.5 + i for i in range(count)]
 
 
+@pytest.mark.parametrize("is_matrix", [False, True], ids=["a row for each hour", "a column for each hour"])
+def test_a_line_that_states_the_zone_is_used_and_not_reported_as_left_out(is_matrix):
+    table = dated(f"2024-06-03 0{hour}:00" for hour in range(5))
+    if is_matrix:
+        days = ([f"2024-06-0{day}", *counted(24)] for day in (3, 4, 5))
+        table = lines([["date", *(f"{hour:02}:00" for hour in range(24))], *days], ";")
+    found = reading("# Timezone: Europe/Rome\n" + table)
+    assert found.series[0].start == "2024-06-03T00:00:00+02:00"
+    assert not any("left out" in note for note in found.notes)
+
+
 @pytest.mark.parametrize(
     "form",
     [

@@ -211,6 +211,11 @@ def _learners_by_calendar():
         found[f"{name}, far ahead"] = Case(_make(synthetic.load, 8 * WEEK, 1), method, 200)
         found[f"{name}, no regressors"] = Case(_make(synthetic.load, 5 * WEEK), method, 6)
         found[f"{name}, two years of hours"] = Case(_make(synthetic.load, 106 * WEEK, 1), method, 3)
+    (second_opinion,) = _make(synthetic.load, 8 * WEEK, regressor_roles={"x0": "forecast"})
+    operator = np.round(second_opinion.values + 20 * np.sin(np.arange(len(second_opinion.values)) / 9), 2)
+    found["corrected forecast"] = Case(
+        [replace(second_opinion, regressors={"x0": operator})], "corrected_forecast", 30, faults=FAULTS
+    )
     found["forest of weather, far ahead"] = Case(_make(synthetic.wind, 8 * WEEK, 3), _forest(WEATHER), 200)
     found["forest of weather, solar"] = Case(
         _make(synthetic.solar, 6 * WEEK, 4), _forest(WEATHER), 24, faults=FAULTS

@@ -27,7 +27,7 @@ from caudal.forecasting.issuing.outcome import Outcome as Outcome
 from caudal.forecasting.issuing.outcome import issue
 from caudal.forecasting.issuing.stored import SeriesModel, latest_rows
 from caudal.forecasting.issuing.timing import Timing, at_issue, horizon_after, with_spare_steps, within_reach
-from caudal.forecasting.issuing.what_if import unknown_name
+from caudal.forecasting.issuing.what_if import described, unknown_name
 from caudal.forecasting.methods.contract import Context, Spec, reads, regressors_read
 from caudal.forecasting.methods.presets import resolve
 from caudal.forecasting.scenarios.paths import Scenarios, SitePaths
@@ -265,10 +265,10 @@ def assemble(outcomes: list[Outcome], options: OutputOptions, max_scenario_value
     ):
         outcomes = [failed(one.result.name, f"what_if: {error}") for one in outcomes]
     sites = [outcome.site for outcome in outcomes if outcome.site]
+    notes = [described(options.what_if)] if options.what_if else []
     if not (sites and (options.scenarios or options.totals)):
-        return Forecast(ForecastResult(series=[outcome.result for outcome in outcomes]), None)
+        return Forecast(ForecastResult(series=[outcome.result for outcome in outcomes], warnings=notes), None)
 
-    notes: list[str] = []
     asked = options.scenarios or ScenarioOptions()
     horizon = max(site.distribution.centres.shape[2] for site in sites)
     values_per_path = (len(sites) + len(options.totals)) * horizon

@@ -20,9 +20,7 @@ from caudal.report.verdict import TIE_MARGIN, Tone, Verdict, against, main_band,
 
 MAX_SERIES = 20  # in a feed's report, unless they are picked by name
 MIN_FORECASTS = 5  # with fewer scored forecasts, the badge says that it is too early to judge
-BACKTEST_NOTE = (
-    "The backtest is the last fit's, on the end of its history, so it covers other days."
-)
+BACKTEST_NOTE = "The backtest is the last fit's, on the end of its history, so it covers other days."
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ _MAX_NAMED = 4  # a combination of more members names the first few and counts t
 _NAMES = {
     "ann": "a neural network",
     "calendar_regression": "a regression on earlier days and the calendar",
+    "corrected_forecast": "the outside forecast, corrected by its recent errors",
     "ets": "exponential smoothing",
     "par": "a periodic autoregression",
     "price_regression": "a regression by hour averaged with boosted trees",

@@ -112,7 +112,13 @@ def forecast_fragment(
     Its styles affect nothing outside it.
     """
     shown = outlooks(result, scenarios, names)
-    return render("fragment.html", outlooks=shown[:MAX_IN_NOTEBOOK], count=len(shown), summary=summary(shown))
+    return render(
+        "fragment.html",
+        outlooks=shown[:MAX_IN_NOTEBOOK],
+        count=len(shown),
+        summary=summary(shown),
+        notes=result.warnings,
+    )
 
 
 def analysis_report(result: AnalysisResult, label: str | None) -> str:

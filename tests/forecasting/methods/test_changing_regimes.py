@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from caudal.forecasting.history.record import Record
+from caudal.forecasting.history.traits import Traits
 from caudal.forecasting.methods.auto import Auto
 from caudal.forecasting.methods.auto.holdout import Holdout
+from caudal.forecasting.methods.auto.relevance import plausible
 from caudal.forecasting.methods.contract import Context
 from caudal.forecasting.methods.regressions.price_regression import PriceRegression
 from caudal.forecasting.methods.regressions.weather_regression import WeatherRegression
@@ -69,6 +71,25 @@ def test_auto_keeps_the_wind_of_a_price_at_its_floor_and_drops_a_random_walk():
     chosen = Auto().chosen(series_of(price[:-24], wind=wind, walk=walk), Context(24))
     assert chosen.regressors == ["wind"]
     assert "price_regression" in chosen.model_dump_json(serialize_as_any=True)
+
+
+def test_auto_keeps_a_wind_whose_effect_a_wild_holdout_hides():
+    wind, price = market(400)
+    price[-24 * 120 :] = 200 + 100 * autoregression(24 * 120, 0.99, seed=8)
+    noise = autoregression(len(wind), 0.95, seed=9)
+    assert plausible(series_of(price[:-24], wind=wind, noise=noise), 24) == ["wind"]
+
+
+def test_a_load_with_rare_heat_waves_is_forecast_as_a_load():
+    hours = np.arange(24 * 300)
+    temperature = 16 + 4 * np.sin((hours - 9) * np.pi / 12) + 2 * autoregression(len(hours), 0.97)
+    temperature += 16 * np.sin(np.clip(hours % 2000 - 1000, 0, 96) * np.pi / 96)
+    daytime = np.sin((hours - 8) * np.pi / 12) * np.where(hours // 24 % 7 < 5, 200, 120)
+    load = 1000 + daytime + 70 * np.maximum(temperature - 24, 0) + 8 * autoregression(len(hours), 0.8, seed=1)
+    series = series_of(load[:-24], t=temperature)
+    assert Traits(series).is_spiky
+    members = Auto().chosen(series, Context(24)).model.members
+    assert [member.model.type for member in members] == ["weather_regression", "rolling_regression"]
 
 
 def test_auto_keeps_two_regressors_that_matter_only_together():

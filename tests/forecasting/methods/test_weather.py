@@ -164,6 +164,7 @@ def test_a_backtest_knows_the_rain_for_as_many_steps_as_the_request_does():
     [
         "arima",
         "calendar_regression",
+        "corrected_forecast",
         "rolling_regression",
         "runoff_regression",
         {"type": "weather_regression", "trees": 3},
@@ -175,7 +176,9 @@ def test_a_backtest_knows_the_rain_for_as_many_steps_as_the_request_does():
 def test_changing_the_unknown_future_of_a_regressor_changes_no_forecast(method, known):
     driver = autoregression(800, 0.8, seed=4)
     values = 50 + 10 * driver + 5 * np.sin(np.arange(800) * np.pi / 12) + autoregression(800)
-    series = Record.read(SeriesInput(**dated(values[:760], x=driver[: 760 + known])), []).series(12)
+    roles = {"x": "forecast"} if method == "corrected_forecast" else {}
+    sent = SeriesInput(**dated(values[:760], x=driver[: 760 + known]), regressor_roles=roles)
+    series = Record.read(sent, []).series(12)
     spec, origins, change = (
         resolve(ForecastOptions(horizon=1, method=method).method),
         np.arange(700, 740),

@@ -103,6 +103,14 @@ class Traits:
         """Whether any regressor takes more than one value during the history."""
         return any(np.ptp(column) > 0 for column in self.series.regressors[: len(self.series)].T)
 
+    def known_ahead(self, horizon: int) -> dict[str, Traits]:
+        """Return by name the traits of each regressor whose future is known for half the horizon or more."""
+        series = self.series
+        regressors = zip(series.regressor_names, series.known, series.regressors.T, strict=True)
+        return {
+            name: Traits(series.derived(column)) for name, known, column in regressors if 2 * known >= horizon
+        }
+
     @cached_property
     def weekly_share(self) -> float:
         """The share of the variance of hourly (or one-step) changes that the time of the week explains."""
@@ -140,6 +148,17 @@ class Traits:
     def follows_day(self) -> bool:
         """Whether the time of day explains many changes, as in load. The bands read this."""
         return self.daily_share > TRAITS.strong_daily_share
+
+    @property
+    def is_surely_load(self) -> bool:
+        """Whether it is finer than a day, and follows the week more closely than a price does.
+
+        It may still be spiky, as a load is where heat waves are rare and fierce.
+        """
+        is_young = self.weeks < TRAITS.settled_weeks
+        least_share = TRAITS.sure_weekly_share if is_young else TRAITS.strong_weekly_share
+        follows_week = self.is_sub_daily and self.weekly_share > least_share
+        return follows_week and not self.is_bounded and not self.has_zero_hours
 
     @cached_property
     def has_zero_hours(self) -> bool:

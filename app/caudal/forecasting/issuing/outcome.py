@@ -18,7 +18,7 @@ from caudal.forecasting.issuing import cautions, outlook_cautions, plant_caution
 from caudal.forecasting.issuing.components import components
 from caudal.forecasting.issuing.contributions import contributions
 from caudal.forecasting.issuing.stored import SeriesModel
-from caudal.forecasting.issuing.what_if import adjusted, described
+from caudal.forecasting.issuing.what_if import adjusted
 from caudal.forecasting.methods.contract import describe, regressors_read
 from caudal.forecasting.methods.univariate.naive import baselines
 from caudal.forecasting.scenarios.simulation import Site
@@ -73,7 +73,6 @@ def issue(
         changeable = [*read, *view.sent.with_role("capacity")]
         view, unchanged = adjusted(view, options.what_if, changeable, window)
         cautioned += unchanged
-        notes.append(described(options.what_if))
     cautioned += plant_cautions.of_history(view, len(model.history), horizon, notes)
     end = view.origin
     record = view.repaired

@@ -158,6 +158,10 @@ _TREES: dict[str, tuple[str, Tree]] = {
         "For load with a short history: a small regression that is fitted again every day.",
         {"type": "transformed", "box_cox": "auto", "model": {"type": "rolling_regression"}},
     ),
+    "corrected_forecast": (
+        "Someone else's forecast, sent with the role `forecast`, corrected by its recent errors.",
+        {"type": "corrected_forecast"},
+    ),
     "runoff_regression": (
         "Ridge regression on past and coming rain and the wetness of the ground, on logs: flows.",
         {"type": "transformed", "box_cox": "log", "model": {"type": "runoff_regression"}},

@@ -15,6 +15,10 @@ from caudal.forecasting.methods.regressions.calendar_regression import (
     CalendarRegression,
     CalendarRegressionModel,
 )
+from caudal.forecasting.methods.regressions.corrected_forecast import (
+    CorrectedForecast,
+    CorrectedForecastModel,
+)
 from caudal.forecasting.methods.regressions.price_regression import PriceRegression, PriceRegressionModel
 from caudal.forecasting.methods.regressions.rolling_regression import (
     RollingRegression,
@@ -56,6 +60,7 @@ METHODS: dict[type[Spec], type[Model]] = {
     PriceRegression: PriceRegressionModel,
     RollingRegression: RollingRegressionModel,
     RunoffRegression: RunoffRegressionModel,
+    CorrectedForecast: CorrectedForecastModel,
     Network: NetworkModel,
     Ssa: SsaModel,
     SequentialSsa: SequentialSsaModel,

@@ -17,6 +17,12 @@ class AutoSettings:
     """The years of load from which the weather regression knows every season, and needs no rolling one."""
     seasoned_calendar_weight: float = 0.25
     """The calendar regression's weight beside the weather regression on such load, given its weather."""
+    young_weeks: tuple[float, ...] = (12, 30, 52, 78)
+    """The weeks of a shorter load at which the rolling regression takes the `young_rolling_weights`."""
+    young_rolling_weights: tuple[float, ...] = (0.95, 0.7, 0.35, 0.25)
+    """Its weight beside the weather regression. Between those lengths it is interpolated."""
+    near_copy_correlation: float = 0.93
+    """A regressor with this correlation to a load is a forecast of it. A temperature has less."""
     load_trees: int = 20
     """The trees of the weather regression on a shorter load, where further trees gain nothing."""
     contest_values: int = 300
@@ -35,6 +41,23 @@ class AutoSettings:
     """How far fitted weights are shrunk toward equal ones in a series that follows the clock."""
     weak_pattern_shrink: float = 0.2
     """The same in a series with only a weak weekly pattern."""
+
+
+@dataclass(frozen=True)
+class SecondOpinionSettings:
+    """The weights for a load, given someone else's forecast of it. Set on four countries' operators.
+
+    They are fixed, since weights from a contest followed the last season, and lost on two of the four.
+    """
+
+    calendar_weight: float = 0.45
+    """That of the calendar regression."""
+    weather_weight: float = 0.25
+    """That of the weather regression."""
+    price_weight: float = 0.2
+    """That of the price regression."""
+    corrected_weight: float = 0.1
+    """That of the forecast itself, corrected by its recent errors."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +128,8 @@ class RelevanceSettings:
     """The share of the absolute error that a regressor must save."""
     least_gain_if_unknown: float = 0.05
     """The same in the quick test for one whose future is unknown, since only part of the gain will be had."""
+    comovement_t_statistic: float = 4.0
+    """A regressor needs no trial if its daily changes follow the series' by so many standard errors."""
     plain_t_statistic: float = 2.2
     """The standard errors by which a regressor must help in the quick test."""
     learner_t_statistic: float = 0.8
@@ -138,6 +163,7 @@ class RelevanceSettings:
 
 
 AUTO = AutoSettings()
+SECOND_OPINION = SecondOpinionSettings()
 FAMILIES = FamilySettings()
 CONTEST = ContestSettings()
 RELEVANCE = RelevanceSettings()

@@ -259,6 +259,16 @@ class ForestSettings:
     """A bound gives way when the `spike_quantile` of so many days lies beyond it, as when a farm grows."""
 
 
+@dataclass(frozen=True)
+class CorrectedSettings:
+    """The correction of someone else's forecast. Set on four countries' load and one solar fleet."""
+
+    most_days: int = 730
+    """The days of history that it is fitted to. An operator changes its methods over the years."""
+    prior_days: float = 30.0
+    """The weight, in days of history, of the belief that the forecast needs no correction."""
+
+
 LEADS = LeadSettings()
 REGRESSORS = RegressorSettings()
 CALENDAR = CalendarSettings()
@@ -267,3 +277,4 @@ PRICE = PriceSettings()
 ROLLING = RollingSettings()
 RUNOFF = RunoffSettings()
 FOREST = ForestSettings()
+CORRECTED = CorrectedSettings()

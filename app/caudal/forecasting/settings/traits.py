@@ -23,6 +23,10 @@ class TraitSettings:
     """A series has some daily or weekly pattern if the time of the week explains this share of changes."""
     strong_weekly_share: float = 0.5
     """For `auto`, a series follows the clock if the time of the week explains more than this share."""
+    sure_weekly_share: float = 0.7
+    """A short series is surely a load only above this share, since a price can pass the last for a season."""
+    settled_weeks: int = 40
+    """The weeks of history from which a series no longer counts as short for that."""
     strong_daily_share: float = 0.3
     """For the bands, it does if the time of day explains more than this. Load passes, wind and flows fail."""
     spike_ratio: float = 8.0

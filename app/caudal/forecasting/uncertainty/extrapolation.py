@@ -168,8 +168,9 @@ def _basis(values: Floats, knots: Floats) -> Floats:
 
 
 def _is_like_load(series: Series, traits: Traits) -> bool:
-    """Return whether the series neither saturates as a plant does nor has spikes, and follows any clock."""
-    if series.observed.sum() < EXTRAPOLATION.min_values or traits.is_bounded or traits.is_spiky:
+    """Return whether the series follows any clock, and has neither a plant's bounds nor a price's spikes."""
+    is_price_or_flow = traits.is_spiky and not traits.is_surely_load
+    if series.observed.sum() < EXTRAPOLATION.min_values or traits.is_bounded or is_price_or_flow:
         return False
     if series.day == 1:
         return True

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from caudal.forecasting.history.traits import Traits
 from caudal.forecasting.methods.auto import families
 from caudal.forecasting.methods.auto.delays import delays_of
@@ -53,25 +55,26 @@ def choose(series: Series, horizon: int) -> Spec:
     kept = plausible(series, horizon)
     others = narrow(series, [name for name in delays if name not in kept], {})
     kept += plainly_useful(others.derived(traits.transformed), horizon)
-    t_statistic = _evidence_needed(Traits(series, traits.power))
+    t_statistic = _evidence_needed(Traits(series, traits.power), horizon)
     if len(kept) < len(delays) and t_statistic is not None:
         learner = _heaviest_member(quick_form(with_only(frozenset(delays))))
         kept = useful_to_learner(learner, series, horizon, kept, t_statistic)
+    kept = [name for name in delays if name in kept]
     return Selected(
-        regressors=[name for name in delays if name in kept],
+        regressors=kept,
         delays={name: delay for name, delay in delays.items() if delay and name in kept},
-        model=with_only(frozenset(kept)),
+        model=families.with_corrected_forecast(with_only(frozenset(kept)), narrow(series, kept, {}), horizon),
     )
 
 
-def _evidence_needed(traits: Traits) -> float | None:
+def _evidence_needed(traits: Traits, horizon: int) -> float | None:
     """Return the t statistic that a regressor needs in the learner's own test; None if there is no such test.
 
     The other rows of the table give regressors a linear effect, which the quick test has already tried.
     """
-    if _is_new_load(traits) or _needs_daily_contest(traits):
+    if _is_new_load(traits, horizon) or _needs_daily_contest(traits, horizon):
         return RELEVANCE.few_values_t_statistic
-    return RELEVANCE.learner_t_statistic if _needs_sub_daily_contest(traits) else None
+    return RELEVANCE.learner_t_statistic if _needs_sub_daily_contest(traits, horizon) else None
 
 
 def _heaviest_member(spec: Spec) -> Spec:
@@ -80,7 +83,7 @@ def _heaviest_member(spec: Spec) -> Spec:
     return spec
 
 
-def _is_new_load(traits: Traits) -> bool:
+def _is_new_load(traits: Traits, horizon: int) -> bool:
     """Return whether this is load, or the like, with between one and a dozen weeks of history."""
     if (
         not traits.is_sub_daily
@@ -93,7 +96,28 @@ def _is_new_load(traits: Traits) -> bool:
     return traits.daily_share > AUTO.sure_daily_share if traits.is_spiky else traits.follows_day
 
 
-def _needs_sub_daily_contest(traits: Traits) -> bool:
+def _is_load_with_forecast(traits: Traits, horizon: int) -> bool:
+    """Return whether this is a seasoned load, and a regressor that is known ahead all but copies it."""
+    is_seasoned = traits.weeks >= AUTO.seasoned_years * families.WEEKS_IN_YEAR
+    return is_seasoned and traits.is_surely_load and _has_near_copy(traits, horizon)
+
+
+def _is_load_with_weather(traits: Traits, horizon: int) -> bool:
+    """Return whether this is a load whose regressors known ahead have a daily cycle, and do not copy it."""
+    if not traits.is_surely_load or _has_near_copy(traits, horizon):
+        return False
+    return any(regressor.follows_day for regressor in traits.known_ahead(horizon).values())
+
+
+def _has_near_copy(traits: Traits, horizon: int) -> bool:
+    """Return whether a regressor follows the series as closely as only a forecast of it does, role or not."""
+    return any(
+        np.corrcoef(traits.series.values, regressor.series.values)[0, 1] > AUTO.near_copy_correlation
+        for regressor in traits.known_ahead(horizon).values()
+    )
+
+
+def _needs_sub_daily_contest(traits: Traits, horizon: int) -> bool:
     """Return whether this is wind or solar power, a price, load with its weather or a flow with its rain."""
     if not (traits.is_sub_daily and traits.has_weeks):
         return False
@@ -104,12 +128,12 @@ def _needs_sub_daily_contest(traits: Traits) -> bool:
     return traits.has_regressors or is_irregular or (traits.has_weekly_pattern and not is_plain_load)
 
 
-def _needs_daily_contest(traits: Traits) -> bool:
+def _needs_daily_contest(traits: Traits, horizon: int) -> bool:
     """Return whether this is a long daily or coarser series with regressors."""
     return not traits.is_sub_daily and traits.has_regressors and len(traits.series) >= AUTO.contest_values
 
 
-def _has_calendar_effects(traits: Traits) -> bool:
+def _has_calendar_effects(traits: Traits, horizon: int) -> bool:
     """Return whether the calendar regression would have anything to work with."""
     return traits.has_weekly_pattern or traits.has_varying_regressors or traits.series.holidays is not None
 
@@ -131,7 +155,7 @@ def _has_floods(traits: Traits, horizon: int) -> bool:
 class Row(NamedTuple):
     """One kind of series, and how it is forecast. The functions take the traits, and then the horizon."""
 
-    applies: Callable[[Traits], bool]
+    applies: Callable[[Traits, int], bool]
     members: Callable[[Traits, int], Spec]
     needs_forest: Callable[[Traits, int], bool]
     """Whether a quantile forest gives the bands, in place of the usual error model."""
@@ -139,18 +163,20 @@ class Row(NamedTuple):
 
 # A series takes the first row that applies to it.
 TABLE = (
-    Row(_is_new_load,                         families.rolling_alone,        _has_floods),
-    Row(_needs_sub_daily_contest,             families.sub_daily_contest,    _has_varying_errors),
-    Row(_needs_daily_contest,                 families.daily_contest,        _has_floods),
-    Row(lambda traits: not traits.has_weeks,  families.time_series_models,   _has_floods),
-    Row(lambda traits: traits.has_zero_hours, families.calendar_alone,       _has_floods),
-    Row(lambda traits: traits.follows_week,   families.calendar_and_wavelet, _has_floods),
-    Row(_has_calendar_effects,                families.calendar_and_models,  _has_floods),
-    Row(lambda traits: True,                  families.time_series_models,   _has_floods),
+    Row(_is_new_load,                            families.rolling_alone,        _has_floods),
+    Row(_is_load_with_forecast,                  families.load_with_forecast,   _has_floods),
+    Row(_is_load_with_weather,                   families.load_with_weather,    _has_floods),
+    Row(_needs_sub_daily_contest,                families.sub_daily_contest,    _has_varying_errors),
+    Row(_needs_daily_contest,                    families.daily_contest,        _has_floods),
+    Row(lambda traits, _: not traits.has_weeks,  families.time_series_models,   _has_floods),
+    Row(lambda traits, _: traits.has_zero_hours, families.calendar_alone,       _has_floods),
+    Row(lambda traits, _: traits.follows_week,   families.calendar_and_wavelet, _has_floods),
+    Row(_has_calendar_effects,                   families.calendar_and_models,  _has_floods),
+    Row(lambda traits, _: True,                  families.time_series_models,   _has_floods),
 )  # fmt: skip
 
 
 def _look_up(traits: Traits, horizon: int) -> Spec:
-    row = next(row for row in TABLE if row.applies(traits))
+    row = next(row for row in TABLE if row.applies(traits, horizon))
     spec = row.members(traits, horizon)
     return Forest(model=spec) if row.needs_forest(traits, horizon) else spec

@@ -1,6 +1,6 @@
 """The members that each row of `auto`'s table stands for.
 
-Each public function takes a series' traits and the horizon in steps, and returns a spec tree.
+Each row's function takes a series' traits and the horizon in steps, and returns a spec tree.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from caudal.forecasting.history.traits import Traits
 from caudal.forecasting.methods.auto.contest import run_contest
 from caudal.forecasting.methods.contract import Context, Spec
 from caudal.forecasting.methods.regressions.calendar_regression import CalendarRegression
+from caudal.forecasting.methods.regressions.corrected_forecast import CorrectedForecast
 from caudal.forecasting.methods.regressions.price_regression import PriceRegression
 from caudal.forecasting.methods.regressions.rolling_regression import RollingRegression
 from caudal.forecasting.methods.regressions.runoff_regression import RunoffRegression
@@ -22,12 +23,44 @@ from caudal.forecasting.methods.univariate.par import Par
 from caudal.forecasting.methods.univariate.theta import Theta
 from caudal.forecasting.methods.univariate.wavelet_regression import WaveletRegression
 from caudal.forecasting.methods.wrappers.combination import Combination
+from caudal.forecasting.methods.wrappers.forest import Forest
 from caudal.forecasting.methods.wrappers.handover import Handover
 from caudal.forecasting.methods.wrappers.transformed import Transformed
 from caudal.forecasting.series import Series
-from caudal.forecasting.settings.auto import AUTO, FAMILIES
+from caudal.forecasting.settings.auto import AUTO, FAMILIES, SECOND_OPINION
 
 WEEKS_IN_YEAR = 52.18
+
+
+def load_with_weather(traits: Traits, horizon: int) -> Spec:
+    """Return the weather regression, with the rolling regression at first and the calendar one later.
+
+    The weights are fixed. A contest leaves out the weather regression's trees, and so undervalues it.
+    """
+
+    def blend(weather: Spec, other: Spec, weight: float) -> Spec:
+        members: list[Spec] = [Transformed(box_cox=traits.power, model=model) for model in (weather, other)]
+        return Combination(members=members, weights=[round(1 - weight, 2), round(weight, 2)])
+
+    if traits.weeks >= AUTO.seasoned_years * WEEKS_IN_YEAR:
+        return blend(WeatherRegression(), CalendarRegression(), AUTO.seasoned_calendar_weight)
+    weight = float(np.interp(traits.weeks, AUTO.young_weeks, AUTO.young_rolling_weights))
+    return blend(WeatherRegression(trees=AUTO.load_trees), RollingRegression(), weight)
+
+
+def load_with_forecast(traits: Traits, horizon: int) -> Spec:
+    """Return the members for a load whose regressors include a forecast of it.
+
+    The price regression reads changes from earlier days, and so is blind to that forecast's bias.
+    """
+    members: list[tuple[float, Spec]] = [
+        (SECOND_OPINION.calendar_weight, Transformed(box_cox=traits.power, model=CalendarRegression())),
+        (SECOND_OPINION.weather_weight, Transformed(box_cox=traits.power, model=WeatherRegression())),
+        (SECOND_OPINION.price_weight, PriceRegression()),
+    ]
+    if _knows_outside_forecast(traits.series, horizon):
+        members.append((SECOND_OPINION.corrected_weight, CorrectedForecast()))
+    return Combination(members=[member for _, member in members], weights=[weight for weight, _ in members])
 
 
 def sub_daily_contest(traits: Traits, horizon: int) -> Spec:
@@ -40,14 +73,6 @@ def sub_daily_contest(traits: Traits, horizon: int) -> Spec:
     is_load = traits.follows_week and not traits.is_bounded
     power = 1 if traits.is_bounded else traits.power
     years = traits.weeks / WEEKS_IN_YEAR
-    if is_load and years >= AUTO.seasoned_years and _knows_weather_ahead(traits.series, horizon):
-        # A contest leaves out the weather regression's trees, and so gives it too little weight.
-        members: list[Spec] = [
-            Transformed(box_cox=power, model=regression)
-            for regression in (WeatherRegression(), CalendarRegression())
-        ]
-        weights = [1 - AUTO.seasoned_calendar_weight, AUTO.seasoned_calendar_weight]
-        return Combination(members=members, weights=weights)
     trees = AUTO.load_trees if is_load and years < AUTO.seasoned_years else WeatherRegression().trees
     entries: list[tuple[Spec, bool]] = [(PriceRegression(), not is_plant)]
     if traits.has_regressors:
@@ -70,10 +95,18 @@ def sub_daily_contest(traits: Traits, horizon: int) -> Spec:
     return run_contest(candidates, traits.series, horizon, best_only=traits.is_spiky and not is_plant)
 
 
-def _knows_weather_ahead(series: Series, horizon: int) -> bool:
-    """Return whether a regressor covers half the horizon, and none is another's forecast of the series."""
-    has_outside_forecast = any(name in series.outside_forecasts for name in series.regressor_names)
-    return 2 * max(series.known, default=0) >= horizon and not has_outside_forecast
+def with_corrected_forecast(spec: Spec, series: Series, horizon: int) -> Spec:
+    """Return the spec, blended with the correction of someone else's forecast if that earns a weight."""
+    if CorrectedForecast() in spec.children() or not _knows_outside_forecast(series, horizon):
+        return spec
+    if isinstance(spec, Forest):
+        return spec.having(model=with_corrected_forecast(spec.model, series, horizon))
+    return run_contest([spec, CorrectedForecast()], series, horizon)
+
+
+def _knows_outside_forecast(series: Series, horizon: int) -> bool:
+    """Return whether a regressor that is known ahead has the role of someone else's forecast."""
+    return any(name in series.outside_forecasts for name in Traits(series).known_ahead(horizon))
 
 
 def daily_contest(traits: Traits, horizon: int) -> Spec:

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from scipy import stats
 
 from caudal.forecasting.base import Floats, Ints
 from caudal.forecasting.features.block import Block
@@ -32,19 +33,33 @@ from caudal.forecasting.settings.auto import RELEVANCE
 
 
 def plausible(series: Series, horizon: int) -> list[str]:
-    """Return the regressors that are kept without a test: those known ahead that have a daily cycle.
+    """Return the regressors that are known ahead, and so plainly related to the series as to need no trial.
 
-    Weather and forecasts of load or generation have one, and their effect can hide for a season, as that of
-    temperature does in spring. A drifting series, which is what misleads a learner, has none. Someone else's
-    forecast of the series itself is kept too.
+    Weather and forecasts of load or generation have a daily cycle, and their effect can hide for a season, as
+    that of temperature does in spring. A drifting series, which is what misleads a learner, has none. Wind
+    may have none either, but its changes from day to day show in the series'. Someone else's forecast of the
+    series itself is kept too.
     """
-    past = series.regressors[: len(series)]
     return [
         name
-        for name, known, column in zip(series.regressor_names, series.known, past.T, strict=True)
-        if 2 * known >= horizon
-        if name in series.outside_forecasts or Traits(series.derived(column)).follows_day
+        for name, traits in Traits(series).known_ahead(horizon).items()
+        if name in series.outside_forecasts or traits.follows_day or _move_together(series, traits.series)
     ]
+
+
+def _move_together(series: Series, regressor: Series) -> bool:
+    """Return whether two sub-daily series' daily means change together, by Spearman's rank correlation.
+
+    Ranks keep a few wild weeks from deciding, and changes keep two drifting series from seeming related.
+    """
+    days = len(series) // series.day
+    if series.day == 1 or days <= RELEVANCE.comovement_t_statistic**2:
+        return False
+    both = np.array([series.values, regressor.values])[:, -days * series.day :]
+    ranks = stats.rankdata(np.diff(both.reshape(2, days, -1).mean(axis=2)), axis=1)
+    if not np.ptp(ranks, axis=1).all():
+        return False
+    return bool(abs(np.corrcoef(ranks)[0, 1]) * np.sqrt(days) > RELEVANCE.comovement_t_statistic)
 
 
 def plainly_useful(series: Series, horizon: int) -> list[str]:

@@ -32,9 +32,12 @@ class ResidualCorrection(Frozen):
 
     @classmethod
     def fit(
-        cls, series: Series, values: Floats, expected: Floats, first: int, horizon: int
+        cls, series: Series, values: Floats, expected: Floats, first: int, horizon: int, prior_rows: float = 0
     ) -> ResidualCorrection:
-        """Return the correction fitted to `values` and `expected`, both [time], from time `first` on."""
+        """Return the correction fitted to `values` and `expected`, both [time], from time `first` on.
+
+        `prior_rows` draws it further toward no correction, with the weight of so many rows.
+        """
         cycle = max(series.day, FEWEST_STEPS_IN_CYCLE)
         memory = max(WEATHER.residual_days * series.day, FEWEST_STEPS_REMEMBERED)
         correction = cls(
@@ -58,7 +61,7 @@ class ResidualCorrection(Frozen):
                 values, residuals, expected, targets - lead, np.array(lead), expected[targets]
             )
             rows_worth = WEATHER.correction_penalty + WEATHER.correction_penalty_growth * np.sqrt(lead)
-            penalty = np.sum(table**2, axis=0) * rows_worth / max(len(targets), 1) + 1e-9
+            penalty = np.sum(table**2, axis=0) * (rows_worth + prior_rows) / max(len(targets), 1) + 1e-9
             coefficients.append(median_ridge(table, residuals[targets], penalty))
         return correction.having(coefficients=np.array(coefficients))
 
