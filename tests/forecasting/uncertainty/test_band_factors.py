@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from caudal.forecasting.uncertainty.band_factors import PastForecasts
+from caudal.forecasting.uncertainty.band_factors import PastForecasts, distances_to_edges
 
 
 def factors(errors, steps_a_day=24, half_width=1.645):
@@ -43,6 +43,16 @@ def test_it_waits_for_three_days_or_eight_months():
     assert factors(3 * noise(3))[12] > 1.8
     assert factors(3 * noise(7, 1), steps_a_day=1) is None
     assert factors(3 * noise(8, 1), steps_a_day=1) is not None
+
+
+def test_calms_on_a_band_that_is_cut_off_at_zero_do_not_keep_it_wide():
+    point = np.full((45, 24), 0.3)
+    band = np.maximum(point + np.array([-1.645, 1.645])[:, None, None], 0)
+    past = PastForecasts(
+        ages=24 * np.arange(1, 46), point=point, half_widths=distances_to_edges(point, band), steps_a_day=24
+    )
+    values = np.maximum(point + 0.6 * noise(45), 0)
+    assert past.band_factors(values.ravel(), 24)[5:] == pytest.approx(0.6, rel=0.15)
 
 
 def test_gaps_and_steps_without_a_band_teach_nothing():

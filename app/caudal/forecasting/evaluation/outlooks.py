@@ -14,7 +14,11 @@ from caudal.forecasting.history.past_outlooks import PastOutlooks
 from caudal.forecasting.history.record import Record
 from caudal.forecasting.history.screening.view import ScreenedView
 from caudal.forecasting.series import Series, targets
-from caudal.forecasting.uncertainty.band_factors import PastForecasts, forecasts_remembered
+from caudal.forecasting.uncertainty.band_factors import (
+    PastForecasts,
+    distances_to_edges,
+    forecasts_remembered,
+)
 
 OCCURRED_NOTE = (
     "The backtest used the regressors' actual values for the steps that they are known; "
@@ -110,6 +114,6 @@ def as_issued(
     return PastForecasts(
         ages=len(record) - plan.origins[rows],
         point=kept.astype(np.float32),
-        half_widths=np.abs(band[:, rows] - kept).astype(np.float32),
+        half_widths=distances_to_edges(kept, band[:, rows]).astype(np.float32),
         steps_a_day=day,
     )

@@ -13,7 +13,7 @@ from caudal.forecasting.feeds.expected_errors import ExpectedErrors, padded
 from caudal.forecasting.feeds.state import SeriesState
 from caudal.forecasting.issuing.outcome import Outcome
 from caudal.forecasting.schemas.results import SeriesResult
-from caudal.forecasting.uncertainty.band_factors import BAND_LEVELS, PastForecasts
+from caudal.forecasting.uncertainty.band_factors import BAND_LEVELS, PastForecasts, distances_to_edges
 
 # The names of the extra rows that hold the distances from the point to the edges of the 90% band.
 HALF_WIDTHS = ("below", "above")
@@ -163,7 +163,9 @@ def half_widths(outcome: Outcome) -> dict[str, Floats]:
     """Return the extra rows from which later forecasts learn their band factors."""
     assert outcome.site is not None
     edges = outcome.site.distribution.quantiles(BAND_LEVELS)[:, 0]
-    distances = np.abs(edges - outcome.result.point) / (outcome.result.band_factors or 1.0)
+    distances = distances_to_edges(np.array(outcome.result.point), edges) / (
+        outcome.result.band_factors or 1.0
+    )
     return dict(zip(HALF_WIDTHS, distances, strict=True))
 
 

@@ -30,6 +30,17 @@ def forecasts_remembered(steps_a_day: int, horizon: int) -> int:
     return round(3 * BAND_FACTORS.half_life / errors_per_forecast(steps_a_day, horizon))
 
 
+def distances_to_edges(point: Floats, band: Floats) -> Floats:
+    """Return the distances [side, ...] from the `point` [...] to the edges of the `band` [side, ...].
+
+    A lower edge of exactly 0, as in a calm, was cut off by the bound. No value can pass it, and every 0 would
+    seem to lie right on it, so it says nothing of the band's width. Its distance is NaN.
+    """
+    distances: Floats = np.abs(band - point)
+    distances[0][band[0] == 0] = np.nan
+    return distances
+
+
 class PastForecasts(Frozen):
     """One series' issued forecasts, newest first, with at most one for each day or longer step."""
 
@@ -38,7 +49,7 @@ class PastForecasts(Frozen):
     point: Packed
     """The points [forecast, step], with NaN where a horizon was shorter."""
     half_widths: Packed
-    """The distances [side, forecast, step] to the band's lower and upper edge, before any factor."""
+    """The distances [side, forecast, step] to the band's lower and upper edge, before any factor, or NaN."""
     steps_a_day: int
 
     def preceded_by(self, earlier: PastForecasts, steps_since: int, horizon: int) -> PastForecasts:
@@ -109,10 +120,10 @@ class PastForecasts(Frozen):
         below: Floats = self.half_widths[0].astype(float)
         above: Floats = self.half_widths[1].astype(float)
         half_width: Floats = np.where(errors > 0, above, below)
-        width = below + above
+        width = np.nan_to_num(below) + above
         # Solar power at night says nothing about the day. Nor does a value on a bound that the point is on.
         informative = width > BAND_FACTORS.narrow_share * np.nanmean(width, axis=1, keepdims=True)
-        informative &= np.isfinite(errors) & ((errors != 0) | (half_width > 0))
+        informative &= np.isfinite(errors + half_width) & ((errors != 0) | (half_width > 0))
         ratios = np.minimum(ratio(np.abs(errors), half_width, np.inf), BAND_FACTORS.max_factor)
         return np.where(informative, ratios, np.nan)
 
