@@ -1,6 +1,6 @@
 """Which regressors `auto` keeps.
 
-Wrongly dropping a regressor costs far more than wrongly keeping it, so each has three chances. Some are
+Wrongly dropping a regressor costs far more than wrongly keeping it, so each has several chances. Some are
 plausible on their face. A quick test tries each other one alone in a small regression, and passes those that
 plainly help. The rest are then tried in the learner that will be used, on its own scale and beside the
 others.
