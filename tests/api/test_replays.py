@@ -1,5 +1,7 @@
 """A replay is a feed's own routine on another clock."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,11 +73,13 @@ def delivered(client):
 def test_it_gives_the_forecasts_and_scores_of_a_feed_that_lived_through_those_days(client):
     lived = Feed(client, **OPTIONS, horizon=38)
     reasons = []
+    cautioned = Counter()
     for day in range(FIRST_DAY, DAYS + 2):
         lived.send(*morning(day))
         if day < DAYS:
             job = lived.forecast()
             reasons += refits(job)
+            cautioned.update(one["name"] for one in job["result"]["series"] if one["cautions"])
     assert "Its accuracy had drifted." in reasons
     assert any(reason and "new values" in reason for reason in reasons)
     assert job["result"]["series"][0]["band_factors"]
@@ -89,7 +93,8 @@ def test_it_gives_the_forecasts_and_scores_of_a_feed_that_lived_through_those_da
     )
     for ours, live in zip(job["result"]["series"], lived.get("/accuracy")["series"], strict=True):
         assert ours | {"drift": None} == live | {"drift": None}
-    assert job["result"]["warnings"] == []
+    openings = [text.partition(" of ")[0] for text in job["result"]["warnings"]]
+    assert openings == [f"{name}: {count}" for name, count in cautioned.items()]
     assert feed.get() == before
     assert feed.accuracy()["forecasts"] == 0
     problem(client.get(f"{feed.path}/forecasts/latest"), 404)
@@ -139,6 +144,17 @@ def test_changing_what_became_available_after_an_issue_changes_nothing_in_it(cli
         check_exact=True,
     )
     assert set(new[~same & (new.series == "load")].point).isdisjoint(old.point)
+
+
+def test_it_counts_the_issues_for_which_the_archive_has_no_outlook(client):
+    temperature = np.random.default_rng(0).normal(20, 3, 24 * 36).round(1)
+    feed = Feed(client, horizon=None, delivery={"period": "D"}, method="calendar_regression", backtest=None)
+    feed.send(hours(0, daily_shape(36) + 10 * temperature, regressors={"t": list(temperature)}))
+    run = hours(24 * 30, [None], regressors={"t": list(temperature[24 * 30 : 24 * 32] + 1)})
+    feed.send(run, available_at="2024-01-31T06:00")
+    warnings = replay(feed, start="2024-01-31", end="2024-02-02", at="10:00")["result"]["warnings"]
+    assert any(text.startswith("load, at 2 of 3 issues: Regressor 't' had no outlook") for text in warnings)
+    assert any(text.startswith("load: 2 of 3 forecasts had cautions.") for text in warnings)
 
 
 def test_a_bulk_history_is_known_after_the_delay_and_warns_of_weather_that_occurred(client):

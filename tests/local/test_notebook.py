@@ -190,3 +190,13 @@ def test_polars_frames_give_what_pandas_frames_give(argument):
     )
     assert theirs.result == ours.result
     assert theirs.regressors().known_steps.tolist() == [6]
+
+
+def test_a_model_knows_which_columns_of_newer_observations_are_its_regressors():
+    days = pd.date_range("2024-01-01", periods=120)
+    heat = np.random.default_rng(0).normal(15, 3, len(days))
+    table = pd.DataFrame({"load": 500 - 10 * heat, "heat": heat}, days)
+    options = {"method": "theta", "backtest": None, "regressors": ["heat"], "workers": 1}
+    model = caudal.fit(table[:100], 3, future=table[100:103][["heat"]], **options)
+    newer = table[100:113].assign(load=table.load[100:110])
+    assert model.forecast(newer).frame().equals(model.forecast(newer, regressors=["heat"]).frame())

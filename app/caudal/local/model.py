@@ -59,6 +59,8 @@ class FittedModel:
                 _check_no_data_options(options)
                 body = as_json(options)
             else:
+                if "future" not in options and (columns := self._regressors_among(observations)):
+                    options.setdefault("regressors", columns)
                 body = as_body("observations", observations, options, continues=True, for_model=True)
             document = checks.parse(orjson.dumps(body), limits)
             request, names = checks.model_request(document, limits, self.horizon, self.series_names)
@@ -68,6 +70,13 @@ class FittedModel:
                 outcomes = [update_series(models[name], sent.get(name), request) for name in names]
                 computed = assemble(outcomes, request, limits.max_scenario_values)
         return LocalForecast(computed, request.label)
+
+    def _regressors_among(self, observations: Data) -> list[str]:
+        """Return the columns of a frame that were regressors or benchmarks in the fit, and not series."""
+        histories = [one.history for one in self._saved.series]
+        fitted = {name for history in histories for name in (*history.regressors, *history.benchmarks)}
+        columns = getattr(observations, "columns", ())
+        return [name for name in columns if name in fitted and name not in self.series_names]
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model, with its series' history, as a JSON file that `caudal.load` reads."""

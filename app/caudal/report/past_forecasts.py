@@ -41,7 +41,8 @@ class PastForecasts:
         unit = f", {self.record.unit}" if self.record.unit else ""
         shown = self._shown
         title = "against what happened" if np.isfinite(against[0]).any() else "beside their rivals"
-        charts = [self._chart(f"Forecasts {title}{unit}", shown)]
+        which = "The latest forecasts" if shown.start else "Forecasts"
+        charts = [self._chart(f"{which} {title}{unit}", shown)]
         errors = np.nan_to_num(np.abs(self._column("actual") - self._column("point")))
         if errors.any() and (worst := int(errors.argmax())) < shown.start:
             first = max(0, worst - len(shown) // 2)

@@ -45,6 +45,14 @@ def test_equally_good_forecasts_are_seldom_told_apart():
     assert 0.01 <= np.mean(np.array(p_values) < 0.05) <= 0.1
 
 
+@pytest.mark.parametrize(("factor", "is_doubted"), [(1e-3, True), (1e3, True), (3, False)])
+def test_a_rival_with_some_days_in_another_unit_spoils_the_verdict_aloud(factor, is_doubted):
+    actual = np.full((20, 24), 100.0)
+    theirs = (actual + 1) * np.where(np.arange(20) < 4, factor, 1)[:, None]
+    verdict = against("desk", actual, actual + 2, theirs, actual[:, :1], None, 1).verdict
+    assert ("in 4 of the forecasts, desk was over 100 times" in verdict) == is_doubted
+
+
 def test_a_rival_without_values_has_a_verdict_and_no_scores():
     actual = np.ones((9, 2))
     found = against("desk", actual, actual, actual * np.nan, actual[:, :1], None, 1)

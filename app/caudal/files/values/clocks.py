@@ -274,7 +274,7 @@ def _in_likely_zone(local: LocalTimes, context: Context) -> Clock:
             # Among many missing hours, one will fall on some zone's clock change by chance.
             mends_holes = not before.repeats and after.holes < before.holes >= 2 * after.holes
             if not after.skipped and (mends_repeats or (mends_holes and not after.repeats)):
-                cause = f"whose clock changes match the {'repeated' if mends_repeats else 'missing'} hours"
+                cause = f"a guess from the {'repeated' if mends_repeats else 'missing'} hours alone"
                 context.note(_ZONE.format(zone.key, cause))
                 if trial is not local:
                     _note_ends_shown(context)

@@ -12,6 +12,7 @@ from caudal.forecasting.schemas.results import BandStatistics, Compared
 from caudal.forecasting.settings.evaluation import EVALUATION
 
 SIGNIFICANCE = 0.05  # A p-value below this counts as significant.
+UNIT_FACTOR = 100  # A rival's forecast that is so many times too large or small is in another unit.
 
 
 def against(
@@ -45,7 +46,22 @@ def judged(
     own_mae = float(np.nanmean(own_errors))
     missing = int(np.isfinite(actual + ours).sum()) - count
     verdict = sentence(name, own_mae, float(np.nanmean(their_errors)), p_value, count, missing)
+    if slips := _in_another_unit(shared, ours, theirs):
+        verdict += (
+            f" Do not trust this comparison: in {slips:,} of the forecasts, {name} was over {UNIT_FACTOR} "
+            "times too large or too small. Check its unit."
+        )
     return Compared(**dict(scores), own_mae=own_mae, p_value=p_value, verdict=verdict)
+
+
+def _in_another_unit(actual: Floats, ours: Floats, theirs: Floats) -> int:
+    """Return the number of origins at which ours was of about the right size, and theirs vastly off it."""
+    size, own_size, their_size = (
+        np.where(np.isfinite(actual), np.abs(table), 0).sum(axis=1) for table in (actual, ours, theirs)
+    )
+    is_ours_near = (size < 2 * own_size) & (own_size < 2 * size)
+    is_theirs_off = (their_size > UNIT_FACTOR * size) | (size > UNIT_FACTOR * their_size)
+    return int(np.sum(is_ours_near & is_theirs_off & (their_size > 0)))
 
 
 def sentence(

@@ -98,6 +98,7 @@ class Progress:
     challenger_errors: dict[str, str] = field(default_factory=dict)
     assumptions: dict[str, int] = field(default_factory=dict)  # the number of issues that rest on each
     errors: list[str] = field(default_factory=list)  # of the issues without a forecast
+    cautions: list[str] = field(default_factory=list)  # the first of each issue that had any
 
 
 def issue_times(request: ReplayRequest, options: FeedOptions, feed: Sequence[SeriesState]) -> list[str]:
@@ -214,8 +215,9 @@ def _record(
     if error := issuance.outcome.result.error:
         progress.errors.append(f"At {terms.issued_at}: {error}")
         return
-    for assumption in known.assumptions:
+    for assumption in [*known.assumptions, *_missing_outlooks(issuance.outcome)]:
         progress.assumptions[assumption] = progress.assumptions.get(assumption, 0) + 1
+    progress.cautions += [f"At {terms.issued_at}: {text}" for text in issuance.outcome.result.cautions[:1]]
     forecasts = dict(issuance.kept)
     if terms.options.challengers and model:
         progress.challengers = challengers.fitted(model, "", terms.options, progress.challengers)
@@ -228,6 +230,16 @@ def _record(
         forecasts |= challenged.forecasts
     for subject, forecast in forecasts.items():
         progress.forecasts.setdefault(subject, []).append(forecast)
+
+
+def _missing_outlooks(outcome: Outcome) -> list[str]:
+    """Return a sentence for each regressor that the model read, and whose outlook missed the scored steps."""
+    lead = outcome.window.lead if outcome.window else 0
+    return [
+        f"Regressor {name!r} had no outlook, so values from its own history stood in, which costs accuracy."
+        for name, use in outcome.result.regressors.items()
+        if use.importance != 0 and use.known_steps <= lead
+    ]
 
 
 def _known(timeline: Timeline, terms: Terms) -> Known:

@@ -52,6 +52,9 @@ def of_series(terms: Terms, history: History, progress: Progress) -> Scored:
     if progress.errors:
         count = f"{len(progress.errors):,} of {len(own) + len(progress.errors):,}"
         warnings.append(f"{state.name}: {count} issues gave no forecast. {progress.errors[0]}")
+    if progress.cautions:
+        count = f"{len(progress.cautions):,} of {len(own):,}"
+        warnings.append(f"{state.name}: {count} forecasts had cautions. {progress.cautions[0]}")
     for text, times in progress.assumptions.items():
         share = "" if times == len(own) else f", at {times:,} of {len(own):,} issues"
         warnings.append(f"{state.name}{share}: {text}")

@@ -78,12 +78,17 @@ def _of_record(response: Response, outlook: Floats) -> list[str]:
 def _of_slip(record: Record, name: str, outlook: Floats, horizon: int, is_temperature: bool) -> list[str]:
     """Return a caution if a regressor's `outlook` [step] looks to be in another unit or time zone.
 
-    Ratios of temperatures mean nothing, so a temperature's unit is left to screening, which converts it.
+    Ratios of temperatures mean little, and screening finds Fahrenheit. So only a vast ratio counts for them.
     """
     filling = record.filling(name)
     history = record.filled(name)[: len(record)]
     outlook = outlook[: max(horizon, filling.day)]
-    if not is_temperature and (ratio := unit_ratio(history, outlook, filling.day)):
+    ratio = unit_ratio(history, outlook, filling.day)
+    if ratio == 0:
+        return [
+            f"The outlook of regressor {name!r} is 0 throughout, as its history never was. Send gaps as null."
+        ]
+    if ratio and (not is_temperature or max(ratio, 1 / ratio) > OUTLOOK_CAUTION.vast_ratio):
         return [
             f"The outlook of regressor {name!r} is about {ratio:.2g} times its recent values, and unlike "
             "anything in its history. Check that it is in the same unit."
@@ -144,8 +149,8 @@ def _unit_vectors(rows: Floats) -> Floats:
     return np.asarray(deviations / np.where(lengths > 1e-9 * np.abs(rows).max(), lengths, np.inf))
 
 
-def unit_ratio(history: Floats, outlook: Floats, day: int) -> float:
-    """Return the size of an `outlook` [step] over that of recent values if it suggests another unit, or 0.
+def unit_ratio(history: Floats, outlook: Floats, day: int) -> float | None:
+    """Return the size of an `outlook` [step] over that of recent values, if it suggests another unit.
 
     Screening finds values that leap far out of their range. This finds a factor that leaves them within it or
     near it, as from W to kW or from m/s to km/h. It does not judge a regressor that is often 0 all day.
@@ -154,13 +159,13 @@ def unit_ratio(history: Floats, outlook: Floats, day: int) -> float:
     steps = int(np.flatnonzero(~np.isnan(outlook))[-1]) + 1
     window = max(steps, day)
     if steps < settings.min_part_of_day * day or len(history) < settings.min_days * max(window, 4):
-        return 0
+        return None
     sizes = pd.Series(np.abs(history)).rolling(window).mean().to_numpy()[window - 1 :]
     size = np.nanmean(np.abs(outlook))
     smallest, median, largest = np.quantile(sizes, [0, 0.5, 1])
     recent = sizes[-settings.shape_days * window :].mean()
-    if smallest <= median / settings.intermittent_ratio or not size:
-        return 0
+    if smallest <= median / settings.intermittent_ratio:
+        return None
     is_small = size * settings.smaller_ratio < smallest
     is_large = size > max(largest * settings.larger_ratio, recent * settings.min_unit_factor)
-    return float(size / recent) if is_small or is_large else 0
+    return float(size / recent) if is_small or is_large else None

@@ -63,8 +63,8 @@ def at_issue(record: Record, options: OutputOptions, notes: list[str]) -> tuple[
         notes.append(f"The series has no timezone, so issued_at was read as {issue.label} on its own clock.")
     if (late := issue.ended - len(record)) > 0:
         notes.append(
-            f"The last value is for {record.where(len(record) - 1)}, so the history is {late} steps behind "
-            f"the issue at {issue.label}."
+            f"The last value is for {record.where(len(record) - 1)}, so the history is "
+            f"{late} step{'s' * (late > 1)} behind the issue at {issue.label}."
         )
     times = timing.window.times
     if times and times.after_gate:

@@ -87,6 +87,8 @@ class OutlookCautionSettings:
     """It is also suspect if it is this many times larger than the largest."""
     min_unit_factor: float = 2.5
     """A large one must also be this many times the recent values, or it is merely a record."""
+    vast_ratio: float = 50.0
+    """A regressor that is like a temperature is suspect only at this many times more or less than lately."""
 
 
 @dataclass(frozen=True)
