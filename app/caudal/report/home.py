@@ -28,6 +28,7 @@ _OPTION_LABELS = {
     "start": "Time of the first value",
     "frequency": "Step",
     "duplicates": "Duplicate times",
+    "unit": "Unit of the values",
     "screening": "Suspect readings",
     "for_file": "For one file only",
     "regressors_from": "Shared regressors",

@@ -11,6 +11,7 @@ from caudal.forecasting.features.week import HOURS_IN_DAY
 from caudal.forecasting.learners.ridge import median_ridge
 from caudal.forecasting.methods.contract import Context, Model, Spec
 from caudal.forecasting.methods.regressions.residual_correction import ResidualCorrection
+from caudal.forecasting.methods.univariate.theta import Theta
 from caudal.forecasting.series import Series
 from caudal.forecasting.settings.regressions import CORRECTED
 
@@ -26,7 +27,8 @@ class CorrectedForecast(Spec):
     def _fit(self, series: Series, context: Context) -> Model:
         names = [name for name in series.regressor_names if name in series.outside_forecasts]
         if not names:
-            context.notes.append("No regressor has the role `forecast`, so the history's mean was corrected.")
+            context.notes.append("No regressor has the role `forecast`, so the Theta method was used.")
+            return Theta().fit(series, context)
         first = max(0, len(series) - CORRECTED.most_days * series.day)
         times = np.arange(first, len(series))[series.observed[first:]]
         if not len(times):
@@ -60,7 +62,7 @@ class CorrectedForecastModel(Model):
 
     @property
     def inputs(self) -> list[str]:
-        return ["regressors"] * bool(self.regressors)
+        return ["regressors"]
 
     def predict(self, series: Series, origins: Ints, horizon: int) -> Floats:
         columns = _columns(series, self.regressors)
