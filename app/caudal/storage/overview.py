@@ -21,7 +21,7 @@ from caudal.storage.tables import (
     summary_columns,
 )
 
-BEHIND_RATIO = 1.2  # A series is behind from this multiple of a benchmark's error. Chance moves it by less.
+BEHIND_RATIO = 1.2  # A series is behind above this multiple of a benchmark's error. It is a rule of thumb.
 
 
 @dataclass(frozen=True)

@@ -121,7 +121,7 @@ def _recent_steps(state: SeriesState, blocks: Blocks, issued: Sequence[IssuedFor
 def _within_window(
     state: SeriesState, issued: Sequence[IssuedForecast], stop: int
 ) -> Iterator[tuple[IssuedForecast, slice, slice]]:
-    """Yield each forecast that reaches the window, oldest first, with its steps there and their places."""
+    """Yield (forecast, its steps in the window, the window's cells that they fill), oldest first."""
     start, _ = window(state, stop)
     # Storage reads from the last origin at or before the start, and every caller must judge the same steps.
     earliest = max((one.origin for one in issued if one.origin <= start), default=start)

@@ -18,7 +18,7 @@ class AutoSettings:
     seasoned_calendar_weight: float = 0.25
     """The calendar regression's weight beside the weather regression on such load, given its weather."""
     young_weeks: tuple[float, ...] = (12, 30, 52, 78)
-    """The weeks of a shorter load at which the rolling regression takes the `young_rolling_weights`."""
+    """A load's weeks of history at which the rolling regression takes the `young_rolling_weights`."""
     young_rolling_weights: tuple[float, ...] = (0.95, 0.7, 0.35, 0.25)
     """Its weight beside the weather regression. Between those lengths it is interpolated."""
     near_copy_correlation: float = 0.93

@@ -24,9 +24,9 @@ class TraitSettings:
     strong_weekly_share: float = 0.5
     """For `auto`, a series follows the clock if the time of the week explains more than this share."""
     sure_weekly_share: float = 0.7
-    """A short series is surely a load only above this share, since a price can pass the last for a season."""
+    """A short series needs this weekly share to count as a load, since a price can pass 0.5 for months."""
     settled_weeks: int = 40
-    """The weeks of history from which a series no longer counts as short for that."""
+    """The weeks of history from which `strong_weekly_share` is enough to count as a load."""
     strong_daily_share: float = 0.3
     """For the bands, it does if the time of day explains more than this. Load passes, wind and flows fail."""
     spike_ratio: float = 8.0

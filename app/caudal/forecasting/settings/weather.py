@@ -88,7 +88,7 @@ class OutlookCautionSettings:
     min_unit_factor: float = 2.5
     """A large one must also be this many times the recent values, or it is merely a record."""
     vast_ratio: float = 50.0
-    """A regressor that is like a temperature is suspect only at this many times more or less than lately."""
+    """A temperature's outlook is suspect only if it is this many times larger or smaller than lately."""
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,7 @@ def _is_new_load(traits: Traits, horizon: int) -> bool:
 
 
 def _is_load_with_forecast(traits: Traits, horizon: int) -> bool:
-    """Return whether this is a seasoned load, and a regressor that is known ahead all but copies it."""
+    """Return whether this is a load of `seasoned_years` or more, with a forecast of it as a regressor."""
     is_seasoned = traits.weeks >= AUTO.seasoned_years * families.WEEKS_IN_YEAR
     return is_seasoned and traits.is_surely_load and _has_near_copy(traits, horizon)
 
